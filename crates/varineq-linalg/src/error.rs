@@ -1,0 +1,31 @@
+/// Why a matrix could not be built or factorised.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum LinalgError {
+    /// Sizes that must agree do not.
+    #[error("{0}")]
+    Shape(String),
+    /// An entry is NaN or infinite.
+    #[error("the entry in row {row}, column {column} (counting from 0) is not a finite number")]
+    NotFinite {
+        /// The entry's row.
+        row: usize,
+        /// The entry's column.
+        column: usize,
+    },
+    /// The matrix or its factors need more memory than there is.
+    #[error("the matrix is too large for the memory of this machine")]
+    TooLarge,
+    /// A factorisation met a zero or non-finite pivot.
+    #[error("the matrix is singular to working precision")]
+    Singular,
+}
+
+/// A vector of `len` copies, or an error where `vec!` would abort.
+pub(crate) fn try_filled<T: Clone>(value: T, len: Option<usize>) -> Result<Vec<T>, LinalgError> {
+    let len = len.ok_or(LinalgError::TooLarge)?;
+    let mut items = Vec::new();
+    items.try_reserve_exact(len).map_err(|_| LinalgError::TooLarge)?;
+    items.resize(len, value);
+    Ok(items)
+}

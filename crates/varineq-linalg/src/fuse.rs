@@ -1,0 +1,129 @@
+//! One pass over several vectors, compiled for each instruction set.
+
+use std::array::from_fn;
+
+use crate::parallel::{HEAVY_GRAIN, LIGHT_GRAIN, join};
+
+/// Sums are kept in this many lanes whatever the hardware, which fixes the order of additions.
+const LANES: usize = 64;
+
+/// Runs `work` compiled for the widest instruction set of this processor.
+///
+/// Only code inlined into the closure benefits, so mark it `#[inline(always)]`.
+#[inline]
+pub fn with_simd<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// Calls `entry(inputs[i], outputs[i])` for each index, stores its first result in the outputs and returns the sums
+/// of its second.
+///
+/// A branch-free `entry` becomes SIMD code, and long vectors are shared between threads. If the lengths differ,
+/// every output and sum is NaN.
+#[inline]
+pub fn fuse<const I: usize, const O: usize, const S: usize>(
+    inputs: [&[f64]; I],
+    outputs: [&mut [f64]; O],
+    entry: impl Fn([f64; I], [f64; O]) -> ([f64; O], [f64; S]) + Copy + Send + Sync,
+) -> [f64; S] {
+    run(inputs, outputs, LIGHT_GRAIN, entry)
+}
+
+/// [`fuse`] for an `entry` that calls [`elementary`](crate::elementary) functions, where threads pay sooner.
+///
+/// Mark the closure `#[inline(always)]`, or it is too large to become SIMD code.
+#[inline]
+pub fn fuse_heavy<const I: usize, const O: usize, const S: usize>(
+    inputs: [&[f64]; I],
+    outputs: [&mut [f64]; O],
+    entry: impl Fn([f64; I], [f64; O]) -> ([f64; O], [f64; S]) + Copy + Send + Sync,
+) -> [f64; S] {
+    run(inputs, outputs, HEAVY_GRAIN, entry)
+}
+
+fn run<const I: usize, const O: usize, const S: usize>(
+    inputs: [&[f64]; I],
+    mut outputs: [&mut [f64]; O],
+    grain: usize,
+    entry: impl Fn([f64; I], [f64; O]) -> ([f64; O], [f64; S]) + Copy + Send + Sync,
+) -> [f64; S] {
+    let len = inputs.first().map(|v| v.len()).or(outputs.first().map(|v| v.len())).unwrap_or(0);
+    if inputs.iter().any(|v| v.len() != len) || outputs.iter().any(|v| v.len() != len) {
+        outputs.iter_mut().for_each(|v| v.fill(f64::NAN));
+        return [f64::NAN; S];
+    }
+    if len < 2 * grain {
+        return with_simd(
+            #[inline(always)]
+            move || sweep(inputs, outputs, len, entry),
+        );
+    }
+    let middle = (len / 2).next_multiple_of(LANES);
+    let heads = outputs.each_mut().map(|v| {
+        let (head, tail) = std::mem::take(v).split_at_mut(middle);
+        *v = tail;
+        head
+    });
+    let (left, right) = join(
+        || run(inputs.map(|v| &v[..middle]), heads, grain, entry),
+        || run(inputs.map(|v| &v[middle..]), outputs, grain, entry),
+    );
+    from_fn(|s| left[s] + right[s])
+}
+
+#[inline(always)]
+#[allow(clippy::needless_range_loop, reason = "the vectoriser needs plain counted loops")]
+fn sweep<const I: usize, const O: usize, const S: usize>(
+    inputs: [&[f64]; I],
+    mut outputs: [&mut [f64]; O],
+    len: usize,
+    entry: impl Fn([f64; I], [f64; O]) -> ([f64; O], [f64; S]),
+) -> [f64; S] {
+    let mut lanes = [[0.0; LANES]; S];
+    let mut begin = 0;
+    while begin < len {
+        let width = if S == 0 { len } else { LANES.min(len - begin) };
+        let mut sources = inputs;
+        for k in 0..I {
+            sources[k] = &inputs[k][begin..][..width];
+        }
+        let mut targets = outputs.each_mut().map(|v| &mut **v);
+        for target in &mut targets {
+            *target = &mut std::mem::take(target)[begin..][..width];
+        }
+        for i in 0..width {
+            let (mut read, mut old) = ([0.0; I], [0.0; O]);
+            for k in 0..I {
+                read[k] = sources[k][i];
+            }
+            for k in 0..O {
+                old[k] = targets[k][i];
+            }
+            let (new, terms) = entry(read, old);
+            for k in 0..O {
+                targets[k][i] = new[k];
+            }
+            for s in 0..S {
+                lanes[s][i] += terms[s];
+            }
+        }
+        begin += width;
+    }
+    let mut sums = [0.0; S];
+    for s in 0..S {
+        sums[s] = fold_lanes(&lanes[s]);
+    }
+    sums
+}
+
+/// Adds a whole number of groups of eight lanes, in an order that SIMD registers can follow.
+#[inline(always)]
+pub(crate) fn fold_lanes(lanes: &[f64]) -> f64 {
+    let mut s = [0.0; 8];
+    for group in lanes.as_chunks::<8>().0 {
+        for k in 0..8 {
+            s[k] += group[k];
+        }
+    }
+    ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]))
+}

@@ -1,0 +1,23 @@
+#![doc = include_str!("../README.md")]
+
+mod dense;
+mod dense_lu;
+pub mod elementary;
+mod error;
+mod frontal;
+mod fuse;
+mod matrix;
+pub mod parallel;
+mod serial;
+mod sparse;
+mod sparse_factor;
+mod spectrum;
+pub mod vector;
+
+pub use dense::DenseMatrix;
+pub use dense_lu::DenseLu;
+pub use error::LinalgError;
+pub use fuse::{fuse, fuse_heavy, with_simd};
+pub use matrix::{Matrix, Row};
+pub use sparse::SparseMatrix;
+pub use sparse_factor::SparseFactor;

@@ -1,0 +1,32 @@
+//! When and how work is shared between rayon's threads.
+
+/// Entries a thread must get before a memory-bound pass gains from it.
+pub(crate) const LIGHT_GRAIN: usize = 1 << 16;
+/// The same for a pass with an `exp` or a `pow` in each entry.
+pub(crate) const HEAVY_GRAIN: usize = 1 << 13;
+/// Flops from which a dense factorisation or product gains from threads.
+const DENSE_FLOPS: f64 = 6e7;
+
+/// Runs both closures, side by side if the pool has more than one thread.
+pub fn join<A: Send, B: Send>(a: impl FnOnce() -> A + Send, b: impl FnOnce() -> B + Send) -> (A, B) {
+    if rayon::current_num_threads() > 1 { rayon::join(a, b) } else { (a(), b()) }
+}
+
+/// Calls `work(offset, part)` on parts of `output`, where one entry of it costs about `cost` multiplications.
+///
+/// Small jobs stay whole and on this thread. The parts do not depend on the number of threads.
+pub fn split(output: &mut [f64], cost: usize, work: impl Fn(usize, &mut [f64]) + Sync) {
+    fn halve(output: &mut [f64], offset: usize, least: usize, work: &(impl Fn(usize, &mut [f64]) + Sync)) {
+        if output.len() < 2 * least {
+            return work(offset, output);
+        }
+        let middle = (output.len() / 2).next_multiple_of(8);
+        let (left, right) = output.split_at_mut(middle);
+        join(|| halve(left, offset, least, work), || halve(right, offset + middle, least, work));
+    }
+    halve(output, 0, (2 * LIGHT_GRAIN / cost.max(1)).max(8), &work);
+}
+
+pub(crate) fn for_flops(flops: f64) -> faer::Par {
+    if flops > DENSE_FLOPS && rayon::current_num_threads() > 1 { faer::Par::rayon(0) } else { faer::Par::Seq }
+}
