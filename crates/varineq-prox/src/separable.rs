@@ -1,0 +1,219 @@
+use varineq_linalg::{fuse, vector};
+
+use crate::prox::check_shape;
+use crate::{Penalty, Prox, ProxError, Set, Term, Values};
+
+/// A sum of functions of one variable: a box, with any of the L1, elastic net and Huber penalties.
+///
+/// Its prox also exists in a diagonal metric and has a diagonal derivative, which faster methods use.
+#[derive(Clone, Debug)]
+pub struct Separable {
+    dimension: usize,
+    lower: Values,
+    upper: Values,
+    l1: Values,
+    /// The smooth part has the derivative `clamp(curvature x, -cap, cap)`: a square if the cap is infinite, or Huber.
+    curvature: Values,
+    cap: Values,
+}
+
+/// The parameters of one entry, in the order of the fields.
+type Entry = [f64; 5];
+const FREE: Entry = [f64::NEG_INFINITY, f64::INFINITY, 0.0, 0.0, f64::INFINITY];
+
+/// Unlike `f64::clamp`, this has no assertion in the way of SIMD.
+#[inline(always)]
+fn clamp(value: f64, lower: f64, upper: f64) -> f64 {
+    let value = if value < lower { lower } else { value };
+    if value > upper { upper } else { value }
+}
+
+impl Separable {
+    /// The separable form of a valid term, if it has one.
+    pub(crate) fn of(set: &Set, penalty: Option<&Penalty>, dimension: usize) -> Option<Self> {
+        let mut result = Self::from_fields(dimension, FREE.map(Values::Same));
+        match set {
+            Set::Free => {}
+            Set::Nonnegative => result.lower = Values::Same(0.0),
+            Set::Box { lower, upper } => (result.lower, result.upper) = (lower.clone(), upper.clone()),
+            Set::Product { blocks } => {
+                let parts =
+                    blocks.iter().map(|block| Self::of(&block.set, block.penalty.as_ref(), block.size));
+                let parts = parts.collect::<Option<Vec<_>>>()?;
+                let entries = || parts.iter().flat_map(|part| (0..part.dimension).map(|i| part.at(i)));
+                let field = |k: usize| compact(entries().map(|entry| entry[k]).collect());
+                result = Self::from_fields(dimension, std::array::from_fn(field));
+            }
+            Set::Intersection { sets } => {
+                for set in sets {
+                    let part = Self::of(set, None, dimension).filter(Self::is_box)?;
+                    result.lower = zip(&result.lower, &part.lower, dimension, f64::max);
+                    result.upper = zip(&result.upper, &part.upper, dimension, f64::min);
+                }
+            }
+            _ => return None,
+        }
+        let add = |a: &Values, b: &Values| zip(a, b, dimension, |a, b| a + b);
+        match penalty {
+            None => {}
+            Some(Penalty::L1 { weight }) => result.l1 = add(&result.l1, weight),
+            Some(Penalty::ElasticNet { l1, l2 }) if result.cap == Values::Same(f64::INFINITY) => {
+                (result.l1, result.curvature) = (add(&result.l1, l1), add(&result.curvature, l2));
+            }
+            Some(Penalty::Huber { weight, delta }) if !result.is_curved() => {
+                result.cap = zip(weight, &Values::Same(*delta), dimension, |weight, delta| weight * delta);
+                result.curvature = weight.clone();
+            }
+            Some(_) => return None,
+        }
+        Some(result)
+    }
+
+    fn from_fields(dimension: usize, [lower, upper, l1, curvature, cap]: [Values; 5]) -> Self {
+        Self { dimension, lower, upper, l1, curvature, cap }
+    }
+
+    #[inline]
+    fn at(&self, i: usize) -> Entry {
+        [self.lower.at(i), self.upper.at(i), self.l1.at(i), self.curvature.at(i), self.cap.at(i)]
+    }
+
+    fn is_curved(&self) -> bool {
+        self.curvature != Values::Same(0.0)
+    }
+
+    pub(crate) fn is_box(&self) -> bool {
+        !self.is_curved() && self.l1 == Values::Same(0.0)
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        let distinct = self.lower.stored().len().max(self.upper.stored().len());
+        (0..distinct).any(|i| self.lower.at(i) > self.upper.at(i))
+    }
+
+    /// Whether the function is zero everywhere, so that its prox is the identity.
+    pub fn is_free(&self) -> bool {
+        self.is_box() && self.lower == Values::Same(FREE[0]) && self.upper == Values::Same(FREE[1])
+    }
+
+    /// The prox of entry `i` at `value`, and its derivative there, which lies between 0 and 1.
+    #[inline]
+    pub fn entry(&self, i: usize, value: f64, step: f64) -> (f64, f64) {
+        let [lower, upper, l1, curvature, cap] = self.at(i);
+        let shrunk = value - clamp(value, -step * l1, step * l1);
+        let slope = 1.0 / (1.0 + step * curvature);
+        let pull = curvature * slope * shrunk;
+        let (free, slope) = if pull.abs() <= cap {
+            (slope * shrunk, slope)
+        } else {
+            (shrunk - step * cap.copysign(pull), 1.0)
+        };
+        let stuck = (shrunk == 0.0 && l1 > 0.0) || free <= lower || free >= upper;
+        (clamp(free, lower, upper), if stuck { 0.0 } else { slope })
+    }
+
+    /// The prox with a positive step of its own for each entry. Slices of the wrong length give NaN.
+    pub fn apply_diagonal(&self, input: &[f64], steps: &[f64], output: &mut [f64]) {
+        match (&self.lower, &self.upper, &self.l1) {
+            _ if [input.len(), steps.len(), output.len()] != [self.dimension; 3] => output.fill(f64::NAN),
+            (&Values::Same(lower), &Values::Same(upper), &Values::Same(l1)) if !self.is_curved() => {
+                fuse([input, steps], [output], move |[v, step], _| {
+                    ([clamp(v - clamp(v, -step * l1, step * l1), lower, upper)], [])
+                });
+            }
+            _ => (0..self.dimension).for_each(|i| output[i] = self.entry(i, input[i], steps[i]).0),
+        }
+    }
+
+    /// `|x - prox(x - f)|_2`, in a form where a large x does not swallow a small f. Wrong lengths give NaN.
+    pub fn residual(&self, x: &[f64], f: &[f64]) -> f64 {
+        if [x.len(), f.len()] != [self.dimension; 2] {
+            return f64::NAN;
+        }
+        vector::length(|scale| match (&self.lower, &self.upper, &self.l1) {
+            (&Values::Same(lower), &Values::Same(upper), &Values::Same(l1)) if !self.is_curved() => {
+                fuse([x, f], [], move |[x, f], []| {
+                    let gap = scale * clamp(clamp(x, f - l1, f + l1), x - upper, x - lower);
+                    ([], [gap * gap + 0.0 * f])
+                })[0]
+            }
+            _ => (0..self.dimension)
+                .map(|i| {
+                    let ([lower, upper, l1, curvature, cap], x, f) = (self.at(i), x[i], f[i]);
+                    let pushed = clamp(x, f - l1, f + l1);
+                    let pull = clamp(curvature / (1.0 + curvature) * (x - pushed), -cap, cap);
+                    (scale * clamp(pushed + pull, x - upper, x - lower)).powi(2) + 0.0 * f
+                })
+                .sum(),
+        })
+    }
+
+    /// The value of the penalty at `x`, without regard to the box.
+    pub fn penalty(&self, x: &[f64]) -> f64 {
+        let value = |(i, &x): (usize, &f64)| {
+            let [_, _, l1, curvature, cap] = self.at(i);
+            let slope = (curvature * x.abs()).min(cap);
+            l1 * x.abs() + if curvature > 0.0 { slope * (x.abs() - 0.5 * slope / curvature) } else { 0.0 }
+        };
+        if self.is_box() { 0.0 } else { x.iter().enumerate().map(value).sum() }
+    }
+}
+
+impl Prox for Separable {
+    fn apply(&mut self, input: &[f64], step: f64, output: &mut [f64]) -> Result<(), ProxError> {
+        check_shape(self.dimension, input, step, output)?;
+        // Zero times the input adds up to NaN exactly when an entry is not finite.
+        let [poison] = match (&self.lower, &self.upper, &self.l1) {
+            (&Values::Same(lower), &Values::Same(upper), &Values::Same(l1)) if !self.is_curved() => {
+                let width = step * l1;
+                fuse([input], [output], move |[v], _| {
+                    ([clamp(v - clamp(v, -width, width), lower, upper)], [0.0 * v])
+                })
+            }
+            (Values::Each(lower), Values::Each(upper), _) if self.is_box() => {
+                fuse([input, lower, upper], [output], |[v, lower, upper], _| {
+                    ([clamp(v, lower, upper)], [0.0 * v])
+                })
+            }
+            _ => {
+                (0..self.dimension).for_each(|i| output[i] = self.entry(i, input[i], step).0);
+                fuse([input], [], |[v], []| ([], [0.0 * v]))
+            }
+        };
+        if poison == 0.0 { Ok(()) } else { Err(ProxError::NotFinite) }
+    }
+
+    fn backend(&self) -> &str {
+        "closed-form"
+    }
+
+    fn update(&mut self, term: &Term) -> Result<(), ProxError> {
+        term.validate(self.dimension)?;
+        match Self::of(&term.set, term.penalty.as_ref(), self.dimension) {
+            Some(new) if new.is_empty() => return Err(ProxError::Infeasible),
+            Some(new) => *self = new,
+            None => {
+                return Err(ProxError::Unsupported("the new term is not separable; build a new prox".into()));
+            }
+        }
+        Ok(())
+    }
+
+    fn separable(&self) -> Option<&Separable> {
+        Some(self)
+    }
+}
+
+fn compact(values: Vec<f64>) -> Values {
+    match values.first() {
+        Some(&first) if values.iter().all(|&value| value == first) => Values::Same(first),
+        _ => Values::Each(values),
+    }
+}
+
+fn zip(a: &Values, b: &Values, len: usize, join: impl Fn(f64, f64) -> f64) -> Values {
+    match (a, b) {
+        (Values::Same(a), Values::Same(b)) => Values::Same(join(*a, *b)),
+        _ => compact((0..len).map(|i| join(a.at(i), b.at(i))).collect()),
+    }
+}

@@ -1,0 +1,215 @@
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use varineq_linalg::Matrix;
+
+use crate::values::Rule;
+use crate::values::bound::{lower, upper};
+use crate::{Penalty, ProxError, Term, Values};
+
+/// A closed convex set. It gets its dimension when a [`Backend`](crate::Backend) builds its projection.
+///
+/// With serde it is an object whose `type` is the variant's name in snake case. An absent or `null` bound does not
+/// bind.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case", deny_unknown_fields)]
+#[non_exhaustive]
+pub enum Set {
+    /// The whole space.
+    Free,
+    /// `x >= 0`.
+    Nonnegative,
+    /// `lower <= x <= upper`.
+    Box {
+        /// The lower bounds.
+        #[serde(with = "lower", default = "lower::none")]
+        lower: Values,
+        /// The upper bounds.
+        #[serde(with = "upper", default = "upper::none")]
+        upper: Values,
+    },
+    /// `x >= 0` with `sum x = total`.
+    Simplex {
+        /// The sum of the entries, 1 by default.
+        #[serde(default = "one")]
+        total: f64,
+    },
+    /// `|x - center|_2 <= radius`.
+    Ball {
+        /// The radius.
+        radius: f64,
+        /// The centre, 0 by default.
+        #[serde(default)]
+        center: Values,
+    },
+    /// `|x|_1 <= radius`.
+    L1Ball {
+        /// The radius.
+        radius: f64,
+    },
+    /// `normal . x <= upper`.
+    Halfspace {
+        /// The outward normal.
+        normal: Vec<f64>,
+        /// The bound.
+        upper: f64,
+    },
+    /// `lower <= normal . x <= upper`.
+    Slab {
+        /// The normal.
+        normal: Vec<f64>,
+        /// The lower bound.
+        lower: f64,
+        /// The upper bound.
+        upper: f64,
+    },
+    /// `matrix x = rhs`. The rows may be dependent.
+    Affine {
+        /// The coefficients.
+        matrix: Arc<Matrix>,
+        /// The right-hand side.
+        rhs: Values,
+    },
+    /// `lower <= matrix x <= upper`.
+    Polyhedron {
+        /// The coefficients.
+        matrix: Arc<Matrix>,
+        /// The lower bounds of the rows.
+        #[serde(with = "lower", default = "lower::none")]
+        lower: Values,
+        /// The upper bounds of the rows.
+        #[serde(with = "upper", default = "upper::none")]
+        upper: Values,
+    },
+    /// `|x[1..]|_2 <= x[0]`.
+    SecondOrderCone,
+    /// The symmetric positive semidefinite matrices, with x holding all entries, row after row.
+    PsdCone,
+    /// Consecutive blocks of x, each in a set of its own.
+    Product {
+        /// The blocks, in order.
+        blocks: Vec<Block>,
+    },
+    /// The points in all of the sets. A box with one halfspace or slab has a closed form.
+    Intersection {
+        /// The sets.
+        sets: Vec<Set>,
+    },
+}
+
+/// One factor of a [`Set::Product`].
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Block {
+    /// How many entries of x it covers.
+    pub size: usize,
+    /// The set that they lie in.
+    pub set: Set,
+    /// A penalty on these entries alone.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub penalty: Option<Penalty>,
+}
+
+impl Block {
+    /// A block of `size` entries under a set, a penalty or both.
+    pub fn new(size: usize, term: impl Into<Term>) -> Self {
+        let Term { set, penalty } = term.into();
+        Self { size, set, penalty }
+    }
+}
+
+fn one() -> f64 {
+    1.0
+}
+
+impl Set {
+    /// The probability simplex.
+    pub fn simplex() -> Self {
+        Self::Simplex { total: 1.0 }
+    }
+
+    /// A [`Set::Box`].
+    pub fn bounds(lower: impl Into<Values>, upper: impl Into<Values>) -> Self {
+        Self::Box { lower: lower.into(), upper: upper.into() }
+    }
+
+    /// A [`Set::Ball`] around the origin.
+    pub fn ball(radius: f64) -> Self {
+        Self::Ball { radius, center: Values::default() }
+    }
+
+    /// A [`Set::Polyhedron`].
+    pub fn polyhedron(matrix: impl Into<Matrix>, lower: impl Into<Values>, upper: impl Into<Values>) -> Self {
+        Self::Polyhedron { matrix: Arc::new(matrix.into()), lower: lower.into(), upper: upper.into() }
+    }
+
+    /// A [`Set::Product`] of `(size, set)` pairs. A penalty or a [`Term`] can stand for a set.
+    pub fn product<T: Into<Term>>(blocks: impl IntoIterator<Item = (usize, T)>) -> Self {
+        Self::Product { blocks: blocks.into_iter().map(|(size, term)| Block::new(size, term)).collect() }
+    }
+
+    /// A [`Set::Intersection`].
+    pub fn intersection(sets: impl IntoIterator<Item = Set>) -> Self {
+        Self::Intersection { sets: sets.into_iter().collect() }
+    }
+
+    /// Checks that this describes a set of vectors with `dimension` entries. An empty set passes.
+    pub fn validate(&self, dimension: usize) -> Result<(), ProxError> {
+        let check_bounds = |lower: &Values, upper: &Values, len| {
+            lower.check("lower", len, Rule::Lower)?;
+            upper.check("upper", len, Rule::Upper)
+        };
+        let check_matrix = |matrix: &Matrix| match matrix.columns() {
+            found if found != dimension => {
+                Err(ProxError::invalid("matrix", format!("has {found} columns, but needs {dimension}")))
+            }
+            _ => matrix.check_finite().map_err(|error| ProxError::invalid("matrix", error.to_string())),
+        };
+        match self {
+            Self::Free | Self::Nonnegative | Self::SecondOrderCone => Ok(()),
+            Self::Box { lower, upper } => check_bounds(lower, upper, dimension),
+            Self::Simplex { total } => Rule::Nonnegative.check("total", *total),
+            Self::Ball { radius, center } => Rule::Nonnegative.check("radius", *radius).and(center.check(
+                "center",
+                dimension,
+                Rule::Finite,
+            )),
+            Self::L1Ball { radius } => Rule::Nonnegative.check("radius", *radius),
+            Self::Halfspace { normal, upper } => {
+                Rule::Finite.check_each("normal", normal, dimension).and(Rule::Finite.check("upper", *upper))
+            }
+            Self::Slab { normal, lower, upper } => (Rule::Finite.check_each("normal", normal, dimension))
+                .and(Rule::Finite.check("lower", *lower))
+                .and(Rule::Finite.check("upper", *upper)),
+            Self::Affine { matrix, rhs } => {
+                check_matrix(matrix).and(rhs.check("rhs", matrix.rows(), Rule::Finite))
+            }
+            Self::Polyhedron { matrix, lower, upper } => {
+                check_matrix(matrix).and(check_bounds(lower, upper, matrix.rows()))
+            }
+            Self::PsdCone if dimension.isqrt().pow(2) == dimension => Ok(()),
+            Self::PsdCone => {
+                Err(ProxError::invalid("type", format!("{dimension} entries make no square matrix")))
+            }
+            Self::Product { blocks } => validate_blocks(blocks, dimension),
+            Self::Intersection { sets } => (sets.iter().enumerate()).try_for_each(|(i, set)| {
+                set.validate(dimension).map_err(|e| e.within(&format!("sets[{i}]")))
+            }),
+        }
+    }
+}
+
+fn validate_blocks(blocks: &[Block], dimension: usize) -> Result<(), ProxError> {
+    let total = blocks.iter().fold(0usize, |total, block| total.saturating_add(block.size));
+    if total != dimension {
+        return Err(ProxError::invalid(
+            "blocks",
+            format!("the sizes add up to {total}, but need {dimension}"),
+        ));
+    }
+    blocks.iter().enumerate().try_for_each(|(i, block)| {
+        crate::term::validate(&block.set, block.penalty.as_ref(), block.size)
+            .map_err(|error| error.within(&format!("blocks[{i}]")))
+    })
+}
