@@ -5,7 +5,9 @@ use std::array::from_fn;
 use crate::parallel::{HEAVY_GRAIN, LIGHT_GRAIN, join};
 
 /// Sums are kept in this many lanes whatever the hardware, which fixes the order of additions.
-const LANES: usize = 64;
+const LANES: usize = 16;
+/// Terms wait in a buffer of this length, so that the loop that makes them has no sum in it to stop SIMD.
+const BLOCK: usize = 256;
 
 /// Runs `work` compiled for the widest instruction set of this processor.
 ///
@@ -58,7 +60,7 @@ fn run<const I: usize, const O: usize, const S: usize>(
             move || sweep(inputs, outputs, len, entry),
         );
     }
-    let middle = (len / 2).next_multiple_of(LANES);
+    let middle = (len / 2).next_multiple_of(BLOCK);
     let heads = outputs.each_mut().map(|v| {
         let (head, tail) = std::mem::take(v).split_at_mut(middle);
         *v = tail;
@@ -73,39 +75,43 @@ fn run<const I: usize, const O: usize, const S: usize>(
 
 #[inline(always)]
 #[allow(clippy::needless_range_loop, reason = "the vectoriser needs plain counted loops")]
+#[allow(
+    unsafe_code,
+    reason = "bounds checks survive in long bodies and stop SIMD, which made `pow` 7 times slower"
+)]
 fn sweep<const I: usize, const O: usize, const S: usize>(
     inputs: [&[f64]; I],
-    mut outputs: [&mut [f64]; O],
-    len: usize,
+    outputs: [&mut [f64]; O],
+    mut len: usize,
     entry: impl Fn([f64; I], [f64; O]) -> ([f64; O], [f64; S]),
 ) -> [f64; S] {
-    let mut lanes = [[0.0; LANES]; S];
+    inputs.iter().for_each(|v| len = len.min(v.len()));
+    outputs.iter().for_each(|v| len = len.min(v.len()));
+    let (mut lanes, mut buffers) = ([[0.0; LANES]; S], [[0.0; BLOCK]; S]);
     let mut begin = 0;
     while begin < len {
-        let width = if S == 0 { len } else { LANES.min(len - begin) };
-        let mut sources = inputs;
-        for k in 0..I {
-            sources[k] = &inputs[k][begin..][..width];
-        }
-        let mut targets = outputs.each_mut().map(|v| &mut **v);
-        for target in &mut targets {
-            *target = &mut std::mem::take(target)[begin..][..width];
-        }
+        let width = if S == 0 { len } else { BLOCK.min(len - begin) };
         for i in 0..width {
             let (mut read, mut old) = ([0.0; I], [0.0; O]);
-            for k in 0..I {
-                read[k] = sources[k][i];
+            // SAFETY: `begin + i < len`, and no slice is shorter than `len`. With sums, `i < BLOCK`.
+            unsafe {
+                for k in 0..I {
+                    read[k] = *inputs[k].get_unchecked(begin + i);
+                }
+                for k in 0..O {
+                    old[k] = *outputs[k].get_unchecked(begin + i);
+                }
+                let (new, terms) = entry(read, old);
+                for k in 0..O {
+                    *outputs[k].get_unchecked_mut(begin + i) = new[k];
+                }
+                for s in 0..S {
+                    *buffers[s].get_unchecked_mut(i) = terms[s];
+                }
             }
-            for k in 0..O {
-                old[k] = targets[k][i];
-            }
-            let (new, terms) = entry(read, old);
-            for k in 0..O {
-                targets[k][i] = new[k];
-            }
-            for s in 0..S {
-                lanes[s][i] += terms[s];
-            }
+        }
+        for s in 0..S {
+            add_to_lanes(&mut lanes[s], &mut buffers[s], width);
         }
         begin += width;
     }
@@ -114,6 +120,20 @@ fn sweep<const I: usize, const O: usize, const S: usize>(
         sums[s] = fold_lanes(&lanes[s]);
     }
     sums
+}
+
+#[inline(always)]
+fn add_to_lanes(lanes: &mut [f64; LANES], buffer: &mut [f64; BLOCK], width: usize) {
+    let padded = width.next_multiple_of(LANES);
+    buffer[width..padded].fill(0.0);
+    let mut sums = *lanes;
+    for group in buffer[..padded].as_chunks::<LANES>().0 {
+        for k in 0..LANES {
+            sums[k] += group[k];
+        }
+    }
+    // The barrier keeps the optimiser from splitting the lanes into scalars.
+    *lanes = std::hint::black_box(sums);
 }
 
 /// Adds a whole number of groups of eight lanes, in an order that SIMD registers can follow.
