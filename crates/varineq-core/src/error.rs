@@ -1,0 +1,55 @@
+use varineq_prox::ProxError;
+
+/// F is undefined or not finite at the point.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the operator is undefined at this point")]
+pub struct DomainError;
+
+/// Why a problem could not be built or measured.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ProblemError {
+    /// A piece of the data is malformed.
+    #[error("{field}: {cause}")]
+    Invalid {
+        /// The path to the field, such as `players[1].input_cost`.
+        field: String,
+        /// What is wrong with it.
+        cause: String,
+    },
+    /// The prox could not be built or applied.
+    #[error(transparent)]
+    Prox(ProxError),
+    /// F is undefined at the point.
+    #[error(transparent)]
+    Domain(#[from] DomainError),
+}
+
+impl ProblemError {
+    /// A [`ProblemError::Invalid`].
+    pub fn invalid(field: impl Into<String>, cause: impl ToString) -> Self {
+        Self::Invalid { field: field.into(), cause: cause.to_string() }
+    }
+
+    /// Checks that the vector in `field` has `len` entries, all finite.
+    pub fn check_vector(field: &str, values: &[f64], len: usize) -> Result<(), Self> {
+        if values.len() != len {
+            return Err(Self::invalid(field, format!("has {} entries, but needs {len}", values.len())));
+        }
+        match values.iter().position(|value| !value.is_finite()) {
+            Some(i) => {
+                Err(Self::invalid(format!("{field}[{i}]"), format!("must be finite, but is {}", values[i])))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+impl From<ProxError> for ProblemError {
+    fn from(error: ProxError) -> Self {
+        match error {
+            ProxError::Invalid { field, cause } => Self::Invalid { field, cause },
+            other => Self::Prox(other),
+        }
+    }
+}

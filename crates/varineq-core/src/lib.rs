@@ -1,0 +1,17 @@
+#![doc = include_str!("../README.md")]
+
+mod affine;
+mod declared;
+mod error;
+mod jacobian;
+mod operator;
+mod problem;
+
+pub use affine::Affine;
+pub use declared::Declared;
+pub use error::{DomainError, ProblemError};
+pub use jacobian::{Jacobian, JacobianForm, JacobianPlan, jacobian_error};
+pub use operator::{Monotonicity, Operator};
+pub use problem::{Problem, natural_residual};
+pub use varineq_linalg::{DenseMatrix, Matrix, SparseMatrix};
+pub use varineq_prox::{Backend, Penalty, Set, Term};

@@ -1,0 +1,70 @@
+use crate::{Affine, DomainError, Jacobian, JacobianPlan};
+
+/// The map F of a variational inequality. Only [`evaluate`](Self::evaluate) is required.
+///
+/// Any `Fn(&[f64], &mut [f64])` is an operator, and [`Declared`](crate::Declared) adds structure to one.
+pub trait Operator: Send + Sync {
+    /// Writes F(x) into `value`. Outside its domain F fails or writes a NaN; solvers treat both alike.
+    fn evaluate(&self, x: &[f64], value: &mut [f64]) -> Result<(), DomainError>;
+
+    /// The length of x, if F has a fixed one.
+    fn dimension(&self) -> Option<usize> {
+        None
+    }
+
+    /// An L with `|F(x) - F(y)| <= L |x - y|`.
+    fn lipschitz(&self) -> Option<f64> {
+        None
+    }
+
+    /// A positive mu with `<F(x) - F(y), x - y> >= mu |x - y|^2`.
+    fn strong_monotonicity(&self) -> Option<f64> {
+        None
+    }
+
+    /// What is known of F's monotonicity.
+    fn monotonicity(&self) -> Monotonicity {
+        Monotonicity::Unknown
+    }
+
+    /// F as `matrix x + offset`.
+    fn affine(&self) -> Option<&Affine> {
+        None
+    }
+
+    /// The form and cost of [`jacobian`](Self::jacobian). Solvers ask for a Jacobian only if there is a plan.
+    fn jacobian_plan(&self) -> Option<JacobianPlan> {
+        None
+    }
+
+    /// The derivative of F at x. At a kink, that of any piece that meets there.
+    fn jacobian(&self, _x: &[f64]) -> Option<Jacobian> {
+        None
+    }
+
+    /// The value at x of a function whose gradient is F.
+    fn potential(&self, _x: &[f64]) -> Option<f64> {
+        None
+    }
+}
+
+impl<F: Fn(&[f64], &mut [f64]) + Send + Sync> Operator for F {
+    fn evaluate(&self, x: &[f64], value: &mut [f64]) -> Result<(), DomainError> {
+        self(x, value);
+        Ok(())
+    }
+}
+
+/// The sign of `<F(x) - F(y), x - y>` over all pairs of points.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Monotonicity {
+    /// Bounded below by a positive multiple of `|x - y|^2`.
+    Strong,
+    /// Never negative.
+    Monotone,
+    /// Negative somewhere, so the methods' guarantees lapse.
+    NotMonotone,
+    /// Not declared, or too costly to find out.
+    Unknown,
+}

@@ -1,0 +1,173 @@
+use std::fmt;
+use std::sync::Arc;
+
+use varineq_linalg::vector;
+use varineq_prox::{Backend, Prox, ProxError, Term};
+
+use crate::{DomainError, Operator, ProblemError};
+
+/// Find x with `<F(x), y - x> + g(y) - g(x) >= 0` for all y. Clones share the operator.
+#[derive(Clone)]
+pub struct Problem<'a> {
+    dimension: usize,
+    operator: Held<'a>,
+    term: Term,
+    backend: Backend,
+    own_start: Option<Vec<f64>>,
+    scaled_kkt: bool,
+}
+
+#[derive(Clone)]
+enum Held<'a> {
+    Owned(Arc<dyn Operator + 'a>),
+    Borrowed(&'a dyn Operator),
+}
+
+impl<'a> Problem<'a> {
+    /// The problem of an operator F and a set, a penalty or a [`Term`] g, in `dimension` unknowns.
+    pub fn new(
+        dimension: usize,
+        operator: impl Operator + 'a,
+        g: impl Into<Term>,
+    ) -> Result<Self, ProblemError> {
+        Self::checked(dimension, Held::Owned(Arc::new(operator)), g.into())
+    }
+
+    /// [`new`](Self::new) for an operator that you keep.
+    pub fn borrowing(
+        dimension: usize,
+        operator: &'a dyn Operator,
+        g: impl Into<Term>,
+    ) -> Result<Self, ProblemError> {
+        Self::checked(dimension, Held::Borrowed(operator), g.into())
+    }
+
+    fn checked(dimension: usize, operator: Held<'a>, term: Term) -> Result<Self, ProblemError> {
+        term.validate(dimension)?;
+        let problem =
+            Self { dimension, operator, term, backend: Backend::Auto, own_start: None, scaled_kkt: false };
+        match problem.operator().dimension().filter(|&own| own != dimension) {
+            Some(own) => Err(ProblemError::invalid(
+                "dimension",
+                format!("is {dimension}, but the operator's is {own}"),
+            )),
+            None => Ok(problem),
+        }
+    }
+
+    /// Chooses the backend of the prox.
+    pub fn with_backend(self, backend: Backend) -> Self {
+        Self { backend, ..self }
+    }
+
+    /// Gives the problem a start of its own, which also replaces a start outside the domain of F.
+    pub fn with_own_start(self, start: Vec<f64>) -> Result<Self, ProblemError> {
+        ProblemError::check_vector("start", &start, self.dimension)?;
+        Ok(Self { own_start: Some(start), ..self })
+    }
+
+    /// Lets Newton's method measure each KKT residual relative to the size of its terms, as LP and QP solvers do.
+    ///
+    /// That suits data in mixed units, where an absolute tolerance may lie below rounding error.
+    pub fn with_scaled_kkt(self) -> Self {
+        Self { scaled_kkt: true, ..self }
+    }
+
+    /// Replaces the offset of an affine operator.
+    pub fn set_offset(&mut self, offset: Vec<f64>) -> Result<(), ProblemError> {
+        let affine =
+            self.operator().affine().ok_or_else(|| ProblemError::invalid("offset", "F is not affine"))?;
+        self.operator = Held::Owned(Arc::new(affine.with_offset(offset)?));
+        Ok(())
+    }
+
+    /// Replaces g, for instance by the same set with other bounds.
+    pub fn set_term(&mut self, g: impl Into<Term>) -> Result<(), ProblemError> {
+        let term = g.into();
+        term.validate(self.dimension)?;
+        self.term = term;
+        Ok(())
+    }
+
+    /// The number of unknowns.
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    /// F.
+    pub fn operator(&self) -> &(dyn Operator + 'a) {
+        match &self.operator {
+            Held::Owned(operator) => &**operator,
+            Held::Borrowed(operator) => *operator,
+        }
+    }
+
+    /// g.
+    pub fn term(&self) -> &Term {
+        &self.term
+    }
+
+    /// The backend that was asked for.
+    pub fn backend(&self) -> Backend {
+        self.backend
+    }
+
+    /// The start from [`with_own_start`](Self::with_own_start).
+    pub fn own_start(&self) -> Option<&[f64]> {
+        self.own_start.as_deref()
+    }
+
+    /// The problem's own start, or the origin.
+    pub fn default_start(&self) -> Vec<f64> {
+        self.own_start.clone().unwrap_or_else(|| vec![0.0; self.dimension])
+    }
+
+    /// Whether [`with_scaled_kkt`](Self::with_scaled_kkt) is on.
+    pub fn has_scaled_kkt(&self) -> bool {
+        self.scaled_kkt
+    }
+
+    /// Builds the prox of g.
+    pub fn prox(&self) -> Result<Box<dyn Prox>, ProxError> {
+        self.backend.build(&self.term, self.dimension)
+    }
+
+    /// The natural residual `|x - prox_g(x - F(x))|_2`, which is zero exactly at solutions. Each call builds a prox.
+    pub fn residual(&self, x: &[f64]) -> Result<f64, ProblemError> {
+        ProblemError::check_vector("x", x, self.dimension)?;
+        let mut value = vec![0.0; x.len()];
+        self.operator().evaluate(x, &mut value)?;
+        vector::all_finite(&value).then_some(()).ok_or(DomainError)?;
+        Ok(natural_residual(&mut *self.prox()?, x, &value, &mut Default::default())?)
+    }
+}
+
+/// `|x - prox(x - value)|_2`, with work space that is allocated on first need.
+///
+/// It is never reported below what rounding can resolve, so a huge x that swallows F(x) cannot pass for a solution.
+pub fn natural_residual(
+    prox: &mut dyn Prox,
+    x: &[f64],
+    value: &[f64],
+    [shifted, image]: &mut [Vec<f64>; 2],
+) -> Result<f64, ProxError> {
+    if let Some(separable) = prox.separable() {
+        return Ok(separable.residual(x, value));
+    }
+    shifted.resize(x.len(), 0.0);
+    image.resize(x.len(), 0.0);
+    vector::combine(shifted, 1.0, x, -1.0, value);
+    prox.apply(shifted, 1.0, image)?;
+    let floor = 0.5 * f64::EPSILON * vector::norm(x);
+    let residual = vector::distance(x, image);
+    Ok(if residual < floor { floor.min(vector::norm(value)).max(residual) } else { residual })
+}
+
+impl fmt::Debug for Problem<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Problem")
+            .field("dimension", &self.dimension)
+            .field("term", &self.term)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,39 @@
+use varineq_core::ProblemError;
+
+/// Why a solve could not begin. A solve that begins always ends in a [`Report`](crate::Report).
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SolveError {
+    /// A parameter or an option is unknown or out of range.
+    #[error("{name}: {cause}")]
+    Parameter {
+        /// Its name.
+        name: String,
+        /// What is wrong with it.
+        cause: String,
+    },
+    /// The problem lacks something that the method needs. The text names the way out.
+    #[error("{0}")]
+    Unsuitable(String),
+    /// The start or the backend does not fit the problem.
+    #[error(transparent)]
+    Problem(#[from] ProblemError),
+}
+
+impl SolveError {
+    pub(crate) fn parameter(name: &str, cause: impl Into<String>) -> Self {
+        Self::Parameter { name: name.into(), cause: cause.into() }
+    }
+}
+
+/// Passes `value` if it is finite and `allowed`.
+pub(crate) fn require(name: &str, value: f64, allowed: bool, range: &str) -> Result<f64, SolveError> {
+    match allowed && value.is_finite() {
+        true => Ok(value),
+        false => Err(SolveError::parameter(name, format!("must be {range}, but is {value}"))),
+    }
+}
+
+pub(crate) fn positive(name: &str, value: f64) -> Result<f64, SolveError> {
+    require(name, value, value > 0.0, "positive and finite")
+}

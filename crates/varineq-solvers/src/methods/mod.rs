@@ -1,0 +1,21 @@
+//! The methods. In their formulas s is the step, P the prox of `s g`, L the Lipschitz constant of F and mu its
+//! modulus of strong monotonicity.
+
+mod anderson;
+mod auto;
+mod catalogue;
+mod fixed;
+mod golden;
+mod newton;
+mod safeguard;
+
+pub use anderson::Anderson;
+pub use auto::Auto;
+pub use catalogue::{Description, by_name, catalogue};
+pub use fixed::{
+    AcceleratedReflected, ExtraAnchored, Extragradient, FastOptimistic, ForwardBackwardForward,
+    ForwardReflectedBackward, Graal, Popov, ProjectedGradient, Reflected,
+};
+pub use golden::{Agraal, Hybrid1, Hybrid2, Rule};
+pub(crate) use newton::Cache as NewtonCache;
+pub use newton::Newton;

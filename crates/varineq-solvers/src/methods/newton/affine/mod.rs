@@ -1,0 +1,258 @@
+//! Affine operators on polyhedral sets, solved on their KKT system.
+//!
+//! The stages are tried in turn: pivoting, an active-set step from a warm start, the interior-point method, a search
+//! for proof that there is no solution, and the interior-point method again from other starts.
+
+mod certificate;
+mod dense;
+mod interior;
+mod model;
+mod path;
+mod pivot;
+mod polish;
+mod quality;
+mod scaling;
+mod setup;
+mod sparse;
+mod system;
+mod working_set;
+
+use varineq_core::Backend;
+use varineq_linalg::vector;
+use varineq_prox::Polyhedral;
+
+use self::model::{Model, Pair};
+use self::path::{Advance, Path};
+pub(crate) use self::setup::Cache;
+use self::setup::Setup;
+use super::{Plan, in_steps};
+use crate::stop::EMPTY_SET;
+use crate::{Iterate, Kkt, Oracle, SolveError, State, Stop};
+
+/// Factorisations in a typical run.
+const FACTORISATIONS: f64 = 20.0;
+/// The natural residual can exceed the absolute KKT residuals, so they certify only this far below the tolerance.
+const KKT_MARGIN: f64 = 1e-2;
+/// An interior point this far below the tolerance is not worth improving.
+const AMPLE: f64 = 1e-5;
+/// For each interior-point attempt: how far inside it starts, and whether it may use dense normal equations.
+const ATTEMPTS: [(f64, bool); 3] = [(1.0, true), (1e3, false), (1e-2, false)];
+
+/// Whether the projection costs about a pass over x.
+pub(super) fn has_cheap_prox(oracle: &Oracle<'_>, set: &Polyhedral) -> bool {
+    let (problem, rows) = (oracle.problem(), &set.matrix);
+    let n = problem.dimension();
+    rows.rows() == 0
+        || (rows.values().len() <= 8 * n
+            && rows.nonzeros() <= n
+            && Backend::ClosedForm.build(problem.term(), n).is_ok())
+}
+
+pub(super) fn plan(oracle: &mut Oracle<'_>, set: Polyhedral) -> Result<Plan, SolveError> {
+    let problem = oracle.problem();
+    let operator =
+        problem.operator().affine().ok_or_else(|| SolveError::Unsuitable("F is not affine".into()))?;
+    let cheap_prox = has_cheap_prox(oracle, &set);
+    let model = Model::new(operator, set);
+    let mut setup = oracle.workspace.newton.take(&model);
+    let pivots = Setup::suits_pivoting(&model, problem.operator());
+    let flops = if pivots { 0.0 } else { FACTORISATIONS * setup.scaled(&model, true)?.system.flops() };
+    let evaluation = 2.0 * model.matrix.values().len() as f64;
+    Ok(Plan {
+        cost: if cheap_prox { in_steps(flops, evaluation, problem.dimension()) } else { 0.0 },
+        starter: Box::new(move |oracle, start| {
+            let stage = if pivots { Stage::Pivot } else { Stage::Warm };
+            let mut stages = Stages {
+                model,
+                setup,
+                stage,
+                cheap_prox,
+                start: start.to_vec(),
+                x: start.to_vec(),
+                best: None,
+            };
+            stages.begin(oracle)?;
+            Ok(Box::new(stages))
+        }),
+    })
+}
+
+enum Stage {
+    Pivot,
+    Warm,
+    Interior { attempt: usize, running: Option<Box<(Model, Path)>> },
+    Prove,
+}
+
+struct Stages {
+    model: Model,
+    setup: Setup,
+    stage: Stage,
+    cheap_prox: bool,
+    start: Vec<f64>,
+    x: Vec<f64>,
+    best: Option<(Pair, Kkt)>,
+}
+
+impl Stages {
+    fn begin(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        if self.model.lower.iter().zip(&self.model.upper).any(|(lower, upper)| lower > upper) {
+            return Err(Stop::Infeasible(EMPTY_SET));
+        }
+        if self.cheap_prox && !oracle.problem().has_scaled_kkt() {
+            return oracle.first_point(&self.start).map(drop);
+        }
+        let pair = Pair { x: self.start.clone(), y: vec![0.0; self.model.lower.len()] };
+        self.offer(oracle, pair).map(drop)
+    }
+
+    /// Measures a point and shows it to the driver, which does not yet end the run on it.
+    fn offer(&mut self, oracle: &mut Oracle<'_>, mut pair: Pair) -> Result<f64, Stop> {
+        oracle.charge_evaluation()?;
+        let kkt = quality::measure(&self.model, &self.setup.row_norms, oracle.problem(), &mut pair);
+        let residual = quality::worst(&kkt);
+        self.x.clone_from(&pair.x);
+        oracle.record(&pair.x, residual, None, || Some(kkt.clone()))?;
+        if self.best.as_ref().is_none_or(|(_, best)| residual < quality::worst(best)) {
+            self.best = Some((pair, kkt));
+        }
+        Ok(residual)
+    }
+
+    /// Ends the run if the best point is a solution: by the natural residual if that is cheap or the KKT residuals
+    /// leave a doubt, and otherwise by those.
+    fn certify(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        let Some((pair, kkt)) = self.best.take() else { return Ok(()) };
+        let residual = quality::worst(&kkt);
+        self.setup.last = Some(pair.clone());
+        if kkt.scaled || !self.cheap_prox {
+            let margin = if kkt.scaled { 1.0 } else { KKT_MARGIN };
+            oracle.record(&pair.x, residual, Some(margin), || Some(kkt.clone()))?;
+        }
+        if kkt.scaled || residual > 1e3 * oracle.target() {
+            return Ok(());
+        }
+        let mut value = vec![0.0; pair.x.len()];
+        oracle.evaluate(&pair.x, &mut value)?;
+        let outcome = oracle.check(&pair.x, &value);
+        if oracle.best.x == pair.x && oracle.best.kkt.is_none() {
+            oracle.best.kkt = Some(Kkt { is_residual: false, ..kkt });
+        }
+        match outcome {
+            Err(Stop::Solved) => Err(Stop::Solved),
+            _ => Ok(()),
+        }
+    }
+
+    fn finish_with(&mut self, oracle: &mut Oracle<'_>, pair: Pair) -> Result<(), Stop> {
+        self.offer(oracle, pair)?;
+        self.certify(oracle)
+    }
+
+    fn pivot(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        self.stage = Stage::Interior { attempt: 0, running: None };
+        self.setup
+            .pivot(&self.model, &self.start, oracle)?
+            .map_or(Ok(()), |pair| self.finish_with(oracle, pair))
+    }
+
+    fn warm(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        self.stage = Stage::Interior { attempt: 0, running: None };
+        let Some((pair, sides)) = self.setup.warm_guess(&self.model, &self.start, oracle.problem()) else {
+            return Ok(());
+        };
+        let scaled = self.setup.scaled(&self.model, true)?;
+        let (model, pair) = (scaled.scaling.apply(&self.model), scaled.scaling.scale(&pair));
+        match polish::polish(&model, &mut scaled.system, oracle, pair, sides)? {
+            (pair, true) => {
+                let pair = scaled.scaling.unscale(&pair);
+                self.finish_with(oracle, pair)
+            }
+            (_, false) => Ok(()),
+        }
+    }
+
+    /// Takes one step of an attempt, and returns the path if it goes on.
+    fn follow(
+        &mut self,
+        oracle: &mut Oracle<'_>,
+        (margin, allow_dense): (f64, bool),
+        running: Option<Box<(Model, Path)>>,
+    ) -> Result<Option<Box<(Model, Path)>>, Stop> {
+        let Ok(scaled) = self.setup.scaled(&self.model, allow_dense) else { return Ok(None) };
+        let Some(mut running) = running.or_else(|| {
+            let model = scaled.scaling.apply(&self.model);
+            Path::start(&model, &mut scaled.system, margin).map(|path| Box::new((model, path)))
+        }) else {
+            return Ok(None);
+        };
+        let (model, path) = &mut *running;
+        let (pair, exact) = match path.advance(model, &mut scaled.system, oracle)? {
+            Advance::Interior(pair) => (pair, false),
+            Advance::Polished(pair, exact) => (pair, exact),
+            Advance::Ended => return self.certify(oracle).map(|()| None),
+        };
+        let pair = scaled.scaling.unscale(&pair);
+        let residual = self.offer(oracle, pair)?;
+        let (target, is_scaled) = (oracle.target(), oracle.problem().has_scaled_kkt());
+        if (exact && residual <= target * if is_scaled { 1e-2 } else { 1.0 })
+            || (is_scaled && residual <= AMPLE * target)
+        {
+            self.certify(oracle)?;
+        }
+        Ok(Some(running))
+    }
+
+    fn prove(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        self.stage = Stage::Interior { attempt: 1, running: None };
+        let Ok(scaled) = self.setup.scaled(&self.model, true) else { return Ok(()) };
+        let (model, scaling) = (scaled.scaling.apply(&self.model), &scaled.scaling);
+        let (mut proof, reason) = if let Some(y) = certificate::empty_set(&model, oracle)? {
+            (scaling.unscale(&Pair { x: Vec::new(), y }).y, EMPTY_SET)
+        } else if let Some(x) = certificate::escape(&model, oracle)? {
+            let reason =
+                "there is no solution: F pushes without end along a direction in which the set is unbounded";
+            (scaling.unscale(&Pair { x, y: Vec::new() }).x, reason)
+        } else {
+            return Ok(());
+        };
+        let size = vector::max_abs(&proof);
+        vector::scale(&mut proof, 1.0 / size);
+        oracle.certificate = Some(proof);
+        Err(Stop::Infeasible(reason))
+    }
+}
+
+impl State for Stages {
+    fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        let (checks, mut outcome) = (oracle.checks, Ok(()));
+        // A step must measure a point, or the driver would project the iterate to do so.
+        while outcome.is_ok() && oracle.checks == checks {
+            outcome = match std::mem::replace(&mut self.stage, Stage::Prove) {
+                Stage::Pivot => self.pivot(oracle),
+                Stage::Warm => self.warm(oracle),
+                Stage::Prove => self.prove(oracle),
+                Stage::Interior { attempt, .. } if attempt == ATTEMPTS.len() => Err(Stop::Stalled(
+                    "Newton's method found neither a solution nor a proof that there is none",
+                )),
+                Stage::Interior { attempt, running } => {
+                    self.follow(oracle, ATTEMPTS[attempt], running).map(|running| {
+                        self.stage = match running {
+                            None if attempt == 0 => Stage::Prove,
+                            None => Stage::Interior { attempt: attempt + 1, running },
+                            Some(_) => Stage::Interior { attempt, running },
+                        };
+                    })
+                }
+            };
+        }
+        if outcome.is_err() {
+            oracle.workspace.newton.put(std::mem::take(&mut self.setup));
+        }
+        outcome
+    }
+
+    fn iterate(&self) -> Iterate<'_> {
+        Iterate::new(&self.x, 1.0).with_fast(true)
+    }
+}

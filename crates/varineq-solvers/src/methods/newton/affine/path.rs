@@ -1,0 +1,61 @@
+use super::interior::Interior;
+use super::model::{Model, Pair};
+use super::polish::polish;
+use super::system::System;
+use crate::{Oracle, Stop};
+
+/// The error at which the active set is first guessed, and what it must fall by before each further guess.
+const FIRST_GUESS: f64 = 1e-7;
+const NEXT_GUESS: f64 = 1e-2;
+const MAX_STEPS: usize = 300;
+/// Steps in a row that may fail to take a tenth off the error, far from the solution and near it.
+const PATIENCE: [usize; 2] = [25, 6];
+
+/// An interior-point run that tries an active-set finish whenever it has gained digits.
+pub(super) struct Path {
+    interior: Interior,
+    steps: usize,
+    idle: usize,
+    least_error: f64,
+    guess_below: f64,
+}
+
+/// What a step along the path gave.
+pub(super) enum Advance {
+    Interior(Pair),
+    /// The result of an active-set finish, and whether it is a solution up to rounding.
+    Polished(Pair, bool),
+    Ended,
+}
+
+impl Path {
+    pub(super) fn start(model: &Model, system: &mut System, margin: f64) -> Option<Self> {
+        let interior = Interior::start(model, system, margin)?;
+        Some(Self { interior, steps: 0, idle: 0, least_error: f64::INFINITY, guess_below: FIRST_GUESS })
+    }
+
+    pub(super) fn advance(
+        &mut self,
+        model: &Model,
+        system: &mut System,
+        oracle: &Oracle<'_>,
+    ) -> Result<Advance, Stop> {
+        oracle.checkpoint()?;
+        let error = self.interior.error;
+        if error <= self.guess_below && error > 0.0 {
+            self.guess_below = NEXT_GUESS * error;
+            let (pair, exact) =
+                polish(model, system, oracle, self.interior.pair.clone(), self.interior.likely_sides())?;
+            return Ok(Advance::Polished(pair, exact));
+        }
+        let patience = PATIENCE[usize::from(self.least_error < 1e-12)];
+        if self.steps >= MAX_STEPS || self.idle >= patience || self.interior.step(model, system).is_none() {
+            return Ok(Advance::Ended);
+        }
+        (self.steps, self.idle) = (self.steps + 1, self.idle + 1);
+        if self.interior.error < 0.9 * self.least_error {
+            (self.least_error, self.idle) = (self.interior.error, 0);
+        }
+        Ok(Advance::Interior(self.interior.pair.clone()))
+    }
+}

@@ -1,0 +1,138 @@
+use std::sync::Arc;
+
+use varineq_linalg::{Matrix, fuse, vector};
+
+use super::model::{Model, Pair};
+
+const RUIZ_PASSES: usize = 10;
+/// Equilibration stops once every row and column has its largest entry within this factor of 1.
+const BALANCED: f64 = 2.0;
+
+/// A change of units that brings the entries, the variables and the multipliers near 1.
+///
+/// All factors are powers of two, so the scaled problem is exactly the same problem.
+pub(super) struct Scaling {
+    matrix: Arc<Matrix>,
+    rows: Arc<Matrix>,
+    /// What each constraint, and F before its equilibration, is multiplied by.
+    constraints: Vec<f64>,
+    cost: f64,
+    /// The common size of the equilibrated variables and multipliers.
+    size: f64,
+}
+
+fn power_of_two(value: f64) -> f64 {
+    if value.is_normal() { value.log2().round().clamp(-400.0, 400.0).exp2() } else { 1.0 }
+}
+
+/// The geometric mean of the magnitudes that are finite and not negligible beside the median.
+fn typical(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let mut sizes: Vec<f64> = values.filter(|value| value.is_normal()).map(f64::abs).collect();
+    let middle = sizes.len().checked_sub(1)?.div_ceil(2);
+    let median = *sizes.select_nth_unstable_by(middle, f64::total_cmp).1;
+    let logs = sizes.iter().map(|size| size.clamp(1e-3 * median, 1e3 * median).ln());
+    Some((logs.sum::<f64>() / sizes.len() as f64).exp())
+}
+
+/// Raises `rows` and `columns` to the largest magnitude in each row and column.
+fn track_largest(matrix: &Matrix, rows: &mut [f64], columns: &mut [f64]) {
+    let raise = |most: f64, value: f64| if value.abs() > most { value.abs() } else { most };
+    for (i, most) in rows.iter_mut().enumerate() {
+        let row = matrix.row(i);
+        match matrix {
+            Matrix::Dense(_) => {
+                *most = most.max(vector::max_abs(row.values()));
+                fuse([row.values()], [columns], move |[value], [most]| ([raise(most, value)], []));
+            }
+            Matrix::Sparse(_) => row.entries().for_each(|(j, value)| {
+                (*most, columns[j]) = (raise(*most, value), raise(columns[j], value));
+            }),
+        }
+    }
+}
+
+impl Scaling {
+    /// Ruiz equilibration of the KKT matrix, then a balance between the sizes of variables and multipliers.
+    pub(super) fn new(model: &Model) -> Self {
+        let (m, n) = model.shape();
+        let (mut matrix, mut rows) = (Matrix::clone(&model.matrix), Matrix::clone(&model.rows));
+        let (mut constraints, ones) = (vec![1.0; m + n], vec![1.0; n]);
+        let mut cost = power_of_two(1.0 / vector::max_abs(matrix.values()));
+        matrix.scale(&vec![cost; n], &ones);
+        for _ in 0..RUIZ_PASSES {
+            let (mut by_row, mut by_column, mut transposed) = (vec![0.0; m], vec![0.0; n], vec![0.0; n]);
+            track_largest(&rows, &mut by_row, &mut by_column);
+            track_largest(&matrix, &mut transposed, &mut by_column);
+            by_column.iter_mut().zip(transposed).for_each(|(most, other)| *most = most.max(other));
+            if by_row
+                .iter()
+                .chain(&by_column)
+                .all(|&most| most == 0.0 || (1.0 / BALANCED..=BALANCED).contains(&most))
+            {
+                break;
+            }
+            by_row.iter_mut().chain(&mut by_column).for_each(|most| *most = power_of_two(1.0 / most.sqrt()));
+            rows.scale(&by_row, &by_column);
+            matrix.scale(&by_column, &by_column);
+            let factors = by_row.iter().copied().chain(by_column.iter().map(|factor| 1.0 / factor));
+            constraints.iter_mut().zip(factors).for_each(|(total, factor)| *total *= factor);
+        }
+        let bounds_of = |range: std::ops::Range<usize>| {
+            typical(range.flat_map(|c| [model.lower[c], model.upper[c]].map(|bound| bound * constraints[c])))
+        };
+        let primal = bounds_of(0..m).or_else(|| bounds_of(m..m + n));
+        let dual = typical((0..n).map(|j| cost * model.offset[j] / constraints[m + j]));
+        let size = match (primal, dual) {
+            (Some(primal), Some(dual)) if dual > primal || vector::max_abs(matrix.values()) == 0.0 => {
+                let shrink = power_of_two(primal / dual);
+                matrix.scale(&vec![shrink; n], &ones);
+                cost *= shrink;
+                primal
+            }
+            // A far bound says little about the size of x.
+            (Some(primal), Some(dual)) if m == 0 => primal.min(dual),
+            (primal, dual) => primal.or(dual).unwrap_or(1.0),
+        };
+        Self { matrix: Arc::new(matrix), rows: Arc::new(rows), constraints, cost, size: power_of_two(size) }
+    }
+
+    /// The scaled form of a model with the same matrices as the first.
+    pub(super) fn apply(&self, model: &Model) -> Model {
+        let m = model.rows.rows();
+        let bounds = |bounds: &[f64]| {
+            bounds.iter().zip(&self.constraints).map(|(b, factor)| b * factor / self.size).collect()
+        };
+        let offset = model
+            .offset
+            .iter()
+            .zip(&self.constraints[m..])
+            .map(|(q, factor)| self.cost * q / factor / self.size);
+        let (matrix, rows) = (self.matrix.clone(), self.rows.clone());
+        Model {
+            matrix,
+            offset: offset.collect(),
+            rows,
+            lower: bounds(&model.lower),
+            upper: bounds(&model.upper),
+        }
+    }
+
+    pub(super) fn scale(&self, pair: &Pair) -> Pair {
+        self.convert(pair, |value, factor| value * factor)
+    }
+
+    pub(super) fn unscale(&self, pair: &Pair) -> Pair {
+        self.convert(pair, |value, factor| value / factor)
+    }
+
+    fn convert(&self, Pair { x, y }: &Pair, apply: impl Fn(f64, f64) -> f64) -> Pair {
+        let variables = &self.constraints[self.rows.rows()..];
+        Pair {
+            x: x.iter().zip(variables).map(|(&x, factor)| apply(x, factor / self.size)).collect(),
+            y: y.iter()
+                .zip(&self.constraints)
+                .map(|(&y, factor)| apply(y, self.cost / factor / self.size))
+                .collect(),
+        }
+    }
+}

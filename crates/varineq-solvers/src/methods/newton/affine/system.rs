@@ -1,0 +1,207 @@
+//! The linear system behind both interior-point and active-set steps.
+
+use varineq_linalg::{fuse, vector};
+
+use super::dense::DenseKkt;
+use super::model::{Model, add_transpose_product};
+use super::sparse::SparseKkt;
+use crate::SolveError;
+use crate::methods::newton::memory;
+
+/// The regularisation that stays in the equations, which gives redundant rows and flat directions a solution.
+pub(super) const SOFTNESS: f64 = 1e-15;
+/// The range of the regularisation that only the factors have, and its first value.
+const SHIFTS: [f64; 2] = [1e-14, 1e-5];
+const FIRST_SHIFT: f64 = 1e-9;
+/// The diagonal of a row without weight.
+const LOOSE: f64 = 1e30;
+const MAX_REFINEMENTS: usize = 10;
+/// A residual that is rounding error beside data of size 1.
+const NOISE: f64 = 1e-15;
+
+enum Factors {
+    Dense(DenseKkt),
+    Sparse(SparseKkt),
+}
+
+/// `M dx + Cᵀ dy = -residual` and `dy = weight (C dx - target)`, with the variables' multipliers eliminated.
+///
+/// The unknowns are ordered like the constraints: the rows' dy, then dx.
+pub(super) struct System {
+    factors: Factors,
+    weights: Vec<f64>,
+    diagonal: Vec<f64>,
+    shift: f64,
+    next_shift: f64,
+}
+
+/// A solution of the system.
+pub(super) struct Direction {
+    pub(super) x: Vec<f64>,
+    pub(super) y: Vec<f64>,
+    /// `C dx`.
+    pub(super) levels: Vec<f64>,
+}
+
+/// Whether the model's KKT matrix is better stored in full.
+pub(super) fn is_dense(model: &Model) -> bool {
+    let (m, n) = model.shape();
+    let full = n as f64 * (m + n) as f64;
+    let fills = |matrix: usize, rows: usize| (matrix + rows) as f64 >= 0.2 * full;
+    fills(model.matrix.values().len(), model.rows.values().len())
+        && fills(model.matrix.nonzeros(), model.rows.nonzeros())
+}
+
+impl System {
+    /// Analyses the pattern. Nothing large is allocated before the first factorisation.
+    pub(super) fn new(model: &Model, dense: bool) -> Result<Self, SolveError> {
+        let factors = match dense {
+            true => Factors::Dense(DenseKkt::new(model)),
+            false => Factors::Sparse(
+                SparseKkt::new(model).map_err(|error| SolveError::Unsuitable(error.to_string()))?,
+            ),
+        };
+        memory::reserve(match &factors {
+            Factors::Dense(dense) => dense.bytes(),
+            Factors::Sparse(sparse) => sparse.factor.bytes(),
+        })?;
+        Ok(Self {
+            factors,
+            weights: Vec::new(),
+            diagonal: Vec::new(),
+            shift: FIRST_SHIFT,
+            next_shift: FIRST_SHIFT,
+        })
+    }
+
+    pub(super) fn flops(&self) -> f64 {
+        match &self.factors {
+            Factors::Dense(dense) => dense.flops(),
+            Factors::Sparse(sparse) => sparse.factor.flops(),
+        }
+    }
+
+    pub(super) fn reset_shift(&mut self) {
+        self.next_shift = FIRST_SHIFT;
+    }
+
+    /// Factorises for weights between 0 and `1 / SOFTNESS`. Returns whether that worked.
+    pub(super) fn factorise(&mut self, model: &Model, weights: &[f64]) -> bool {
+        let m = model.rows.rows();
+        self.weights = weights.to_vec();
+        let entry =
+            |(c, &weight): (usize, &f64)| if c < m { -(1.0 / weight).min(LOOSE) } else { weight + SOFTNESS };
+        self.diagonal = weights.iter().enumerate().map(entry).collect();
+        self.refactorise(model)
+    }
+
+    fn refactorise(&mut self, model: &Model) -> bool {
+        self.shift = self.next_shift;
+        let shifted: Vec<f64> =
+            self.diagonal.iter().map(|entry| entry + self.shift.copysign(*entry)).collect();
+        let done = match &mut self.factors {
+            Factors::Dense(dense) => dense.factorise(model, &shifted),
+            Factors::Sparse(sparse) => sparse.factorise(&shifted),
+        };
+        done.is_ok() || self.raise_shift(model)
+    }
+
+    fn raise_shift(&mut self, model: &Model) -> bool {
+        self.next_shift = (100.0 * self.shift).min(SHIFTS[1]);
+        self.shift < SHIFTS[1] && self.refactorise(model)
+    }
+
+    /// Solves to the relative `accuracy`, or as near as refinement gets.
+    pub(super) fn solve(
+        &mut self,
+        model: &Model,
+        residual: &[f64],
+        targets: &[f64],
+        accuracy: f64,
+    ) -> Direction {
+        let m = model.rows.rows();
+        let mut rhs = targets.to_vec();
+        fuse([residual, &self.weights[m..]], [&mut rhs[m..]], |[r, weight], [target]| {
+            ([weight * target - r], [])
+        });
+        self.weigh(&mut rhs);
+        let mut y = self.refine(model, &rhs, accuracy);
+        let x = y[m..].to_vec();
+        let mut levels = vec![0.0; y.len()];
+        model.levels(&x, &mut levels);
+        // A large weight would magnify the error in C dx, so there dy comes from stationarity, and C dx from dy.
+        let mut pull = vec![0.0; x.len()];
+        model.matrix.apply(&x, &mut pull);
+        add_transpose_product(&model.rows, &y[..m], &mut pull);
+        vector::combine(&mut y[m..], -1.0, &pull, -1.0, residual);
+        fuse([&self.weights, targets], [&mut y, &mut levels], |[weight, target], [y, level]| {
+            (if weight > 1.0 { [y, target + y / weight] } else { [weight * (level - target), level] }, [])
+        });
+        Direction { x, y, levels }
+    }
+
+    /// Divides each equation by its diagonal where that is large, so that all residuals are comparable.
+    fn weigh(&self, equations: &mut [f64]) {
+        fuse([&self.diagonal], [equations], |[diagonal], [v]| ([v / diagonal.abs().max(1.0)], []));
+    }
+
+    /// The factors' solution for a weighed right-hand side, and the weighed product of the true matrix with it.
+    fn precondition(&mut self, model: &Model, rhs: &[f64]) -> [Vec<f64>; 2] {
+        let m = model.rows.rows();
+        let [mut solution, mut product] = [(); 2].map(|()| vec![0.0; rhs.len()]);
+        fuse([&self.diagonal, rhs], [&mut solution], |[diagonal, v], _| ([v * diagonal.abs().max(1.0)], []));
+        match &mut self.factors {
+            Factors::Dense(dense) => dense.solve(&mut solution),
+            Factors::Sparse(sparse) => sparse.factor.solve(&mut solution),
+        }
+        model.rows.apply(&solution[m..], &mut product[..m]);
+        model.matrix.apply(&solution[m..], &mut product[m..]);
+        add_transpose_product(&model.rows, &solution[..m], &mut product[m..]);
+        fuse([&self.diagonal, &solution], [&mut product], |[diagonal, v], [sum]| ([sum + diagonal * v], []));
+        self.weigh(&mut product);
+        [solution, product]
+    }
+
+    /// Iterative refinement by conjugate residuals, which takes the shift out of the answer and tunes the next one.
+    fn refine(&mut self, model: &Model, rhs: &[f64], accuracy: f64) -> Vec<f64> {
+        let (size, shift) = (vector::norm(rhs), self.shift);
+        let [mut solution, mut product] = self.precondition(model, rhs);
+        // What the factors miss of the shifted matrix is their rounding error, which a larger shift cures.
+        let [rounding] =
+            fuse([rhs, &product, &solution, &self.diagonal], [], move |[b, image, v, diagonal], []| {
+                ([], [(b - image - shift.copysign(diagonal) * v / diagonal.abs().max(1.0)).powi(2)])
+            });
+        let rounding = rounding.sqrt();
+        if (rounding > 0.1 * size || rounding.is_nan()) && size > NOISE && self.raise_shift(model) {
+            return self.refine(model, rhs, accuracy);
+        }
+        fuse([rhs], [&mut product], |[b], [image]| ([b - image], []));
+        let (mut residual, goal) = (product, (accuracy * size).max(NOISE));
+        let mut left = vector::norm(&residual);
+        if left > goal && left > 100.0 * rounding && rounding < 1e-4 * size {
+            self.next_shift = (shift / 10.0).max(SHIFTS[0]);
+        }
+        let (mut basis, mut slow): (Vec<[Vec<f64>; 2]>, _) = (Vec::new(), 0);
+        while left > goal && basis.len() < MAX_REFINEMENTS && slow < 2 {
+            let [mut step, mut image] = self.precondition(model, &residual);
+            for [old_step, old_image] in &basis {
+                let overlap = vector::dot(&image, old_image);
+                vector::add_scaled(&mut image, -overlap, old_image);
+                vector::add_scaled(&mut step, -overlap, old_step);
+            }
+            let length = vector::norm(&image);
+            if !length.is_normal() {
+                break;
+            }
+            [&mut step, &mut image].into_iter().for_each(|v| vector::scale(v, 1.0 / length));
+            let amount = vector::dot(&residual, &image);
+            vector::add_scaled(&mut solution, amount, &step);
+            vector::add_scaled(&mut residual, -amount, &image);
+            let before = std::mem::replace(&mut left, vector::norm(&residual));
+            slow = if left > 0.8 * before { slow + 1 } else { 0 };
+            basis.push([step, image]);
+        }
+        tracing::trace!(shift, size, rounding, left, refinements = basis.len(), "linear solve");
+        solution
+    }
+}

@@ -1,0 +1,239 @@
+//! Fast steps while they help, and aGRAAL when they do not.
+//!
+//! aGRAAL is moved only to a point that halves the best merit, and is otherwise left to continue its own sequence.
+//! So either the merit is halved without end, or aGRAAL runs undisturbed from some point on. Both give convergence.
+
+use varineq_linalg::vector;
+
+use super::golden::{Golden, StepRule};
+use crate::{Iterate, Oracle, Point, State, Stop};
+
+/// aGRAAL steps before a fast phase. The number doubles whenever one fails.
+const SAFE_STEPS: u64 = 6;
+/// What a fast step must shrink the merit by to prolong its phase.
+const PROGRESS: f64 = 0.999;
+/// The largest step of aGRAAL, relative to its first, so that it scales with the units of F.
+const STEP_RANGE: f64 = 1e12;
+
+/// What became of an accelerator's last proposal.
+#[derive(Clone, Copy)]
+pub(crate) enum Outcome {
+    /// There was none: a phase begins at the best point, where aGRAAL took steps of this size.
+    Fresh { step: f64, after_failure: bool },
+    /// F is known there.
+    Evaluated { merit: f64 },
+    /// F is undefined there.
+    Undefined,
+}
+
+/// The best point of the present phase.
+pub(crate) struct Incumbent {
+    pub(crate) point: Point,
+    pub(crate) merit: f64,
+}
+
+/// A source of proposals. Nothing is assumed of them but feasibility.
+pub(crate) trait Accelerator: Send {
+    /// How many proposals in a row may fail to improve the merit.
+    fn patience(&self) -> u64;
+
+    /// Overwrites `trial.x`, which holds the last proposal, with the next. `false` ends the phase.
+    fn propose(
+        &mut self,
+        oracle: &mut Oracle<'_>,
+        best: &Incumbent,
+        trial: &mut Point,
+        outcome: Outcome,
+    ) -> Result<bool, Stop>;
+}
+
+enum Phase {
+    Safe { steps_left: u64, step_sum: f64 },
+    Fast { outcome: Outcome, idle: u64, mark: f64 },
+}
+
+pub(crate) struct Safeguarded<A> {
+    accelerator: A,
+    golden: Golden,
+    phase: Phase,
+    safe_steps: u64,
+    /// The mean step of the last safe phase.
+    step: f64,
+    /// The merit is `|x - P(x - s F(x))|` for this s, which is fixed once and carries the units of F.
+    merit_step: Option<f64>,
+    /// The least merit at the start or end of any phase.
+    record: f64,
+    best: Incumbent,
+    trial: Point,
+    image: Vec<f64>,
+}
+
+impl<A: Accelerator> Safeguarded<A> {
+    pub(crate) fn start(accelerator: A, oracle: &mut Oracle<'_>, point: Point) -> Result<Self, Stop> {
+        let (trial, image) = (point.clone(), point.x.clone());
+        let best = Incumbent { point: point.clone(), merit: f64::INFINITY };
+        let mut golden = Golden::start(StepRule::default(), oracle, point)?;
+        golden.rule.max_step = STEP_RANGE * golden.step;
+        let (phase, step) = (Phase::Safe { steps_left: SAFE_STEPS, step_sum: 0.0 }, golden.step);
+        let (safe_steps, record) = (SAFE_STEPS, f64::INFINITY);
+        Ok(Self {
+            accelerator,
+            golden,
+            phase,
+            safe_steps,
+            step,
+            merit_step: None,
+            record,
+            best,
+            trial,
+            image,
+        })
+    }
+
+    fn merit_of_trial(&mut self, oracle: &mut Oracle<'_>) -> Result<f64, Stop> {
+        let step = *self.merit_step.get_or_insert(self.step);
+        oracle.descend(&self.trial.x, step, &self.trial.value, &mut self.image)?;
+        Ok(vector::distance(&self.trial.x, &self.image))
+    }
+
+    fn begin_fast_phase(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        self.trial.copy_from(&self.golden.point);
+        self.best.point.copy_from(&self.golden.point);
+        self.best.merit = self.merit_of_trial(oracle)?;
+        self.record = self.record.min(self.best.merit);
+        let outcome = Outcome::Fresh { step: self.step, after_failure: self.safe_steps > SAFE_STEPS };
+        self.phase = Phase::Fast { outcome, idle: 0, mark: self.best.merit };
+        Ok(())
+    }
+
+    fn end_fast_phase(&mut self) {
+        tracing::debug!(merit = self.best.merit, record = self.record, "back to aGRAAL");
+        if self.best.merit < self.record / 2.0 {
+            self.golden.restart(&self.best.point, self.step);
+            (self.record, self.safe_steps) = (self.best.merit, SAFE_STEPS);
+        } else {
+            self.safe_steps = self.safe_steps.saturating_mul(2);
+        }
+        self.phase = Phase::Safe { steps_left: self.safe_steps, step_sum: 0.0 };
+    }
+
+    /// Proposes and measures one point, or returns `None` if the accelerator has none.
+    fn try_proposal(&mut self, oracle: &mut Oracle<'_>, last: Outcome) -> Result<Option<Outcome>, Stop> {
+        if !self.accelerator.propose(oracle, &self.best, &mut self.trial, last)? {
+            return Ok(None);
+        }
+        match oracle.evaluate(&self.trial.x, &mut self.trial.value) {
+            Err(Stop::Domain) => return Ok(Some(Outcome::Undefined)),
+            other => other?,
+        }
+        let merit = self.merit_of_trial(oracle)?;
+        if merit < self.best.merit {
+            self.best.point.copy_from(&self.trial);
+            self.best.merit = merit;
+        }
+        Ok(Some(Outcome::Evaluated { merit }))
+    }
+}
+
+impl<A: Accelerator> State for Safeguarded<A> {
+    fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        if let Phase::Safe { steps_left: 0, step_sum } = self.phase {
+            self.step = step_sum / self.safe_steps as f64;
+            self.begin_fast_phase(oracle)?;
+        }
+        if let Phase::Fast { outcome, idle, mark } = self.phase {
+            let next = match idle < self.accelerator.patience() {
+                true => self.try_proposal(oracle, outcome),
+                false => Ok(None),
+            };
+            match next {
+                Ok(Some(outcome)) => {
+                    let improved = self.best.merit < PROGRESS * mark;
+                    let (idle, mark) = if improved { (0, self.best.merit) } else { (idle + 1, mark) };
+                    self.phase = Phase::Fast { outcome, idle, mark };
+                    return Ok(());
+                }
+                // A wild proposal may overflow, or defeat an iterative prox.
+                Ok(None) | Err(Stop::Diverged | Stop::Backend(_)) => self.end_fast_phase(),
+                Err(stop) => return Err(stop),
+            }
+        }
+        self.golden.step(oracle)?;
+        if let Phase::Safe { steps_left, step_sum } = &mut self.phase {
+            (*steps_left, *step_sum) = (*steps_left - 1, *step_sum + self.golden.step);
+        }
+        Ok(())
+    }
+
+    fn iterate(&self) -> Iterate<'_> {
+        match self.phase {
+            Phase::Safe { .. } => self.golden.iterate(),
+            Phase::Fast { outcome: Outcome::Evaluated { merit }, .. } if merit < 1e6 * self.best.merit => {
+                self.trial.iterate(self.step).with_fast(true)
+            }
+            Phase::Fast { .. } => self.best.point.iterate(self.step).with_fast(true),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use super::*;
+    use crate::methods::Agraal;
+    use crate::{Method, Problem, Set, Solver};
+
+    /// Proposes random feasible points of every size, some outside the domain of F.
+    #[derive(Clone, Debug)]
+    struct Rubbish(ChaCha8Rng);
+
+    impl Accelerator for Rubbish {
+        fn patience(&self) -> u64 {
+            40
+        }
+
+        fn propose(
+            &mut self,
+            _: &mut Oracle<'_>,
+            _: &Incumbent,
+            trial: &mut Point,
+            _: Outcome,
+        ) -> Result<bool, Stop> {
+            trial.x.fill_with(|| 10f64.powf(self.0.random_range(-3.0..9.0)));
+            Ok(true)
+        }
+    }
+
+    impl Method for Rubbish {
+        fn name(&self) -> &str {
+            "rubbish"
+        }
+
+        fn start(&self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
+            let point = oracle.first_point(start)?;
+            Ok(Box::new(Safeguarded::start(self.clone(), oracle, point)?))
+        }
+    }
+
+    #[test]
+    fn rubbish_proposals_cost_little_and_never_prevent_convergence() {
+        let rotation = |x: &[f64], f: &mut [f64]| match x[0] < 1e6 {
+            true => f.copy_from_slice(&[
+                x[1] - 1.0,
+                2.0 - x[0] + 0.1 * (x[2] - 3.0),
+                0.1 * (1.0 - x[1]) + 0.01 * (x[2] - 3.0),
+            ]),
+            false => f.fill(f64::NAN),
+        };
+        let (problem, start) = (Problem::new(3, rotation, Set::Nonnegative).unwrap(), [5.0, 4.0, 9.0]);
+        let plain = Solver::new(Agraal::default()).solve(&problem, &start).unwrap();
+        for seed in 0..5 {
+            let report =
+                Solver::new(Rubbish(ChaCha8Rng::seed_from_u64(seed))).solve(&problem, &start).unwrap();
+            assert!(report.is_solved() && vector::distance(&report.x, &[2.0, 1.0, 3.0]) < 1e-3);
+            assert!(report.operator_evaluations < plain.operator_evaluations + 1000);
+        }
+    }
+}

@@ -1,0 +1,222 @@
+//! The driver: when to check the residual, when to give up, and what to report.
+
+use varineq_core::{Monotonicity, Problem};
+use varineq_linalg::{fuse, vector};
+
+use crate::solver::Settings;
+use crate::workspace::Workspace;
+use crate::{Iterate, Method, Oracle, Progress, Report, SolveError, State, Status, Stop};
+
+/// A residual this many times the first one is divergence, whatever else happens.
+const RUNAWAY: f64 = 1e30;
+/// A run that ends badly with its residual this many times the first one has diverged.
+const GROWTH: f64 = 1e4;
+/// What the best residual must shrink by to count as progress.
+const PROGRESS: f64 = 0.999;
+
+/// A solve under way, from [`Solver::start`](crate::Solver::start).
+pub struct Run<'a> {
+    oracle: Oracle<'a>,
+    state: Result<Box<dyn State>, Stop>,
+    iterations: u64,
+    checked: bool,
+    next_check: u64,
+    /// F at the iterate, for methods that do not have it.
+    value: Vec<f64>,
+    /// The evaluations and the best residual when there was last progress.
+    milestone: (u64, f64),
+    average: Option<Average>,
+    /// The step size and mode of the step that ended the run.
+    last_step: (f64, bool),
+}
+
+impl<'a> Run<'a> {
+    pub(crate) fn new(
+        method: &dyn Method,
+        settings: Settings,
+        mut workspace: Workspace,
+        problem: &'a Problem<'a>,
+        start: &[f64],
+    ) -> Result<Self, SolveError> {
+        workspace.begin_run();
+        let average = settings.average.then(|| Average::new(start.len()));
+        let mut oracle = Oracle::new(problem, settings, workspace, start);
+        oracle.set_method(method.name());
+        if problem.operator().monotonicity() == Monotonicity::NotMonotone {
+            oracle.warnings.push("F is not monotone, so the guarantees of convergence lapse".into());
+        }
+        let state = method.start(&mut oracle, start);
+        if let Err(Stop::Invalid(error)) = state {
+            return Err(error);
+        }
+        let (milestone, last_step) = ((0, f64::INFINITY), (0.0, false));
+        let value = vec![0.0; start.len()];
+        Ok(Self {
+            oracle,
+            state,
+            iterations: 0,
+            checked: true,
+            next_check: 0,
+            value,
+            milestone,
+            average,
+            last_step,
+        })
+    }
+
+    /// Takes one step, unless the run has ended. Returns [`status`](Self::status).
+    pub fn step(&mut self) -> Option<Status> {
+        if let Err(stop) = self.advance() {
+            self.end(stop);
+        }
+        self.status()
+    }
+
+    /// How the run ended, or `None` while it goes on.
+    pub fn status(&self) -> Option<Status> {
+        self.state.as_ref().err().map(|stop| self.judge(stop).explain().0)
+    }
+
+    /// The counts and the present iterate. Once the run has ended, the iterate is the best point.
+    pub fn progress(&self) -> Progress<'_> {
+        let oracle = &self.oracle;
+        Progress {
+            iteration: self.iterations,
+            operator_evaluations: oracle.evaluations,
+            prox_evaluations: oracle.proxes,
+            residual: Some(oracle.last_residual).filter(|residual| self.checked && residual.is_finite()),
+            best_residual: oracle.best.residual,
+            elapsed: oracle.began.elapsed(),
+            iterate: match &self.state {
+                Ok(state) => state.iterate(),
+                Err(_) => Iterate::new(&oracle.best.x, self.last_step.0).with_fast(self.last_step.1),
+            },
+        }
+    }
+
+    /// Steps until the run ends.
+    pub fn finish(mut self) -> Report {
+        while self.step().is_none() {}
+        self.stop()
+    }
+
+    /// Reports the run as it stands. If it had not ended, the status is [`Status::Interrupted`].
+    pub fn stop(self) -> Report {
+        self.into_parts().0
+    }
+
+    fn advance(&mut self) -> Result<(), Stop> {
+        let (Ok(state), oracle) = (&mut self.state, &mut self.oracle) else { return Ok(()) };
+        oracle.checkpoint()?;
+        let checks = oracle.checks;
+        self.average.iter_mut().for_each(|average| average.remember(state.iterate().x));
+        let mut outcome = state.step(oracle);
+        if matches!(outcome, Ok(()) | Err(Stop::Solved)) {
+            self.iterations += 1;
+            self.average.iter_mut().for_each(|average| average.add(state.iterate().step));
+        }
+        if outcome.is_ok() && oracle.checks == checks && self.iterations >= self.next_check {
+            let iterate = state.iterate();
+            if iterate.value.is_none() || oracle.has_expensive_prox() {
+                // Spacing that grows with the run keeps both the checks and the overshoot to a few percent of it.
+                self.next_check = self.iterations + (self.iterations / 32).clamp(5, 64);
+            }
+            outcome = match iterate.value {
+                Some(value) => oracle.check(iterate.x, value),
+                None => oracle
+                    .evaluate(iterate.x, &mut self.value)
+                    .and_then(|()| oracle.check(iterate.x, &self.value)),
+            }
+            .map(drop);
+        }
+        self.checked = oracle.checks > checks;
+        outcome?;
+        tracing::trace!(iteration = self.iterations, residual = oracle.last_residual, "step");
+        self.watch_progress()
+    }
+
+    fn watch_progress(&mut self) -> Result<(), Stop> {
+        let oracle = &self.oracle;
+        if oracle.best.residual < PROGRESS * self.milestone.1 {
+            self.milestone = (oracle.evaluations, oracle.best.residual);
+        }
+        // A switching method may come back from any height, so it is judged only when it ends.
+        let in_fast_mode = self.state.as_ref().is_ok_and(|state| state.iterate().fast);
+        if oracle.last_residual > RUNAWAY * oracle.first_residual && !in_fast_mode {
+            return Err(Stop::Diverged);
+        }
+        let idle = oracle.evaluations.max(self.iterations).saturating_sub(self.milestone.0);
+        if idle > oracle.settings.patience.max(2 * self.milestone.0) {
+            return Err(Stop::Stalled("the residual has stopped improving"));
+        }
+        Ok(())
+    }
+
+    fn end(&mut self, stop: Stop) {
+        if let Ok(state) = &self.state {
+            self.last_step = (state.iterate().step, state.iterate().fast);
+        }
+        self.state = Err(stop);
+    }
+
+    /// The real reason behind a stop.
+    fn judge<'s>(&self, stop: &'s Stop) -> &'s Stop {
+        let grew = self.oracle.last_residual > GROWTH * self.oracle.first_residual;
+        match stop {
+            _ if self.oracle.best.solved => &Stop::Solved,
+            Stop::Solved => &Stop::Stalled("the method stopped at a point that does not meet the tolerance"),
+            Stop::Domain | Stop::Stalled(_) | Stop::Backend(_) if grew => &Stop::Diverged,
+            other => other,
+        }
+    }
+
+    pub(crate) fn into_parts(self) -> (Report, Workspace) {
+        let (status, message) = self.judge(self.state.as_ref().err().unwrap_or(&Stop::Interrupted)).explain();
+        let Oracle { workspace, began, evaluations, proxes, best, method, warnings, certificate, .. } =
+            self.oracle;
+        tracing::info!(%status, method, residual = best.residual, evaluations, "finished");
+        let report = Report {
+            status,
+            message,
+            warnings,
+            method,
+            backend: workspace.used_prox().map_or("none", |prox| prox.backend()).into(),
+            x: best.x,
+            residual: best.residual,
+            kkt: best.kkt,
+            certificate,
+            average: self.average.filter(|average| average.weight > 0.0).map(|average| average.mean),
+            iterations: self.iterations,
+            operator_evaluations: evaluations,
+            prox_evaluations: proxes,
+            elapsed: began.elapsed(),
+        };
+        (report, workspace)
+    }
+}
+
+/// The average of Theorem III.1, in which x_k has the weight of the step taken from it.
+struct Average {
+    mean: Vec<f64>,
+    weight: f64,
+    pending: Vec<f64>,
+}
+
+impl Average {
+    fn new(dimension: usize) -> Self {
+        Self { mean: vec![0.0; dimension], weight: 0.0, pending: vec![0.0; dimension] }
+    }
+
+    fn remember(&mut self, x: &[f64]) {
+        fuse([x], [&mut self.pending], |[x], _| ([x], []));
+    }
+
+    fn add(&mut self, step: f64) {
+        if step > 0.0 && step.is_finite() {
+            self.weight += step;
+            let share = step / self.weight;
+            vector::scale(&mut self.mean, 1.0 - share);
+            vector::add_scaled(&mut self.mean, share, &self.pending);
+        }
+    }
+}

@@ -1,0 +1,193 @@
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use varineq_core::{Problem, ProblemError};
+
+use crate::error::require;
+use crate::methods::Auto;
+use crate::workspace::Workspace;
+use crate::{Method, Progress, Report, Run, SolveError};
+
+/// A method with its stopping rules. The default method is [`Auto`].
+#[derive(Clone, Debug)]
+pub struct Solver {
+    method: Arc<dyn Method>,
+    pub(crate) settings: Settings,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    pub(crate) tolerance: f64,
+    pub(crate) relative_tolerance: f64,
+    pub(crate) max_evaluations: u64,
+    pub(crate) time_limit: Option<Duration>,
+    pub(crate) patience: u64,
+    pub(crate) interrupt: Option<Arc<AtomicBool>>,
+    pub(crate) average: bool,
+}
+
+impl Default for Solver {
+    fn default() -> Self {
+        Self::new(Auto::default())
+    }
+}
+
+impl Solver {
+    /// A solver with the default stopping rules.
+    pub fn new(method: impl Method + 'static) -> Self {
+        let settings = Settings {
+            tolerance: 1e-6,
+            relative_tolerance: 0.0,
+            max_evaluations: 1_000_000,
+            time_limit: None,
+            patience: 20_000,
+            interrupt: None,
+            average: false,
+        };
+        Self { method: Arc::new(method), settings }
+    }
+
+    /// The same stopping rules with another method.
+    pub fn method(self, method: impl Method + 'static) -> Self {
+        Self { method: Arc::new(method), ..self }
+    }
+
+    /// The residual that counts as solved, 1e-6 by default.
+    pub fn tolerance(mut self, tolerance: f64) -> Self {
+        self.settings.tolerance = tolerance;
+        self
+    }
+
+    /// Also counts this share of the residual at the start as solved, 0 by default.
+    pub fn relative_tolerance(mut self, share: f64) -> Self {
+        self.settings.relative_tolerance = share;
+        self
+    }
+
+    /// The most evaluations of F, a million by default.
+    pub fn max_evaluations(mut self, limit: u64) -> Self {
+        self.settings.max_evaluations = limit;
+        self
+    }
+
+    /// The most time, unlimited by default. It is tested between evaluations and between factorisations.
+    pub fn time_limit(mut self, limit: Duration) -> Self {
+        self.settings.time_limit = Some(limit);
+        self
+    }
+
+    /// A run is stalled after this many evaluations without progress, 20,000 by default, or after twice as many as
+    /// its progress took, if that is more.
+    pub fn patience(mut self, evaluations: u64) -> Self {
+        self.settings.patience = evaluations;
+        self
+    }
+
+    /// Stops the run once the flag is set, from a signal handler or another thread.
+    pub fn interrupt(mut self, flag: Arc<AtomicBool>) -> Self {
+        self.settings.interrupt = Some(flag);
+        self
+    }
+
+    /// Keeps the step-weighted average of the iterates, whose gap falls like 1/k for the golden-ratio methods.
+    pub fn ergodic_average(mut self) -> Self {
+        self.settings.average = true;
+        self
+    }
+
+    /// Runs from `start`, which need not be feasible.
+    pub fn solve(&self, problem: &Problem<'_>, start: &[f64]) -> Result<Report, SolveError> {
+        Ok(self.start(problem, start)?.finish())
+    }
+
+    /// Runs from `start`, and shows the observer the start-up and each step. `Break` stops the run.
+    pub fn solve_with(
+        &self,
+        problem: &Problem<'_>,
+        start: &[f64],
+        mut observer: impl FnMut(&Progress<'_>) -> ControlFlow<()>,
+    ) -> Result<Report, SolveError> {
+        let mut run = self.start(problem, start)?;
+        while observer(&run.progress()).is_continue() && run.status().is_none() {
+            run.step();
+        }
+        Ok(run.stop())
+    }
+
+    /// Takes the start-up steps, and leaves the rest to the caller.
+    pub fn start<'a>(&self, problem: &'a Problem<'a>, start: &[f64]) -> Result<Run<'a>, SolveError> {
+        self.start_in(Workspace::default(), problem, start)
+    }
+
+    fn start_in<'a>(
+        &self,
+        space: Workspace,
+        problem: &'a Problem<'a>,
+        start: &[f64],
+    ) -> Result<Run<'a>, SolveError> {
+        let Settings { tolerance, relative_tolerance, max_evaluations, .. } = self.settings;
+        require("tolerance", tolerance, tolerance >= 0.0, "finite and at least 0")?;
+        require(
+            "relative tolerance",
+            relative_tolerance,
+            relative_tolerance >= 0.0,
+            "finite and at least 0",
+        )?;
+        require("evaluation limit", max_evaluations as f64, max_evaluations > 0, "at least 1")?;
+        ProblemError::check_vector("start", start, problem.dimension())?;
+        Run::new(&*self.method, self.settings.clone(), space, problem, start)
+    }
+}
+
+/// Solves a series of related problems, and keeps the set-up and the solution of each for the next.
+///
+/// Factorisations, working sets and projection backends survive a new offset and new bounds. Any other change is
+/// allowed too, and costs a new set-up.
+///
+/// ```
+/// use varineq_core::{Affine, Matrix};
+/// use varineq_solvers::{Problem, Set, Solver, WarmSolver};
+///
+/// let operator = Affine::new(Matrix::from_rows(&[[2.0, 1.0], [-1.0, 2.0]])?, vec![-2.0, 1.0])?;
+/// let mut problem = Problem::new(2, operator, Set::Nonnegative)?;
+/// let mut solver = WarmSolver::new(Solver::default());
+/// solver.solve(&problem)?;
+///
+/// problem.set_offset(vec![-4.0, 3.0])?;
+/// problem.set_term(Set::bounds(0.0, 1.5))?;
+/// assert_eq!(solver.solve(&problem)?.x, [1.5, 0.0]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct WarmSolver {
+    solver: Solver,
+    workspace: Workspace,
+    last: Vec<f64>,
+}
+
+impl WarmSolver {
+    /// A solver with nothing to reuse yet.
+    pub fn new(solver: Solver) -> Self {
+        Self { solver, workspace: Workspace::default(), last: Vec::new() }
+    }
+
+    /// Solves from the last result, or from the problem's default start if there is none of its size.
+    pub fn solve(&mut self, problem: &Problem<'_>) -> Result<Report, SolveError> {
+        let last = std::mem::take(&mut self.last);
+        self.solve_from(
+            problem,
+            &if last.len() == problem.dimension() { last } else { problem.default_start() },
+        )
+    }
+
+    /// Solves from a better guess than the last result, and still reuses the set-up.
+    pub fn solve_from(&mut self, problem: &Problem<'_>, start: &[f64]) -> Result<Report, SolveError> {
+        let mut run = self.solver.start_in(std::mem::take(&mut self.workspace), problem, start)?;
+        while run.step().is_none() {}
+        let report;
+        (report, self.workspace) = run.into_parts();
+        self.last.clone_from(&report.x);
+        Ok(report)
+    }
+}
