@@ -1,0 +1,206 @@
+use varineq_core::{
+    DenseMatrix, DomainError, Jacobian, JacobianForm, JacobianPlan, Operator, Problem, ProblemError, Set,
+};
+use varineq_linalg::elementary::pow;
+use varineq_linalg::{fuse_heavy, vector};
+
+use crate::check;
+use crate::random::Random;
+
+/// Firms that choose quantities x >= 0 and sell at the price `(demand / Q)^(1/gamma)`, where Q is their total.
+///
+/// Firm i has the marginal cost `cost_i + (scale_i x_i)^(1/beta_i)`. F is undefined at Q = 0.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Cournot {
+    gamma: f64,
+    demand: f64,
+    cost: Vec<f64>,
+    scale: Vec<f64>,
+    beta: Vec<f64>,
+    inverse_beta: Vec<f64>,
+}
+
+/// The two random markets of the paper. In both, costs come from U(1, 100) and scales from U(0.5, 5).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scenario {
+    /// gamma = 1.1, and beta from U(0.5, 2).
+    First,
+    /// gamma = 1.5, and beta from U(0.3, 4), which is much harder.
+    Second,
+}
+
+/// A [`Cournot`] market at given quantities.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Market {
+    /// The price.
+    pub price: f64,
+    /// The total quantity.
+    pub total: f64,
+    /// Each firm's profit.
+    pub profits: Vec<f64>,
+    /// The most that one firm can gain by changing its quantity alone. It is 0 at an equilibrium.
+    pub deviation_gain: f64,
+}
+
+impl Cournot {
+    /// The demand of the paper.
+    pub const DEFAULT_DEMAND: f64 = 5000.0;
+
+    /// A market with one entry of each vector for each firm. Below `gamma = 1`, F may not be monotone.
+    pub fn new(
+        gamma: f64,
+        demand: f64,
+        cost: Vec<f64>,
+        scale: Vec<f64>,
+        beta: Vec<f64>,
+    ) -> Result<Self, ProblemError> {
+        check::number("gamma", gamma, gamma > 0.0, "above 0")?;
+        check::number("demand", demand, demand > 0.0, "above 0")?;
+        check::shape("cost", (cost.len(), 1), (cost.len(), 1))?;
+        ProblemError::check_vector("cost", &cost, cost.len())?;
+        check::each("scale", &scale, cost.len(), |scale| scale >= 0.0, "at least 0")?;
+        check::each("beta", &beta, cost.len(), |beta| beta.is_normal() && beta > 0.0, "above 0")?;
+        Ok(Self {
+            gamma,
+            demand,
+            cost,
+            scale,
+            inverse_beta: beta.iter().map(|beta| 1.0 / beta).collect(),
+            beta,
+        })
+    }
+
+    /// A random market.
+    pub fn random(firms: usize, scenario: Scenario, seed: u64) -> Result<Self, ProblemError> {
+        check::size(firms, 100_000_000)?;
+        let random = &mut Random::new(seed);
+        let (gamma, low, high) = if scenario == Scenario::First { (1.1, 0.5, 2.0) } else { (1.5, 0.3, 4.0) };
+        let (cost, scale) = (random.uniforms(firms, 1.0, 100.0), random.uniforms(firms, 0.5, 5.0));
+        Self::new(gamma, Self::DEFAULT_DEMAND, cost, scale, random.uniforms(firms, low, high))
+    }
+
+    /// Quantities from U(0, 1), since the paper starts at a random point.
+    pub fn random_start(&self, seed: u64) -> Vec<f64> {
+        Random::new(!seed).uniforms(self.cost.len(), 0.0, 1.0)
+    }
+
+    /// The elasticity of demand.
+    pub fn gamma(&self) -> f64 {
+        self.gamma
+    }
+
+    /// The quantity that sells at a price of 1.
+    pub fn demand(&self) -> f64 {
+        self.demand
+    }
+
+    /// The firms' marginal costs at 0.
+    pub fn cost(&self) -> &[f64] {
+        &self.cost
+    }
+
+    /// The scales in their marginal costs.
+    pub fn scale(&self) -> &[f64] {
+        &self.scale
+    }
+
+    /// The inverse exponents in their marginal costs.
+    pub fn beta(&self) -> &[f64] {
+        &self.beta
+    }
+
+    /// The problem to solve. Its own start is one unit for each firm.
+    pub fn problem(&self) -> Result<Problem<'_>, ProblemError> {
+        Problem::borrowing(self.cost.len(), self, Set::Nonnegative)?
+            .with_own_start(vec![1.0; self.cost.len()])
+    }
+
+    /// The market at the quantities `x`.
+    pub fn market(&self, x: &[f64]) -> Result<Market, ProblemError> {
+        check::each("x", x, self.cost.len(), |x| x >= 0.0, "at least 0")?;
+        let total = Some(vector::sum(x)).filter(|&total| total > 0.0).ok_or(DomainError)?;
+        let profits: Vec<f64> = x.iter().enumerate().map(|(i, &x)| self.profit(i, x, total - x)).collect();
+        let gain = |(i, &x): (usize, &f64)| {
+            self.profit(i, self.best_response(i, x, total - x), total - x) - profits[i]
+        };
+        let deviation_gain = x.iter().enumerate().map(gain).fold(0.0, f64::max);
+        Ok(Market { price: self.price(total), total, profits, deviation_gain })
+    }
+
+    fn price(&self, total: f64) -> f64 {
+        pow(self.demand / total, 1.0 / self.gamma)
+    }
+
+    fn profit(&self, i: usize, own: f64, others: f64) -> f64 {
+        let rising = pow(self.scale[i] * own, self.inverse_beta[i]) / (1.0 + self.inverse_beta[i]);
+        if own == 0.0 { 0.0 } else { own * (self.price(own + others) - self.cost[i] - rising) }
+    }
+
+    /// By bisection on the marginal profit, which falls with the quantity.
+    fn best_response(&self, i: usize, guess: f64, others: f64) -> f64 {
+        let pays = |own: f64| {
+            let revenue = self.price(own + others) * (1.0 - own / (self.gamma * (own + others)));
+            revenue > self.cost[i] + pow(self.scale[i] * own, self.inverse_beta[i])
+        };
+        if others > 0.0 && !pays(0.0) {
+            return 0.0;
+        }
+        let (mut low, mut high) = (0.0, guess.max(1e-3 * others));
+        while pays(high) && high < 1e100 {
+            (low, high) = (high, 2.0 * high);
+        }
+        for _ in 0..50 {
+            let middle = (low + high) / 2.0;
+            *(if pays(middle) { &mut low } else { &mut high }) = middle;
+        }
+        low
+    }
+}
+
+impl Operator for Cournot {
+    fn evaluate(&self, x: &[f64], value: &mut [f64]) -> Result<(), DomainError> {
+        let total = Some(vector::sum(x)).filter(|&total| total > 0.0).ok_or(DomainError)?;
+        let price = self.price(total);
+        let slope = price / (self.gamma * total);
+        fuse_heavy(
+            [x, &self.cost, &self.scale, &self.inverse_beta],
+            [value],
+            #[inline(always)]
+            move |[x, cost, scale, power], _| ([x.mul_add(slope, cost + pow(scale * x, power) - price)], []),
+        );
+        Ok(())
+    }
+
+    fn dimension(&self) -> Option<usize> {
+        Some(self.cost.len())
+    }
+
+    fn jacobian_plan(&self) -> Option<JacobianPlan> {
+        Some(JacobianPlan::new(JacobianForm::LowRank))
+    }
+
+    fn jacobian(&self, x: &[f64]) -> Option<Jacobian> {
+        let (n, total) = (self.cost.len(), vector::sum(x));
+        let price = self.price(total);
+        let slope = price / (self.gamma * total);
+        let bend = slope * (1.0 + 1.0 / self.gamma) / total;
+        let (mut diagonal, mut left) = (vec![0.0; n], DenseMatrix::zeros(1, n));
+        fuse_heavy(
+            [x, &self.cost, &self.scale, &self.beta],
+            [&mut diagonal, left.values_mut()],
+            #[inline(always)]
+            move |[x, cost, scale, beta], _| {
+                // At 0 the tangent may be vertical. The secant up to the price stands in for it.
+                let margin = (price - cost).abs() + 1e-12 * price;
+                let power = pow(
+                    if x > 0.0 { scale * x } else { margin },
+                    if x > 0.0 { 1.0 / beta } else { 1.0 - beta },
+                );
+                let own = if x > 0.0 { power / (beta * x) } else { scale * power };
+                ([own.min(1e150) + slope, slope - bend * x], [])
+            },
+        );
+        Some(Jacobian::LowRank { diagonal, left, right: DenseMatrix::from_fn(1, n, |_, _| 1.0) })
+    }
+}

@@ -1,0 +1,29 @@
+#![doc = include_str!("../README.md")]
+
+mod adapters;
+mod affine;
+mod check;
+mod cournot;
+mod feasibility;
+mod instance;
+mod logistic;
+mod lq_game;
+mod matrix_game;
+mod mdp;
+mod nonmonotone;
+mod program;
+mod random;
+mod scratch;
+
+pub use adapters::{composite, fixed_point, saddle_point};
+pub use affine::AffineProblem;
+pub use cournot::{Cournot, Market, Scenario};
+pub use feasibility::Feasibility;
+pub use instance::{Family, Instance};
+pub use logistic::{Fit, Logistic};
+pub use lq_game::{Condensed, LqGame, Player, Trajectory, Varying};
+pub use matrix_game::{MatrixGame, Outcome};
+pub use mdp::{Mdp, Policy};
+pub use nonmonotone::NonMonotone;
+pub use program::QuadraticProgram;
+pub use varineq_core::{DenseMatrix, Matrix, Problem, ProblemError, Set};

@@ -1,0 +1,187 @@
+//! Substituting the dynamics, which leaves an affine variational inequality in the inputs.
+
+use std::sync::Arc;
+
+use varineq_core::{Affine, DenseMatrix, Matrix, Problem, ProblemError, Set, Term};
+use varineq_linalg::vector;
+use varineq_prox::Polyhedral;
+
+use super::{LqGame, Varying};
+
+/// The most entries in any of the dense matrices of a condensed game.
+const MAX_ENTRIES: f64 = 2e8;
+
+/// A checked [`LqGame`] as an affine problem in the inputs. A new initial state changes only its offset and bounds.
+#[derive(Clone, Debug)]
+pub struct Condensed {
+    pub(super) game: LqGame,
+    operator: Affine,
+    /// The offset is this times the initial state.
+    offset_gain: DenseMatrix,
+    input_set: Set,
+    shared: Shared,
+}
+
+/// `lower <= rows u + gain x0 <= upper`.
+#[derive(Clone, Debug)]
+struct Shared {
+    rows: Arc<Matrix>,
+    gain: DenseMatrix,
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+}
+
+/// Constraint rows over the inputs followed by the initial state.
+#[derive(Default)]
+struct Rows {
+    values: Vec<f64>,
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+}
+
+impl Rows {
+    /// Requires `map (u, x0)` to lie in the set.
+    fn add(&mut self, field: &str, set: &Set, map: &DenseMatrix) -> Result<(), ProblemError> {
+        let Polyhedral { matrix, row_lower, row_upper, lower, upper, .. } =
+            Term::from(set.clone()).polyhedral(map.rows()).ok_or_else(|| {
+                ProblemError::invalid(field, "must be polyhedral, such as a box or a polyhedron")
+            })?;
+        check_size(field, (self.lower.len() + matrix.rows() + map.rows()) as f64 * map.columns() as f64)?;
+        let combined = matrix.to_dense().map_err(|error| ProblemError::invalid(field, error))?.times(map);
+        for (rows, lower, upper) in [(&combined, row_lower, row_upper), (map, lower, upper)] {
+            for i in (0..rows.rows()).filter(|&i| lower[i].is_finite() || upper[i].is_finite()) {
+                self.values.extend_from_slice(rows.row(i));
+                self.lower.push(lower[i]);
+                self.upper.push(upper[i]);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn check_size(field: &str, entries: f64) -> Result<(), ProblemError> {
+    let cause = || {
+        format!(
+            "the condensed game would have a matrix of {entries:.1e} entries, past the limit of {MAX_ENTRIES:e}"
+        )
+    };
+    (entries <= MAX_ENTRIES).then_some(()).ok_or_else(|| ProblemError::invalid(field, cause()))
+}
+
+/// The columns that belong to the inputs, and those that belong to the initial state.
+fn split_columns(values: &[f64], inputs: usize, states: usize) -> [DenseMatrix; 2] {
+    let width = inputs + states;
+    [(0, inputs), (inputs, states)].map(|(first, len)| {
+        DenseMatrix::from_fn(values.len() / width, len, |i, j| values[i * width + first + j])
+    })
+}
+
+fn symmetric_part(matrix: &DenseMatrix) -> DenseMatrix {
+    DenseMatrix::from_fn(matrix.rows(), matrix.rows(), |i, j| (matrix[(i, j)] + matrix[(j, i)]) / 2.0)
+}
+
+fn add_block(target: &mut DenseMatrix, row: usize, column: usize, block: &DenseMatrix) {
+    (0..block.rows()).for_each(|i| {
+        vector::add_scaled(&mut target.row_mut(row + i)[column..][..block.columns()], 1.0, block.row(i))
+    });
+}
+
+impl LqGame {
+    /// Checks the data, and eliminates the states.
+    pub fn condense(self) -> Result<Condensed, ProblemError> {
+        self.validate()?;
+        let (n, horizon) = (self.initial_state.len(), self.horizon);
+        check_size("horizon", (horizon as f64 * self.inputs() as f64 + n as f64).powi(2))?;
+        let size = horizon * self.inputs();
+        // Both map (u, x0): to the present state, and to F.
+        let mut state = DenseMatrix::from_fn(n, size + n, |i, j| f64::from(j == size + i));
+        let (mut gradients, mut rows) = (DenseMatrix::zeros(size, size + n), Rows::default());
+        for t in 0..horizon {
+            state = self.dynamics.at(t).times(&state);
+            for (i, player) in self.players.iter().enumerate() {
+                add_block(&mut state, 0, self.place(i, t).start, player.input_matrix.at(t));
+            }
+            (0..self.players.len()).for_each(|i| self.add_gradient(i, t, &state, &mut gradients));
+            if let Some(set) = &self.state_set {
+                rows.add("state_set", set.at(t), &state)?;
+            }
+            if let Some(set) = &self.shared_input_set {
+                let places: Vec<usize> = (0..self.players.len()).flat_map(|i| self.place(i, t)).collect();
+                let selection =
+                    DenseMatrix::from_fn(places.len(), size + n, |k, j| f64::from(j == places[k]));
+                rows.add("shared_input_set", set.at(t), &selection)?;
+            }
+        }
+        if !(vector::all_finite(gradients.values()) && vector::all_finite(&rows.values)) {
+            return Err(ProblemError::invalid("dynamics", "the states overflow within the horizon"));
+        }
+        let [matrix, offset_gain] = split_columns(gradients.values(), size, n);
+        let [matrix_of_rows, gain] = split_columns(&rows.values, size, n);
+        let shared =
+            Shared { rows: Arc::new(matrix_of_rows.into()), gain, lower: rows.lower, upper: rows.upper };
+        let operator = Affine::new(matrix, vec![0.0; size])?;
+        Ok(Condensed { input_set: self.input_set(size), game: self, operator, offset_gain, shared })
+    }
+
+    /// Adds the gradient of what player `i` pays for the input at `t` and for the state after it.
+    fn add_gradient(&self, i: usize, t: usize, state: &DenseMatrix, gradients: &mut DenseMatrix) {
+        let (player, first, now) = (&self.players[i], self.place(i, 0).start, self.place(i, t));
+        let influence = DenseMatrix::from_fn(now.end - first, state.rows(), |k, s| state[(s, first + k)]);
+        let weighted = influence.times(&symmetric_part(player.weight(t + 1, self.horizon)));
+        add_block(gradients, first, 0, &weighted.times(state));
+        add_block(gradients, now.start, now.start, &symmetric_part(player.input_cost.at(t)));
+        player.couplings().for_each(|(j, coupling)| {
+            add_block(gradients, now.start, self.place(j, t).start, coupling.at(t))
+        });
+    }
+
+    /// The product of the players' own sets, as one box where it is one.
+    fn input_set(&self, size: usize) -> Set {
+        let set_at = |set: &Option<Varying<Set>>, t| set.as_ref().map_or(Set::Free, |set| set.at(t).clone());
+        let blocks = self
+            .players
+            .iter()
+            .flat_map(|player| (0..self.horizon).map(|t| (player.inputs(), set_at(&player.input_set, t))));
+        let product = Term::from(Set::product(blocks));
+        match product.polyhedral(size) {
+            Some(flat) if flat.matrix.rows() == 0 => Set::bounds(flat.lower, flat.upper),
+            _ => product.set,
+        }
+    }
+}
+
+impl Condensed {
+    /// The game that was condensed.
+    pub fn game(&self) -> &LqGame {
+        &self.game
+    }
+
+    /// Moves the game to another initial state.
+    pub fn set_initial_state(&mut self, state: &[f64]) -> Result<(), ProblemError> {
+        ProblemError::check_vector("initial_state", state, self.game.initial_state.len())?;
+        self.game.initial_state.copy_from_slice(state);
+        Ok(())
+    }
+
+    /// The problem at the present initial state. All such problems share their matrices, so a solver can reuse its
+    /// set-up from one to the next.
+    pub fn problem(&self) -> Result<Problem<'static>, ProblemError> {
+        let (state, shared) = (&self.game.initial_state, &self.shared);
+        let (mut offset, mut drift) = (vec![0.0; self.offset_gain.rows()], vec![0.0; shared.lower.len()]);
+        self.offset_gain.apply(state, &mut offset);
+        shared.gain.apply(state, &mut drift);
+        let mut set = self.input_set.clone();
+        if !drift.is_empty() {
+            let moved = |bounds: &[f64]| {
+                bounds.iter().zip(&drift).map(|(bound, drift)| bound - drift).collect::<Vec<_>>().into()
+            };
+            let rows = Set::Polyhedron {
+                matrix: shared.rows.clone(),
+                lower: moved(&shared.lower),
+                upper: moved(&shared.upper),
+            };
+            set = Set::intersection([set, rows]);
+        }
+        Problem::new(offset.len(), self.operator.with_offset(offset)?, set)
+    }
+}
