@@ -1,0 +1,80 @@
+//! Delimited text: `grid` cuts it into cells, `layout` finds the numbers among them, and `notation` reads those.
+
+mod grid;
+mod layout;
+mod notation;
+
+use self::grid::{Delimiter, Grid};
+use self::layout::Layout;
+use crate::shape::{Array, Expected};
+use crate::{Error, Result, limits};
+
+/// The name of the column that holds classes.
+pub(crate) const LABEL: &str = "label";
+
+pub(crate) struct Table<'a> {
+    /// One name a column, or none.
+    pub(crate) names: Vec<&'a str>,
+    /// The first cell of each row, for errors to point at.
+    pub(crate) row_starts: Vec<&'a str>,
+    pub(crate) columns: usize,
+    pub(crate) values: Vec<f64>,
+}
+
+impl Table<'_> {
+    pub(crate) fn into_array(self) -> Array {
+        Array::Dense { rows: self.row_starts.len(), columns: self.columns, values: self.values }
+    }
+}
+
+pub(crate) fn parse(text: &str, expected: Expected) -> Result<Table<'_>> {
+    let mut grid = Grid::parse(text, None)?;
+    if grid.delimiter == Delimiter::Comma && !grid.declared && commas_are_decimal(&grid, expected)? {
+        grid = Grid::parse(text, Some(Delimiter::Tab))?;
+    }
+    let layout = Layout::find(&grid, expected)?;
+    limits::dense_entries(layout.body.len(), layout.columns.len())?;
+    let rows = layout.body.iter().map(|row| &row[layout.columns.clone()]);
+    Ok(Table {
+        values: notation::read(&grid, rows.clone(), expected.is_vector())?,
+        row_starts: rows.map(|row| row[0].text).collect(),
+        columns: layout.columns.len(),
+        names: layout.names,
+    })
+}
+
+/// Whether lines like `2,5` are one column with decimal commas rather than two columns of integers.
+fn commas_are_decimal(grid: &Grid<'_>, expected: Expected) -> Result<bool> {
+    let titles =
+        grid.rows.iter().take_while(|row| !row.iter().any(|cell| notation::is_number(cell.text))).count();
+    let (titles, body) = grid.rows.split_at(titles);
+    let is_fraction = |text: &str| text.split(['e', 'E']).next().is_some_and(notation::is_digits);
+    let could_be_one_number = |row: &Vec<grid::Cell<'_>>| match &row[..] {
+        [alone] => !alone.text.contains('.'),
+        [whole, part] => {
+            let touch = whole.text.as_bytes().as_ptr_range().end.wrapping_add(1) == part.text.as_ptr();
+            touch && notation::is_integer(whole.text) && is_fraction(part.text)
+        }
+        _ => false,
+    };
+    let pairs = || body.iter().filter(|row| row.len() == 2);
+    let Some(first_pair) = pairs().next() else { return Ok(false) };
+    if !body.iter().all(could_be_one_number) || titles.last().is_some_and(|header| header.len() == 2) {
+        return Ok(false);
+    }
+    // No integer is written `-0` or `05`.
+    if pairs().any(|row| row[0].text == "-0" || (row[1].text.len() > 1 && row[1].text.starts_with('0')))
+        && !pairs().any(|row| notation::has_leading_zero(row[0].text))
+    {
+        return Ok(true);
+    }
+    if expected.prefers((body.len(), 1), (body.len(), 2)) != Some(true) {
+        return Ok(false);
+    }
+    if body.len() == 1 || pairs().count() < body.len() {
+        return Ok(true);
+    }
+    let cause = "these lines may be one column with decimal commas, or two columns; write decimal points or end each \
+                 line with a semicolon for the first, or add a header such as `index,value` for the second";
+    Err(Error::ambiguous(cause).at(grid.text, first_pair[0].text))
+}

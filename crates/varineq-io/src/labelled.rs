@@ -1,0 +1,88 @@
+//! Samples in two classes, from whichever format holds them.
+
+use std::path::Path;
+
+use varineq_linalg::Matrix;
+
+use crate::error::{quote, suggestion};
+use crate::shape::{Array, Expected};
+use crate::{Error, Result, csv, libsvm, source};
+
+/// Samples for binary classification.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct LabelledData {
+    /// One row a sample: sparse from LIBSVM, dense from CSV.
+    pub features: Matrix,
+    /// -1 or +1 for each sample. The smaller of the file's two labels becomes -1.
+    pub labels: Vec<f64>,
+}
+
+/// Reads LIBSVM data, or CSV with a column named `label`. The content tells the format.
+///
+/// LIBSVM indices count from 1, unless the file uses the index 0.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("samples");
+/// std::fs::write(&path, "1 1:0.5 3:2\n0 2:-1 # a comment\n")?;
+/// let data = varineq_io::read_labelled(&path)?;
+/// assert_eq!((data.features.columns(), data.labels), (3, vec![1.0, -1.0]));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn read_labelled(path: impl AsRef<Path>) -> Result<LabelledData> {
+    let path = path.as_ref();
+    let text = source::read_text(path)?;
+    let named_libsvm = matches!(&*source::extension(path), "libsvm" | "svm" | "svmlight");
+    let data = if named_libsvm || libsvm::is_libsvm(&text) { libsvm::parse(&text) } else { from_csv(&text) };
+    data.map_err(|error| error.in_file(path))
+}
+
+fn from_csv(text: &str) -> Result<LabelledData> {
+    let table = csv::parse(text, Expected::ANY_MATRIX)?;
+    let mut named = table.names.iter().enumerate().filter(|(_, name)| name.eq_ignore_ascii_case(csv::LABEL));
+    let Some((column, _)) = named.next() else {
+        let hint = suggestion(csv::LABEL, table.names.iter().copied()).replace("did you mean", "is it");
+        return Err(Error::invalid(format!(
+            "the file is neither LIBSVM (`1 3:0.5 7:1`) nor CSV with a column named `label`; give the column of \
+             classes that name in a header row{hint}"
+        )));
+    };
+    if let Some((_, name)) = named.next() {
+        return Err(
+            Error::ambiguous(format!("a second column is named {}; rename it", quote(name))).at(text, name)
+        );
+    }
+    if table.columns == 1 {
+        return Err(Error::invalid("the file has labels but no features"));
+    }
+    let (mut values, mut labels) = (Vec::with_capacity(table.values.len()), Vec::new());
+    for row in table.values.chunks(table.columns) {
+        labels.push(row[column]);
+        values.extend(row[..column].iter().chain(&row[column + 1..]));
+    }
+    to_signs(&mut labels).map_err(|(row, error)| error.at(text, table.row_starts[row]))?;
+    let features = Array::Dense { rows: labels.len(), columns: table.columns - 1, values }.into_matrix()?;
+    Ok(LabelledData { features, labels })
+}
+
+/// Maps two classes to -1 and +1. An error comes with the number of the sample at fault.
+pub(crate) fn to_signs(labels: &mut [f64]) -> Result<(), (usize, Error)> {
+    let Some(&first) = labels.first() else { return Ok(()) };
+    let positive = match labels.iter().find(|&&label| label != first) {
+        Some(&second) => {
+            if let Some(at) = labels.iter().position(|&label| label != first && label != second) {
+                let cause = format!(
+                    "{} is a third label, after {first} and {second}; relabel the samples into two classes",
+                    labels[at]
+                );
+                return Err((at, Error::unsupported(cause)));
+            }
+            first.max(second)
+        }
+        None if [-1.0, 0.0, 1.0, 2.0].contains(&first) => first.max(1.0),
+        None => return Err((0, Error::ambiguous(format!("every label is {first}; write -1 or +1")))),
+    };
+    labels.iter_mut().for_each(|label| *label = if *label == positive { 1.0 } else { -1.0 });
+    Ok(())
+}

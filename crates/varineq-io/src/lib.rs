@@ -1,0 +1,24 @@
+#![doc = include_str!("../README.md")]
+
+mod array;
+mod atomic;
+mod compress_rows;
+mod csv;
+mod error;
+mod labelled;
+mod libsvm;
+mod limits;
+mod matrix_market;
+mod mps;
+mod nfg;
+mod npy;
+mod scan;
+mod shape;
+mod source;
+
+pub use array::{read_matrix, read_vector};
+pub use atomic::AtomicFile;
+pub use error::{Error, ErrorKind, Place, Result};
+pub use labelled::{LabelledData, read_labelled};
+pub use mps::{Program, read_program};
+pub use nfg::{StrategicGame, read_game};

@@ -1,0 +1,109 @@
+//! Linear and quadratic programs in the MPS format and its extension QPS.
+
+mod builder;
+mod record;
+
+use std::path::Path;
+
+use varineq_linalg::SparseMatrix;
+
+use self::builder::Builder;
+use self::record::{Form, Record, Section};
+use crate::error::{quote, suggestion};
+use crate::{Error, Place, Result, source};
+
+/// Minimise or maximise `constant + cost·x + xᵀ quadratic x / 2`, subject to
+/// `row_lower <= constraints x <= row_upper` and `lower <= x <= upper`. Absent bounds are infinite.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Program {
+    /// The name in the file, which may be empty.
+    pub name: String,
+    /// The names of the variables, in the order of the file.
+    pub column_names: Vec<String>,
+    /// The names of the constraints, in the order of the file.
+    pub row_names: Vec<String>,
+    /// Whether the objective is maximised. Its terms have the signs of the file either way.
+    pub maximise: bool,
+    /// The symmetric matrix Q with both triangles stored. It has no entries in a linear program.
+    pub quadratic: SparseMatrix,
+    /// The linear term of the objective.
+    pub cost: Vec<f64>,
+    /// The constant term of the objective: minus the right-hand side of its row.
+    pub constant: f64,
+    /// The matrix A, without the objective and other free rows.
+    pub constraints: SparseMatrix,
+    /// The lower bounds on `A x`.
+    pub row_lower: Vec<f64>,
+    /// The upper bounds on `A x`.
+    pub row_upper: Vec<f64>,
+    /// The lower bounds on `x`.
+    pub lower: Vec<f64>,
+    /// The upper bounds on `x`.
+    pub upper: Vec<f64>,
+}
+
+/// Reads a linear or quadratic program from MPS or QPS, in fixed or free form. Integer variables are refused.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("small.qps");
+/// std::fs::write(&path, "NAME small
+/// ROWS
+///  N cost
+///  G demand
+/// COLUMNS
+///  x cost 1.5 demand 1
+/// RHS
+///  rhs demand 2
+/// QUADOBJ
+///  x x 8
+/// ENDATA")?;
+/// let program = varineq_io::read_program(&path)?;
+/// assert_eq!((program.cost, program.row_lower, program.lower), (vec![1.5], vec![2.0], vec![0.0]));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn read_program(path: impl AsRef<Path>) -> Result<Program> {
+    let text = source::read_text(path.as_ref())?;
+    let line = |error: &Error| match error.place() {
+        Some(Place::Text { line, .. }) => *line,
+        _ => usize::MAX,
+    };
+    // Nothing declares the form. If both fail, the one that got further has the telling error.
+    let program = parse(&text, Form::Fixed).or_else(|fixed| {
+        parse(&text, Form::Free).map_err(|free| if line(&fixed) > line(&free) { fixed } else { free })
+    });
+    program.map_err(|error| error.in_file(path.as_ref()))
+}
+
+fn parse(file: &str, form: Form) -> Result<Program> {
+    let (mut builder, mut section) = (Builder::new(file), Section::Name);
+    for line in file.lines().map(str::trim_end).filter(|line| !line.is_empty()) {
+        let place = |error: Error| error.at(file, line.trim_start());
+        if line.starts_with('*') || (form == Form::Free && line.trim_start().starts_with("* ")) {
+            // PuLP states the sense nowhere else.
+            builder.maximise |= line.eq_ignore_ascii_case("*SENSE:Maximize");
+        } else if let Some((next, argument)) = Section::opened_by(line, section) {
+            if section == Section::End {
+                return Err(place(Error::ambiguous("a section follows ENDATA; move ENDATA to the end")));
+            }
+            section = next;
+            builder.open(section, argument).map_err(place)?;
+        } else if matches!(section, Section::Sense | Section::ObjectiveName) {
+            builder.open(section, line.trim_start()).map_err(place)?;
+        } else if section != Section::End {
+            if section == Section::Name || !line.contains(char::is_whitespace) {
+                let hint = suggestion(line, Section::keywords());
+                let cause = format!("expected a section of an MPS file, but found {}{hint}", quote(line));
+                return Err(place(Error::invalid(cause)));
+            }
+            let record = Record::parse(line, section, form, |name| builder.has_column(name));
+            record.and_then(|record| builder.add(section, &record)).map_err(place)?;
+        }
+    }
+    if section != Section::End {
+        let error = Error::invalid("the file ends without ENDATA; it may be cut short");
+        return Err(error.at(file, &file[file.len()..]));
+    }
+    builder.finish()
+}
