@@ -47,6 +47,9 @@ pub(crate) fn read_vector_expecting(path: &Path, length: Option<usize>) -> Resul
 }
 
 fn read_array(path: &Path, expected: Expected) -> Result<Array> {
+    if let Some(array) = matrix_market::try_from_disk(path, expected) {
+        return Ok(array);
+    }
     let (bytes, extension) = (source::read_bytes(path)?, source::extension(path));
     if bytes.starts_with(npy::MAGIC) || extension == "npy" {
         return npy::parse(&bytes, expected);

@@ -8,61 +8,98 @@ use crate::{Error, Result};
 /// Row, column and value.
 pub(crate) type Entry = (u32, u32, f64);
 
-/// The entries must be within the size. Those in the same place add up, in the order of the file.
-pub(crate) fn compress_rows(rows: usize, columns: usize, chunks: &[Vec<Entry>]) -> Result<SparseMatrix> {
-    let mut offsets = vec![0; rows + 1];
-    chunks.iter().flatten().for_each(|entry| offsets[entry.0 as usize + 1] += 1);
-    (0..rows).for_each(|i| offsets[i + 1] += offsets[i]);
-    let (mut indices, mut values) = (vec![0; offsets[rows]], vec![0.0; offsets[rows]]);
+/// Rows are split into at most this many bands, each filled by one thread and mostly within its cache.
+const BANDS: usize = 128;
 
-    // Every band passes over all the entries, so more than a few would not pay.
-    let band_count = if chunks.len() > 2 { rayon::current_num_threads().min(8) } else { 1 };
-    let (mut bands, mut rest) = (Vec::new(), (&mut indices[..], &mut values[..]));
-    for band in 0..band_count {
-        let (first, end) = (rows * band / band_count, rows * (band + 1) / band_count);
-        let length = offsets[end] - offsets[first];
-        let (indices, values) = (rest.0.split_at_mut(length), rest.1.split_at_mut(length));
-        bands.push(Band { first, offsets: &offsets[first..=end], indices: indices.0, values: values.0 });
-        rest = (indices.1, values.1);
-    }
-    let repeats = if band_count == 1 {
-        bands.into_iter().any(|band| band.fill(chunks))
+/// The entries must be within the size. Those in the same place add up, in the order of the file.
+pub(crate) fn compress_rows(
+    rows: usize,
+    columns: usize,
+    mut chunks: Vec<Vec<Entry>>,
+) -> Result<SparseMatrix> {
+    let is_small = chunks.len() <= 2;
+    let shift = rows.div_ceil(BANDS).next_power_of_two().ilog2();
+    let group = |chunk: &mut Vec<Entry>| group_by_band(chunk, shift);
+    let cuts: Vec<_> = if is_small {
+        chunks.iter_mut().map(group).collect()
     } else {
-        bands.into_par_iter().map(|band| band.fill(chunks)).reduce(|| false, |a, b| a || b)
+        chunks.par_iter_mut().map(group).collect()
     };
-    if repeats {
+
+    let entries = chunks.iter().map(Vec::len).sum();
+    let (mut offsets, mut indices, mut values) = (vec![0; rows + 1], vec![0; entries], vec![0.0; entries]);
+    let (mut bands, mut base, mut rest) = (Vec::new(), 0, (&mut indices[..], &mut values[..]));
+    for (band, ends) in offsets[1..].chunks_mut(1 << shift).enumerate() {
+        let parts: Vec<_> =
+            chunks.iter().zip(&cuts).map(|(chunk, cuts)| &chunk[cuts[band]..cuts[band + 1]]).collect();
+        let length = parts.iter().map(|part| part.len()).sum();
+        let (indices, values) = (rest.0.split_at_mut(length), rest.1.split_at_mut(length));
+        bands.push(Band {
+            first_row: band << shift,
+            base,
+            parts,
+            ends,
+            indices: indices.0,
+            values: values.0,
+        });
+        (base, rest) = (base + length, (indices.1, values.1));
+    }
+    let repeats: usize = if is_small {
+        bands.into_iter().map(Band::fill).sum()
+    } else {
+        bands.into_par_iter().map(Band::fill).sum()
+    };
+    if repeats > 0 {
         add_repeats(&mut offsets, &mut indices, &mut values);
     }
     SparseMatrix::new(columns, offsets, indices, values).map_err(Error::linalg)
 }
 
-/// The consecutive rows that one thread fills.
+/// A stable counting sort by band. Returns where each band starts.
+fn group_by_band(chunk: &mut [Entry], shift: u32) -> [usize; BANDS + 1] {
+    let band = |entry: &Entry| (entry.0 >> shift) as usize;
+    if chunk.is_sorted_by_key(band) {
+        return std::array::from_fn(|k| chunk.partition_point(|entry| band(entry) < k));
+    }
+    let mut cuts = [0; BANDS + 1];
+    chunk.iter().for_each(|entry| cuts[band(entry) + 1] += 1);
+    (0..BANDS).for_each(|k| cuts[k + 1] += cuts[k]);
+    let (mut next, unsorted) = (cuts, chunk.to_vec());
+    for entry in unsorted {
+        chunk[next[band(&entry)]] = entry;
+        next[band(&entry)] += 1;
+    }
+    cuts
+}
+
+/// Consecutive rows, their entries from each chunk, and their share of the result.
 struct Band<'a> {
-    first: usize,
-    offsets: &'a [usize],
+    first_row: usize,
+    /// The number of entries in earlier bands.
+    base: usize,
+    parts: Vec<&'a [Entry]>,
+    ends: &'a mut [usize],
     indices: &'a mut [usize],
     values: &'a mut [f64],
 }
 
 impl Band<'_> {
-    /// Fills and sorts the rows, and tells whether one of them repeats a column.
-    fn fill(self, chunks: &[Vec<Entry>]) -> bool {
-        let base = self.offsets[0];
-        let starts = &self.offsets[..self.offsets.len() - 1];
-        let mut next: Vec<usize> = starts.iter().map(|offset| offset - base).collect();
-        for chunk in chunks {
-            for &(i, j, value) in chunk {
-                if let Some(place) = next.get_mut((i as usize).wrapping_sub(self.first)) {
-                    (self.indices[*place], self.values[*place]) = (j as usize, value);
-                    *place += 1;
-                }
-            }
-        }
-        let (mut repeats, mut scratch) = (false, Vec::new());
-        for ends in self.offsets.windows(2) {
-            let row = ends[0] - base..ends[1] - base;
-            repeats |=
-                sort_row(&mut self.indices[row.clone()], &mut self.values[row], &mut scratch).is_some();
+    /// Fills and sorts the rows, and counts those that repeat a column.
+    fn fill(self) -> usize {
+        let Self { first_row, base, parts, ends, indices, values } = self;
+        parts.iter().copied().flatten().for_each(|entry| ends[entry.0 as usize - first_row] += 1);
+        // Each row's count becomes its start, which filling then moves to its end.
+        ends.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+        parts.iter().copied().flatten().for_each(|&(i, j, value)| {
+            let next = &mut ends[i as usize - first_row];
+            (indices[*next], values[*next]) = (j as usize, value);
+            *next += 1;
+        });
+        let (mut start, mut repeats, mut scratch) = (0, 0, Vec::new());
+        for end in ends {
+            let repeated = sort_row(&mut indices[start..*end], &mut values[start..*end], &mut scratch);
+            repeats += usize::from(repeated.is_some());
+            (start, *end) = (*end, base + *end);
         }
         repeats
     }

@@ -8,6 +8,7 @@ mod error;
 mod labelled;
 mod libsvm;
 mod limits;
+mod lines;
 mod matrix_market;
 mod mps;
 mod nfg;

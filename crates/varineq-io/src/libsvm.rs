@@ -5,7 +5,8 @@ use varineq_linalg::SparseMatrix;
 use crate::compress_rows::sort_row;
 use crate::labelled::to_signs;
 use crate::limits::{self, MAX_DIMENSION};
-use crate::scan::{Scanner, number, parse_chunks};
+use crate::lines::Lines;
+use crate::scan::{Scanner, number};
 use crate::{Error, LabelledData, Result};
 
 const COMMENT: u8 = b'#';
@@ -37,7 +38,7 @@ struct Samples {
 }
 
 pub(crate) fn parse(text: &str) -> Result<LabelledData> {
-    let chunks = parse_chunks(text, |chunk| Samples::parse(text, chunk))?;
+    let chunks = Lines::Loaded(text).parse(|chunk| Samples::parse(text, chunk))?;
     let entries = chunks.iter().map(|chunk| chunk.values.len()).sum();
     if entries == 0 {
         return Err(Error::invalid("the file has no features; a sample looks like `1 3:0.5 7:1`"));

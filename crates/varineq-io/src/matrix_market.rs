@@ -1,12 +1,16 @@
 //! The Matrix Market exchange format.
 
 use std::collections::HashSet;
+use std::path::Path;
+
+use rayon::prelude::*;
 
 use crate::compress_rows::{Entry, compress_rows};
 use crate::error::quote;
-use crate::scan::{Scanner, parse_chunks};
+use crate::lines::Lines;
+use crate::scan::Scanner;
 use crate::shape::{Array, Expected};
-use crate::{Error, Result, limits};
+use crate::{Error, Result, limits, source};
 
 const COMMENT: u8 = b'%';
 
@@ -46,7 +50,21 @@ pub(crate) fn find_banner(text: &str) -> Option<&str> {
 
 pub(crate) fn parse(text: &str, expected: Expected) -> Result<Array> {
     let header = Header::parse(text)?;
-    if header.is_coordinate { header.coordinate(expected) } else { header.array(expected) }
+    header.read(Lines::Loaded(header.body), expected)
+}
+
+/// A short cut for a large, plain and faultless file. For any other, `parse` has the result or the error.
+pub(crate) fn try_from_disk(path: &Path, expected: Expected) -> Option<Array> {
+    let (head, end) = Lines::peek_large(path)?;
+    let text = source::decode(head.clone().into_bytes()).ok()?;
+    let header = Header::parse(&text).ok()?;
+    // Decoding shortens line ends, so the body is found by counting lines. A lone CR would spoil the count.
+    if head.matches('\n').count() != text.matches('\n').count() {
+        return None;
+    }
+    let header_lines = text[..text.len() - header.body.len()].matches('\n').count();
+    let start = head.split_inclusive('\n').take(header_lines).map(str::len).sum::<usize>() as u64;
+    header.read(Lines::OnDisk { path, start, end }, expected).ok()
 }
 
 impl<'a> Header<'a> {
@@ -109,6 +127,10 @@ impl<'a> Header<'a> {
         Ok(Self { file, sizes, body, is_vector, is_coordinate, is_pattern, symmetry, rows, columns, entries })
     }
 
+    fn read(&self, body: Lines<'_>, expected: Expected) -> Result<Array> {
+        if self.is_coordinate { self.coordinate(body, expected) } else { self.array(body, expected) }
+    }
+
     fn check_count<T>(&self, chunks: &[Vec<T>], promised: usize) -> Result<()> {
         let found: usize = chunks.iter().map(Vec::len).sum();
         if found == promised {
@@ -119,11 +141,11 @@ impl<'a> Header<'a> {
         Err(Error::invalid(cause).at(self.file, self.sizes))
     }
 
-    fn array(&self, expected: Expected) -> Result<Array> {
+    fn array(&self, body: Lines<'_>, expected: Expected) -> Result<Array> {
         let Self { rows, columns, .. } = *self;
         let size = limits::dense_entries(rows, columns).map_err(|error| error.at(self.file, self.sizes))?;
-        let chunks = parse_chunks(self.body, |chunk| {
-            let (mut scanner, mut values) = (Scanner::new(self.file, chunk), Vec::new());
+        let chunks = body.parse(|chunk| {
+            let (mut scanner, mut values) = (Scanner::new(self.file, chunk), one_per_line(chunk));
             while scanner.find_word(COMMENT) {
                 values.push(scanner.number(COMMENT, expected.is_vector())?);
                 // Rows typed out as they look would otherwise be read as columns.
@@ -140,24 +162,24 @@ impl<'a> Header<'a> {
             Symmetry::Skew => ((size - rows) / 2, Some(-1.0)),
         };
         self.check_count(&chunks, stored)?;
+        let Some(sign) = sign else {
+            return Ok(Array::Dense { rows, columns, values: by_rows(rows, columns, &chunks) });
+        };
         let (mut values, mut stored) = (vec![0.0; size], chunks.iter().flatten());
         for j in 0..columns {
-            let first = if sign.is_some() { j + usize::from(self.symmetry == Symmetry::Skew) } else { 0 };
+            let first = j + usize::from(self.symmetry == Symmetry::Skew);
             for (i, &value) in (first..rows).zip(&mut stored) {
-                values[i * columns + j] = value;
-                if let Some(sign) = sign {
-                    values[j * columns + i] = sign * value;
-                }
+                (values[i * columns + j], values[j * columns + i]) = (value, sign * value);
             }
         }
         Ok(Array::Dense { rows, columns, values })
     }
 
-    fn coordinate(&self, expected: Expected) -> Result<Array> {
+    fn coordinate(&self, body: Lines<'_>, expected: Expected) -> Result<Array> {
         let Self { rows, columns, .. } = *self;
-        let mut chunks = parse_chunks(self.body, |chunk| {
+        let mut chunks = body.parse(|chunk| {
             let mut scanner = Scanner::new(self.file, chunk);
-            let mut entries = Vec::with_capacity(1 + memchr::memchr_iter(b'\n', chunk.as_bytes()).count());
+            let mut entries = one_per_line(chunk);
             while scanner.find_word(COMMENT) {
                 entries.push(self.entry(&mut scanner, expected.is_vector())?);
             }
@@ -173,7 +195,7 @@ impl<'a> Header<'a> {
             chunks.extend(mirrored);
         }
         if !expected.is_vector() || rows.min(columns) > 1 {
-            return compress_rows(rows, columns, &chunks).map(Array::Sparse);
+            return compress_rows(rows, columns, chunks).map(Array::Sparse);
         }
         let mut values = vec![0.0; rows * columns];
         for &(i, j, value) in chunks.iter().flatten() {
@@ -219,6 +241,42 @@ impl<'a> Header<'a> {
              or declare the matrix `general`"
         )))
     }
+}
+
+fn one_per_line<T>(chunk: &str) -> Vec<T> {
+    Vec::with_capacity(1 + memchr::memchr_iter(b'\n', chunk.as_bytes()).count())
+}
+
+/// The values row after row, from chunks that hold them column after column.
+fn by_rows(rows: usize, columns: usize, chunks: &[Vec<f64>]) -> Vec<f64> {
+    let mut starts = vec![0];
+    starts.extend(chunks.iter().scan(0, |end, chunk| {
+        *end += chunk.len();
+        Some(*end)
+    }));
+    // A band of rows is written column by column, so it should stay in the cache.
+    let height = ((1 << 15) / columns).max(64);
+    let fill = |(band, values): (usize, &mut [f64])| {
+        for j in 0..columns {
+            let first = j * rows + band * height;
+            let mut chunk = starts.partition_point(|&start| start <= first) - 1;
+            let mut stored = &chunks[chunk][first - starts[chunk]..];
+            for row in values.chunks_exact_mut(columns) {
+                while stored.is_empty() {
+                    chunk += 1;
+                    stored = &chunks[chunk];
+                }
+                (row[j], stored) = (stored[0], &stored[1..]);
+            }
+        }
+    };
+    let mut values = vec![0.0; rows * columns];
+    if chunks.len() == 1 {
+        values.chunks_mut(height * columns).enumerate().for_each(fill);
+    } else {
+        values.par_chunks_mut(height * columns).enumerate().for_each(fill);
+    }
+    values
 }
 
 #[inline]

@@ -145,6 +145,11 @@ impl<'a> Parser<'a> {
         // The smallest payoffs give the sum with the least rounding.
         let Some(reference) = cells.iter().min_by(|a, b| size(a).total_cmp(&size(b))) else { return Ok(0.0) };
         let constant = sum(reference);
+        if constant.is_infinite() {
+            return Err(
+                Error::invalid("these payoffs are too large to add up").at(self.file, reference.place)
+            );
+        }
         let agrees = |cell: &&Outcome<'_>| (sum(cell) - constant).abs() <= 1e-12 * size(cell);
         let Some(other) = cells.iter().find(|cell| !agrees(cell)) else { return Ok(constant) };
         let cause = format!(

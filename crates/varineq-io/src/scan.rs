@@ -1,6 +1,4 @@
-//! Numbers, words and parallel chunks of text.
-
-use rayon::prelude::*;
+//! Numbers and words in text.
 
 use crate::error::quote;
 use crate::{Error, Result};
@@ -95,15 +93,15 @@ impl<'a> Scanner<'a> {
         word
     }
 
-    /// The digits that start here. It saturates, so that range checks also catch overflow.
+    /// The digits that start here. Too many give `usize::MAX`, so that range checks also catch overflow.
     #[inline]
     pub(crate) fn digits(&mut self) -> Option<usize> {
-        let (start, mut value) = (self.at, 0_u64);
-        while let Some(digit @ b'0'..=b'9') = self.peek() {
-            value = value.min(1 << 60) * 10 + u64::from(digit - b'0');
-            self.at += 1;
+        let (mut length, mut value) = (0, 0_u64);
+        for byte in self.piece.as_bytes()[self.at..].iter().take_while(|byte| byte.is_ascii_digit()) {
+            (length, value) = (length + 1, value.wrapping_mul(10).wrapping_add(u64::from(byte & 0xf)));
         }
-        (self.at > start).then(|| usize::try_from(value).unwrap_or(usize::MAX))
+        self.at += length;
+        (length > 0).then(|| usize::try_from(value).ok().filter(|_| length < 20).unwrap_or(usize::MAX))
     }
 
     #[inline]
@@ -112,7 +110,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// The number that starts here, and ends at a blank or a `comment` byte.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn number(&mut self, comment: u8, allow_infinite: bool) -> Result<f64> {
         let rest = &self.piece.as_bytes()[self.at..];
         if let Ok((value, length)) = fast_float2::parse_partial::<f64, _>(rest)
@@ -122,6 +120,11 @@ impl<'a> Scanner<'a> {
             self.at += length;
             return Ok(value);
         }
+        self.unusual_number(allow_infinite)
+    }
+
+    #[cold]
+    fn unusual_number(&mut self, allow_infinite: bool) -> Result<f64> {
         let word = self.word();
         let value = number(word).filter(|value| allow_infinite || value.is_finite());
         value.ok_or_else(|| bad_number(word).at(self.file, word))
@@ -138,23 +141,4 @@ impl<'a> Scanner<'a> {
     pub(crate) fn position(&self) -> usize {
         self.at
     }
-}
-
-/// Parses runs of whole lines in parallel. The results keep their order, and the earliest error wins.
-pub(crate) fn parse_chunks<'a, T: Send>(
-    text: &'a str,
-    parse: impl Fn(&'a str) -> Result<T> + Sync,
-) -> Result<Vec<T>> {
-    const CHUNK_BYTES: usize = 1 << 20;
-    if text.len() <= CHUNK_BYTES {
-        return Ok(vec![parse(text)?]);
-    }
-    let (mut chunks, mut rest) = (Vec::new(), text);
-    while !rest.is_empty() {
-        let line_end = rest.as_bytes().get(CHUNK_BYTES..).and_then(|tail| memchr::memchr(b'\n', tail));
-        let (chunk, tail) = rest.split_at(line_end.map_or(rest.len(), |end| CHUNK_BYTES + end + 1));
-        chunks.push(chunk);
-        rest = tail;
-    }
-    chunks.into_par_iter().map(&parse).collect::<Vec<_>>().into_iter().collect()
 }

@@ -73,12 +73,9 @@ pub(crate) fn decode(bytes: Vec<u8>) -> Result<String> {
     bytes.drain(..3 * marks);
     // DOS ends a file with Ctrl-Z.
     bytes.pop_if(|last| *last == 0x1a);
-    if memchr::memchr2(0, b'\r', &bytes).is_some() {
-        if memchr::memchr(0, &bytes).is_some() {
-            return Err(Error::invalid("the file is not text: it holds zero bytes; save it as UTF-8 text"));
-        }
-        unify_line_endings(&mut bytes);
-    }
+    let not_text = || Error::invalid("the file is not text: it holds zero bytes; save it as UTF-8 text");
+    let length = unify_line_endings(&mut bytes).ok_or_else(not_text)?;
+    bytes.truncate(length);
     // Code pages agree on digits and punctuation, so a wrong guess can only garble a name.
     Ok(String::from_utf8(bytes).unwrap_or_else(|error| {
         encoding_rs::WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned()
@@ -133,15 +130,22 @@ fn from_wide(bytes: &[u8]) -> Result<Option<String>> {
     text.map(Some).ok_or_else(|| Error::invalid(damaged()))
 }
 
-fn unify_line_endings(bytes: &mut Vec<u8>) {
+/// Turns CR and CRLF into LF and gives the new length, or `None` if a zero byte shows that this is no text.
+pub(crate) fn unify_line_endings(bytes: &mut [u8]) -> Option<usize> {
     let (mut read, mut written) = (0, 0);
-    while let Some(length) = memchr::memchr(b'\r', &bytes[read..]) {
+    while let Some(length) = memchr::memchr2(b'\r', 0, &bytes[read..]) {
+        if bytes[read + length] == 0 {
+            return None;
+        }
         bytes.copy_within(read..read + length, written);
         bytes[written + length] = b'\n';
         (read, written) = (read + length + 1, written + length + 1);
         read += usize::from(bytes.get(read) == Some(&b'\n'));
     }
-    bytes.drain(written..read);
+    if written < read {
+        bytes.copy_within(read.., written);
+    }
+    Some(bytes.len() - (read - written))
 }
 
 #[cfg(test)]

@@ -11,6 +11,8 @@ use crate::scan::{bad_number, is_missing_value};
 use crate::shape::Expected;
 use crate::{Error, Result};
 
+const EMPTY_CELL: &str = "this cell is empty; put a number in it (0 if that is meant)";
+
 type Row<'a> = Vec<Cell<'a>>;
 
 pub(super) struct Layout<'g, 'a> {
@@ -79,11 +81,10 @@ impl<'g, 'a> Layout<'g, 'a> {
     fn check_rectangular(&self) -> Result<()> {
         let width = self.columns.end;
         for row in self.body {
-            if let Some(cell) = row.iter().take(width).find(|cell| cell.text.is_empty()) {
-                return Err(self.error(
-                    Error::invalid("this cell is empty; put a number in it, 0 if that is meant"),
-                    cell,
-                ));
+            if let Some(k) = row.iter().take(width).position(|cell| cell.text.is_empty()) {
+                let is_corner = k == 0 && std::ptr::eq(row, &self.body[0]);
+                let advice = if is_corner { ", or `index` if this row is a header" } else { "" };
+                return Err(self.error(Error::invalid(format!("{EMPTY_CELL}{advice}")), &row[k]));
             }
             if row.len() < width {
                 let widest = self.body.iter().find(|row| extent(row) == width).unwrap_or(row);
@@ -103,7 +104,7 @@ impl<'g, 'a> Layout<'g, 'a> {
     fn read_header(&mut self, row: &[Cell<'a>], is_row: bool) -> Result<()> {
         let (header, width) = (&row[..extent(row)], self.columns.end);
         let names = header.iter().map(|cell| cell.text);
-        if header.len() == width && (is_row || names.clone().any(is_word)) {
+        if header.len() == width && (is_row || names.clone().any(|name| name.eq_ignore_ascii_case(LABEL))) {
             self.names = names.collect();
             return Ok(());
         }
@@ -122,6 +123,9 @@ impl<'g, 'a> Layout<'g, 'a> {
         let is_prose = self.grid.delimiter == Delimiter::Blanks
             || header.len() == 1
             || header.iter().any(|cell| cell.text.contains(' ') && (width == 1 || header.len() + 1 < width));
+        if let Some(cell) = self.body[0].get(width).filter(|_| header.len() > width && !is_prose) {
+            return Err(self.error(Error::invalid(EMPTY_CELL), cell));
+        }
         let lacks_corner = header.len() + 1 == width && self.body.len() > 1 && counts(self.first_column());
         if is_prose && !(lacks_corner && header.len() > 1) {
             return Ok(());
@@ -141,12 +145,23 @@ impl<'g, 'a> Layout<'g, 'a> {
         self.first_column().all(|cell| is_name(cell.text) && seen.insert(cell.text))
     }
 
+    /// Between blanks, a title such as `Index matrix` passes for a header, so there the numbers must count up.
+    fn has_numbered_rows(&self) -> bool {
+        let mut seen = HashSet::new();
+        match self.grid.delimiter {
+            Delimiter::Blanks => counts(self.first_column()),
+            _ => self.first_column().all(|cell| is_digits(cell.text) && seen.insert(cell.text)),
+        }
+    }
+
     /// Drops leading columns that their name or their text marks as an index.
     fn drop_marked_index(&mut self) {
         while self.columns.len() > 1 {
             let is_index = match self.names.first() {
                 Some(name) if name.eq_ignore_ascii_case(LABEL) && !self.has_named_rows() => false,
-                Some(name) => is_index_name(name) || (self.columns.start == 0 && self.has_named_rows()),
+                Some(&"") => true,
+                Some(name) if is_index_name(name) && self.has_numbered_rows() => true,
+                Some(name) => (self.columns.start == 0 || is_index_name(name)) && self.has_named_rows(),
                 None => self.columns.start == 0 && self.body.len() > 1 && self.has_named_rows(),
             };
             if !is_index {
@@ -183,10 +198,11 @@ impl<'g, 'a> Layout<'g, 'a> {
         let all_floats = cells().all(|cell| !is_integer(cell.text));
         let has_round_float = cells().any(|cell| cell.text.ends_with(".0") || cell.text.ends_with(",0"));
         let (rows, columns) = self.shape();
-        let is_header = if all_floats && has_round_float {
-            Some(true)
-        } else if let Some(is_header) = expected.prefers((rows - 1, columns), (rows, columns)) {
-            Some(is_header)
+        let by_shape = expected.prefers((rows - 1, columns), (rows, columns));
+        let is_header = if all_floats && has_round_float && columns > 1 {
+            by_shape.unwrap_or(true).then_some(true)
+        } else if by_shape.is_some() {
+            by_shape
         } else if self.columns.clone().any(is_mixed) && columns < 3 && !are_years {
             Some(false)
         } else {
@@ -234,24 +250,28 @@ impl<'g, 'a> Layout<'g, 'a> {
 fn count_text_rows(rows: &[Row<'_>]) -> usize {
     let Some(last) = rows.last() else { return 0 };
     let (width, rows_have_names) = (extent(last), is_word(last[0].text) && extent(last) > 1);
+    // A row of units has dashes where there is no unit.
+    let is_blank = |text: &str| text.is_empty() || (text == "-" && !rows_have_names);
     let is_text = |row: &Row<'_>| {
         row.iter().any(|cell| is_word(cell.text))
-            && row.iter().all(|cell| cell.text.is_empty() || is_word(cell.text))
+            && row.iter().all(|cell| is_blank(cell.text) || is_word(cell.text))
     };
+    let names_label = |row: &Row<'_>| row.iter().any(|cell| cell.text.eq_ignore_ascii_case(LABEL));
     let is_header = |row: &Row<'_>| {
         extent(row) + 1 >= width && extent(row) > 1 && (is_text(row) || row[0].text.is_empty())
     };
     // Titles have a header below them within a few lines.
-    let header = rows.iter().take(16).position(is_header);
+    let header = rows.iter().take(16).position(is_header).filter(|_| width > 1);
     let is_above_numbers = |&(k, row): &(usize, &Row<'_>)| match header {
         // Below the header, a name with no numbers is a row of missing values.
         Some(header) if rows_have_names && k > header => is_text(row) && extent(row) == width,
-        _ if is_text(row) => true,
-        // A title with a number in it, such as `Costs 2024`.
+        _ if is_text(row) || names_label(row) => true,
+        _ if extent(row) == 0 => rows.get(k + 1).is_some_and(is_text),
+        // A title with a number in it, such as `Costs 2024`, but not a value with a note, such as `about 2.5`.
         _ => {
-            is_word(row[0].text)
-                && extent(row) != width
-                && (!rows_have_names || header.is_some_and(|header| k < header))
+            let has_fraction = row.iter().any(|cell| is_number(cell.text) && !is_integer(cell.text));
+            let is_title = header.map_or(!rows_have_names && !has_fraction, |header| k < header);
+            is_title && is_word(row[0].text) && extent(row) != width
         }
     };
     rows.iter().enumerate().take_while(is_above_numbers).count()
@@ -293,6 +313,6 @@ fn count_start<'c>(cells: impl Iterator<Item = &'c Cell<'c>>) -> Option<u64> {
     numbers.zip(start + 1..).all(|(number, wanted)| number == Some(wanted)).then_some(start)
 }
 
-fn counts<'c>(cells: impl Iterator<Item = &'c Cell<'c>>) -> bool {
+pub(super) fn counts<'c>(cells: impl Iterator<Item = &'c Cell<'c>>) -> bool {
     matches!(count_start(cells), Some(0 | 1))
 }

@@ -68,13 +68,40 @@ fn commas_are_decimal(grid: &Grid<'_>, expected: Expected) -> Result<bool> {
     {
         return Ok(true);
     }
-    if expected.prefers((body.len(), 1), (body.len(), 2)) != Some(true) {
-        return Ok(false);
-    }
-    if body.len() == 1 || pairs().count() < body.len() {
-        return Ok(true);
+    let is_ragged = pairs().count() < body.len();
+    let has_one_name = titles.last().is_some_and(|header| header.len() == 1);
+    let is_named_column = has_one_name && !layout::counts(body.iter().map(|row| &row[0]));
+    match expected.prefers((body.len(), 1), (body.len(), 2)) {
+        Some(true) if body.len() == 1 || is_ragged || is_named_column => return Ok(true),
+        Some(false) => return Ok(false),
+        None if !has_one_name => return Ok(false),
+        _ => {}
     }
     let cause = "these lines may be one column with decimal commas, or two columns; write decimal points or end each \
-                 line with a semicolon for the first, or add a header such as `index,value` for the second";
+                 line with a semicolon for the first, or name both columns in a header for the second";
     Err(Error::ambiguous(cause).at(grid.text, first_pair[0].text))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_expected_shape_settles_ambiguous_files() {
+        let vector = |length| Expected::Vector { length: Some(length) };
+        let matrix = |rows, columns| Expected::Matrix { rows, columns };
+        for (text, expected, values) in [
+            ("0,1\n1,0\n", Expected::Square, &[0.0, 1.0, 1.0, 0.0][..]),
+            ("0,1\n5,6\n7,8\n", Expected::Square, &[5.0, 6.0, 7.0, 8.0]),
+            ("0,1\n5,6\n", matrix(Some(1), None), &[5.0, 6.0]),
+            ("0,2.5\n1,3.5\n", matrix(None, Some(1)), &[2.5, 3.5]),
+            ("0,2.5\n1,3.5\n", matrix(None, Some(2)), &[0.0, 2.5, 1.0, 3.5]),
+            ("0\n0\n3\n", vector(3), &[0.0, 0.0, 3.0]),
+            ("0\n0\n3\n", vector(2), &[0.0, 3.0]),
+            ("2,5\n", vector(1), &[2.5]),
+            ("2,5\n", vector(2), &[2.0, 5.0]),
+        ] {
+            assert_eq!(parse(text, expected).unwrap().values, values, "{text:?} as {expected:?}");
+        }
+    }
 }
