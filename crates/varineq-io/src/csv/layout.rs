@@ -70,7 +70,7 @@ impl<'g, 'a> Layout<'g, 'a> {
             && (!corner.text.is_empty()
                 || index.clone().all(|cell| is_word(cell.text) || is_date(cell.text))
                 || names.iter().any(|cell| is_word(cell.text))
-                || (counts(names.iter()) && counts(index.clone()))
+                || (names.len() * body.len() > 1 && counts(names.iter()) && counts(index.clone()))
                 || (names.iter().chain(index).all(|cell| is_digits(cell.text)) && has_fractions()));
         is_header.then(|| {
             self.body = body;

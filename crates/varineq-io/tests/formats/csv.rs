@@ -61,6 +61,7 @@ fn faults_and_ambiguities_are_refused() {
         (",1\n2,3\n", "line 1, column 1: this cell is empty"),
         ("a,b\n1,\n2,\n", "line 2, column 3: this cell is empty"),
         (",a,b\nx,,\ny,1,2\n", "line 2, column 3: this cell is empty"),
+        (",0\n0,3\n", "line 1, column 1: this cell is empty"),
         ("1,2\n3\n", "line 2"),
         ("2.5,1o\n-1,3\n", "`1o` is not a number"),
         ("x,1\n-1,3\n", "`x` is not a number"),
