@@ -37,6 +37,10 @@ impl ProxError {
         Self::Invalid { field: field.into(), cause: cause.into() }
     }
 
+    pub(crate) fn failed(cause: impl ToString) -> Self {
+        Self::Failed(cause.to_string())
+    }
+
     /// Puts `parent` in front of an invalid field's path.
     pub(crate) fn within(self, parent: &str) -> Self {
         match self {

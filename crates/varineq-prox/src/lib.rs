@@ -1,12 +1,19 @@
 #![doc = include_str!("../README.md")]
 
+mod active_set;
+mod auto;
 mod backend;
 mod closed_form;
 mod error;
+#[cfg(any(feature = "osqp", feature = "clarabel"))]
+mod library;
+mod parts;
 mod penalty;
+mod polish;
 mod polyhedral;
 mod product;
 mod prox;
+mod rounding;
 mod separable;
 mod set;
 mod term;

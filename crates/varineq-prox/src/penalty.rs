@@ -1,4 +1,5 @@
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -61,6 +62,24 @@ impl Penalty {
     /// The function behind your own [`Prox`], which is cloned for each use.
     pub fn from_prox(prox: impl Prox + Clone + Sync + 'static) -> Self {
         Self::Custom(Custom(Arc::new(move || Box::new(prox.clone()))))
+    }
+
+    pub(crate) fn is_separable(&self) -> bool {
+        matches!(self, Self::L1 { .. } | Self::ElasticNet { .. } | Self::Huber { .. })
+    }
+
+    /// The share of some entries in a separable penalty.
+    pub(crate) fn restricted(&self, entries: Range<usize>) -> Option<Self> {
+        let cut = |values: &Values| match values {
+            Values::Same(_) => values.clone(),
+            Values::Each(values) => values[entries.clone()].into(),
+        };
+        match self {
+            Self::L1 { weight } => Some(Self::L1 { weight: cut(weight) }),
+            Self::ElasticNet { l1, l2 } => Some(Self::ElasticNet { l1: cut(l1), l2: cut(l2) }),
+            Self::Huber { weight, delta } => Some(Self::Huber { weight: cut(weight), delta: *delta }),
+            _ => None,
+        }
     }
 
     pub(crate) fn validate(&self, dimension: usize) -> Result<(), ProxError> {

@@ -1,8 +1,9 @@
 use std::sync::Arc;
 
-use varineq_linalg::{DenseMatrix, Matrix};
+use varineq_linalg::{Matrix, vector};
 
-use crate::{Set, Term};
+use crate::parts::Parts;
+use crate::{ProxError, Term, rounding};
 
 /// A polyhedral set in one standard form: `row_lower <= matrix x <= row_upper` and `lower <= x <= upper`.
 ///
@@ -26,101 +27,38 @@ impl Term {
     /// The standard form, if this is a valid polyhedral set without a penalty. An L1 ball does not count, since it
     /// needs extra variables.
     pub fn polyhedral(&self, dimension: usize) -> Option<Polyhedral> {
-        if self.penalty.is_some() || self.validate(dimension).is_err() {
-            return None;
-        }
-        let mut parts = Parts::new(dimension);
-        parts.add(&self.set, 0, dimension)?;
-        parts.finish()
+        self.validate(dimension).ok()?;
+        Parts::of(self, dimension).ok()?.into_polyhedral()
     }
 }
 
-struct Parts {
-    /// Each matrix with the variable that its first column stands for.
-    matrices: Vec<(Arc<Matrix>, usize)>,
-    row_lower: Vec<f64>,
-    row_upper: Vec<f64>,
-    lower: Vec<f64>,
-    upper: Vec<f64>,
-}
-
-impl Parts {
-    fn new(dimension: usize) -> Self {
-        let (lower, upper) = (vec![f64::NEG_INFINITY; dimension], vec![f64::INFINITY; dimension]);
-        Self { matrices: Vec::new(), row_lower: Vec::new(), row_upper: Vec::new(), lower, upper }
+impl Polyhedral {
+    /// What makes each row a unit vector, and 0 for a zero row.
+    pub(crate) fn row_scales(&self) -> Vec<f64> {
+        let scale = |i| Some(1.0 / vector::norm(self.matrix.row(i).values())).filter(|s| s.is_finite());
+        (0..self.matrix.rows()).map(|i| scale(i).unwrap_or(0.0)).collect()
     }
 
-    fn add(&mut self, set: &Set, first: usize, size: usize) -> Option<()> {
-        match set {
-            Set::Free => {}
-            Set::Nonnegative => self.tighten(first, size, |_| (0.0, f64::INFINITY)),
-            Set::Box { lower, upper } => self.tighten(first, size, |i| (lower.at(i), upper.at(i))),
-            Set::Simplex { total } => {
-                self.add(&Set::Nonnegative, first, size)?;
-                self.add_row(&vec![1.0; size], first, *total, *total);
+    /// The bounds of the scaled rows, then those of the variables. A zero row that holds binds nothing.
+    pub(crate) fn unit_bounds(&self, scales: &[f64]) -> Result<Vec<(f64, f64)>, ProxError> {
+        let rows = self.row_lower.iter().zip(&self.row_upper).zip(scales.iter().copied());
+        let variables = self.lower.iter().zip(&self.upper).map(|bounds| (bounds, 1.0));
+        let scaled = |((&lower, &upper), scale): ((&f64, &f64), f64)| {
+            if lower > upper || (scale == 0.0 && rounding::is_gap(lower.max(-upper), 0.0)) {
+                return Err(ProxError::Infeasible);
             }
-            Set::Halfspace { normal, upper } => self.add_row(normal, first, f64::NEG_INFINITY, *upper),
-            Set::Slab { normal, lower, upper } => self.add_row(normal, first, *lower, *upper),
-            Set::Affine { matrix, rhs } => self.add_rows(matrix.clone(), first, |i| (rhs.at(i), rhs.at(i))),
-            Set::Polyhedron { matrix, lower, upper } => {
-                self.add_rows(matrix.clone(), first, |i| (lower.at(i), upper.at(i)));
-            }
-            Set::Product { blocks } => {
-                let mut first = first;
-                for block in blocks {
-                    block.penalty.is_none().then_some(())?;
-                    self.add(&block.set, first, block.size)?;
-                    first += block.size;
-                }
-            }
-            Set::Intersection { sets } => sets.iter().try_for_each(|set| self.add(set, first, size))?,
-            Set::Ball { .. } | Set::L1Ball { .. } | Set::SecondOrderCone | Set::PsdCone => return None,
-        }
-        Some(())
-    }
-
-    fn tighten(&mut self, first: usize, size: usize, bounds: impl Fn(usize) -> (f64, f64)) {
-        for i in 0..size {
-            let (lower, upper) = bounds(i);
-            self.lower[first + i] = self.lower[first + i].max(lower);
-            self.upper[first + i] = self.upper[first + i].min(upper);
-        }
-    }
-
-    fn add_row(&mut self, normal: &[f64], first: usize, lower: f64, upper: f64) {
-        let row = DenseMatrix::from_fn(1, normal.len(), |_, j| normal[j]);
-        self.add_rows(Arc::new(row.into()), first, |_| (lower, upper));
-    }
-
-    fn add_rows(&mut self, matrix: Arc<Matrix>, first: usize, bounds: impl Fn(usize) -> (f64, f64)) {
-        for (lower, upper) in (0..matrix.rows()).map(bounds) {
-            self.row_lower.push(lower);
-            self.row_upper.push(upper);
-        }
-        self.matrices.push((matrix, first));
-    }
-
-    fn finish(self) -> Option<Polyhedral> {
-        let Self { matrices, row_lower, row_upper, lower, upper } = self;
-        let matrix = match &matrices[..] {
-            [(only, _)] if only.columns() == lower.len() => only.clone(),
-            _ => Arc::new(stack(&matrices, row_lower.len(), lower.len())?),
+            Ok(if scale == 0.0 { (f64::NEG_INFINITY, f64::INFINITY) } else { (scale * lower, scale * upper) })
         };
-        Some(Polyhedral { matrix, row_lower, row_upper, lower, upper })
+        rows.chain(variables).map(scaled).collect()
     }
-}
 
-/// The matrices below one another, dense if they fill a quarter of the result.
-fn stack(matrices: &[(Arc<Matrix>, usize)], rows: usize, columns: usize) -> Option<Matrix> {
-    let stored: usize = matrices.iter().map(|(matrix, _)| matrix.values().len()).sum();
-    let all_rows =
-        matrices.iter().flat_map(|(matrix, first)| (0..matrix.rows()).map(|i| (matrix.row(i), *first)));
-    let entries =
-        all_rows.enumerate().flat_map(|(i, (row, first))| row.entries().map(move |(j, v)| (i, first + j, v)));
-    if 4 * stored < rows.saturating_mul(columns) {
-        return Matrix::from_triplets(rows, columns, &entries.collect::<Vec<_>>()).ok();
+    /// How many rows and bounds can be active and independent at once.
+    pub(crate) fn most_active(&self) -> usize {
+        let bounded = self.lower.iter().zip(&self.upper).filter(|(l, u)| l.is_finite() || u.is_finite());
+        self.lower.len().min(self.matrix.rows() + bounded.count())
     }
-    let mut dense = DenseMatrix::zeros(rows, columns);
-    entries.for_each(|(i, j, value)| dense[(i, j)] = value);
-    Some(dense.into())
+
+    pub(crate) fn has_matrix(&self, matrix: &Arc<Matrix>) -> bool {
+        Arc::ptr_eq(&self.matrix, matrix) || self.matrix == *matrix
+    }
 }

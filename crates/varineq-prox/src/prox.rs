@@ -29,6 +29,7 @@ pub trait Prox: Send {
     /// Takes the bounds and right-hand sides of `term`, and keeps the set-up and the warm start.
     ///
     /// If the terms differ in more than that, the answer may be [`ProxError::Unsupported`]: build a new prox then.
+    /// After any error, some blocks of a product may already have changed.
     fn update(&mut self, _term: &Term) -> Result<(), ProxError> {
         Err(ProxError::Unsupported("this prox cannot be updated; build a new one".into()))
     }
@@ -37,6 +38,11 @@ pub trait Prox: Send {
     fn separable(&self) -> Option<&Separable> {
         None
     }
+}
+
+/// The answer of `update` to a term that needs a new set-up.
+pub(crate) fn needs_set_up() -> ProxError {
+    ProxError::Unsupported("the new term differs in more than its bounds; build a new prox".into())
 }
 
 /// The checks on sizes and step that every `apply` starts with.

@@ -1,13 +1,13 @@
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use varineq_linalg::Matrix;
 
 use crate::values::Rule;
 use crate::values::bound::{lower, upper};
-use crate::{Penalty, ProxError, Term, Values};
+use crate::{Backend, Penalty, ProxError, Term, Values};
 
-/// A closed convex set. It gets its dimension when a [`Backend`](crate::Backend) builds its projection.
+/// A closed convex set. It gets its dimension when a [`Backend`] builds its projection.
 ///
 /// With serde it is an object whose `type` is the variant's name in snake case. An absent or `null` bound does not
 /// bind.
@@ -16,8 +16,10 @@ use crate::{Penalty, ProxError, Term, Values};
 #[non_exhaustive]
 pub enum Set {
     /// The whole space.
+    #[serde(deserialize_with = "no_fields")]
     Free,
     /// `x >= 0`.
+    #[serde(deserialize_with = "no_fields")]
     Nonnegative,
     /// `lower <= x <= upper`.
     Box {
@@ -82,8 +84,10 @@ pub enum Set {
         upper: Values,
     },
     /// `|x[1..]|_2 <= x[0]`.
+    #[serde(deserialize_with = "no_fields")]
     SecondOrderCone,
     /// The symmetric positive semidefinite matrices, with x holding all entries, row after row.
+    #[serde(deserialize_with = "no_fields")]
     PsdCone,
     /// Consecutive blocks of x, each in a set of its own.
     Product {
@@ -109,14 +113,31 @@ pub struct Block {
     /// A penalty on these entries alone.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub penalty: Option<Penalty>,
+    /// The backend for this block, instead of the product's. It has no effect where an intersection, an L2 penalty
+    /// or a group lasso ties the blocks together.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub backend: Option<Backend>,
 }
 
 impl Block {
     /// A block of `size` entries under a set, a penalty or both.
     pub fn new(size: usize, term: impl Into<Term>) -> Self {
         let Term { set, penalty } = term.into();
-        Self { size, set, penalty }
+        Self { size, set, penalty, backend: None }
     }
+
+    /// The same block with a backend of its own.
+    pub fn with_backend(self, backend: Backend) -> Self {
+        Self { backend: Some(backend), ..self }
+    }
+}
+
+/// `deny_unknown_fields` does not reach unit variants.
+fn no_fields<'de, D: Deserializer<'de>>(deserializer: D) -> Result<(), D::Error> {
+    #[derive(Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct NoFields {}
+    NoFields::deserialize(deserializer).map(|_| ())
 }
 
 fn one() -> f64 {

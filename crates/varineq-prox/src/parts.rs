@@ -1,0 +1,127 @@
+//! A nested description, taken apart.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use varineq_linalg::{DenseMatrix, LinalgError, Matrix};
+
+use crate::{Penalty, Polyhedral, ProxError, Set, Term};
+
+/// A term as one polyhedron and a list of all else, each with the variables that it covers.
+pub(crate) struct Parts<'a> {
+    pub(crate) polyhedron: Polyhedral,
+    /// Balls and cones.
+    pub(crate) other_sets: Vec<(&'a Set, Range<usize>)>,
+    pub(crate) penalties: Vec<(&'a Penalty, Range<usize>)>,
+}
+
+impl<'a> Parts<'a> {
+    /// The parts of a valid term.
+    pub(crate) fn of(term: &'a Term, dimension: usize) -> Result<Self, ProxError> {
+        let mut found = Collector {
+            lower: vec![f64::NEG_INFINITY; dimension],
+            upper: vec![f64::INFINITY; dimension],
+            penalties: term.penalty.iter().map(|penalty| (penalty, 0..dimension)).collect(),
+            ..Collector::default()
+        };
+        found.add(&term.set, 0, dimension);
+        let Collector { matrices, row_lower, row_upper, lower, upper, other_sets, penalties } = found;
+        let matrix = match &matrices[..] {
+            [(only, _)] if only.columns() == dimension => only.clone(),
+            _ => Arc::new(stack(&matrices, row_lower.len(), dimension).map_err(ProxError::failed)?),
+        };
+        Ok(Self {
+            polyhedron: Polyhedral { matrix, row_lower, row_upper, lower, upper },
+            other_sets,
+            penalties,
+        })
+    }
+
+    pub(crate) fn is_polyhedral(&self) -> bool {
+        self.other_sets.is_empty() && self.penalties.is_empty()
+    }
+
+    pub(crate) fn into_polyhedral(self) -> Option<Polyhedral> {
+        self.is_polyhedral().then_some(self.polyhedron)
+    }
+}
+
+#[derive(Default)]
+struct Collector<'a> {
+    /// Each matrix with the variable that its first column stands for.
+    matrices: Vec<(Arc<Matrix>, usize)>,
+    row_lower: Vec<f64>,
+    row_upper: Vec<f64>,
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+    other_sets: Vec<(&'a Set, Range<usize>)>,
+    penalties: Vec<(&'a Penalty, Range<usize>)>,
+}
+
+impl<'a> Collector<'a> {
+    fn add(&mut self, set: &'a Set, first: usize, size: usize) {
+        match set {
+            Set::Free => {}
+            Set::Nonnegative => self.tighten(first, size, |_| (0.0, f64::INFINITY)),
+            Set::Box { lower, upper } => self.tighten(first, size, |i| (lower.at(i), upper.at(i))),
+            Set::Simplex { total } => {
+                self.add(&Set::Nonnegative, first, size);
+                self.add_row(&vec![1.0; size], first, *total, *total);
+            }
+            Set::Halfspace { normal, upper } => self.add_row(normal, first, f64::NEG_INFINITY, *upper),
+            Set::Slab { normal, lower, upper } => self.add_row(normal, first, *lower, *upper),
+            Set::Affine { matrix, rhs } => self.add_rows(matrix.clone(), first, |i| (rhs.at(i), rhs.at(i))),
+            Set::Polyhedron { matrix, lower, upper } => {
+                self.add_rows(matrix.clone(), first, |i| (lower.at(i), upper.at(i)));
+            }
+            Set::Product { blocks } => {
+                let mut first = first;
+                for block in blocks {
+                    self.penalties.extend(block.penalty.iter().map(|p| (p, first..first + block.size)));
+                    self.add(&block.set, first, block.size);
+                    first += block.size;
+                }
+            }
+            Set::Intersection { sets } => sets.iter().for_each(|set| self.add(set, first, size)),
+            Set::Ball { .. } | Set::L1Ball { .. } | Set::SecondOrderCone | Set::PsdCone => {
+                self.other_sets.push((set, first..first + size))
+            }
+        }
+    }
+
+    fn tighten(&mut self, first: usize, size: usize, bounds: impl Fn(usize) -> (f64, f64)) {
+        for i in 0..size {
+            let (lower, upper) = bounds(i);
+            self.lower[first + i] = self.lower[first + i].max(lower);
+            self.upper[first + i] = self.upper[first + i].min(upper);
+        }
+    }
+
+    fn add_row(&mut self, normal: &[f64], first: usize, lower: f64, upper: f64) {
+        let row = DenseMatrix::from_fn(1, normal.len(), |_, j| normal[j]);
+        self.add_rows(Arc::new(row.into()), first, |_| (lower, upper));
+    }
+
+    fn add_rows(&mut self, matrix: Arc<Matrix>, first: usize, bounds: impl Fn(usize) -> (f64, f64)) {
+        for (lower, upper) in (0..matrix.rows()).map(bounds) {
+            self.row_lower.push(lower);
+            self.row_upper.push(upper);
+        }
+        self.matrices.push((matrix, first));
+    }
+}
+
+/// The matrices below one another, dense if they fill a quarter of the result.
+fn stack(matrices: &[(Arc<Matrix>, usize)], rows: usize, columns: usize) -> Result<Matrix, LinalgError> {
+    let stored: usize = matrices.iter().map(|(matrix, _)| matrix.values().len()).sum();
+    let all_rows =
+        matrices.iter().flat_map(|(matrix, first)| (0..matrix.rows()).map(|i| (matrix.row(i), *first)));
+    let entries =
+        all_rows.enumerate().flat_map(|(i, (row, first))| row.entries().map(move |(j, v)| (i, first + j, v)));
+    if 4 * stored < rows.saturating_mul(columns) {
+        return Matrix::from_triplets(rows, columns, &entries.collect::<Vec<_>>());
+    }
+    let mut dense = DenseMatrix::zeros(rows, columns);
+    entries.for_each(|(i, j, value)| dense[(i, j)] = value);
+    Ok(dense.into())
+}

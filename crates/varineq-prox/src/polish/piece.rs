@@ -1,0 +1,151 @@
+//! The simple convex functions that every set and penalty is made of.
+
+use varineq_linalg::vector;
+
+use crate::closed_form::project_l1_ball;
+
+/// A function h of a few consecutive rows. The first three take one row, and the others rows that pick variables.
+#[derive(Clone, Debug)]
+pub(crate) enum Piece {
+    Interval {
+        lower: f64,
+        upper: f64,
+    },
+    Absolute {
+        weight: f64,
+    },
+    /// Has the derivative `clamp(curvature x, -cap, cap)`.
+    Huber {
+        curvature: f64,
+        cap: f64,
+    },
+    Norm {
+        weight: f64,
+    },
+    Ball {
+        center: Vec<f64>,
+        radius: f64,
+    },
+    L1Ball {
+        radius: f64,
+    },
+    Cone,
+}
+
+/// The derivative of a piece's multiplier estimate, as the diagonal plus `weight * u uᵀ` for two vectors u.
+pub(super) struct Derivative<'a> {
+    pub(super) diagonal: &'a mut [f64],
+    pub(super) directions: [&'a mut [f64]; 2],
+    pub(super) weights: &'a mut [f64; 2],
+}
+
+impl Piece {
+    /// Turns `w` into the multiplier estimate `stiffness * (w - prox(w))`, with the prox of `h / stiffness`, and
+    /// writes the derivative of `w - prox(w)`. Penalties are multiplied by `step`.
+    #[inline]
+    pub(super) fn estimate(&self, w: &mut [f64], step: f64, stiffness: f64, derivative: Derivative) {
+        *derivative.weights = [0.0; 2];
+        let (value, slope) = match *self {
+            Self::Interval { lower, upper } => {
+                let excess = w[0] - w[0].max(lower).min(upper);
+                (stiffness * excess, f64::from(excess != 0.0 || lower == upper))
+            }
+            Self::Absolute { weight } => capped(stiffness * w[0], step * weight, 1.0),
+            Self::Huber { curvature, cap } => {
+                let slope = step * curvature / (stiffness + step * curvature);
+                capped(stiffness * slope * w[0], step * cap, slope)
+            }
+            _ => return self.estimate_group(w, step, stiffness, derivative),
+        };
+        (w[0], derivative.diagonal[0]) = (value, slope);
+    }
+
+    fn estimate_group(&self, w: &mut [f64], step: f64, stiffness: f64, derivative: Derivative) {
+        let Derivative { diagonal, directions: [normal, radial], weights } = derivative;
+        diagonal.fill(0.0);
+        // Inside these pieces' kinks the prox is constant, and beyond them the estimate is a multiple of the normal.
+        let multiple = match self {
+            Self::Norm { weight } => {
+                let (length, reach) = (vector::norm(w), step * weight / stiffness);
+                (length > reach).then(|| {
+                    write_unit(w, length, normal);
+                    diagonal.fill(reach / length);
+                    weights[0] = -reach / length;
+                    reach
+                })
+            }
+            Self::Ball { center, radius } => {
+                vector::add_scaled(w, -1.0, center);
+                let length = vector::norm(w);
+                if *radius > 0.0 && length <= *radius {
+                    return w.fill(0.0);
+                }
+                (*radius > 0.0).then(|| {
+                    write_unit(w, length, normal);
+                    diagonal.fill((length - radius) / length);
+                    weights[0] = radius / length;
+                    length - radius
+                })
+            }
+            Self::L1Ball { radius } if *radius > 0.0 => {
+                let Some(level) = project_l1_ball(*radius, w, radial, normal) else { return w.fill(0.0) };
+                for i in 0..w.len() {
+                    diagonal[i] = f64::from(normal[i] == 0.0);
+                    normal[i] = (1.0 - diagonal[i]) * w[i].signum();
+                    w[i] = stiffness * w[i].max(-level).min(level);
+                }
+                weights[0] = 1.0 / vector::dot(normal, normal).max(1.0);
+                return;
+            }
+            Self::Cone => {
+                let (height, width) = (w[0], vector::norm(&w[1..]));
+                if width < height {
+                    return w.fill(0.0);
+                }
+                (width > -height).then(|| {
+                    write_unit(w, width, radial);
+                    normal.copy_from_slice(radial);
+                    (normal[0], radial[0]) = (-1.0, 0.0);
+                    let excess = 0.5 * (width - height);
+                    diagonal[1..].fill(excess / width);
+                    *weights = [0.5, -excess / width];
+                    excess
+                })
+            }
+            _ => None,
+        };
+        if let Some(multiple) = multiple {
+            w.copy_from_slice(normal);
+            vector::scale(w, stiffness * multiple);
+        } else {
+            diagonal.fill(1.0);
+            vector::scale(w, stiffness);
+        }
+    }
+
+    /// Moves `y` to where the support function of the piece's domain is finite, and returns its value.
+    pub(super) fn support(&self, y: &mut [f64]) -> f64 {
+        match self {
+            Self::Interval { upper, .. } if y[0] > 0.0 && upper.is_finite() => y[0] * upper,
+            Self::Interval { lower, .. } if y[0] < 0.0 && lower.is_finite() => y[0] * lower,
+            Self::Ball { center, radius } => vector::dot(y, center) + radius * vector::norm(y),
+            Self::L1Ball { radius } => radius * vector::max_abs(y),
+            Self::Cone => {
+                y[0] = y[0].min(-vector::norm(&y[1..]));
+                0.0
+            }
+            _ => {
+                y.fill(0.0);
+                0.0
+            }
+        }
+    }
+}
+
+fn capped(value: f64, cap: f64, slope: f64) -> (f64, f64) {
+    if value.abs() < cap { (value, slope) } else { (cap.copysign(value), 0.0) }
+}
+
+fn write_unit(w: &[f64], length: f64, unit: &mut [f64]) {
+    unit.iter_mut().zip(w).for_each(|(unit, w)| *unit = w / length);
+}

@@ -1,0 +1,11 @@
+//! The crate's behaviour, through its public interface.
+
+mod allocation;
+mod awkward;
+mod choice;
+mod known;
+mod laws;
+mod separable;
+mod serial;
+mod support;
+mod warm;
