@@ -1,25 +1,41 @@
 //! The choice of a solver for a term without a closed form.
 
-use crate::parts::Parts;
-use crate::{Backend, Prox, ProxError, Term};
+use varineq_linalg::{SparseFactor, SparseMatrix};
 
-/// Up to this many entries in its dense factor, the active-set method wins whatever the sparsity.
-const SMALL_FACTOR: usize = 250_000;
-/// Beyond that, it wins while the factor is at most this many times larger than the constraints.
-const FACTOR_GROWTH: usize = 100;
+use crate::parts::Parts;
+use crate::{Backend, Polyhedral, Prox, ProxError, Term};
+
+/// Up to this many entries in its dense basis, the active-set method wins whatever the sparsity.
+const SMALL_BASIS: usize = 1_000_000;
+/// An entry of a library's sparse factor is read so often that it costs as much as this many in that basis.
+const SPARSE_ENTRY_COST: usize = 100;
 
 /// The available solvers that can express `parts`, best first.
 fn ranking(parts: &Parts) -> Vec<Backend> {
-    let (set, dimension) = (&parts.polyhedron, parts.polyhedron.lower.len());
-    let factor = set.most_active().saturating_mul(dimension);
-    let order = if factor <= SMALL_FACTOR || factor / FACTOR_GROWTH <= set.matrix.nonzeros() + dimension {
-        [Backend::ActiveSet, Backend::Clarabel, Backend::Osqp]
-    } else {
-        [Backend::Osqp, Backend::Clarabel, Backend::ActiveSet]
+    let order = match parts.is_polyhedral() && suits_dense_basis(&parts.polyhedron) {
+        true => [Backend::ActiveSet, Backend::Clarabel, Backend::Osqp],
+        false => [Backend::Osqp, Backend::Clarabel, Backend::ActiveSet],
     };
-    let order =
-        if parts.is_polyhedral() { order } else { [Backend::Osqp, Backend::Clarabel, Backend::ActiveSet] };
     order.into_iter().filter(|backend| backend.is_available() && backend.expresses(parts)).collect()
+}
+
+fn suits_dense_basis(set: &Polyhedral) -> bool {
+    let basis = set.most_active().saturating_mul(set.lower.len());
+    let is_outweighed_by = |entries: usize| basis / SPARSE_ENTRY_COST <= entries;
+    basis <= SMALL_BASIS
+        || is_outweighed_by(set.matrix.nonzeros())
+        || sparse_factor_entries(set).is_none_or(is_outweighed_by)
+}
+
+/// The size of the factor of the KKT matrix, which fill-in can make far larger than the constraints.
+fn sparse_factor_entries(set: &Polyhedral) -> Option<usize> {
+    const BYTES_PER_ENTRY: f64 = 12.0;
+    let (dimension, size) = (set.lower.len(), set.lower.len() + set.matrix.rows());
+    let below = set.matrix.entries().map(|(i, j, _)| (dimension + i, j, 1.0));
+    let entries: Vec<_> = below.chain((0..size).map(|i| (i, i, 1.0))).collect();
+    let factor =
+        SparseFactor::analyse(&SparseMatrix::from_triplets(size, size, &entries).ok()?, true).ok()?;
+    Some((factor.bytes() / BYTES_PER_ENTRY) as usize)
 }
 
 /// The best solver for a term, which hands over to the next when it fails.

@@ -49,6 +49,11 @@ impl Constraints {
         if side.sign > 0.0 { upper } else { -lower }
     }
 
+    pub(super) fn widen(&mut self, side: Side, margin: f64) {
+        let (lower, upper) = &mut self.bounds[side.index];
+        (*lower, *upper) = (*lower - margin, *upper + margin);
+    }
+
     pub(super) fn is_equality(&self, side: Side) -> bool {
         self.bounds[side.index].0 == self.bounds[side.index].1
     }

@@ -20,6 +20,16 @@ const LARGEST_BASIS: usize = 1 << 27;
 const REMOVALS_PER_REBUILD: usize = 16;
 /// A point this many times shorter than the input has lost digits to cancellation.
 const CANCELLATION: f64 = 4.0;
+/// How far a combination of constraints may magnify their rounding before a violation it causes must be mended.
+const MAGNIFICATION: f64 = 100.0;
+
+/// What became of a violated constraint.
+#[derive(PartialEq)]
+enum Outcome {
+    Settled,
+    /// Another constraint gave way, so the point and the multipliers are out of date.
+    BoundsMoved,
+}
 
 pub(crate) struct ActiveSet {
     constraints: Constraints,
@@ -90,8 +100,11 @@ impl ActiveSet {
             for k in 0..self.violated.len() {
                 let (listed, side) = self.violated[k];
                 let violation = if k == 0 { listed } else { self.constraints.violation(side, x) };
-                if violation > tolerance.max(0.7 * listed) {
-                    self.enforce(side, violation, x)?;
+                if violation > tolerance.max(0.7 * listed)
+                    && self.enforce(side, violation, x)? == Outcome::BoundsMoved
+                {
+                    self.resume(input, x);
+                    break;
                 }
             }
         }
@@ -126,7 +139,7 @@ impl ActiveSet {
     }
 
     /// Raises the multiplier of `side` until it holds, removing the constraints whose multipliers reach zero.
-    fn enforce(&mut self, side: Side, mut violation: f64, x: &mut [f64]) -> Result<(), ProxError> {
+    fn enforce(&mut self, side: Side, mut violation: f64, x: &mut [f64]) -> Result<Outcome, ProxError> {
         let (bound, mut dual) = (self.constraints.bound(side), 0.0);
         loop {
             self.constraints.write_normal(side, &mut self.normal);
@@ -134,18 +147,23 @@ impl ActiveSet {
             self.basis.weights(&mut self.weights);
             let noise = 4.0 * NOISE * (1.0 + vector::norm(&self.weights));
             let blocker = self.first_to_vanish(noise);
-            let is_dependent = length <= noise || self.basis.is_full();
+            // The data decide on a dependent constraint, since x carries the rounding of a far input.
+            let gap = self.basis.implied_value() - bound;
+            let least_noise = noise.min(MAGNIFICATION * NOISE);
+            let is_dependent =
+                self.basis.is_full() || length <= if 2.0 * gap > violation { noise } else { least_noise };
             if is_dependent {
-                // The data decide, since x carries the rounding of a far input.
-                let (gap, size) = (self.basis.implied_value() - bound, self.basis.offset() + bound.abs());
-                let gap = gap - noise * size;
-                if blocker.is_none() && rounding::is_gap(gap, size) {
+                let size = self.basis.offset() + bound.abs();
+                if blocker.is_none() && rounding::is_gap(gap - noise * size, size) {
                     return Err(ProxError::Infeasible);
                 }
-                if dual == 0.0 && (gap <= 0.0 || blocker.is_none()) {
+                if dual == 0.0 && gap <= least_noise * size {
                     self.constraints.hold(side);
                     self.excused.push(side);
-                    return Ok(());
+                    return Ok(Outcome::Settled);
+                }
+                if blocker.is_none() {
+                    return Ok(self.absorb(side, gap));
                 }
             }
             let full_step = if is_dependent { f64::INFINITY } else { violation.max(0.0) / (length * length) };
@@ -165,10 +183,22 @@ impl ActiveSet {
                 self.constraints.hold(side);
                 self.working.push(side);
                 self.duals.push(dual);
-                return Ok(());
+                return Ok(Outcome::Settled);
             };
             self.remove(position);
         }
+    }
+
+    /// Closes a gap that rounding left between `side` and the working set, by widening the constraint with the most
+    /// leverage. That moves a bound least, and as bounds only widen, it cannot repeat for ever.
+    fn absorb(&mut self, side: Side, gap: f64) -> Outcome {
+        let levers = self.weights.iter().map(|weight| weight.abs()).zip(self.working.iter().copied());
+        let (leverage, lever) =
+            levers.fold((1.0, side), |best, next| if next.0 > best.0 { next } else { best });
+        let least = NOISE * self.basis.offset();
+        self.constraints.widen(lever, (gap / leverage).max(least));
+        self.basis.set_bounds(self.working.iter().map(|&side| self.constraints.bound(side)));
+        Outcome::BoundsMoved
     }
 
     /// The position of the inequality whose multiplier reaches zero first, and the step at which it does.

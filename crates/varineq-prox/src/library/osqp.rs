@@ -68,6 +68,9 @@ impl Guess for Osqp {
             // The problem is dropped, since its iterates would poison the next warm start.
             _ => return false,
         };
+        if call.is_dwarfed_by(&self.last.0, &self.last.1) {
+            problem.warm_start_y(&vec![0.0; self.last.1.len()]);
+        }
         self.problem = Some((problem, diagonal));
         x.copy_from_slice(&self.last.0[..x.len()]);
         for (row, dual) in self.lifted.rows.iter().zip(&self.last.1) {

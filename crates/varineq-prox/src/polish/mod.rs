@@ -3,6 +3,7 @@
 mod model;
 mod newton;
 mod piece;
+mod stiffness;
 mod system;
 
 use varineq_linalg::vector;
@@ -63,15 +64,22 @@ impl<G: Guess> Prox for Polished<G> {
         let guessed = self.solver.guess(call, output, &mut self.newton.y)
             && vector::all_finite(output)
             && vector::all_finite(&self.newton.y);
-        match guessed.then(|| self.newton.polish(call, output)) {
-            // A solver that stopped early can leave multipliers so large that their rounding hides the answer.
-            None | Some(Err(ProxError::Failed(_))) => {
-                self.newton.y.fill(0.0);
-                output.fill(0.0);
-                self.newton.polish(call, output)?;
-            }
-            Some(answer) => answer?,
+        if call.is_dwarfed_by(output, &self.newton.y) {
+            self.newton.y.fill(0.0);
         }
+        let mut answer =
+            if guessed { self.newton.polish(call, output) } else { self.newton.start_afresh(call, output) };
+        if guessed && matches!(answer, Err(ProxError::Failed(_))) {
+            answer = self.newton.start_afresh(call, output);
+        }
+        if matches!(answer, Err(ProxError::Failed(_))) {
+            // The rounding of a far input can hide that the set is empty.
+            let origin = Call { input: &vec![0.0; input.len()], ..call };
+            if self.newton.start_afresh(origin, output) == Err(ProxError::Infeasible) {
+                return Err(ProxError::Infeasible);
+            }
+        }
+        answer?;
         self.model.clip(output);
         if self.model.is_polyhedral {
             self.multipliers.extend_from_slice(&self.newton.y);

@@ -3,21 +3,20 @@
 //! From a good guess it takes one factorisation and a few solves. It also converges from a bad one, so a wrong
 //! active set or status from a solver costs time but not accuracy.
 
-use varineq_linalg::{fuse, vector};
+use varineq_linalg::{LinalgError, fuse, vector};
 
 use super::Model;
+use super::stiffness::{self, Stiffness};
 use super::system::{Estimate, System};
 use crate::ProxError;
 use crate::rounding::{self, NOISE};
 
-/// The weight of the augmented Lagrangian's squares. More converges faster, but resolves multipliers less finely.
-const LEAST_STIFFNESS: f64 = 1e4;
-const MOST_STIFFNESS: f64 = 1e12;
-const STIFFENING: f64 = 100.0;
 const MOST_UPDATES: usize = 60;
 const MOST_NEWTON_STEPS: usize = 100;
 /// A combination of rows counts as zero when it is this much shorter than its weights.
 const DEPENDENCE: f64 = 1e-12;
+/// The check allows for the rounding of multipliers up to this many times the data. Larger ones could hide anything.
+const MAGNIFICATION: f64 = 1e5;
 
 /// One call of the prox.
 #[derive(Clone, Copy)]
@@ -26,6 +25,14 @@ pub(crate) struct Call<'a> {
     pub(crate) input: &'a [f64],
     pub(crate) step: f64,
     pub(crate) tolerance: f64,
+}
+
+impl Call<'_> {
+    /// Whether multipliers are so large that their rounding would hide errors in `x`. Those of dependent
+    /// constraints can be, as they may cancel each other.
+    pub(crate) fn is_dwarfed_by(&self, x: &[f64], y: &[f64]) -> bool {
+        vector::norm(y) > 100.0 * (vector::norm(self.input) + vector::norm(x))
+    }
 }
 
 pub(super) struct Newton {
@@ -49,7 +56,7 @@ impl Newton {
         let (rows, columns) = (|| vec![0.0; model.rows.rows()], || vec![0.0; model.rows.columns()]);
         Self {
             y: rows(),
-            stiffness: LEAST_STIFFNESS,
+            stiffness: 0.0,
             system: None,
             estimate: Estimate::new(model),
             trial: Estimate::new(model),
@@ -62,54 +69,58 @@ impl Newton {
         }
     }
 
+    /// [`polish`](Self::polish) without a guess.
+    pub(super) fn start_afresh(&mut self, call: Call, x: &mut [f64]) -> Result<(), ProxError> {
+        self.y.fill(0.0);
+        x.fill(0.0);
+        self.polish(call, x)
+    }
+
     /// Improves `x` and the multipliers until they pass the optimality conditions.
     pub(super) fn polish(&mut self, call: Call, x: &mut [f64]) -> Result<(), ProxError> {
-        // Equations have no signs to resolve, so they keep their stiffness, and with it their factor.
-        if !call.model.has_only_equations() {
-            self.stiffness = LEAST_STIFFNESS;
-        }
-        let (input_size, mut last_violation) = (vector::norm(call.input), f64::INFINITY);
+        let input_size = vector::norm(call.input);
+        let schedule = Stiffness { input_size, only_equations: call.model.has_only_equations() };
+        self.stiffness = schedule.first(self.stiffness, vector::norm(x));
+        let (mut last_violation, mut last_sign_error, mut excused) = (f64::INFINITY, f64::INFINITY, 0.0);
         call.model.rows.apply(x, &mut self.values);
         for update in 0..MOST_UPDATES {
-            self.minimise(call, x)?;
+            match self.minimise(call, x) {
+                Err(LinalgError::Singular) => {
+                    self.stiffness = stiffness::FAR;
+                    continue;
+                }
+                other => other.map_err(ProxError::failed)?,
+            }
             std::mem::swap(&mut self.y, &mut self.next_y);
-            let (size, dual_size) = (vector::norm(&self.values), vector::norm(&self.y));
+            let (size, dual_size) = (vector::norm(&self.values), input_size + vector::norm(&self.y));
             let (violation, imbalance, sign_error) = self.residuals(call, x);
+            if !(violation + imbalance + size + dual_size).is_finite() {
+                break;
+            }
+            let dual_size = dual_size.min(MAGNIFICATION * (input_size + size));
             // Small residuals bound the distance only up to the conditioning, which the last step shows.
             let allowed = if vector::norm(&self.dx) <= call.tolerance { 1e-3 * call.tolerance } else { 0.0 };
             let noise = NOISE * if update < MOST_UPDATES / 4 { 1.0 } else { 100.0 };
-            let balance_noise = 4.0 * noise * (size + input_size + dual_size);
-            if violation <= allowed + noise * (size + (input_size + dual_size) / self.stiffness.max(1e8))
-                && imbalance <= allowed + balance_noise
-                && sign_error <= allowed + balance_noise + NOISE * LEAST_STIFFNESS * size
-            {
+            let primal_limit =
+                allowed + excused + noise * (size + dual_size / self.stiffness.max(stiffness::FAR));
+            let dual_limit = allowed + excused + 4.0 * noise * (size + dual_size);
+            // The estimates cannot tell a multiplier from zero below this, which only matters once progress stops.
+            let resolution =
+                if sign_error > 0.5 * last_sign_error { NOISE * stiffness::LEAST * size } else { 0.0 };
+            if violation <= primal_limit && imbalance <= dual_limit && sign_error <= dual_limit + resolution {
                 return Ok(());
             }
-            if !(violation + imbalance).is_finite() {
-                break;
+            let is_slow = violation > 0.03 * last_violation;
+            match is_slow.then(|| self.certified_gap(call.model, x)).flatten() {
+                Some((gap, size)) if rounding::is_gap(gap, size) => return Err(ProxError::Infeasible),
+                // Constraints that miss each other by their rounding leave a violation that cannot shrink.
+                Some((gap, _)) => excused = 2.0 * gap,
+                None => {}
             }
-            if violation > 0.03 * last_violation {
-                if self.proves_empty(call.model, x) {
-                    return Err(ProxError::Infeasible);
-                }
-                self.stiffness = match violation > 10.0 * noise * size {
-                    true => (self.stiffness * STIFFENING).min(MOST_STIFFNESS),
-                    false if call.model.has_only_equations() => self.stiffness,
-                    false => (self.stiffness / STIFFENING).max(LEAST_STIFFNESS),
-                };
-            }
-            last_violation = violation;
+            self.stiffness = schedule.next(self.stiffness, size, is_slow, violation <= primal_limit);
+            (last_violation, last_sign_error) = (violation, sign_error);
         }
-        // Constraints that miss each other only by their rounding leave a violation that cannot shrink.
-        let (size, (violation, imbalance, _)) = (vector::norm(x), self.residuals(call, x));
-        match imbalance <= call.tolerance.max(1e3 * NOISE * (size + input_size))
-            && !rounding::is_gap(violation, size)
-        {
-            true => Ok(()),
-            false => {
-                Err(ProxError::failed("no answer passes the optimality check; the set may be nearly empty"))
-            }
-        }
+        Err(ProxError::failed("no answer passes the optimality check; the set may be nearly empty"))
     }
 
     /// How far the point is from the constraints, from stationarity, and from having multipliers that fit it.
@@ -123,12 +134,12 @@ impl Newton {
     }
 
     /// Minimises the augmented Lagrangian over `x`, and leaves the multipliers there in `next_y`.
-    fn minimise(&mut self, call: Call, x: &mut [f64]) -> Result<(), ProxError> {
+    fn minimise(&mut self, call: Call, x: &mut [f64]) -> Result<(), LinalgError> {
         let Call { model, step, .. } = call;
         for _ in 0..MOST_NEWTON_STEPS {
             self.estimate.evaluate(model, &self.values, &self.y, step, self.stiffness);
             write_gradient(call, x, &self.estimate.duals, &mut self.gradient);
-            let system = System::at(model, &self.estimate, self.system.take()).map_err(ProxError::failed)?;
+            let system = System::at(model, &self.estimate, self.system.take())?;
             let system = self.system.insert(system);
             system.solve(model, &self.estimate, &self.gradient, &mut self.dx, &mut self.next_y);
             model.rows.apply(&self.dx, &mut self.change);
@@ -137,13 +148,19 @@ impl Newton {
             let noise = NOISE * (self.stiffness * size + vector::norm(&self.y) + vector::norm(&self.next_y));
             let enough = 0.1 * vector::distance(&self.next_y, &self.y) / self.stiffness.sqrt();
             let is_solved = vector::distance(&self.trial.duals, &self.next_y) <= noise + enough;
-            let length = if is_solved || slope <= 0.0 { 1.0 } else { self.line_search(call, slope) };
+            // A shorter step would be lost in the rounding of x.
+            let least = NOISE * vector::norm(x) / vector::norm(&self.dx);
+            let length = if is_solved || slope <= 0.0 {
+                1.0
+            } else {
+                self.line_search(call, slope).max(least).min(1.0)
+            };
             vector::add_scaled(x, length, &self.dx);
             model.rows.apply(x, &mut self.values);
             if is_solved {
                 return Ok(());
             }
-            if length * vector::norm(&self.dx) <= f64::EPSILON * vector::norm(x) {
+            if vector::norm(&self.dx) <= f64::EPSILON * vector::norm(x) {
                 break;
             }
         }
@@ -175,16 +192,17 @@ impl Newton {
         far
     }
 
-    /// Whether the last change of the multipliers is a Farkas certificate.
-    fn proves_empty(&mut self, model: &Model, x: &[f64]) -> bool {
+    /// If the last change of the multipliers is a Farkas certificate, by how much it shows the constraints to miss
+    /// each other, and the size of the bounds involved.
+    fn certified_gap(&mut self, model: &Model, x: &[f64]) -> Option<(f64, f64)> {
         let ray = &mut self.moved;
         vector::combine(ray, 1.0, &self.y, -1.0, &self.next_y);
-        let support: f64 =
-            model.pieces.iter().map(|(piece, rows)| piece.support(&mut ray[rows.clone()])).sum();
+        let supports = model.pieces.iter().map(|(piece, rows)| piece.support(&mut ray[rows.clone()]));
+        let (support, size) = supports.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
         model.rows.apply_transpose(ray, &mut self.gradient);
-        let length = vector::norm(ray);
-        vector::norm(&self.gradient) <= DEPENDENCE * length
-            && rounding::is_gap(-support / length, vector::norm(x))
+        let (length, rest) = (vector::norm(ray), vector::norm(&self.gradient));
+        (rest <= DEPENDENCE * length && -support > 10.0 * rest * vector::norm(x))
+            .then_some((-support / length, size / length))
     }
 }
 

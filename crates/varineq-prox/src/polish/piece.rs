@@ -34,6 +34,8 @@ pub(crate) enum Piece {
 
 /// The derivative of a piece's multiplier estimate, as the diagonal plus `weight * u uᵀ` for two vectors u.
 pub(super) struct Derivative<'a> {
+    /// A bound this near counts as active, or Newton steps would jam at kinks that rounding hides.
+    pub(super) margin: f64,
     pub(super) diagonal: &'a mut [f64],
     pub(super) directions: [&'a mut [f64]; 2],
     pub(super) weights: &'a mut [f64; 2],
@@ -48,7 +50,7 @@ impl Piece {
         let (value, slope) = match *self {
             Self::Interval { lower, upper } => {
                 let excess = w[0] - w[0].max(lower).min(upper);
-                (stiffness * excess, f64::from(excess != 0.0 || lower == upper))
+                (stiffness * excess, f64::from((w[0] - lower).min(upper - w[0]) <= derivative.margin))
             }
             Self::Absolute { weight } => capped(stiffness * w[0], step * weight, 1.0),
             Self::Huber { curvature, cap } => {
@@ -61,7 +63,7 @@ impl Piece {
     }
 
     fn estimate_group(&self, w: &mut [f64], step: f64, stiffness: f64, derivative: Derivative) {
-        let Derivative { diagonal, directions: [normal, radial], weights } = derivative;
+        let Derivative { diagonal, directions: [normal, radial], weights, .. } = derivative;
         diagonal.fill(0.0);
         // Inside these pieces' kinks the prox is constant, and beyond them the estimate is a multiple of the normal.
         let multiple = match self {

@@ -26,10 +26,12 @@ impl Estimate {
     pub(super) fn evaluate(&mut self, model: &Model, values: &[f64], y: &[f64], step: f64, stiffness: f64) {
         self.stiffness = stiffness;
         vector::combine(&mut self.duals, 1.0, values, 1.0 / stiffness, y);
+        let margin = f64::EPSILON * vector::norm(values);
         for ((piece, rows), weights) in model.pieces.iter().zip(&mut self.weights) {
             let [first, second] = &mut self.directions;
             let directions = [&mut first[rows.clone()], &mut second[rows.clone()]];
-            let derivative = Derivative { diagonal: &mut self.diagonal[rows.clone()], directions, weights };
+            let derivative =
+                Derivative { margin, diagonal: &mut self.diagonal[rows.clone()], directions, weights };
             piece.estimate(&mut self.duals[rows.clone()], step, stiffness, derivative);
         }
     }

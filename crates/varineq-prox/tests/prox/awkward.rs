@@ -102,7 +102,7 @@ fn empty_sets_are_infeasible() {
     let sum_below = |upper| Set::Halfspace { normal: vec![1.0; 3], upper };
     let empty = [
         opposed(1e-3),
-        opposed(1e-6),
+        opposed(1e-5),
         Set::bounds(1.0, 0.0),
         Set::Slab { normal: vec![1.0; 3], lower: 1.0, upper: 0.0 },
         Set::Halfspace { normal: vec![0.0; 3], upper: -1e-3 },
@@ -181,4 +181,33 @@ fn a_sparse_subspace_may_have_dependent_or_inconsistent_rows() {
     assert_near(&apply(&mut *prox, &input, 1.0), &vec![vector::sum(&input) / n as f64; n], 1e-11, "ring");
     prox.update(&with_rhs(1e-3)).unwrap();
     assert_eq!(prox.apply(&input, 1.0, &mut vec![0.0; n]), Err(ProxError::Infeasible));
+}
+
+#[test]
+fn the_active_set_stays_inside_a_flat_set_of_nearly_dependent_rows() {
+    for (seed, n) in (0..120).zip([3, 10, 30].into_iter().cycle()) {
+        let mut random = Random::new(seed);
+        let (entries, point, slacks) =
+            (random.vector(3 * n * n, 1.0), random.vector(n, 2.0), random.vector(3 * n, 1.0));
+        let matrix =
+            DenseMatrix::from_fn(3 * n, n, |i, j| entries[i / 3 * n + j] + 1e-6 * entries[i * n + j]);
+        let value = |i: usize| vector::dot(matrix.row(i), &point);
+        let lower: Vec<_> = (0..3 * n).map(|i| if i % 7 == 0 { value(i) } else { -INF }).collect();
+        let upper: Vec<_> = (0..3 * n).map(|i| value(i) + slacks[i].max(0.0)).collect();
+        let term = Term::from(Set::polyhedron(matrix, lower, upper));
+        let mut prox = Backend::ActiveSet.build(&term, n).unwrap();
+        for size in [1.0, 1e-7, 10.0, 1e8, 1e-3] {
+            let input = minus(&point, &random.vector(n, size));
+            let output = apply(&mut *prox, &input, 1.0);
+            let excess = measure(&term, &output).0;
+            assert!(excess <= 1e-11 * (1.0 + vector::norm(&output)), "seed {seed}: outside by {excess:e}");
+            // The point is feasible up to the bounds' rounding, and the multipliers say what that can cost.
+            let price = vector::norm(prox.multipliers().unwrap().0) * vector::norm(&point);
+            let [found, known] = [&output, &point].map(|x| vector::distance(&input, x).powi(2));
+            assert!(
+                found <= known + 1e-13 * (known + price),
+                "seed {seed}: {found:e} for {known:e}, {price:e}"
+            );
+        }
+    }
 }

@@ -10,7 +10,6 @@ fn check_laws(name: &str, term: &Term, sizes: &[f64], random: &mut Random) {
     let (step, mut first) = (0.7, None);
     for mut prox in proxes(term, DIMENSION) {
         let label = format!("{name}, {:?}, {}", term.penalty, prox.backend());
-        println!("{label}");
         let outputs: Vec<_> = inputs.iter().map(|input| apply(&mut *prox, input, step)).collect();
         let reference = first.get_or_insert_with(|| outputs.clone());
         for ((v, x), agreed) in inputs.iter().zip(&outputs).zip(reference) {
