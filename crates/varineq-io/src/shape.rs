@@ -11,7 +11,7 @@ pub(crate) enum Expected {
         rows: Option<usize>,
         columns: Option<usize>,
     },
-    #[allow(dead_code, reason = "for the matrices of problem files")]
+
     Square,
     /// One row or one column, which may hold infinities.
     Vector {

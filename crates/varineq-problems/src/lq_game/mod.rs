@@ -27,6 +27,14 @@ impl<T> From<T> for Varying<T> {
 }
 
 impl<T> Varying<T> {
+    /// The value at the first step, if there is one.
+    pub fn first(&self) -> Option<&T> {
+        match self {
+            Self::Constant(value) => Some(value),
+            Self::ByTime(values) => values.first(),
+        }
+    }
+
     /// The value at a step of a horizon that has been checked.
     fn at(&self, t: usize) -> &T {
         match self {
@@ -93,8 +101,9 @@ impl Player {
         }
     }
 
-    fn inputs(&self) -> usize {
-        self.input_matrix.at(0).columns()
+    /// The length of the player's input at one step.
+    pub fn inputs(&self) -> usize {
+        self.input_matrix.first().map_or(0, DenseMatrix::columns)
     }
 
     /// The weight on the state at a time from 0 to the horizon.

@@ -84,6 +84,12 @@ impl Condensed {
         Ok((-vector::dot(&shifted, &value)).max(0.0) + vector::dot(&value, &value) / (2.0 * least))
     }
 
+    /// Each player's input at time 0.
+    pub fn first_inputs(&self, x: &[f64]) -> Result<Vec<Vec<f64>>, ProblemError> {
+        self.check_inputs(x)?;
+        Ok((0..self.game.players.len()).map(|i| x[self.game.place(i, 0)].to_vec()).collect())
+    }
+
     /// The inputs `x` one step later, with each player's last input repeated: a guess for the next plan.
     pub fn shifted(&self, x: &[f64]) -> Result<Vec<f64>, ProblemError> {
         self.check_inputs(x)?;

@@ -1,0 +1,245 @@
+//! Typed access to JSON values, with errors that name the field.
+
+use std::cell::RefCell;
+use std::path::{Path, PathBuf};
+
+use varineq_linalg::{DenseMatrix, Matrix};
+
+use super::Node;
+use crate::array::{read_matrix_expecting, read_vector_expecting};
+use crate::error::{quote, suggestion};
+use crate::shape::Expected;
+use crate::{Error, Result, limits};
+
+/// The file being read, and the files that it has named.
+pub(crate) struct Origin<'a> {
+    pub(crate) path: &'a Path,
+    pub(crate) named: RefCell<Vec<PathBuf>>,
+}
+
+/// A value with its path from the root.
+#[derive(Clone)]
+pub(crate) struct Field<'a> {
+    pub(crate) node: &'a Node,
+    path: String,
+    origin: &'a Origin<'a>,
+}
+
+/// A field that is an object.
+pub(crate) struct Object<'a> {
+    field: Field<'a>,
+    entries: &'a [(String, Node)],
+}
+
+/// The number in a value, which may be spelt as text: `"-Inf"`. NaN is none.
+fn number_in(node: &Node) -> Option<f64> {
+    match node {
+        Node::Number(value) => Some(*value),
+        Node::Text(text) => text.parse().ok().filter(|value: &f64| value.is_infinite()),
+        // R writes a scalar as a list of one, and NumPy a column as a list of those.
+        Node::List(items) if items.len() == 1 => number_in(&items[0]),
+        _ => None,
+    }
+}
+
+impl<'a> Field<'a> {
+    pub(crate) fn root(node: &'a Node, origin: &'a Origin<'a>) -> Self {
+        Self { node, path: String::new(), origin }
+    }
+
+    pub(crate) fn place(&self, error: Error) -> Error {
+        if self.path.is_empty() { error } else { error.at_field(&*self.path) }
+    }
+
+    pub(crate) fn invalid(&self, cause: impl Into<String>) -> Error {
+        self.place(Error::invalid(cause))
+    }
+
+    fn expected(&self, what: &str) -> Error {
+        let found = if let Node::Text(text) = self.node { quote(text) } else { self.node.kind().into() };
+        self.invalid(format!("expected {what}, but found {found}"))
+    }
+
+    pub(crate) fn is_null(&self) -> bool {
+        matches!(self.node, Node::Null)
+    }
+
+    pub(crate) fn any_object(&self) -> Result<Object<'a>> {
+        let Node::Object(entries) = self.node else { return Err(self.expected("an object")) };
+        Ok(Object { field: self.clone(), entries })
+    }
+
+    /// The object, if it has no fields but the `known` ones.
+    pub(crate) fn object(&self, known: &[&str]) -> Result<Object<'a>> {
+        let object = self.any_object()?;
+        match object.entries.iter().find(|(key, _)| !known.contains(&&**key)) {
+            Some((key, _)) => Err(self.unknown("field", key, known)),
+            None => Ok(object),
+        }
+    }
+
+    pub(crate) fn unknown(&self, what: &str, name: &str, known: &[&str]) -> Error {
+        let hint = suggestion(name, known.iter().copied());
+        self.invalid(format!(
+            "unknown {what} {} (the known ones are {}){hint}",
+            quote(name),
+            known.join(", ")
+        ))
+    }
+
+    pub(crate) fn has(&self, key: &str) -> bool {
+        self.any_object().is_ok_and(|object| object.optional(key).is_some())
+    }
+
+    fn item(&self, i: usize, node: &'a Node) -> Self {
+        Self { node, path: format!("{}[{i}]", self.path), origin: self.origin }
+    }
+
+    /// Reads each item of a list. MATLAB writes a list of one object as the object.
+    pub(crate) fn list<T>(&self, mut read: impl FnMut(&Self) -> Result<T>) -> Result<Vec<T>> {
+        match self.node {
+            Node::List(items) => {
+                items.iter().enumerate().map(|(i, node)| read(&self.item(i, node))).collect()
+            }
+            Node::Object(_) => Ok(vec![read(self)?]),
+            _ => Err(self.expected("a list")),
+        }
+    }
+
+    pub(crate) fn text(&self) -> Result<&'a str> {
+        match self.node {
+            Node::Text(text) => Ok(text),
+            Node::List(items) if items.len() == 1 => self.item(0, &items[0]).text(),
+            _ => Err(self.expected("text")),
+        }
+    }
+
+    pub(crate) fn number(&self) -> Result<f64> {
+        number_in(self.node).ok_or_else(|| self.expected("a number"))
+    }
+
+    pub(crate) fn count(&self) -> Result<usize> {
+        let value = self.number()?;
+        match value.fract() == 0.0 && (0.0..=limits::MAX_DIMENSION as f64).contains(&value) {
+            true => Ok(value as usize),
+            false => Err(self.invalid(format!(
+                "must be a whole number from 0 to {}, but is {value}",
+                limits::MAX_DIMENSION
+            ))),
+        }
+    }
+
+    /// Reads the file that `{"file": PATH}` names. The path is relative to the file being read.
+    pub(crate) fn file<T>(&self, read: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
+        let name = self.object(&["file"])?.required("file")?.text()?;
+        let folder = self.origin.path.parent().unwrap_or(Path::new(""));
+        // A problem file from Windows has backslashes.
+        let path = Some(folder.join(name.replace('\\', "/")))
+            .filter(|path| path.exists())
+            .unwrap_or_else(|| folder.join(name));
+        self.origin.named.borrow_mut().push(path.clone());
+        read(&path)
+    }
+
+    /// A list of numbers or a file of them. `length` only helps to read an ambiguous file, and `null` stands for `absent`.
+    pub(crate) fn vector_with(&self, length: Option<usize>, absent: Option<f64>) -> Result<Vec<f64>> {
+        let items = match self.node {
+            Node::Object(_) => return self.file(|path| read_vector_expecting(path, length)),
+            Node::List(items) => match &items[..] {
+                [row @ Node::List(_)] => return self.item(0, row).vector_with(length, absent),
+                items => items,
+            },
+            single => {
+                return number_in(single)
+                    .map(|value| vec![value])
+                    .ok_or_else(|| self.expected("a list of numbers"));
+            }
+        };
+        let entry = |(i, node): (usize, &'a Node)| {
+            let absent = absent.filter(|_| matches!(node, Node::Null));
+            number_in(node).or(absent).ok_or_else(|| self.item(i, node).expected("a number"))
+        };
+        items.iter().enumerate().map(entry).collect()
+    }
+
+    pub(crate) fn vector(&self, length: Option<usize>) -> Result<Vec<f64>> {
+        self.vector_with(length, None)
+    }
+
+    /// A list of rows, a list of entries or a file. `expected` only helps where the shape is ambiguous.
+    pub(crate) fn matrix(&self, expected: Expected) -> Result<Matrix> {
+        let matrix = match self.node {
+            Node::Object(_) if self.has("entries") => return self.sparse_matrix(),
+            Node::Object(_) => return self.file(|path| read_matrix_expecting(path, expected)),
+            Node::List(rows) if matches!(rows.first(), Some(Node::List(_))) => {
+                Matrix::from_rows(&self.list(|row| row.vector(None))?)
+            }
+            // MATLAB writes a single row or column as a flat list.
+            _ => {
+                let values = self.vector(None)?;
+                let (rows, columns) =
+                    match (expected.fits((1, values.len())), expected.fits((values.len(), 1))) {
+                        (true, false) => (1, values.len()),
+                        (false, true) => (values.len(), 1),
+                        _ if values.len() == 1 => (1, 1),
+                        _ => return Err(self.invalid("expected a list of rows, such as [[1, 2], [3, 4]]")),
+                    };
+                DenseMatrix::new(rows, columns, values).map(Matrix::Dense)
+            }
+        };
+        matrix.map_err(|error| self.place(Error::linalg(error)))
+    }
+
+    fn sparse_matrix(&self) -> Result<Matrix> {
+        let object = self.object(&["rows", "columns", "entries"])?;
+        let entries = object.required("entries")?.list(|entry| match entry.node {
+            Node::List(parts) if parts.len() == 3 => Ok((
+                entry.item(0, &parts[0]).count()?,
+                entry.item(1, &parts[1]).count()?,
+                entry.item(2, &parts[2]).number()?,
+            )),
+            _ => Err(entry.invalid("expected [row, column, value]")),
+        })?;
+        Matrix::from_triplets(
+            object.required("rows")?.count()?,
+            object.required("columns")?.count()?,
+            &entries,
+        )
+        .map_err(|error| self.place(Error::linalg(error)))
+    }
+
+    pub(crate) fn dense_matrix(&self, expected: Expected) -> Result<DenseMatrix> {
+        match self.matrix(expected)? {
+            Matrix::Dense(dense) => Ok(dense),
+            sparse => limits::dense_entries(sparse.rows(), sparse.columns())
+                .and_then(|_| sparse.to_dense().map(|dense| dense.into_owned()).map_err(Error::linalg))
+                .map_err(|error| self.place(error)),
+        }
+    }
+}
+
+impl<'a> Object<'a> {
+    /// The field, unless it is absent or `null`.
+    pub(crate) fn optional(&self, key: &str) -> Option<Field<'a>> {
+        let (_, node) =
+            self.entries.iter().find(|(name, node)| name == key && !matches!(node, Node::Null))?;
+        let path = if self.field.path.is_empty() { key.into() } else { format!("{}.{key}", self.field.path) };
+        Some(Field { node, path, origin: self.field.origin })
+    }
+
+    pub(crate) fn required(&self, key: &str) -> Result<Field<'a>> {
+        self.optional(key).ok_or_else(|| {
+            let slip = crate::error::nearest(
+                key,
+                self.entries.iter().map(|(name, _)| &**name).filter(|name| *name != key),
+            );
+            let hint = slip.map_or_else(String::new, |slip| format!("; is {} meant for it?", quote(slip)));
+            self.field.invalid(format!("the field `{key}` is missing{hint}"))
+        })
+    }
+
+    /// Reads the field if it is there.
+    pub(crate) fn read<T>(&self, key: &str, read: impl FnOnce(&Field<'a>) -> Result<T>) -> Result<Option<T>> {
+        self.optional(key).as_ref().map(read).transpose()
+    }
+}

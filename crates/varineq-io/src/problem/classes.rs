@@ -1,0 +1,130 @@
+//! The fields of each class.
+
+use varineq_core::Affine;
+use varineq_problems::{
+    AffineProblem, Cournot, Feasibility, Instance, Logistic, LqGame, MatrixGame, Mdp, NonMonotone, Player,
+    Varying,
+};
+
+use super::term::{set, term, variant};
+use crate::json::{Field, Object};
+use crate::shape::Expected;
+use crate::{Result, read_labelled};
+
+const CLASSES: &[(&str, &[&str])] = &[
+    ("affine", &["matrix", "offset", "set", "penalty"]),
+    ("cournot", &["gamma", "demand", "cost", "scale", "beta"]),
+    ("logistic", &["data", "l1"]),
+    ("matrix_game", &["payoff"]),
+    ("mdp", &["discount", "rewards", "transitions"]),
+    ("nonmonotone", &["a", "b"]),
+    ("feasibility", &["centers", "radii"]),
+    ("lq_game", &["horizon", "dynamics", "initial_state", "players", "state_set", "shared_input_set"]),
+];
+
+fn shape(rows: impl Into<Option<usize>>, columns: impl Into<Option<usize>>) -> Expected {
+    Expected::Matrix { rows: rows.into(), columns: columns.into() }
+}
+
+/// The length of a vector that is written out in the problem file, which helps to read the files beside it.
+fn inline_length(object: &Object<'_>, key: &str) -> Option<usize> {
+    object.optional(key).filter(|field| !field.has("file"))?.vector(None).ok().map(|vector| vector.len())
+}
+
+pub(super) fn read(root: &Field<'_>) -> Result<Instance> {
+    let (class, object) = variant(root, "problem", &["version", "start", "comment"], CLASSES)?;
+    let field = |key| object.required(key);
+    Ok(match class {
+        "affine" => {
+            let matrix = field("matrix")?
+                .matrix(inline_length(&object, "offset").map_or(Expected::Square, |n| shape(n, n)))?;
+            let n = matrix.rows();
+            let operator = Affine::new(matrix, field("offset")?.vector(Some(n))?)?;
+            Instance::Affine(AffineProblem::new(operator, term(&object, n)?)?)
+        }
+        "cournot" => {
+            let demand = object.read("demand", Field::number)?.unwrap_or(Cournot::DEFAULT_DEMAND);
+            let cost =
+                field("cost")?.vector(inline_length(&object, "scale").or(inline_length(&object, "beta")))?;
+            let (scale, beta) =
+                (field("scale")?.vector(Some(cost.len()))?, field("beta")?.vector(Some(cost.len()))?);
+            Instance::Cournot(Cournot::new(field("gamma")?.number()?, demand, cost, scale, beta)?)
+        }
+        "logistic" => Instance::Logistic(logistic(&field("data")?, object.read("l1", Field::number)?)?),
+        "matrix_game" => {
+            Instance::MatrixGame(MatrixGame::new(field("payoff")?.matrix(Expected::ANY_MATRIX)?)?)
+        }
+        "mdp" => {
+            let rewards = field("rewards")?.dense_matrix(Expected::ANY_MATRIX)?;
+            let transitions = field("transitions")?.matrix(shape(rewards.values().len(), rewards.rows()))?;
+            Instance::Mdp(Mdp::new(field("discount")?.number()?, rewards, transitions)?)
+        }
+        "nonmonotone" => Instance::NonMonotone(NonMonotone::new(
+            field("a")?.matrix(Expected::Square)?,
+            field("b")?.matrix(Expected::Square)?,
+        )?),
+        "feasibility" => {
+            let centers = field("centers")?.dense_matrix(shape(inline_length(&object, "radii"), None))?;
+            let radii = field("radii")?.vector(Some(centers.rows()))?;
+            Instance::Feasibility(Feasibility::new(centers, radii)?)
+        }
+        _ => Instance::LqGame(Box::new(lq_game(&object)?.condense()?)),
+    })
+}
+
+fn logistic(data: &Field<'_>, l1: Option<f64>) -> Result<Logistic> {
+    if data.has("file") {
+        let data = data.file(|path| read_labelled(path))?;
+        return Ok(Logistic::new(data.features, data.labels, l1)?);
+    }
+    let object = data.object(&["file", "features", "labels"])?;
+    let features = object.required("features")?.matrix(shape(inline_length(&object, "labels"), None))?;
+    let mut labels = object.required("labels")?.vector(Some(features.rows()))?;
+    if labels.iter().all(|&label| label == 0.0 || label == 1.0) {
+        labels.iter_mut().for_each(|label| *label = 2.0 * *label - 1.0);
+    }
+    Ok(Logistic::new(features, labels, l1)?)
+}
+
+fn varying<T>(field: &Field<'_>, read: impl Fn(&Field<'_>) -> Result<T>) -> Result<Varying<T>> {
+    match field.has("by_time") {
+        true => field.object(&["by_time"])?.required("by_time")?.list(|item| read(item)).map(Varying::ByTime),
+        false => read(field).map(Varying::Constant),
+    }
+}
+
+fn lq_game(object: &Object<'_>) -> Result<LqGame> {
+    let dynamics = varying(&object.required("dynamics")?, |field| field.dense_matrix(Expected::Square))?;
+    let states = dynamics.first().map(|first| first.rows());
+    let initial_state = object.required("initial_state")?.vector(states)?;
+    let players = object.required("players")?.list(|field| player(field, initial_state.len()))?;
+    let mut game = LqGame::new(object.required("horizon")?.count()?, dynamics, initial_state, players);
+    let sets = |key, size| object.read(key, |field| varying(field, |field| set(field, size)));
+    game.state_set = sets("state_set", game.initial_state.len())?;
+    game.shared_input_set = sets("shared_input_set", game.players.iter().map(Player::inputs).sum())?;
+    Ok(game)
+}
+
+fn player(field: &Field<'_>, n: usize) -> Result<Player> {
+    let object = field.object(&[
+        "input_matrix",
+        "state_cost",
+        "input_cost",
+        "terminal_cost",
+        "input_set",
+        "coupling",
+    ])?;
+    let matrices = |field: &Field<'_>, expected| varying(field, |field| field.dense_matrix(expected));
+    let mut player = Player::new(
+        matrices(&object.required("input_matrix")?, shape(n, None))?,
+        matrices(&object.required("state_cost")?, shape(n, n))?,
+        matrices(&object.required("input_cost")?, Expected::Square)?,
+    );
+    let m = player.inputs();
+    player.terminal_cost = object.read("terminal_cost", |field| field.dense_matrix(shape(n, n)))?;
+    player.input_set = object.read("input_set", |field| varying(field, |field| set(field, m)))?;
+    let coupling =
+        |field: &Field<'_>| (!field.is_null()).then(|| matrices(field, shape(m, None))).transpose();
+    player.coupling = object.read("coupling", |field| field.list(coupling))?.unwrap_or_default();
+    Ok(player)
+}

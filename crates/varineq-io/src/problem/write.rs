@@ -1,0 +1,105 @@
+use serde::Serialize;
+use serde_json::{Map, Value, json, to_value};
+use varineq_core::{DenseMatrix, Set};
+use varineq_problems::{Instance, LqGame, Player, Varying};
+
+use crate::json::{VERSION, layout};
+use crate::{Error, Result};
+
+/// The text of a self-contained problem file. A quadratic program or a custom penalty has none.
+///
+/// ```
+/// let instance = varineq_problems::Family::named("matrix_game")?.generate(2, 0)?;
+/// assert!(varineq_io::problem_json(&instance)?.contains(r#""problem": "matrix_game""#));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn problem_json(instance: &Instance) -> Result<String> {
+    let (class, fields) = match instance {
+        Instance::Affine(class) => {
+            let (operator, term) = (class.operator(), class.term());
+            let (set, penalty) = (describe(&term.set)?, describe(&term.penalty)?);
+            (
+                "affine",
+                json!({"matrix": operator.matrix(), "offset": operator.offset(), "set": set, "penalty": penalty}),
+            )
+        }
+        Instance::Cournot(class) => (
+            "cournot",
+            json!({
+                "gamma": class.gamma(), "demand": class.demand(),
+                "cost": class.cost(), "scale": class.scale(), "beta": class.beta(),
+            }),
+        ),
+        Instance::Logistic(class) => (
+            "logistic",
+            json!({"l1": class.l1(), "data": {"features": class.features(), "labels": class.labels()}}),
+        ),
+        Instance::MatrixGame(class) => ("matrix_game", json!({"payoff": class.payoff()})),
+        Instance::Mdp(class) => (
+            "mdp",
+            json!({"discount": class.discount(), "rewards": rows(class.rewards()), "transitions": class.transitions()}),
+        ),
+        Instance::NonMonotone(class) => {
+            ("nonmonotone", json!({"a": class.matrices().0, "b": class.matrices().1}))
+        }
+        Instance::Feasibility(class) => {
+            ("feasibility", json!({"centers": rows(class.centers()), "radii": class.radii()}))
+        }
+        Instance::LqGame(class) => ("lq_game", lq_game(class.game())?),
+        _ => return Err(Error::unsupported("this class has no JSON form")),
+    };
+    Ok(layout(&merged([json!({"version": VERSION, "problem": class}), fields])))
+}
+
+/// The fields of several objects in one, without those that are null.
+pub(crate) fn merged(objects: impl IntoIterator<Item = Value>) -> Value {
+    let fields = objects
+        .into_iter()
+        .flat_map(|object| if let Value::Object(fields) = object { fields } else { Map::new() });
+    Value::Object(fields.filter(|(_, value)| !value.is_null()).collect())
+}
+
+fn describe(description: &impl Serialize) -> Result<Value> {
+    to_value(description).map_err(|_| Error::unsupported("a custom penalty has no JSON form"))
+}
+
+fn rows(matrix: &DenseMatrix) -> Value {
+    (0..matrix.rows()).map(|i| matrix.row(i)).collect()
+}
+
+fn matrices(data: &Varying<DenseMatrix>) -> Value {
+    match data {
+        Varying::Constant(matrix) => rows(matrix),
+        Varying::ByTime(matrices) => json!({"by_time": matrices.iter().map(rows).collect::<Value>()}),
+    }
+}
+
+fn sets(data: &Option<Varying<Set>>) -> Result<Value> {
+    match data {
+        None => Ok(Value::Null),
+        Some(Varying::Constant(set)) => describe(set),
+        Some(Varying::ByTime(sets)) => Ok(json!({"by_time": describe(sets)?})),
+    }
+}
+
+fn lq_game(game: &LqGame) -> Result<Value> {
+    let player = |player: &Player| {
+        let coupling = player.coupling.iter().map(|matrix| matrix.as_ref().map(matrices));
+        Ok(merged([json!({
+            "input_matrix": matrices(&player.input_matrix),
+            "state_cost": matrices(&player.state_cost),
+            "input_cost": matrices(&player.input_cost),
+            "terminal_cost": player.terminal_cost.as_ref().map(rows),
+            "input_set": sets(&player.input_set)?,
+            "coupling": (coupling.len() > 0).then(|| coupling.collect::<Value>()),
+        })]))
+    };
+    Ok(json!({
+        "horizon": game.horizon,
+        "dynamics": matrices(&game.dynamics),
+        "initial_state": game.initial_state,
+        "players": game.players.iter().map(player).collect::<Result<Value>>()?,
+        "state_set": sets(&game.state_set)?,
+        "shared_input_set": sets(&game.shared_input_set)?,
+    }))
+}

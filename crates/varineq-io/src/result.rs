@@ -1,0 +1,159 @@
+//! Result files.
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+use varineq_core::ProblemError;
+use varineq_problems::Instance;
+use varineq_solvers::{Report, Status};
+
+use crate::array::read_vector_expecting;
+use crate::json::{Node, VERSION, check_version, layout};
+use crate::problem::{merged, with_json};
+use crate::{Error, ProblemFile, Result, source};
+
+/// A report together with its reading in the problem's own terms.
+///
+/// ```
+/// use varineq_io::{ProblemFile, Solution};
+///
+/// let file = ProblemFile::from(varineq_problems::Family::named("matrix_game")?.generate(3, 0)?);
+/// let problem = file.instance.problem()?;
+/// let report = varineq_solvers::Solver::default().solve(&problem, &problem.default_start())?;
+/// assert!(Solution::new(&file, &report).to_json().contains("duality_gap"));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Solution<'a> {
+    report: &'a Report,
+    names: Option<&'a [String]>,
+    reading: Value,
+    warnings: Vec<String>,
+}
+
+impl<'a> Solution<'a> {
+    /// Reads the report's point. A point that has no meaning in the class, as after a domain error, gets no reading.
+    pub fn new(file: &'a ProblemFile, report: &'a Report) -> Self {
+        let mut warnings = report.warnings.clone();
+        let is_meaningful = report.status != Status::Infeasible;
+        let reading = is_meaningful.then(|| read(&file.instance, report, &mut warnings).ok()).flatten();
+        Self { report, names: file.names.as_deref(), reading: merged(reading), warnings }
+    }
+
+    /// The report's warnings, and the class's own.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The name and value of each field that the class adds.
+    pub fn reading(&self) -> impl Iterator<Item = (&str, &Value)> {
+        self.reading.as_object().into_iter().flatten().map(|(name, value)| (&**name, value))
+    }
+
+    /// The text of a result file. Floats read back exactly.
+    pub fn to_json(&self) -> String {
+        let report = self.report;
+        let head = json!({
+            "version": VERSION, "status": report.status.name(), "message": report.message,
+            "warnings": (!self.warnings.is_empty()).then_some(&self.warnings),
+            "method": report.method, "backend": report.backend, "residual": report.residual.min(f64::MAX),
+            "iterations": report.iterations, "operator_evaluations": report.operator_evaluations,
+            "prox_evaluations": report.prox_evaluations, "seconds": report.elapsed.as_secs_f64(),
+        });
+        let kkt = report.kkt.as_ref().map(|kkt| {
+            json!({
+                "kkt": {
+                    "primal": kkt.primal, "dual": kkt.dual, "complementarity": kkt.complementarity,
+                    "scaled": kkt.scaled, "is_residual": kkt.is_residual,
+                },
+                "multipliers": {"rows": kkt.row_multipliers, "bounds": kkt.bound_multipliers},
+            })
+        });
+        let point = json!({"x": report.x, "names": self.names, "average": report.average, "certificate": report.certificate});
+        let mut result = merged([head, self.reading.clone(), point].into_iter().chain(kkt));
+        if !report.residual.is_finite() {
+            result["residual"] = Value::Null;
+        }
+        layout(&result)
+    }
+}
+
+fn read(instance: &Instance, report: &Report, warnings: &mut Vec<String>) -> Result<Value, ProblemError> {
+    let x = &report.x;
+    let mut warn =
+        |applies: bool, text: &str| warnings.extend((applies && report.is_solved()).then(|| text.into()));
+    Ok(match instance {
+        Instance::Cournot(class) => {
+            let market = class.market(x)?;
+            json!({
+                "price": market.price, "total": market.total,
+                "deviation_gain": market.deviation_gain, "profits": market.profits,
+            })
+        }
+        Instance::Logistic(class) => {
+            let fit = class.fit(x)?;
+            json!({
+                "objective": fit.objective, "duality_gap": fit.duality_gap,
+                "l1": class.l1(), "nonzeros": fit.nonzeros, "accuracy": fit.accuracy,
+            })
+        }
+        Instance::MatrixGame(class) => {
+            let outcome = class.outcome(x)?;
+            json!({
+                "value": outcome.value, "duality_gap": outcome.duality_gap,
+                "row_strategy": outcome.row_strategy, "column_strategy": outcome.column_strategy,
+            })
+        }
+        Instance::Mdp(class) => {
+            let policy = class.policy(x)?;
+            json!({"value_error": policy.value_error, "policy": policy.actions})
+        }
+        Instance::NonMonotone(class) => {
+            warn(class.is_trivial(x), "this is the trivial root at 0; try another start");
+            json!({"trivial": class.is_trivial(x)})
+        }
+        Instance::Feasibility(class) => {
+            // Where the balls meet, the distance vanishes with the residual. Far above it, the point is a compromise.
+            let (distance, largest) = (class.distance(x)?, varineq_linalg::vector::max_abs(class.radii()));
+            let is_apart = distance > 1e3 * class.radii().len() as f64 * report.residual + 1e-9 * largest;
+            warn(is_apart, "the balls seem to have no common point; x is their least-squares compromise");
+            json!({"distance": distance})
+        }
+        Instance::LqGame(class) => {
+            let play = class.trajectory(x)?;
+            let gain = report.is_solved().then(|| class.deviation_gain(x).ok()).flatten();
+            json!({"deviation_gain": gain, "costs": play.costs, "inputs": play.inputs, "states": play.states})
+        }
+        Instance::Program(class) => json!({"objective": class.objective(x)?}),
+        _ => Value::Null,
+    })
+}
+
+/// Reads a start of `dimension` entries: the `x` of a result file, a JSON list, or a vector in any other format.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("result.json");
+/// std::fs::write(&path, r#"{"version": 1, "status": "interrupted", "x": [0.5, 2]}"#)?;
+/// assert_eq!(varineq_io::read_start(&path, 2)?, [0.5, 2.0]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn read_start(path: impl AsRef<Path>, dimension: usize) -> Result<Vec<f64>> {
+    let path = path.as_ref();
+    let opens_like_json =
+        || source::read_text(path).is_ok_and(|text| text.trim_start().starts_with(['{', '[']));
+    let start = match source::extension(path) == "json" || (path.is_file() && opens_like_json()) {
+        true => with_json(path, |root| match root.node {
+            Node::Object(_) => {
+                check_version(root).and_then(|()| root.any_object()?.required("x")?.vector(Some(dimension)))
+            }
+            _ => root.vector(Some(dimension)),
+        })
+        .map(|(start, _)| start),
+        false => read_vector_expecting(path, Some(dimension)),
+    };
+    let checked = |start: Vec<f64>| {
+        ProblemError::check_vector("x", &start, dimension).map(|()| start).map_err(Error::from)
+    };
+    start.and_then(checked).map_err(|error| error.in_file(path))
+}
