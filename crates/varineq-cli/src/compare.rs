@@ -1,0 +1,32 @@
+use varineq::SolveError;
+use varineq::methods::by_name;
+use varineq_report::Table;
+
+use crate::arguments::Compare;
+use crate::job::Job;
+use crate::{Failure, console};
+
+const DEFAULT_METHODS: [&str; 5] = ["agraal", "hybrid1", "hybrid2", "anderson", "newton"];
+
+/// Runs the methods one after another, since they are timed. Returns whether any solved the problem.
+pub(crate) fn run(arguments: &Compare) -> Result<bool, Failure> {
+    let job = Job::open(&arguments.common)?;
+    let chosen: Vec<&str> = arguments.methods.iter().map(String::as_str).collect();
+    let mut runs = Vec::new();
+    for name in if chosen.is_empty() { &DEFAULT_METHODS[..] } else { &chosen } {
+        match job.record(name, &job.solver().method(by_name(name, &[])?)) {
+            Ok(run) => runs.push(run),
+            Err(SolveError::Unsuitable(_)) if chosen.is_empty() => {}
+            Err(SolveError::Unsuitable(reason)) => console::note("skipped", &reason),
+            Err(error) => return Err(job.blame(&error)),
+        }
+        if job.is_interrupted() {
+            break;
+        }
+    }
+    let first = runs.first().ok_or("none of the methods applies to this problem")?;
+    first.report.warnings.iter().for_each(|warning| console::note("warning", warning));
+    let printed = console::print(&Table::of_runs(&runs).to_text());
+    job.write_histories(&runs)?;
+    printed.map(|()| runs.iter().any(|run| run.report.is_solved()))
+}

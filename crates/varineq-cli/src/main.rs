@@ -1,0 +1,62 @@
+//! The `varineq` command.
+
+mod arguments;
+mod compare;
+mod console;
+mod job;
+mod solve;
+mod summary;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+use varineq::methods::catalogue;
+use varineq::problems::Family;
+
+use crate::arguments::{Arguments, Command};
+
+/// Bad input or usage, which ends with exit code 2.
+type Failure = Box<dyn std::error::Error + Send + Sync>;
+
+fn main() -> ExitCode {
+    match run(Arguments::parse().command) {
+        Ok(solved) => ExitCode::from(u8::from(!solved)),
+        Err(failure) => {
+            console::note("error", &failure.to_string());
+            ExitCode::from(2)
+        }
+    }
+}
+
+/// Returns whether the command did all that was asked.
+fn run(command: Command) -> Result<bool, Failure> {
+    let text = match command {
+        Command::Solve(arguments) => return solve::run(&arguments),
+        Command::Compare(arguments) => return compare::run(&arguments),
+        Command::Example { class, size, seed } => {
+            varineq::io::problem_json(&Family::named(&class)?.generate(size, seed)?)?
+        }
+        Command::Methods => methods(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "varineq", &mut script);
+            String::from_utf8(script)?
+        }
+    };
+    console::print(&text).map(|()| true)
+}
+
+fn methods() -> String {
+    let entries = catalogue().iter().map(|method| {
+        let parameters =
+            method.parameters.iter().map(|(key, meaning)| format!("    --set {key}=: {meaning}\n"));
+        format!(
+            "{}: {}\n    assumes: {}\n{}",
+            method.name,
+            method.summary,
+            method.assumes,
+            parameters.collect::<String>()
+        )
+    });
+    entries.collect::<Vec<_>>().join("\n")
+}

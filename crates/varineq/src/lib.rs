@@ -1,0 +1,20 @@
+#![doc = include_str!("../README.md")]
+
+mod controller;
+
+pub use controller::{Controller, Plan};
+pub use varineq_core::*;
+pub use varineq_solvers::{Kkt, Progress, Report, SolveError, Solver, Status, WarmSolver, methods};
+pub use {
+    varineq_io as io, varineq_linalg as linalg, varineq_problems as problems, varineq_prox as prox,
+    varineq_solvers as solvers,
+};
+
+/// What most programs need.
+pub mod prelude {
+    pub use varineq_core::{
+        Affine, Backend, Declared, DenseMatrix, Matrix, Operator, Penalty, Problem, Set, Term,
+    };
+    pub use varineq_solvers::methods::{Agraal, Anderson, Auto, Hybrid1, Hybrid2, Newton};
+    pub use varineq_solvers::{Report, Solver, Status, WarmSolver};
+}

@@ -1,0 +1,109 @@
+//! Installs and depends on the crates as a user would, from a folder outside the checkout.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use crate::shell::{Outcome, cargo, output, root, run, target};
+
+/// Each crate with a program that depends on it alone.
+const PROGRAMS: [(&str, &str, &str); 3] = [
+    (
+        "varineq-prox",
+        "default-features = false",
+        "use varineq_prox::{Backend, Set};
+        fn main() {
+            let mut x = [0.0; 2];
+            Backend::Auto.build(&Set::simplex().into(), 2).unwrap().apply(&[3.0, 0.0], 1.0, &mut x).unwrap();
+            assert_eq!(x, [1.0, 0.0]);
+        }",
+    ),
+    (
+        "varineq-solvers",
+        "",
+        "use varineq_solvers::{Problem, Set, Solver};
+        fn main() {
+            let problem = Problem::new(1, |x: &[f64], f: &mut [f64]| f[0] = x[0].powi(3) - 8.0, Set::Nonnegative).unwrap();
+            assert!((Solver::default().solve(&problem, &[0.0]).unwrap().x[0] - 2.0).abs() < 1e-6);
+        }",
+    ),
+    (
+        "varineq",
+        "",
+        "fn main() {
+            let instance = varineq::problems::Family::named(\"lq_game\").unwrap().generate(5, 0).unwrap();
+            let problem = instance.problem().unwrap();
+            assert!(varineq::Solver::default().solve(&problem, &problem.default_start()).unwrap().is_solved());
+        }",
+    ),
+];
+
+/// A folder that is removed afterwards.
+struct Outside(PathBuf);
+
+impl Drop for Outside {
+    fn drop(&mut self) {
+        // A folder that is left over harms nothing.
+        let _ = fs::remove_dir_all(&self.0);
+    }
+}
+
+impl Outside {
+    /// All checks share one build folder, so the dependencies compile once.
+    fn cargo(&self, arguments: &str) -> Command {
+        let mut command = cargo(arguments);
+        command.current_dir(&self.0).env("CARGO_TARGET_DIR", target().join("install"));
+        command
+    }
+
+    fn install_and_solve(&self, name: &str, source: &[&str]) -> Outcome {
+        let prefix = self.0.join(name);
+        run(self.cargo("install --root").arg(&prefix).args(source))?;
+        let (binary, problem) = (prefix.join("bin/varineq"), self.0.join("problem.json"));
+        fs::write(&problem, output(Command::new(&binary).args(["example", "cournot"]))?)?;
+        run(Command::new(&binary).arg("solve").arg(problem))
+    }
+
+    /// Unpacks the packaged crates, and makes them stand in for their published versions.
+    fn unpack(&self) -> Outcome<PathBuf> {
+        run(cargo("package --workspace --exclude xtask --exclude varineq-benches --no-verify --allow-dirty --target-dir").arg(&self.0))?;
+        let mut patches = String::from("[patch.crates-io]\n");
+        for entry in fs::read_dir(root().join("crates"))? {
+            let name = entry?.file_name().to_string_lossy().into_owned();
+            let package = format!("{name}-{}", env!("CARGO_PKG_VERSION"));
+            run(Command::new("tar").args(["-xzf", &format!("package/{package}.crate")]).current_dir(&self.0))?;
+            // The packaged lock file pins the sibling crates to a registry, which the patches replace.
+            fs::copy(root().join("Cargo.lock"), self.0.join(&package).join("Cargo.lock"))?;
+            patches += &format!("{name} = {{ path = {:?} }}\n", self.0.join(package));
+        }
+        write(&self.0.join(".cargo/config.toml"), &patches)?;
+        Ok(self.0.join(format!("varineq-cli-{}", env!("CARGO_PKG_VERSION"))))
+    }
+
+    fn run_program(&self, (dependency, options, source): (&str, &str, &str)) -> Outcome {
+        let folder = self.0.join(format!("uses-{dependency}"));
+        let package = format!("[package]\nname = \"uses-{dependency}\"\nedition = \"2024\"\n");
+        let version = env!("CARGO_PKG_VERSION");
+        write(&folder.join("Cargo.toml"), &format!("{package}[dependencies.{dependency}]\nversion = \"{version}\"\n{options}\n"))?;
+        write(&folder.join("src/main.rs"), source)?;
+        fs::copy(root().join("Cargo.lock"), folder.join("Cargo.lock"))?;
+        run(self.cargo("run --release").current_dir(folder))
+    }
+}
+
+fn write(path: &Path, text: &str) -> Outcome {
+    path.parent().map_or(Ok(()), fs::create_dir_all)?;
+    Ok(fs::write(path, text)?)
+}
+
+/// The git check sees only what is committed.
+pub(crate) fn check() -> Outcome {
+    let outside = Outside(std::env::temp_dir().join(format!("varineq-install-{}", std::process::id())));
+    fs::create_dir(&outside.0)?;
+    outside.install_and_solve("from-git", &["varineq-cli", "--locked", "--git", &format!("file://{}", root().display())])?;
+    let packaged = outside.unpack()?;
+    outside.install_and_solve("from-package", &["--path", &packaged.to_string_lossy()])?;
+    PROGRAMS.into_iter().try_for_each(|program| outside.run_program(program))?;
+    println!("The command installs from git and from its package, and each library works alone.");
+    Ok(())
+}

@@ -1,0 +1,86 @@
+//! The workspace's chores. It has no dependencies, so that it builds at once.
+
+mod install;
+mod shell;
+mod tools;
+
+use std::process::{Command, ExitCode};
+
+use crate::shell::{Outcome, cargo, root, run};
+
+const USAGE: &str = "\
+usage: cargo xtask COMMAND
+
+  ci        check the format, lints and documentation, and run the tests with every feature
+  bench     run a benchmark suite; see `cargo xtask bench --help`
+  install   check from outside the checkout that the crates package, install and work alone
+  build     build the release binary with every projection backend";
+
+fn main() -> ExitCode {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let outcome = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["ci"] => ci(),
+        ["install"] => install::check(),
+        ["build"] => build(),
+        ["bench", ref options @ ..] => bench(options),
+        ["help" | "--help" | "-h"] => {
+            println!("{USAGE}");
+            Ok(())
+        }
+        _ => Err(USAGE.into()),
+    };
+    outcome.map_or_else(
+        |error| {
+            eprintln!("{error}");
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+fn ci() -> Outcome {
+    run(&mut cargo("fmt --all --check"))?;
+    check_python()?;
+    let everything = |task: &str| -> Outcome<Command> {
+        let mut command = cargo(task);
+        tools::provide_cmake(command.args(["--workspace", "--all-features", "--locked"]))?;
+        Ok(command)
+    };
+    run(&mut everything("test")?)?;
+    run(everything("clippy --all-targets")?.args(["--", "--deny", "warnings"]))?;
+    run(everything("doc --no-deps")?.env("RUSTDOCFLAGS", "--deny warnings"))?;
+    run(&mut cargo("clippy --workspace --exclude varineq-benches --no-default-features --locked -- --deny warnings"))?;
+    let tree = shell::output(&mut cargo("tree --package varineq-prox --no-default-features --edges normal --locked"))?;
+    match ["clarabel", "osqp"].into_iter().find(|solver| tree.contains(solver)) {
+        Some(solver) => Err(format!("varineq-prox pulls in {solver} without being asked").into()),
+        None => Ok(()),
+    }
+}
+
+fn check_python() -> Outcome {
+    let python = tools::python_with("lint", &["ruff==0.14.*", "mypy==1.18.*", "numpy"])?;
+    for task in ["ruff format --check", "ruff check", "mypy"] {
+        run(Command::new(&python).arg("-m").args(task.split(' ')).arg(".").current_dir(root().join("benches/peers")))?;
+    }
+    Ok(())
+}
+
+fn build() -> Outcome {
+    let mut command = cargo("build --release --package varineq-cli --features osqp");
+    tools::provide_cmake(&mut command)?;
+    run(&mut command)
+}
+
+fn bench(options: &[&str]) -> Outcome {
+    let mut command = cargo("run --release --package varineq-benches");
+    let wants_help = options.iter().any(|option| ["--help", "-h"].contains(option));
+    if !wants_help && options.iter().any(|option| ["projections", "osqp", "--backend=osqp"].contains(option)) {
+        tools::provide_cmake(command.args(["--features", "osqp"]))?;
+    }
+    if !wants_help && options.first() == Some(&"peers") {
+        command.env("VARINEQ_PYTHON", tools::python_with("peers", &["numpy", "scipy", "scikit-learn", "daqp"])?);
+    }
+    // Paths among the options are relative to where the user stands.
+    command.current_dir(std::env::current_dir()?).env("VARINEQ_BENCH_OUTPUT", shell::target().join("bench"));
+    run(command.arg("--").args(options))
+}
