@@ -71,7 +71,9 @@ impl Outside {
         for entry in fs::read_dir(root().join("crates"))? {
             let name = entry?.file_name().to_string_lossy().into_owned();
             let package = format!("{name}-{}", env!("CARGO_PKG_VERSION"));
-            run(Command::new("tar").args(["-xzf", &format!("package/{package}.crate")]).current_dir(&self.0))?;
+            run(Command::new("tar")
+                .args(["-xzf", &format!("package/{package}.crate")])
+                .current_dir(&self.0))?;
             // The packaged lock file pins the sibling crates to a registry, which the patches replace.
             fs::copy(root().join("Cargo.lock"), self.0.join(&package).join("Cargo.lock"))?;
             patches += &format!("{name} = {{ path = {:?} }}\n", self.0.join(package));
@@ -84,7 +86,10 @@ impl Outside {
         let folder = self.0.join(format!("uses-{dependency}"));
         let package = format!("[package]\nname = \"uses-{dependency}\"\nedition = \"2024\"\n");
         let version = env!("CARGO_PKG_VERSION");
-        write(&folder.join("Cargo.toml"), &format!("{package}[dependencies.{dependency}]\nversion = \"{version}\"\n{options}\n"))?;
+        write(
+            &folder.join("Cargo.toml"),
+            &format!("{package}[dependencies.{dependency}]\nversion = \"{version}\"\n{options}\n"),
+        )?;
         write(&folder.join("src/main.rs"), source)?;
         fs::copy(root().join("Cargo.lock"), folder.join("Cargo.lock"))?;
         run(self.cargo("run --release").current_dir(folder))
@@ -100,7 +105,10 @@ fn write(path: &Path, text: &str) -> Outcome {
 pub(crate) fn check() -> Outcome {
     let outside = Outside(std::env::temp_dir().join(format!("varineq-install-{}", std::process::id())));
     fs::create_dir(&outside.0)?;
-    outside.install_and_solve("from-git", &["varineq-cli", "--locked", "--git", &format!("file://{}", root().display())])?;
+    outside.install_and_solve(
+        "from-git",
+        &["varineq-cli", "--locked", "--git", &format!("file://{}", root().display())],
+    )?;
     let packaged = outside.unpack()?;
     outside.install_and_solve("from-package", &["--path", &packaged.to_string_lossy()])?;
     PROGRAMS.into_iter().try_for_each(|program| outside.run_program(program))?;

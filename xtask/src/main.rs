@@ -49,8 +49,12 @@ fn ci() -> Outcome {
     run(&mut everything("test")?)?;
     run(everything("clippy --all-targets")?.args(["--", "--deny", "warnings"]))?;
     run(everything("doc --no-deps")?.env("RUSTDOCFLAGS", "--deny warnings"))?;
-    run(&mut cargo("clippy --workspace --exclude varineq-benches --no-default-features --locked -- --deny warnings"))?;
-    let tree = shell::output(&mut cargo("tree --package varineq-prox --no-default-features --edges normal --locked"))?;
+    run(&mut cargo(
+        "clippy --workspace --exclude varineq-benches --no-default-features --locked -- --deny warnings",
+    ))?;
+    let tree = shell::output(&mut cargo(
+        "tree --package varineq-prox --no-default-features --edges normal --locked",
+    ))?;
     match ["clarabel", "osqp"].into_iter().find(|solver| tree.contains(solver)) {
         Some(solver) => Err(format!("varineq-prox pulls in {solver} without being asked").into()),
         None => Ok(()),
@@ -60,7 +64,11 @@ fn ci() -> Outcome {
 fn check_python() -> Outcome {
     let python = tools::python_with("lint", &["ruff==0.14.*", "mypy==1.18.*", "numpy"])?;
     for task in ["ruff format --check", "ruff check", "mypy"] {
-        run(Command::new(&python).arg("-m").args(task.split(' ')).arg(".").current_dir(root().join("benches/peers")))?;
+        run(Command::new(&python)
+            .arg("-m")
+            .args(task.split(' '))
+            .arg(".")
+            .current_dir(root().join("benches/peers")))?;
     }
     Ok(())
 }
@@ -74,11 +82,13 @@ fn build() -> Outcome {
 fn bench(options: &[&str]) -> Outcome {
     let mut command = cargo("run --release --package varineq-benches");
     let wants_help = options.iter().any(|option| ["--help", "-h"].contains(option));
-    if !wants_help && options.iter().any(|option| ["projections", "osqp", "--backend=osqp"].contains(option)) {
+    if !wants_help && options.iter().any(|option| ["projections", "osqp", "--backend=osqp"].contains(option))
+    {
         tools::provide_cmake(command.args(["--features", "osqp"]))?;
     }
     if !wants_help && options.first() == Some(&"peers") {
-        command.env("VARINEQ_PYTHON", tools::python_with("peers", &["numpy", "scipy", "scikit-learn", "daqp"])?);
+        command
+            .env("VARINEQ_PYTHON", tools::python_with("peers", &["numpy", "scipy", "scikit-learn", "daqp"])?);
     }
     // Paths among the options are relative to where the user stands.
     command.current_dir(std::env::current_dir()?).env("VARINEQ_BENCH_OUTPUT", shell::target().join("bench"));

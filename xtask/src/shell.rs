@@ -21,7 +21,8 @@ pub(crate) fn cargo(arguments: &str) -> Command {
     let mut command = Command::new(var_os("CARGO").unwrap_or_else(|| "cargo".into()));
     command.args(arguments.split(' ')).current_dir(root());
     // Build scripts watch these, so passing on xtask's own would make cargo rebuild.
-    for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("CARGO_PKG_")) {
+    for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("CARGO_PKG_"))
+    {
         command.env_remove(name);
     }
     command
@@ -29,7 +30,11 @@ pub(crate) fn cargo(arguments: &str) -> Command {
 
 fn describe(command: &Command) -> String {
     let program = Path::new(command.get_program()).file_name().unwrap_or_default();
-    std::iter::once(program).chain(command.get_args()).map(|word| word.to_string_lossy()).collect::<Vec<_>>().join(" ")
+    std::iter::once(program)
+        .chain(command.get_args())
+        .map(|word| word.to_string_lossy())
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 pub(crate) fn run(command: &mut Command) -> Outcome {
@@ -40,7 +45,8 @@ pub(crate) fn run(command: &mut Command) -> Outcome {
 pub(crate) fn output(command: &mut Command) -> Outcome<String> {
     let name = describe(command);
     eprintln!("$ {name}");
-    let output = command.stderr(Stdio::inherit()).output().map_err(|error| format!("cannot run `{name}`: {error}"))?;
+    let output =
+        command.stderr(Stdio::inherit()).output().map_err(|error| format!("cannot run `{name}`: {error}"))?;
     match output.status.success() {
         true => Ok(String::from_utf8_lossy(&output.stdout).into()),
         false => Err(format!("`{name}` failed ({})", output.status).into()),

@@ -12,7 +12,8 @@ pub(crate) fn python_with(name: &str, packages: &[&str]) -> Outcome<PathBuf> {
     let (stamp, wanted) = (folder.join("installed"), packages.join(" "));
     if !(python.exists() && std::fs::read_to_string(&stamp).is_ok_and(|installed| installed == wanted)) {
         eprintln!("Installing {wanted} into {}", folder.display());
-        let system = ["python3", "python"].into_iter().find(|python| succeeds(Command::new(python).arg("--version")));
+        let system =
+            ["python3", "python"].into_iter().find(|python| succeeds(Command::new(python).arg("--version")));
         let system = system.ok_or_else(|| format!("Python 3 is needed to install {wanted}"))?;
         run(Command::new(system).args(["-m", "venv", "--clear"]).arg(&folder))?;
         run(Command::new(&python).args(["-m", "pip", "install", "--quiet"]).args(packages))?;
@@ -24,7 +25,8 @@ pub(crate) fn python_with(name: &str, packages: &[&str]) -> Outcome<PathBuf> {
 /// Lets a cargo command find CMake, which OSQP builds with.
 pub(crate) fn provide_cmake(command: &mut Command) -> Outcome {
     if std::env::var_os("CMAKE").is_none() && !succeeds(Command::new("cmake").arg("--version")) {
-        let cmake = python_with("cmake", &["cmake"])?.with_file_name(format!("cmake{}", std::env::consts::EXE_SUFFIX));
+        let cmake = python_with("cmake", &["cmake"])?
+            .with_file_name(format!("cmake{}", std::env::consts::EXE_SUFFIX));
         eprintln!("CMake is not on the PATH, so OSQP builds with {}", cmake.display());
         command.env("CMAKE", cmake);
     }

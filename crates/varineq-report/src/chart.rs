@@ -62,8 +62,11 @@ impl Axis {
             .find(|&gap| gap >= rough)
             .unwrap_or(10.0 * unit);
         let first = (low / gap).floor();
-        Ticks((0..=((high / gap).ceil() - first).clamp(1.0, 12.0) as usize)
-            .map(|k| (first + k as f64) * gap).collect())
+        Ticks(
+            (0..=((high / gap).ceil() - first).clamp(1.0, 12.0) as usize)
+                .map(|k| (first + k as f64) * gap)
+                .collect(),
+        )
     }
 
     fn tick_label(&self, position: f64) -> String {
@@ -79,14 +82,20 @@ impl Axis {
 struct Ticks(Vec<f64>);
 
 impl Ranged for Ticks {
-type FormatOption = DefaultFormatting;
-type ValueType = f64;
+    type FormatOption = DefaultFormatting;
+    type ValueType = f64;
 
-fn map(&self, value: &f64, pixels: (i32, i32)) -> i32 { RangedCoordf64::from(self.range()).map(value, pixels) }
+    fn map(&self, value: &f64, pixels: (i32, i32)) -> i32 {
+        RangedCoordf64::from(self.range()).map(value, pixels)
+    }
 
-fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> { if hint.weight().allow_light_points() { Vec::new() } else { self.0.clone() } }
+    fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
+        if hint.weight().allow_light_points() { Vec::new() } else { self.0.clone() }
+    }
 
-fn range(&self) -> std::ops::Range<f64> { self.0[0]..self.0[self.0.len() - 1] }
+    fn range(&self) -> std::ops::Range<f64> {
+        self.0[0]..self.0[self.0.len() - 1]
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -170,7 +179,7 @@ impl Chart {
         let all = || self.series.iter().flat_map(|series| &series.positions);
         let (across, up) =
             (self.axes[0].ticks(all().map(|at| at.0)), self.axes[1].ticks(all().map(|at| at.1)));
-        
+
         let column_width = (across.range().end - across.range().start) / COLUMNS;
         let mut chart = ChartBuilder::on(&area)
             .caption(&self.title, ("sans-serif", 22))

@@ -32,6 +32,8 @@ pub(super) struct Interior {
     stationarity: Vec<f64>,
     /// The largest of the primal residual, the dual residual and the mean product, each relative to its terms.
     pub(super) error: f64,
+    /// The larger of the two residuals, not relative to anything.
+    pub(super) infeasibility: f64,
 }
 
 /// A direction with the changes of each barrier's slack and price.
@@ -87,7 +89,14 @@ impl Interior {
                 (barrier.price.max(0.0) + least_price).min(10.0 * least_price * least_slack / barrier.slack);
         }
         let stationarity = vec![0.0; x.len()];
-        let mut this = Self { pair: Pair { x, y }, barriers, levels, stationarity, error: f64::INFINITY };
+        let mut this = Self {
+            pair: Pair { x, y },
+            barriers,
+            levels,
+            stationarity,
+            error: f64::INFINITY,
+            infeasibility: f64::INFINITY,
+        };
         this.update_residuals(model);
         Some(this)
     }
@@ -109,6 +118,7 @@ impl Interior {
         let (x, y) = (1.0 + vector::max_abs(&self.pair.x), 1.0 + vector::max_abs(&self.pair.y));
         let dual = vector::max_abs(&self.stationarity);
         let gap = self.mean_product(None);
+        self.infeasibility = primal.max(dual);
         self.error = if (dual + gap).is_finite() {
             (primal / x).max(dual / y).max(gap / (x * y).sqrt())
         } else {

@@ -17,14 +17,14 @@ mod sparse;
 mod system;
 mod working_set;
 
-use varineq_core::Backend;
+use varineq_core::{Backend, Monotonicity};
 use varineq_linalg::vector;
 use varineq_prox::Polyhedral;
 
 use self::model::{Model, Pair};
 use self::path::{Advance, Path};
 pub(crate) use self::setup::Cache;
-use self::setup::Setup;
+use self::setup::{Setup, Style};
 use super::{Plan, in_steps};
 use crate::stop::EMPTY_SET;
 use crate::{Iterate, Kkt, Oracle, SolveError, State, Stop};
@@ -35,8 +35,9 @@ const FACTORISATIONS: f64 = 20.0;
 const KKT_MARGIN: f64 = 1e-2;
 /// An interior point this far below the tolerance is not worth improving.
 const AMPLE: f64 = 1e-5;
-/// For each interior-point attempt: how far inside it starts, and whether it may use dense normal equations.
-const ATTEMPTS: [(f64, bool); 3] = [(1.0, true), (1e3, false), (1e-2, false)];
+/// For each interior-point attempt: how far inside it starts, and how it is set up.
+const ATTEMPTS: [(f64, Style); 4] =
+    [(1.0, Style::Natural), (1e3, Style::Plain), (1e3, Style::Geometric), (1.0, Style::Plain)];
 
 /// Whether the projection costs about a pass over x.
 pub(super) fn has_cheap_prox(oracle: &Oracle<'_>, set: &Polyhedral) -> bool {
@@ -56,7 +57,8 @@ pub(super) fn plan(oracle: &mut Oracle<'_>, set: Polyhedral) -> Result<Plan, Sol
     let model = Model::new(operator, set);
     let mut setup = oracle.workspace.newton.take(&model);
     let pivots = Setup::suits_pivoting(&model, problem.operator());
-    let flops = if pivots { 0.0 } else { FACTORISATIONS * setup.scaled(&model, true)?.system.flops() };
+    let flops =
+        if pivots { 0.0 } else { FACTORISATIONS * setup.scaled(&model, Style::Natural)?.system.flops() };
     let evaluation = 2.0 * model.matrix.values().len() as f64;
     Ok(Plan {
         cost: if cheap_prox { in_steps(flops, evaluation, problem.dimension()) } else { 0.0 },
@@ -161,7 +163,7 @@ impl Stages {
         let Some((pair, sides)) = self.setup.warm_guess(&self.model, &self.start, oracle.problem()) else {
             return Ok(());
         };
-        let scaled = self.setup.scaled(&self.model, true)?;
+        let scaled = self.setup.scaled(&self.model, Style::Natural)?;
         let (model, pair) = (scaled.scaling.apply(&self.model), scaled.scaling.scale(&pair));
         match polish::polish(&model, &mut scaled.system, oracle, pair, sides)? {
             (pair, true) => {
@@ -176,10 +178,10 @@ impl Stages {
     fn follow(
         &mut self,
         oracle: &mut Oracle<'_>,
-        (margin, allow_dense): (f64, bool),
+        (margin, style): (f64, Style),
         running: Option<Box<(Model, Path)>>,
     ) -> Result<Option<Box<(Model, Path)>>, Stop> {
-        let Ok(scaled) = self.setup.scaled(&self.model, allow_dense) else { return Ok(None) };
+        let Ok(scaled) = self.setup.scaled(&self.model, style) else { return Ok(None) };
         let Some(mut running) = running.or_else(|| {
             let model = scaled.scaling.apply(&self.model);
             Path::start(&model, &mut scaled.system, margin).map(|path| Box::new((model, path)))
@@ -204,12 +206,14 @@ impl Stages {
     }
 
     fn prove(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
-        self.stage = Stage::Interior { attempt: 1, running: None };
-        let Ok(scaled) = self.setup.scaled(&self.model, true) else { return Ok(()) };
+        self.stage = Stage::Interior { attempt: 2, running: None };
+        let Ok(scaled) = self.setup.scaled(&self.model, Style::Natural) else { return Ok(()) };
         let (model, scaling) = (scaled.scaling.apply(&self.model), &scaled.scaling);
         let (mut proof, reason) = if let Some(y) = certificate::empty_set(&model, oracle)? {
             (scaling.unscale(&Pair { x: Vec::new(), y }).y, EMPTY_SET)
-        } else if let Some(x) = certificate::escape(&model, oracle)? {
+        } else if oracle.problem().operator().monotonicity() != Monotonicity::Strong
+            && let Some(x) = certificate::escape(&model, oracle)?
+        {
             let reason =
                 "there is no solution: F pushes without end along a direction in which the set is unbounded";
             (scaling.unscale(&Pair { x, y: Vec::new() }).x, reason)
@@ -238,7 +242,7 @@ impl State for Stages {
                 Stage::Interior { attempt, running } => {
                     self.follow(oracle, ATTEMPTS[attempt], running).map(|running| {
                         self.stage = match running {
-                            None if attempt == 0 => Stage::Prove,
+                            None if attempt == 1 => Stage::Prove,
                             None => Stage::Interior { attempt: attempt + 1, running },
                             Some(_) => Stage::Interior { attempt, running },
                         };

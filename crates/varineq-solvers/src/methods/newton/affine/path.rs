@@ -17,6 +17,7 @@ pub(super) struct Path {
     steps: usize,
     idle: usize,
     least_error: f64,
+    least_infeasibility: f64,
     guess_below: f64,
 }
 
@@ -31,7 +32,14 @@ pub(super) enum Advance {
 impl Path {
     pub(super) fn start(model: &Model, system: &mut System, margin: f64) -> Option<Self> {
         let interior = Interior::start(model, system, margin)?;
-        Some(Self { interior, steps: 0, idle: 0, least_error: f64::INFINITY, guess_below: FIRST_GUESS })
+        Some(Self {
+            interior,
+            steps: 0,
+            idle: 0,
+            least_error: f64::INFINITY,
+            least_infeasibility: f64::INFINITY,
+            guess_below: FIRST_GUESS,
+        })
     }
 
     pub(super) fn advance(
@@ -55,6 +63,10 @@ impl Path {
         (self.steps, self.idle) = (self.steps + 1, self.idle + 1);
         if self.interior.error < 0.9 * self.least_error {
             (self.least_error, self.idle) = (self.interior.error, 0);
+        }
+        // While large multipliers build up, only the infeasibility shows progress.
+        if self.interior.infeasibility < 0.5 * self.least_infeasibility {
+            (self.least_infeasibility, self.idle) = (self.interior.infeasibility, 0);
         }
         Ok(Advance::Interior(self.interior.pair.clone()))
     }

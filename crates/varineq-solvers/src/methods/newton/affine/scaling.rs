@@ -4,6 +4,7 @@ use varineq_linalg::{Matrix, fuse, vector};
 
 use super::model::{Model, Pair};
 
+const GEOMETRIC_PASSES: usize = 20;
 const RUIZ_PASSES: usize = 10;
 /// Equilibration stops once every row and column has its largest entry within this factor of 1.
 const BALANCED: f64 = 2.0;
@@ -51,12 +52,39 @@ fn track_largest(matrix: &Matrix, rows: &mut [f64], columns: &mut [f64]) {
     }
 }
 
+/// Factors for the rows and columns that bring the logarithms of the entries nearest to 0, after Curtis and Reid.
+///
+/// Unlike Ruiz's, they undo any choice of units.
+fn geometric_factors(rows: &Matrix) -> [Vec<f64>; 2] {
+    let logs: Vec<_> = rows.entries().map(|(i, j, value)| ([i, j], value.abs().log2())).collect();
+    let mut shifts = [vec![0.0; rows.rows()], vec![0.0; rows.columns()]];
+    for side in (0..=2 * GEOMETRIC_PASSES).map(|pass| pass % 2) {
+        let mut sums = vec![(0.0, 0.0); shifts[side].len()];
+        for (place, log) in &logs {
+            let sum = &mut sums[place[side]];
+            *sum = (sum.0 + log + shifts[1 - side][place[1 - side]], sum.1 + 1.0);
+        }
+        shifts[side] = sums.into_iter().map(|(sum, count)| -sum / f64::max(count, 1.0)).collect();
+    }
+    shifts.map(|shifts| shifts.into_iter().map(|shift| power_of_two(shift.exp2())).collect())
+}
+
 impl Scaling {
-    /// Ruiz equilibration of the KKT matrix, then a balance between the sizes of variables and multipliers.
-    pub(super) fn new(model: &Model) -> Self {
+    /// Geometric scaling of the rows if asked for, Ruiz equilibration of the KKT matrix, and then a balance between the
+    /// sizes of variables and multipliers.
+    pub(super) fn new(model: &Model, geometric: bool) -> Self {
         let (m, n) = model.shape();
         let (mut matrix, mut rows) = (Matrix::clone(&model.matrix), Matrix::clone(&model.rows));
         let (mut constraints, ones) = (vec![1.0; m + n], vec![1.0; n]);
+        let mut rescale = |matrix: &mut Matrix, rows: &mut Matrix, [by_row, by_column]: [Vec<f64>; 2]| {
+            rows.scale(&by_row, &by_column);
+            matrix.scale(&by_column, &by_column);
+            let factors = by_row.iter().copied().chain(by_column.iter().map(|factor| 1.0 / factor));
+            constraints.iter_mut().zip(factors).for_each(|(total, factor)| *total *= factor);
+        };
+        if geometric && m > 0 {
+            rescale(&mut matrix, &mut rows, geometric_factors(&model.rows));
+        }
         let mut cost = power_of_two(1.0 / vector::max_abs(matrix.values()));
         matrix.scale(&vec![cost; n], &ones);
         for _ in 0..RUIZ_PASSES {
@@ -72,10 +100,7 @@ impl Scaling {
                 break;
             }
             by_row.iter_mut().chain(&mut by_column).for_each(|most| *most = power_of_two(1.0 / most.sqrt()));
-            rows.scale(&by_row, &by_column);
-            matrix.scale(&by_column, &by_column);
-            let factors = by_row.iter().copied().chain(by_column.iter().map(|factor| 1.0 / factor));
-            constraints.iter_mut().zip(factors).for_each(|(total, factor)| *total *= factor);
+            rescale(&mut matrix, &mut rows, [by_row, by_column]);
         }
         let bounds_of = |range: std::ops::Range<usize>| {
             typical(range.flat_map(|c| [model.lower[c], model.upper[c]].map(|bound| bound * constraints[c])))

@@ -53,7 +53,18 @@ pub(super) struct Setup {
 pub(super) struct Scaled {
     pub(super) scaling: Scaling,
     pub(super) system: System,
-    dense: bool,
+    style: Style,
+}
+
+/// How a model is scaled and factorised.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Style {
+    /// Dense normal equations if the model is dense, and otherwise `Geometric`.
+    Natural,
+    /// Sparse factors, with geometric scaling.
+    Geometric,
+    /// Sparse factors, with equilibration only.
+    Plain,
 }
 
 impl Setup {
@@ -63,16 +74,17 @@ impl Setup {
             && operator.monotonicity() == Monotonicity::Strong
     }
 
-    pub(super) fn scaled(&mut self, model: &Model, allow_dense: bool) -> Result<&mut Scaled, SolveError> {
-        self.scaled.take_if(|scaled| scaled.dense && !allow_dense);
+    pub(super) fn scaled(&mut self, model: &Model, style: Style) -> Result<&mut Scaled, SolveError> {
+        self.scaled.take_if(|scaled| scaled.style != style);
         match &mut self.scaled {
             Some(scaled) => Ok(scaled),
             empty => {
-                let (scaling, dense) = (Scaling::new(model), allow_dense && is_dense(model));
+                let dense = style == Style::Natural && is_dense(model);
+                let scaling = Scaling::new(model, !dense && style != Style::Plain);
                 Ok(empty.insert(Scaled {
                     system: System::new(&scaling.apply(model), dense)?,
                     scaling,
-                    dense,
+                    style,
                 }))
             }
         }
