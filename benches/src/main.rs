@@ -1,1 +1,64 @@
-fn main() {}
+//! The benchmark suites. Every comparison is a ratio of times or counts from one run.
+
+mod kernels;
+mod measure;
+mod methods;
+mod paper;
+mod peers;
+mod projections;
+mod replan;
+mod scale;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
+
+/// Without a suite, runs the paper's experiment. Results go to target/bench/
+#[derive(Parser)]
+#[command(name = "cargo xtask bench", bin_name = "cargo xtask bench", args_conflicts_with_subcommands = true)]
+struct Arguments {
+    #[command(subcommand)]
+    suite: Option<Suite>,
+    #[command(flatten)]
+    paper: paper::Options,
+}
+
+#[derive(Subcommand)]
+enum Suite {
+    /// A performance profile of all methods over the library
+    Methods,
+    /// Cold and warm projections by backend and size
+    Projections,
+    /// SIMD kernels and an aGRAAL iteration beside scalar code
+    Kernels,
+    /// Cold and warm replanning of dynamic games
+    Replan,
+    /// Time and memory up to ten million unknowns, on one thread and on two
+    Scale(scale::Options),
+    /// Races against NumPy, LIBLINEAR, HiGHS, DAQP, scikit-learn and SciPy
+    Peers(peers::Options),
+}
+
+fn main() -> ExitCode {
+    let Arguments { suite, paper } = Arguments::parse();
+    let outcome = match suite {
+        Some(Suite::Scale(options)) => scale::run(&options),
+        suite => measure::join_pool(0).and_then(|()| match suite {
+            Some(Suite::Methods) => methods::run(),
+            Some(Suite::Projections) => projections::run(),
+            Some(Suite::Kernels) => kernels::run(),
+            Some(Suite::Replan) => replan::run(),
+            Some(Suite::Peers(options)) => peers::run(&options),
+            _ => paper::run(&paper),
+        }),
+    };
+    outcome.map_or_else(
+        |error| {
+            eprintln!("error: {error}");
+            ExitCode::from(2)
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}

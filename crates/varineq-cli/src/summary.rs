@@ -14,7 +14,7 @@ pub(crate) fn of(file: &ProblemFile, report: &Report, solution: &Solution<'_>) -
         if report.kkt.as_ref().is_some_and(|kkt| kkt.is_residual) { "KKT residual" } else { "residual" };
     let mut lines = vec![("status".into(), report.status.to_string())];
     lines.extend(report.message.clone().map(|message| ("advice".into(), message)));
-    let (evaluations, time) = (report.operator_evaluations, duration(report.elapsed.as_secs_f64()));
+    let (evaluations, time) = (report.operator_evaluations, duration(solution.seconds()));
     let backend =
         if report.backend == "none" { String::new() } else { format!(", {} projections", report.backend) };
     lines.push(("method".into(), format!("{}{backend}", report.method)));

@@ -26,7 +26,7 @@ use crate::{Error, ProblemFile, Result, source};
 #[derive(Clone, Debug)]
 pub struct Solution<'a> {
     report: &'a Report,
-    names: Option<&'a [String]>,
+    file: &'a ProblemFile,
     reading: Value,
     warnings: Vec<String>,
 }
@@ -37,7 +37,12 @@ impl<'a> Solution<'a> {
         let mut warnings = report.warnings.clone();
         let is_meaningful = report.status != Status::Infeasible;
         let reading = is_meaningful.then(|| read(&file.instance, report, &mut warnings).ok()).flatten();
-        Self { report, names: file.names.as_deref(), reading: merged(reading), warnings }
+        Self { report, file, reading: merged(reading), warnings }
+    }
+
+    /// The time spent on set-up and solving.
+    pub fn seconds(&self) -> f64 {
+        (self.file.setup + self.report.elapsed).as_secs_f64()
     }
 
     /// The report's warnings, and the class's own.
@@ -58,7 +63,7 @@ impl<'a> Solution<'a> {
             "warnings": (!self.warnings.is_empty()).then_some(&self.warnings),
             "method": report.method, "backend": report.backend, "residual": report.residual.min(f64::MAX),
             "iterations": report.iterations, "operator_evaluations": report.operator_evaluations,
-            "prox_evaluations": report.prox_evaluations, "seconds": report.elapsed.as_secs_f64(),
+            "prox_evaluations": report.prox_evaluations, "seconds": self.seconds(),
         });
         let kkt = report.kkt.as_ref().map(|kkt| {
             json!({
@@ -69,7 +74,7 @@ impl<'a> Solution<'a> {
                 "multipliers": {"rows": kkt.row_multipliers, "bounds": kkt.bound_multipliers},
             })
         });
-        let point = json!({"x": report.x, "names": self.names, "average": report.average, "certificate": report.certificate});
+        let point = json!({"x": report.x, "names": self.file.names, "average": report.average, "certificate": report.certificate});
         let mut result = merged([head, self.reading.clone(), point].into_iter().chain(kkt));
         if !report.residual.is_finite() {
             result["residual"] = Value::Null;

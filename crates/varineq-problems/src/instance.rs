@@ -100,6 +100,9 @@ impl Family {
         family("lq_game", "Linear-quadratic game", (10, "steps"), |n, seed| {
             Ok(Instance::LqGame(Box::new(LqGame::random(n, seed)?.condense()?)))
         }),
+        family("platoon", "Platoon of five vehicles", (20, "steps"), |n, seed| {
+            Ok(Instance::LqGame(Box::new(LqGame::platoon(5, n, seed)?.condense()?)))
+        }),
         family("feasibility", "Convex feasibility", (20, "dimensions"), |n, seed| {
             Feasibility::random(n, n.div_ceil(2).saturating_mul(5), seed).map(Instance::Feasibility)
         }),

@@ -1,5 +1,7 @@
 //! The fields of each class.
 
+use std::time::{Duration, Instant};
+
 use varineq_core::Affine;
 use varineq_problems::{
     AffineProblem, Cournot, Feasibility, Instance, Logistic, LqGame, MatrixGame, Mdp, NonMonotone, Player,
@@ -31,7 +33,7 @@ fn inline_length(object: &Object<'_>, key: &str) -> Option<usize> {
     object.optional(key).filter(|field| !field.has("file"))?.vector(None).ok().map(|vector| vector.len())
 }
 
-pub(super) fn read(root: &Field<'_>) -> Result<Instance> {
+pub(super) fn read(root: &Field<'_>, setup: &mut Duration) -> Result<Instance> {
     let (class, object) = variant(root, "problem", &["version", "start", "comment"], CLASSES)?;
     let field = |key| object.required(key);
     Ok(match class {
@@ -68,7 +70,12 @@ pub(super) fn read(root: &Field<'_>) -> Result<Instance> {
             let radii = field("radii")?.vector(Some(centers.rows()))?;
             Instance::Feasibility(Feasibility::new(centers, radii)?)
         }
-        _ => Instance::LqGame(Box::new(lq_game(&object)?.condense()?)),
+        _ => {
+            let (game, began) = (lq_game(&object)?, Instant::now());
+            let condensed = game.condense()?;
+            *setup = began.elapsed();
+            Instance::LqGame(Box::new(condensed))
+        }
     })
 }
 

@@ -5,6 +5,7 @@ mod term;
 mod write;
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use varineq_core::{ProblemError, Set};
 use varineq_problems::{Instance, MatrixGame, QuadraticProgram};
@@ -26,11 +27,13 @@ pub struct ProblemFile {
     pub names: Option<Vec<String>>,
     /// Every file that was read, which no output may overwrite.
     pub sources: Vec<PathBuf>,
+    /// The part of reading that was really set-up, such as condensing a dynamic game. A result counts it.
+    pub setup: Duration,
 }
 
 impl From<Instance> for ProblemFile {
     fn from(instance: Instance) -> Self {
-        Self { instance, start: None, names: None, sources: Vec::new() }
+        Self { instance, start: None, names: None, sources: Vec::new(), setup: Duration::ZERO }
     }
 }
 
@@ -72,11 +75,12 @@ pub(crate) fn with_json<T>(
 
 fn json_problem(root: &Field<'_>) -> Result<ProblemFile> {
     check_version(root)?;
-    let instance = classes::read(root)?;
+    let mut setup = Duration::ZERO;
+    let instance = classes::read(root, &mut setup)?;
     let dimension = instance.problem()?.dimension();
     let start = root.any_object()?.read("start", |start| start.vector(Some(dimension)))?;
     start.iter().try_for_each(|start| ProblemError::check_vector("start", start, dimension))?;
-    Ok(ProblemFile { start, ..instance.into() })
+    Ok(ProblemFile { start, setup, ..instance.into() })
 }
 
 fn program(path: &Path) -> Result<ProblemFile> {

@@ -5,7 +5,40 @@ use super::{LqGame, Player};
 use crate::check;
 use crate::random::Random;
 
+/// The platoon's time step, in seconds.
+const TICK: f64 = 0.25;
+
 impl LqGame {
+    /// Vehicles in a row behind a leader at constant speed, with a step of 0.25 s. Each chooses its acceleration, within
+    /// 2 m/s², and cares only for its own gap.
+    ///
+    /// For each vehicle the state holds its gap less the desired one, at least -4 m, and the speed of the vehicle ahead
+    /// less its own, within 3 m/s. The initial state is random.
+    pub fn platoon(vehicles: usize, horizon: usize, seed: u64) -> Result<Self, ProblemError> {
+        check::size(vehicles.max(horizon), 100)?;
+        let (mut random, n) = (Random::new(seed), 2 * vehicles);
+        let dynamics =
+            DenseMatrix::from_fn(n, n, |i, j| f64::from(i == j) + TICK * f64::from(i % 2 == 0 && j == i + 1));
+        let vehicle = |k: usize| {
+            // Speeding up closes the vehicle's own gap and opens the one behind it.
+            let sign = |i: usize| f64::from(i / 2 == k + 1) - f64::from(i / 2 == k);
+            let input_matrix = DenseMatrix::from_fn(n, 1, |i, _| sign(i) * [TICK * TICK / 2.0, TICK][i % 2]);
+            let state_cost = DenseMatrix::from_fn(n, n, |i, j| f64::from(i == j && i / 2 == k));
+            Player {
+                input_set: Some(Set::bounds(-2.0, 2.0).into()),
+                ..Player::new(input_matrix, state_cost, DenseMatrix::identity(1))
+            }
+        };
+        let initial_state =
+            (0..vehicles).flat_map(|_| [random.uniform(-3.0, 20.0), random.uniform(-1.0, 1.0)]).collect();
+        let state_set =
+            Some(Set::bounds([-4.0, -3.0].repeat(vehicles), [f64::INFINITY, 3.0].repeat(vehicles)).into());
+        Ok(Self {
+            state_set,
+            ..Self::new(horizon, dynamics, initial_state, (0..vehicles).map(vehicle).collect())
+        })
+    }
+
     /// Three coupled players with two bounded inputs each, who damp a slowly decaying rotation of six states.
     ///
     /// The state set is a polyhedron drawn tightly around the uncontrolled path, so it is feasible and it binds.

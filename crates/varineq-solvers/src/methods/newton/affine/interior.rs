@@ -17,6 +17,8 @@ struct Barrier {
     price: f64,
     /// The bound's true slack less `slack`.
     residual: f64,
+    /// Whether the last step shrank the slack by more than the price, which is Tapia's test for an active bound.
+    closing: bool,
 }
 
 impl Barrier {
@@ -75,6 +77,7 @@ impl Interior {
                     slack,
                     price: side.sign() * y[constraint],
                     residual: 0.0,
+                    closing: false,
                 });
             }
             y[constraint] = 0.0;
@@ -115,12 +118,12 @@ impl Interior {
             primal = primal.max((self.levels[c] - model.lower[c]).abs());
         }
         model.stationarity(&self.pair.x, &self.pair.y, &mut self.stationarity);
-        let (x, y) = (1.0 + vector::max_abs(&self.pair.x), 1.0 + vector::max_abs(&self.pair.y));
+        let (x, y) = (1e-3 + vector::max_abs(&self.pair.x), 1e-3 + vector::max_abs(&self.pair.y));
         let dual = vector::max_abs(&self.stationarity);
         let gap = self.mean_product(None);
         self.infeasibility = primal.max(dual);
         self.error = if (dual + gap).is_finite() {
-            (primal / x).max(dual / y).max(gap / (x * y).sqrt())
+            (primal / x).max(dual / y).max(gap / (x * y).min((x * y).sqrt()))
         } else {
             f64::INFINITY
         };
@@ -207,21 +210,22 @@ impl Interior {
             }
         }
 
-        let length = (step.reach * if step.reach > 0.9 { 0.999 } else { 0.98 }).min(1.0);
+        let length = (step.reach * (1.0 - target / mean).clamp(0.9, 0.999)).min(1.0);
         vector::add_scaled(&mut self.pair.x, length, &step.direction.x);
         vector::add_scaled(&mut self.pair.y, length, &step.direction.y);
         for (barrier, [slack, price]) in self.barriers.iter_mut().zip(step.changes) {
+            barrier.closing = slack / barrier.slack < price / barrier.price;
             (barrier.slack, barrier.price) = (barrier.slack + length * slack, barrier.price + length * price);
         }
         self.update_residuals(model);
         self.error.is_finite().then_some(length)
     }
 
-    /// The bounds whose price has outgrown their slack.
+    /// The bounds that look active.
     pub(super) fn likely_sides(&self) -> Vec<Option<Side>> {
         let mut sides = vec![None; self.levels.len()];
         for barrier in &self.barriers {
-            if barrier.price > barrier.slack && barrier.side.sign() * self.pair.y[barrier.constraint] > 0.0 {
+            if barrier.closing && barrier.side.sign() * self.pair.y[barrier.constraint] > 0.0 {
                 sides[barrier.constraint] = Some(barrier.side);
             }
         }

@@ -22,7 +22,8 @@ pub(super) fn polish(
     mut pair: Pair,
     mut sides: Vec<Option<Side>>,
 ) -> Result<(Pair, bool), Stop> {
-    let mut fewest = usize::MAX;
+    // A guess that is wrong in more places than this will not be mended in a few rounds.
+    let mut fewest = 20 + sides.len() / 10;
     for round in 0..MAX_ROUNDS {
         oracle.checkpoint()?;
         let held = |c: usize| {

@@ -125,14 +125,11 @@ impl System {
             ([weight * target - r], [])
         });
         self.weigh(&mut rhs);
-        let mut y = self.refine(model, &rhs, accuracy);
+        let [mut y, pull] = self.refine(model, &rhs, accuracy);
         let x = y[m..].to_vec();
         let mut levels = vec![0.0; y.len()];
         model.levels(&x, &mut levels);
         // A large weight would magnify the error in C dx, so there dy comes from stationarity, and C dx from dy.
-        let mut pull = vec![0.0; x.len()];
-        model.matrix.apply(&x, &mut pull);
-        add_transpose_product(&model.rows, &y[..m], &mut pull);
         vector::combine(&mut y[m..], -1.0, &pull, -1.0, residual);
         fuse([&self.weights, targets], [&mut y, &mut levels], |[weight, target], [y, level]| {
             (if weight > 1.0 { [y, target + y / weight] } else { [weight * (level - target), level] }, [])
@@ -145,8 +142,8 @@ impl System {
         fuse([&self.diagonal], [equations], |[diagonal], [v]| ([v / diagonal.abs().max(1.0)], []));
     }
 
-    /// The factors' solution for a weighed right-hand side, and the weighed product of the true matrix with it.
-    fn precondition(&mut self, model: &Model, rhs: &[f64]) -> [Vec<f64>; 2] {
+    /// The factors' solution for a weighed right-hand side, its `M dx + Aᵀ dy`, and its weighed product with the true matrix.
+    fn precondition(&mut self, model: &Model, rhs: &[f64]) -> [Vec<f64>; 3] {
         let m = model.rows.rows();
         let [mut solution, mut product] = [(); 2].map(|()| vec![0.0; rhs.len()]);
         fuse([&self.diagonal, rhs], [&mut solution], |[diagonal, v], _| ([v * diagonal.abs().max(1.0)], []));
@@ -157,15 +154,16 @@ impl System {
         model.rows.apply(&solution[m..], &mut product[..m]);
         model.matrix.apply(&solution[m..], &mut product[m..]);
         add_transpose_product(&model.rows, &solution[..m], &mut product[m..]);
+        let pull = product[m..].to_vec();
         fuse([&self.diagonal, &solution], [&mut product], |[diagonal, v], [sum]| ([sum + diagonal * v], []));
         self.weigh(&mut product);
-        [solution, product]
+        [solution, pull, product]
     }
 
     /// Iterative refinement by conjugate residuals, which takes the shift out of the answer and tunes the next one.
-    fn refine(&mut self, model: &Model, rhs: &[f64], accuracy: f64) -> Vec<f64> {
+    fn refine(&mut self, model: &Model, rhs: &[f64], accuracy: f64) -> [Vec<f64>; 2] {
         let (size, shift) = (vector::norm(rhs), self.shift);
-        let [mut solution, mut product] = self.precondition(model, rhs);
+        let [mut solution, mut pull, mut product] = self.precondition(model, rhs);
         // What the factors miss of the shifted matrix is their rounding error, which a larger shift cures.
         let [rounding] =
             fuse([rhs, &product, &solution, &self.diagonal], [], move |[b, image, v, diagonal], []| {
@@ -181,27 +179,27 @@ impl System {
         if left > goal && left > 100.0 * rounding && rounding < 1e-4 * size {
             self.next_shift = (shift / 10.0).max(SHIFTS[0]);
         }
-        let (mut basis, mut slow): (Vec<[Vec<f64>; 2]>, _) = (Vec::new(), 0);
+        let (mut basis, mut slow): (Vec<[Vec<f64>; 3]>, _) = (Vec::new(), 0);
         while left > goal && basis.len() < MAX_REFINEMENTS && slow < 2 {
-            let [mut step, mut image] = self.precondition(model, &residual);
-            for [old_step, old_image] in &basis {
-                let overlap = vector::dot(&image, old_image);
-                vector::add_scaled(&mut image, -overlap, old_image);
-                vector::add_scaled(&mut step, -overlap, old_step);
+            let mut new = self.precondition(model, &residual);
+            for old in &basis {
+                let overlap = vector::dot(&new[2], &old[2]);
+                new.iter_mut().zip(old).for_each(|(new, old)| vector::add_scaled(new, -overlap, old));
             }
-            let length = vector::norm(&image);
+            let length = vector::norm(&new[2]);
             if !length.is_normal() {
                 break;
             }
-            [&mut step, &mut image].into_iter().for_each(|v| vector::scale(v, 1.0 / length));
-            let amount = vector::dot(&residual, &image);
-            vector::add_scaled(&mut solution, amount, &step);
-            vector::add_scaled(&mut residual, -amount, &image);
+            new.iter_mut().for_each(|part| vector::scale(part, 1.0 / length));
+            let amount = vector::dot(&residual, &new[2]);
+            vector::add_scaled(&mut solution, amount, &new[0]);
+            vector::add_scaled(&mut pull, amount, &new[1]);
+            vector::add_scaled(&mut residual, -amount, &new[2]);
             let before = std::mem::replace(&mut left, vector::norm(&residual));
             slow = if left > 0.8 * before { slow + 1 } else { 0 };
-            basis.push([step, image]);
+            basis.push(new);
         }
         tracing::trace!(shift, size, rounding, left, refinements = basis.len(), "linear solve");
-        solution
+        [solution, pull]
     }
 }

@@ -1,0 +1,94 @@
+//! Timing, averaging and output, for all suites.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use indicatif::{ProgressBar, ProgressStyle};
+use varineq::io::AtomicFile;
+use varineq::problems::Instance;
+use varineq::{Problem, Report, Solver};
+use varineq_report::Table;
+
+use crate::Outcome;
+
+/// Makes this thread one of rayon's, as the command line does. 0 threads is one for each core.
+pub(crate) fn join_pool(threads: usize) -> Outcome {
+    Ok(rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global()?)
+}
+
+/// The result of `work` and the seconds that it took.
+pub(crate) fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
+    let began = Instant::now();
+    (work(), began.elapsed().as_secs_f64())
+}
+
+/// The least of several timings, which is the one least disturbed.
+pub(crate) fn least(repeats: usize, mut seconds: impl FnMut() -> Outcome<f64>) -> Outcome<f64> {
+    (0..repeats).try_fold(f64::INFINITY, |least, _| Ok(least.min(seconds()?)))
+}
+
+/// The least time of one call, over batches that are long enough to time.
+pub(crate) fn per_call(mut work: impl FnMut()) -> f64 {
+    let calls = (2e-3 / timed(&mut work).1.max(1e-8)).ceil() as usize;
+    (0..15).map(|_| timed(|| (0..calls).for_each(|_| work())).1 / calls as f64).fold(f64::INFINITY, f64::min)
+}
+
+pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    values.sort_by(f64::total_cmp);
+    values.get(values.len() / 2).copied().unwrap_or(f64::NAN)
+}
+
+pub(crate) fn geometric_mean(values: &[f64]) -> f64 {
+    (values.iter().map(|value| value.ln()).sum::<f64>() / values.len() as f64).exp()
+}
+
+/// A ratio with about two digits.
+pub(crate) fn times(ratio: f64) -> String {
+    format!("{ratio:.*}", usize::from(ratio < 20.0) + usize::from(ratio < 2.0))
+}
+
+/// The start of the experiments: random for Cournot, as in the paper, and otherwise the problem's own.
+pub(crate) fn start_of(instance: &Instance, seed: u64) -> Outcome<Vec<f64>> {
+    Ok(match instance {
+        Instance::Cournot(market) => market.random_start(seed),
+        _ => instance.problem()?.default_start(),
+    })
+}
+
+/// Solves, and fails unless that succeeds, since the time of a failure means nothing.
+pub(crate) fn solve(solver: &Solver, problem: &Problem<'_>, start: &[f64]) -> Outcome<Report> {
+    let report = solver.solve(problem, start)?;
+    if report.is_solved() {
+        Ok(report)
+    } else {
+        Err(format!("{} ended with {}", report.method, report.status).into())
+    }
+}
+
+pub(crate) fn progress(steps: usize) -> ProgressBar {
+    let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed} {wide_msg}");
+    ProgressBar::new(steps as u64)
+        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+        .with_finish(indicatif::ProgressFinish::AndClear)
+}
+
+pub(crate) fn output_path(name: &str) -> Outcome<PathBuf> {
+    let path =
+        PathBuf::from(std::env::var_os("VARINEQ_BENCH_OUTPUT").unwrap_or_else(|| "target/bench".into()))
+            .join(name);
+    path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
+    Ok(path)
+}
+
+pub(crate) fn write(name: &str, content: impl AsRef<[u8]>) -> Outcome<PathBuf> {
+    let path = output_path(name)?;
+    AtomicFile::create(&path, &[])?.commit(content)?;
+    Ok(path)
+}
+
+/// Prints a table, and saves it as `NAME.csv`.
+pub(crate) fn publish(name: &str, caption: &str, table: &Table) -> Outcome {
+    println!("{caption}\n\n{}", table.to_text());
+    write(&format!("{name}.csv"), table.to_csv()).map(drop)
+}

@@ -1,0 +1,145 @@
+//! All methods over the whole library, and what `anderson` gains over aGRAAL.
+
+use rayon::prelude::*;
+use varineq::methods::{by_name, catalogue};
+use varineq::problems::{AffineProblem, Family, Instance};
+use varineq::{Report, Solver};
+use varineq_report::{Axis, Chart, Table, duration};
+
+use crate::Outcome;
+use crate::measure::{self, geometric_mean, times};
+
+const PROFILE_LIMIT: u64 = 20_000;
+const GAIN_LIMIT: u64 = 200_000;
+/// The first families are the paper's.
+const PAPER_FAMILIES: usize = 8;
+
+fn solver(name: &str, limit: u64) -> Outcome<Solver> {
+    Ok(Solver::new(by_name(name, &[])?).max_evaluations(limit).patience(u64::MAX))
+}
+
+pub(crate) fn run() -> Outcome {
+    profile()?;
+    gains()
+}
+
+/// Every family at two sizes, and one at three conditionings, each with two seeds.
+fn library() -> Outcome<Vec<(Instance, u64)>> {
+    let mut instances = Vec::new();
+    for seed in 0..2 {
+        for (family, divisor) in Family::ALL.iter().flat_map(|family| [(family, 1), (family, 3)]) {
+            instances.push((family.generate(family.standard_size / divisor, seed)?, seed));
+        }
+        for shift in [1.0, 1e-2, 1e-4] {
+            let operator = AffineProblem::polyhedral(100, shift, seed)?.operator().clone();
+            instances.push((
+                Instance::Affine(AffineProblem::new(operator, varineq::Set::bounds(-10.0, 10.0))?),
+                seed,
+            ));
+        }
+    }
+    Ok(instances)
+}
+
+/// For each method, the share of the instances that it solves within a factor of the fewest evaluations.
+fn profile() -> Outcome {
+    // Newton's work is in its factorisations, which a count of evaluations would hide.
+    let names: Vec<_> = catalogue()
+        .iter()
+        .map(|method| method.name)
+        .filter(|name| !["auto", "newton"].contains(name))
+        .collect();
+    let instances = library()?;
+    let bar = measure::progress(instances.len());
+    let ratios_on = |(instance, seed): &(Instance, u64)| -> Outcome<Vec<f64>> {
+        let (problem, start) = (instance.problem()?, measure::start_of(instance, *seed)?);
+        let count = |name: &&str| {
+            let report =
+                solver(name, PROFILE_LIMIT).ok()?.solve(&problem, &start).ok().filter(Report::is_solved)?;
+            Some(report.operator_evaluations as f64)
+        };
+        let counts: Vec<f64> = names.iter().map(|name| count(name).unwrap_or(f64::INFINITY)).collect();
+        let fewest = counts.iter().copied().fold(f64::MAX, f64::min);
+        bar.inc(1);
+        Ok(counts.iter().map(|count| count / fewest).collect())
+    };
+    let ratios: Vec<Vec<f64>> =
+        instances.par_iter().with_max_len(1).map(ratios_on).collect::<Outcome<_>>()?;
+    drop(bar);
+    let axes =
+        (Axis::log("evaluations, relative to the best method's"), Axis::linear("instances solved (%)"));
+    let mut chart = Chart::new("Performance profile", axes.0, axes.1);
+    let mut table = Table::new(["method", "fewest", "within 10 times", "within 100 times", "solved"]);
+    for (k, name) in names.iter().enumerate() {
+        let within = |factor: f64| ratios.iter().filter(|ratios| ratios[k] <= factor).count();
+        let factors = (0..=160).map(|step| 10f64.powf(f64::from(step) / 40.0));
+        chart.line(name, factors.map(|factor| (factor, 100.0 * within(factor) as f64 / ratios.len() as f64)));
+        table.push(
+            [name.to_string()]
+                .into_iter()
+                .chain([1.0, 10.0, 100.0, f64::MAX].map(|factor| within(factor).to_string())),
+        );
+    }
+    measure::write("profile.svg", chart.to_svg()?)?;
+    let caption = format!(
+        "Of {} instances, to 1e-6 within {PROFILE_LIMIT} evaluations, with default parameters:",
+        ratios.len()
+    );
+    measure::publish("profile", &caption, &table)
+}
+
+fn gains() -> Outcome {
+    let mut table = Table::new([
+        "class",
+        "agraal",
+        "anderson",
+        "fewer evaluations",
+        "less time",
+        "auto's time",
+        "auto ran",
+    ]);
+    let (bar, mut all_gains) = (measure::progress(Family::ALL.len()), Vec::new());
+    for family in bar.wrap_iter(Family::ALL.iter()) {
+        let mut reports: [Vec<Report>; 3] = Default::default();
+        for seed in 0..5 {
+            for (name, reports) in ["agraal", "anderson", "auto"].into_iter().zip(&mut reports) {
+                let instance = family.generate(family.standard_size, seed)?;
+                let (problem, start, solver) =
+                    (instance.problem()?, measure::start_of(&instance, seed)?, solver(name, GAIN_LIMIT)?);
+                // Where aGRAAL runs into the limit, the gain is understated.
+                reports.push(if name == "agraal" {
+                    solver.solve(&problem, &start)?
+                } else {
+                    measure::solve(&solver, &problem, &start)?
+                });
+            }
+        }
+        let mean = |measure: fn(&Report) -> f64| {
+            reports.each_ref().map(|runs| geometric_mean(&runs.iter().map(measure).collect::<Vec<_>>()))
+        };
+        let (counts, seconds) =
+            (mean(|report| report.operator_evaluations as f64), mean(|report| report.elapsed.as_secs_f64()));
+        all_gains.push(counts[0] / counts[1]);
+        let (plain, fast) = (format!("{:.0}", counts[0]), format!("{:.0}", counts[1]));
+        let ratios = [counts[0] / counts[1], seconds[0] / seconds[1]].map(times);
+        table.push([
+            family.name,
+            &plain,
+            &fast,
+            &ratios[0],
+            &ratios[1],
+            &duration(seconds[2]),
+            &reports[2][0].method,
+        ]);
+    }
+    measure::publish(
+        "gains",
+        &format!("Evaluations to 1e-6, at most {GAIN_LIMIT}; geometric means over five seeds:"),
+        &table,
+    )?;
+    println!(
+        "Geometric mean gain over the paper's classes: {}",
+        times(geometric_mean(&all_gains[..PAPER_FAMILIES]))
+    );
+    Ok(())
+}
