@@ -156,8 +156,8 @@ fn series(races: &mut Races) -> Outcome {
     };
     for (name, game, steps) in replan::games()? {
         let history = replan::closed_loop(&game, steps)?;
-        let problems: Vec<_> = history.iter().map(|step| &step.0).collect();
-        let plans: Vec<_> = history.iter().map(|(_, x, seconds)| (*seconds, x.clone())).collect();
+        let problems: Vec<_> = history.iter().map(|step| &step.problem).collect();
+        let plans: Vec<_> = history.iter().map(|step| (step.seconds, step.plan.clone())).collect();
         let entry = |answers: &[(f64, Vec<f64>)]| {
             worst_residual(&problems, answers.iter().map(|answer| &answer.1))
                 .map(|worst| (later_mean(answers), worst))

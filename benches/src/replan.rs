@@ -7,20 +7,29 @@ use varineq_report::{Table, duration};
 use crate::Outcome;
 use crate::measure::{self, median, timed, times};
 
-/// Each step of a closed loop: its problem, the plan and the least time that the plan took in five runs.
-pub(crate) fn closed_loop(game: &LqGame, steps: usize) -> Outcome<Vec<(Problem<'static>, Vec<f64>, f64)>> {
-    let mut history: Vec<(Problem<'static>, Vec<f64>, f64)> = Vec::new();
+/// One step of a closed loop.
+pub(crate) struct Step {
+    state: Vec<f64>,
+    pub(crate) problem: Problem<'static>,
+    pub(crate) plan: Vec<f64>,
+    /// The least time that the plan took in five runs of the loop.
+    pub(crate) seconds: f64,
+}
+
+pub(crate) fn closed_loop(game: &LqGame, steps: usize) -> Outcome<Vec<Step>> {
+    let mut history: Vec<Step> = Vec::new();
     for _ in 0..5 {
         let (mut controller, mut state) =
             (Controller::new(game.clone(), Solver::default())?, game.initial_state.clone());
-        for step in 0..steps {
+        for k in 0..steps {
             let (plan, seconds) = timed(|| controller.plan(&state));
-            let report = Some(plan?.report).filter(|report| report.is_solved()).ok_or("a plan failed")?;
-            state = controller.game().trajectory(&report.x)?.states.swap_remove(1);
-            match history.get_mut(step) {
-                Some(entry) => entry.2 = entry.2.min(seconds),
-                None => history.push((controller.game().problem()?, report.x, seconds)),
+            let plan = Some(plan?.report).filter(|report| report.is_solved()).ok_or("a plan failed")?.x;
+            let next = controller.game().trajectory(&plan)?.states.swap_remove(1);
+            match history.get_mut(k) {
+                Some(step) => step.seconds = step.seconds.min(seconds),
+                None => history.push(Step { state, problem: controller.game().problem()?, plan, seconds }),
             }
+            state = next;
         }
     }
     Ok(history)
@@ -37,31 +46,32 @@ pub(crate) fn games() -> Outcome<[(&'static str, LqGame, usize); 3]> {
 
 pub(crate) fn run() -> Outcome {
     let mut table =
-        Table::new(["game", "cold median", "cold worst", "warm median", "warm worst", "times faster"]);
+        Table::new(["game", "cold", "cold, solve only", "warm", "against cold", "against its solve"]);
     for (name, game, steps) in games()? {
+        let mut seconds: [Vec<f64>; 3] = Default::default();
         // The first plan has nothing to start from.
-        let history = closed_loop(&game, steps)?.split_off(1);
-        let from_scratch = |problem: &Problem<'_>| {
-            measure::least(5, || {
-                Ok(measure::solve(&Solver::default(), problem, &problem.default_start())?
-                    .elapsed
-                    .as_secs_f64())
-            })
-        };
-        let cold = history.iter().map(|(problem, ..)| from_scratch(problem)).collect::<Outcome<Vec<_>>>()?;
-        let warm: Vec<f64> = history.iter().map(|entry| entry.2).collect();
-        let [cold, warm] =
-            [cold, warm].map(|seconds| [median(seconds.clone()), seconds.into_iter().fold(0.0, f64::max)]);
+        for Step { state, seconds: warm, .. } in closed_loop(&game, steps)?.split_off(1) {
+            let mut solve_only = f64::INFINITY;
+            let cold = measure::least(5, || {
+                let (plan, seconds) = timed(|| -> Outcome<_> {
+                    Ok(Controller::new(game.clone(), Solver::default())?.plan(&state)?)
+                });
+                solve_only = solve_only.min(plan?.report.elapsed.as_secs_f64());
+                Ok(seconds)
+            })?;
+            seconds.iter_mut().zip([cold, solve_only, warm]).for_each(|(all, time)| all.push(time));
+        }
+        let medians = seconds.clone().map(median);
+        let cells = seconds.into_iter().zip(medians).map(|(all, median)| {
+            format!("{} / {}", duration(median), duration(all.into_iter().fold(0.0, f64::max)))
+        });
         table.push(
-            [name.into()]
-                .into_iter()
-                .chain(cold.into_iter().chain(warm).map(duration))
-                .chain([times(cold[0] / warm[0])]),
+            [name.into()].into_iter().chain(cells).chain([0, 1].map(|k| times(medians[k] / medians[2]))),
         );
     }
     measure::publish(
         "replan",
-        "One plan. Cold is a new solver on the game that is already condensed:",
+        "Median / worst time of a plan. Cold is a new controller, which condenses the game and solves:",
         &table,
     )
 }

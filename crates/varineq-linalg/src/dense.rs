@@ -265,12 +265,29 @@ pub(crate) fn dots<const R: usize>(rows: [&[f64]; R], x: &[f64]) -> [f64; R] {
             }
         }
     }
+    let mut sums = [0.0; R];
+    if let Some(last) = x.last_chunk::<8>().filter(|_| !rest.is_empty()) {
+        // The last group overlaps the one before, so the entries that are done count as 0.
+        let mut weights = [0.0; 8];
+        for k in 0..8 {
+            weights[k] = if k + rest.len() >= 8 { last[k] } else { 0.0 };
+        }
+        for r in 0..R {
+            let row = &rows[r][x.len() - 8..][..8];
+            for k in 0..8 {
+                lanes[r][k] = row[k].mul_add(weights[k], lanes[r][k]);
+            }
+        }
+    } else if groups.is_empty() {
+        for r in 0..R {
+            sums[r] = rows[r].iter().zip(x).fold(0.0, |sum, (a, x)| a.mul_add(*x, sum));
+        }
+        return sums;
+    }
     // Without this barrier the optimiser vectorises across the rows, by gathers.
     let lanes = std::hint::black_box(lanes);
-    let mut sums = [0.0; R];
     for r in 0..R {
-        let tail = rows[r][8 * groups.len()..].iter().zip(rest);
-        sums[r] = tail.fold(fold_lanes(&lanes[r]), |sum, (a, x)| a.mul_add(*x, sum));
+        sums[r] = fold_lanes(&lanes[r]);
     }
     sums
 }

@@ -28,7 +28,7 @@ pub fn fuse<const I: usize, const O: usize, const S: usize>(
     outputs: [&mut [f64]; O],
     entry: impl Fn([f64; I], [f64; O]) -> ([f64; O], [f64; S]) + Copy + Send + Sync,
 ) -> [f64; S] {
-    run(inputs, outputs, LIGHT_GRAIN, entry)
+    run::<LIGHT_GRAIN, I, O, S>(inputs, outputs, entry)
 }
 
 /// [`fuse`] for an `entry` that calls [`elementary`](crate::elementary) functions, where threads pay sooner.
@@ -40,13 +40,13 @@ pub fn fuse_heavy<const I: usize, const O: usize, const S: usize>(
     outputs: [&mut [f64]; O],
     entry: impl Fn([f64; I], [f64; O]) -> ([f64; O], [f64; S]) + Copy + Send + Sync,
 ) -> [f64; S] {
-    run(inputs, outputs, HEAVY_GRAIN, entry)
+    run::<HEAVY_GRAIN, I, O, S>(inputs, outputs, entry)
 }
 
-fn run<const I: usize, const O: usize, const S: usize>(
+fn run<const GRAIN: usize, const I: usize, const O: usize, const S: usize>(
     inputs: [&[f64]; I],
     mut outputs: [&mut [f64]; O],
-    grain: usize,
+
     entry: impl Fn([f64; I], [f64; O]) -> ([f64; O], [f64; S]) + Copy + Send + Sync,
 ) -> [f64; S] {
     let len = inputs.first().map(|v| v.len()).or(outputs.first().map(|v| v.len())).unwrap_or(0);
@@ -54,10 +54,16 @@ fn run<const I: usize, const O: usize, const S: usize>(
         outputs.iter_mut().for_each(|v| v.fill(f64::NAN));
         return [f64::NAN; S];
     }
-    if len < 2 * grain {
+    if len < 2 * GRAIN {
         return with_simd(
             #[inline(always)]
-            move || sweep(inputs, outputs, len, entry),
+            move || {
+                if O == 0 && GRAIN == LIGHT_GRAIN {
+                    reduce(inputs, len, entry)
+                } else {
+                    sweep(inputs, outputs, len, entry)
+                }
+            },
         );
     }
     let middle = (len / 2).next_multiple_of(BLOCK);
@@ -67,8 +73,8 @@ fn run<const I: usize, const O: usize, const S: usize>(
         head
     });
     let (left, right) = join(
-        || run(inputs.map(|v| &v[..middle]), heads, grain, entry),
-        || run(inputs.map(|v| &v[middle..]), outputs, grain, entry),
+        || run::<GRAIN, I, O, S>(inputs.map(|v| &v[..middle]), heads, entry),
+        || run::<GRAIN, I, O, S>(inputs.map(|v| &v[middle..]), outputs, entry),
     );
     from_fn(|s| left[s] + right[s])
 }
@@ -118,6 +124,44 @@ fn sweep<const I: usize, const O: usize, const S: usize>(
     let mut sums = [0.0; S];
     for s in 0..S {
         sums[s] = fold_lanes(&lanes[s]);
+    }
+    sums
+}
+
+/// [`sweep`] for a short body without outputs, whose sums can stay in registers.
+#[inline(always)]
+#[allow(clippy::needless_range_loop, reason = "the vectoriser needs plain counted loops")]
+fn reduce<const I: usize, const O: usize, const S: usize>(
+    inputs: [&[f64]; I],
+    len: usize,
+    entry: impl Fn([f64; I], [f64; O]) -> ([f64; O], [f64; S]),
+) -> [f64; S] {
+    let mut lanes = [[0.0; LANES]; S];
+    for g in 0..len / LANES {
+        let mut groups = [[0.0; LANES]; I];
+        for k in 0..I {
+            groups[k] = inputs[k].as_chunks().0[g];
+        }
+        for lane in 0..LANES {
+            let mut read = [0.0; I];
+            for k in 0..I {
+                read[k] = groups[k][lane];
+            }
+            let terms = entry(read, [0.0; O]).1;
+            for s in 0..S {
+                lanes[s][lane] += terms[s];
+            }
+        }
+    }
+    let (lanes, mut sums) = (std::hint::black_box(lanes), [0.0; S]);
+    for s in 0..S {
+        sums[s] = fold_lanes(&lanes[s]);
+    }
+    for i in len / LANES * LANES..len {
+        let terms = entry(from_fn(|k| inputs[k][i]), [0.0; O]).1;
+        for s in 0..S {
+            sums[s] += terms[s];
+        }
     }
     sums
 }

@@ -2,17 +2,8 @@
 
 use crate::fuse;
 
-/// Below this length, the set-up of a fused pass costs more than an inner product.
-const SHORT: usize = 400;
-
 /// The inner product.
 pub fn dot(x: &[f64], y: &[f64]) -> f64 {
-    if x.len() == y.len() && x.len() < SHORT {
-        return crate::with_simd(
-            #[inline(always)]
-            || crate::dense::dots([x], y)[0],
-        );
-    }
     fuse([x, y], [], |[x, y], []| ([], [x * y]))[0]
 }
 

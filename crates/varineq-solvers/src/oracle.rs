@@ -60,7 +60,7 @@ impl<'a> Oracle<'a> {
             method: String::new(),
             warnings: Vec::new(),
             certificate: None,
-            scratch: Default::default(),
+            scratch: [vec![0.0; start.len()], vec![0.0; start.len()]],
         }
     }
 

@@ -93,7 +93,8 @@ impl<A: Accelerator> Safeguarded<A> {
     fn merit_of_trial(&mut self, oracle: &mut Oracle<'_>) -> Result<f64, Stop> {
         let step = *self.merit_step.get_or_insert(self.step);
         oracle.descend(&self.trial.x, step, &self.trial.value, &mut self.image)?;
-        Ok(vector::distance(&self.trial.x, &self.image))
+        // Far enough away, the step is lost in the rounding of x, which must not look like a solution.
+Ok(vector::distance(&self.trial.x, &self.image) + f64::EPSILON * vector::norm(&self.trial.x))
     }
 
     fn begin_fast_phase(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {

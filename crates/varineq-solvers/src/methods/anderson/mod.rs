@@ -17,6 +17,8 @@ const PATIENCE: u64 = 40;
 const BLOW_UP: f64 = 1e3;
 /// The step of the normal map, relative to aGRAAL's, which is cautious.
 const BOLDNESS: f64 = 1.5;
+/// The longest extrapolation, relative to the size of the point. Where F flattens out, the fit knows no bounds.
+const REACH: f64 = 100.0;
 /// An extrapolation that shrinks the predicted residual by less than this has stagnated.
 const STAGNATION: f64 = 0.9;
 
@@ -104,6 +106,8 @@ impl NormalMap {
         match self.history.fit(&self.residual).filter(|&predicted| predicted <= STAGNATION * self.predicted) {
             Some(predicted) => {
                 self.history.correct(&mut self.z);
+let share = REACH * (vector::norm(&self.image) + vector::norm(&last.x)) / vector::distance(&self.z, &self.image);
+if share < 1.0 { fuse([&self.image], [&mut self.z], move |[image], [z]| ([image + share * (z - image)], [])); }
                 self.predicted = predicted;
             }
             None => self.predicted = f64::INFINITY,

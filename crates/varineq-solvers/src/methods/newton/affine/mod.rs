@@ -56,7 +56,7 @@ pub(super) fn plan(oracle: &mut Oracle<'_>, set: Polyhedral) -> Result<Plan, Sol
     let cheap_prox = has_cheap_prox(oracle, &set);
     let model = Model::new(operator, set);
     let mut setup = oracle.workspace.newton.take(&model);
-    let pivots = Setup::suits_pivoting(&model, problem.operator());
+    let pivots = setup.suits_pivoting(&model, problem.operator());
     let flops =
         if pivots { 0.0 } else { FACTORISATIONS * setup.scaled(&model, Style::Natural)?.system.flops() };
     let evaluation = 2.0 * model.matrix.values().len() as f64;
@@ -100,6 +100,13 @@ impl Stages {
     fn begin(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
         if self.model.lower.iter().zip(&self.model.upper).any(|(lower, upper)| lower > upper) {
             return Err(Stop::Infeasible(EMPTY_SET));
+        }
+        // A warm pivoting solve takes no longer than measuring its start would.
+        if matches!(self.stage, Stage::Pivot)
+            && self.setup.last.is_some()
+            && oracle.settings.relative_tolerance == 0.0
+        {
+            return Ok(());
         }
         if self.cheap_prox && !oracle.problem().has_scaled_kkt() {
             return oracle.first_point(&self.start).map(drop);

@@ -63,6 +63,7 @@ impl Pivoting {
                 None => self.set.remove(k),
             }
         }
+
         for (c, side) in missing.into_iter().enumerate().filter_map(|(c, side)| Some((c, side?))) {
             let own = self.load(model, c);
             if let Some(curvature) = self.project(1e4 * own) {
@@ -88,6 +89,7 @@ impl Pivoting {
         self.set.multipliers.fill(0.0);
         self.shortlist.clear();
         self.make_dual_feasible(model);
+        self.refine(model);
         let (limit, mut refined) = (50 + 10 * self.x.len(), true);
         for pivot in 1..limit {
             if pivot % 32 == 0 {
@@ -128,6 +130,10 @@ impl Pivoting {
         self.set.normals.add_block_transpose(&self.set.multipliers, residual);
         vector::scale(residual, -1.0);
         self.inverse.add_block_transpose(residual, &mut self.x);
+        self.restore(model);
+    }
+
+    fn restore(&mut self, model: &Model) {
         self.set.restore(&mut self.x, |c, side| model.bound(c, side), &mut self.column);
         vector::add_scaled(&mut self.set.multipliers, 1.0, &self.column);
     }
@@ -136,13 +142,14 @@ impl Pivoting {
     fn make_dual_feasible(&mut self, model: &Model) {
         self.refine(model);
         loop {
-            self.refine(model);
             let signed = |k: usize| self.set.members[k].1.sign() * self.set.multipliers[k];
             let floor = -SLACK * vector::max_abs(&self.set.multipliers);
             let wrong = (0..self.set.members.len())
                 .filter(|&k| signed(k) < floor && !model.is_equality(self.set.members[k].0));
             let Some(worst) = wrong.min_by(|&a, &b| signed(a).total_cmp(&signed(b))) else { break };
+            vector::add_scaled(&mut self.x, self.set.multipliers[worst], self.set.responses.row(worst));
             self.set.remove(worst);
+            self.restore(model);
         }
         self.settled.fill(false);
         self.set.members.iter().for_each(|member| self.settled[member.0] = true);

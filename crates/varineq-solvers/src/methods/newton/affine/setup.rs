@@ -9,7 +9,7 @@ use super::scaling::Scaling;
 use super::system::{System, is_dense};
 use crate::{Oracle, SolveError, Stop};
 
-/// Pivoting beats the interior-point method up to this many variables: for dense matrices, and for any.
+/// Pivoting beats the interior-point method up to this many variables: for a matrix that is at least 5% full, and for any.
 const PIVOTING_LIMITS: [usize; 2] = [700, 100];
 
 /// The set-up of the last affine solve.
@@ -68,9 +68,11 @@ pub(super) enum Style {
 }
 
 impl Setup {
-    pub(super) fn suits_pivoting(model: &Model, operator: &dyn Operator) -> bool {
+    pub(super) fn suits_pivoting(&self, model: &Model, operator: &dyn Operator) -> bool {
         let n = model.offset.len();
-        (n <= PIVOTING_LIMITS[1] || (n <= PIVOTING_LIMITS[0] && is_dense(model)))
+        (self.pivoting.is_some()
+            || n <= PIVOTING_LIMITS[1]
+            || (n <= PIVOTING_LIMITS[0] && 20 * model.matrix.nonzeros() >= n * n))
             && operator.monotonicity() == Monotonicity::Strong
     }
 

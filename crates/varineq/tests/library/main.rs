@@ -1,0 +1,14 @@
+//! The classes and the methods together.
+
+mod allocation;
+mod classes;
+mod grid;
+mod lq_game;
+
+use varineq::{Problem, Report, Solver};
+
+fn solve(problem: &Problem<'_>) -> Report {
+    let report = Solver::default().tolerance(1e-9).solve(problem, &problem.default_start()).unwrap();
+    assert!(report.is_solved(), "{report:?}");
+    report
+}
