@@ -58,8 +58,16 @@ fn every_example_solves_and_is_summarised_in_its_own_terms() {
 
 /// Whether `new` has all that `old` has, with numbers within 1e-5.
 fn covers(new: &Value, old: &Value) -> bool {
-    const MAY_CHANGE: [&str; 8] =
-        ["seconds", "iterations", "operator_evaluations", "prox_evaluations", "method", "backend", "kkt", "multipliers"];
+    const MAY_CHANGE: [&str; 8] = [
+        "seconds",
+        "iterations",
+        "operator_evaluations",
+        "prox_evaluations",
+        "method",
+        "backend",
+        "kkt",
+        "multipliers",
+    ];
     match (new, old) {
         (Value::Object(_), Value::Object(old)) => {
             old.iter().all(|(key, old)| MAY_CHANGE.contains(&&**key) || covers(&new[key], old))

@@ -86,6 +86,11 @@ impl<'a> Oracle<'a> {
         Ok(prox.apply(input, step, output)?)
     }
 
+    /// Writes the nearest point at which g is finite.
+    pub(crate) fn project(&mut self, input: &[f64], output: &mut [f64]) -> Result<(), Stop> {
+        self.prox(input, VANISHING_STEP, output)
+    }
+
     /// Writes the prox of `step * g` at `from - step * direction`.
     pub fn descend(
         &mut self,
@@ -121,7 +126,7 @@ impl<'a> Oracle<'a> {
     /// If F is undefined there and the problem has a start of its own, that one is used, with a warning.
     pub fn first_point(&mut self, start: &[f64]) -> Result<Point, Stop> {
         let mut point = Point { x: start.to_vec(), value: vec![0.0; start.len()] };
-        self.prox(start, VANISHING_STEP, &mut point.x)?;
+        self.project(start, &mut point.x)?;
         match (self.evaluate(&point.x, &mut point.value), self.problem.own_start()) {
             (Err(Stop::Domain), Some(own)) if own != start => {
                 self.warnings

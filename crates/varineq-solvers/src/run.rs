@@ -11,6 +11,8 @@ use crate::{Iterate, Method, Oracle, Progress, Report, SolveError, State, Status
 const RUNAWAY: f64 = 1e30;
 /// A run that ends badly with its residual this many times the first one has diverged.
 const GROWTH: f64 = 1e4;
+/// A residual this small beside the first one and the point is put down to rounding.
+const ROUNDING: f64 = 1e-14;
 /// What the best residual must shrink by to count as progress.
 const PROGRESS: f64 = 0.999;
 
@@ -146,7 +148,13 @@ impl<'a> Run<'a> {
             return Err(Stop::Diverged);
         }
         let idle = oracle.evaluations.max(self.iterations).saturating_sub(self.milestone.0);
-        if idle > oracle.settings.patience.max(2 * self.milestone.0) {
+        // A plateau may end, but rounding error will not.
+        let patience = oracle.settings.patience;
+        let is_rounding =
+            || oracle.best.residual <= ROUNDING * (oracle.first_residual + vector::norm(&oracle.best.x));
+        if idle > 2 * self.milestone.0
+            && (idle > patience || (idle > patience / 50 && idle % 64 == 0 && is_rounding()))
+        {
             return Err(Stop::Stalled("the residual has stopped improving"));
         }
         Ok(())

@@ -42,7 +42,7 @@ impl Solver {
             relative_tolerance: 0.0,
             max_evaluations: 1_000_000,
             time_limit: None,
-            patience: 20_000,
+            patience: 100_000,
             interrupt: None,
             average: false,
         };
@@ -78,8 +78,8 @@ impl Solver {
         self
     }
 
-    /// A run is stalled after this many evaluations without progress, 20,000 by default, or after twice as many as
-    /// its progress took, if that is more.
+    /// A run is stalled after this many evaluations without progress, 100,000 by default, or after twice as many as
+    /// its progress took, if that is more. A residual at the level of rounding gets a fiftieth of the patience.
     pub fn patience(mut self, evaluations: u64) -> Self {
         self.settings.patience = evaluations;
         self

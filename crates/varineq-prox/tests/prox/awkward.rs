@@ -201,7 +201,7 @@ fn the_active_set_stays_inside_a_flat_set_of_nearly_dependent_rows() {
             let output = apply(&mut *prox, &input, 1.0);
             let excess = measure(&term, &output).0;
             // Each gap of up to 1e-11 that rounding leaves between the rows is closed by widening one, and they add up.
-assert!(excess <= 1e-10 * (1.0 + vector::norm(&output)), "seed {seed}: outside by {excess:e}");
+            assert!(excess <= 1e-10 * (1.0 + vector::norm(&output)), "seed {seed}: outside by {excess:e}");
             // The point is feasible up to the bounds' rounding, and the multipliers say what that can cost.
             let price = vector::norm(prox.multipliers().unwrap().0) * vector::norm(&point);
             let [found, known] = [&output, &point].map(|x| vector::distance(&input, x).powi(2));

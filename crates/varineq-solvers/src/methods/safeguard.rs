@@ -15,6 +15,13 @@ const PROGRESS: f64 = 0.999;
 /// The largest step of aGRAAL, relative to its first, so that it scales with the units of F.
 const STEP_RANGE: f64 = 1e12;
 
+/// aGRAAL is on a plateau if a whole safe phase leaves this share of its merit.
+const PLATEAU: f64 = 0.9;
+/// The search for a plateau's end: the excess of merit that marks it, the bisections, and its reach in safe phases.
+const KINK: f64 = 1.4;
+const BISECTIONS: usize = 5;
+const LONGEST_LEAP: f64 = 1e6;
+
 /// What became of an accelerator's last proposal.
 #[derive(Clone, Copy)]
 pub(crate) enum Outcome {
@@ -63,6 +70,8 @@ pub(crate) struct Safeguarded<A> {
     merit_step: Option<f64>,
     /// The least merit at the start or end of any phase.
     record: f64,
+    /// Where aGRAAL stood at the start of the last fast phase, and its merit there.
+    departure: (Vec<f64>, f64),
     best: Incumbent,
     trial: Point,
     image: Vec<f64>,
@@ -84,6 +93,7 @@ impl<A: Accelerator> Safeguarded<A> {
             step,
             merit_step: None,
             record,
+            departure: (image.clone(), 0.0),
             best,
             trial,
             image,
@@ -94,16 +104,50 @@ impl<A: Accelerator> Safeguarded<A> {
         let step = *self.merit_step.get_or_insert(self.step);
         oracle.descend(&self.trial.x, step, &self.trial.value, &mut self.image)?;
         // Far enough away, the step is lost in the rounding of x, which must not look like a solution.
-Ok(vector::distance(&self.trial.x, &self.image) + f64::EPSILON * vector::norm(&self.trial.x))
+        Ok(vector::distance(&self.trial.x, &self.image) + f64::EPSILON * vector::norm(&self.trial.x))
     }
 
     fn begin_fast_phase(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
         self.trial.copy_from(&self.golden.point);
-        self.best.point.copy_from(&self.golden.point);
-        self.best.merit = self.merit_of_trial(oracle)?;
-        self.record = self.record.min(self.best.merit);
+        let merit = self.merit_of_trial(oracle)?;
+        self.record = self.record.min(merit);
+        self.best.point.copy_from(&self.trial);
+        self.best.merit = merit;
+        let is_plateau = self.safe_steps > SAFE_STEPS && merit > PLATEAU * self.departure.1;
+        if is_plateau {
+            match self.leap(oracle) {
+                Err(Stop::Diverged | Stop::Backend(_)) => {}
+                other => other?,
+            }
+        }
+        self.departure.0.copy_from_slice(&self.golden.point.x);
+        self.departure.1 = merit;
         let outcome = Outcome::Fresh { step: self.step, after_failure: self.safe_steps > SAFE_STEPS };
         self.phase = Phase::Fast { outcome, idle: 0, mark: self.best.merit };
+        Ok(())
+    }
+
+    /// Moves the phase's first point along aGRAAL's course to the end of a plateau. There the iterates drift at a steady
+    /// pace, and no search for a smaller residual would follow them.
+    fn leap(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        let (mut near, mut far, mut bisections) = (0.0, f64::INFINITY, 0);
+        while bisections < BISECTIONS && near < LONGEST_LEAP {
+            let length: f64 = if far.is_finite() { (near + far) / 2.0 } else { f64::max(2.0 * near, 1.0) };
+            bisections += usize::from(far.is_finite());
+            vector::combine(&mut self.image, 1.0 + length, &self.golden.point.x, -length, &self.departure.0);
+            oracle.project(&self.image, &mut self.trial.x)?;
+            let merit = match oracle.evaluate(&self.trial.x, &mut self.trial.value) {
+                Err(Stop::Domain) => f64::INFINITY,
+                other => other.and_then(|()| self.merit_of_trial(oracle))?,
+            };
+            // Errors in the course make the merit grow in proportion to the length. The plateau's end makes it grow faster.
+            if merit <= KINK * self.best.merit * (1.0 + length) / (1.0 + near) {
+                (near, self.best.merit) = (length, merit);
+                self.best.point.copy_from(&self.trial);
+            } else {
+                far = length;
+            }
+        }
         Ok(())
     }
 

@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use rand::Rng;
 use rand_chacha::ChaCha8Rng;
-use varineq_core::{Affine, Declared, DenseMatrix, Jacobian, JacobianForm, Matrix,  Penalty, Term};
+use varineq_core::{Affine, Declared, DenseMatrix, Jacobian, JacobianForm, Matrix, Penalty, Term};
 use varineq_linalg::vector::{distance, dot, max_abs};
 use varineq_solvers::{Problem, Report, Set, Solver, Status, WarmSolver};
 

@@ -78,3 +78,14 @@ fn anderson_needs_a_fraction_of_the_evaluations_of_agraal() {
         );
     }
 }
+
+#[test]
+fn anderson_leaps_over_plateaus() {
+    // Nearly degenerate instances, on which aGRAAL drifts for thousands of steps at one residual.
+    for (name, size, seed) in [("matrix_game", 50, 43), ("matrix_game", 50, 61), ("logistic", 20, 19)] {
+        let instance = Family::named(name).unwrap().generate(size, seed).unwrap();
+        let problem = instance.problem().unwrap();
+        let solver = Solver::new(by_name("anderson", &[]).unwrap()).max_evaluations(7000);
+        assert!(solver.solve(&problem, &problem.default_start()).unwrap().is_solved(), "{name}, {seed}");
+    }
+}

@@ -1,15 +1,21 @@
 use varineq_linalg::{DenseMatrix, LinalgError, fuse, vector};
 
-/// Added to the diagonal of the Gram matrix, whose columns have unit length.
+/// Added to the diagonal of the Gram matrix, against rounding.
 const REGULARISATION: f64 = 1e-10;
+
+/// The weight of a move against the change of residual that it brings. Without it, the fit would build long moves on
+/// changes that are noise.
+const CAUTION: f64 = 3e-5;
 
 /// The latest differences of a fixed-point iteration, and the least-squares problem on them.
 ///
 /// The Cholesky factor of the Gram matrix gains and loses one column a step, in O(memory²).
 pub(super) struct History {
-    /// Differences of residuals with unit length, and of images scaled alike. The rows form a ring.
+    /// Differences of residuals and of images, scaled so that the regularised Gram matrix has a unit diagonal.
+    /// The rows form a ring.
     residuals: DenseMatrix,
     images: DenseMatrix,
+    window: usize,
     oldest: usize,
     len: usize,
     previous: [Vec<f64>; 2],
@@ -26,6 +32,7 @@ impl History {
         Ok(Self {
             residuals: DenseMatrix::try_zeros(memory, dimension)?,
             images: DenseMatrix::try_zeros(memory, dimension)?,
+            window: memory,
             oldest: 0,
             len: 0,
             previous: [vec![0.0; dimension], vec![0.0; dimension]],
@@ -36,18 +43,21 @@ impl History {
         })
     }
 
-    pub(super) fn clear(&mut self) {
+    /// Forgets everything, and keeps up to `window` differences from now on.
+    pub(super) fn clear(&mut self, window: usize) {
+        self.window = window.min(self.by_slot.len());
         (self.oldest, self.len, self.has_previous) = (0, 0, false);
     }
 
     /// Takes in the map's latest image and residual.
     pub(super) fn push(&mut self, image: &[f64], residual: &[f64]) {
-        let length = if self.has_previous { vector::distance(residual, &self.previous[1]) } else { 0.0 };
-        if length.is_normal() {
-            if self.len == self.by_slot.len() {
+        let length = vector::distance(residual, &self.previous[1])
+            .hypot(CAUTION * vector::distance(image, &self.previous[0]));
+        if self.has_previous && length.is_normal() {
+            if self.len == self.window {
                 self.drop_oldest();
             }
-            let slot = (self.oldest + self.len) % self.by_slot.len();
+            let slot = (self.oldest + self.len) % self.window;
             vector::combine(self.images.row_mut(slot), 1.0, image, -1.0, &self.previous[0]);
             vector::scale(self.images.row_mut(slot), 1.0 / length);
             let row = self.residuals.row_mut(slot);
@@ -67,7 +77,7 @@ impl History {
         self.residuals.apply_block(residual, &mut self.by_slot[..len]);
         let explained = self.forward_substitute();
         for age in (0..len).rev() {
-            let (row, slot) = (self.factor.row(age), (self.oldest + age) % self.by_slot.len());
+            let (row, slot) = (self.factor.row(age), (self.oldest + age) % self.window);
             let weight = self.by_age[age] / row[age];
             self.by_age[..age].iter_mut().zip(row).for_each(|(entry, l)| *entry -= weight * l);
             self.by_slot[slot] = -weight;
@@ -84,7 +94,7 @@ impl History {
     fn forward_substitute(&mut self) -> f64 {
         let mut square = 0.0;
         for age in 0..self.len {
-            let (row, slot) = (self.factor.row(age), (self.oldest + age) % self.by_slot.len());
+            let (row, slot) = (self.factor.row(age), (self.oldest + age) % self.window);
             self.by_age[age] =
                 (self.by_slot[slot] - vector::dot(&row[..age], &self.by_age[..age])) / row[age];
             square += self.by_age[age] * self.by_age[age];
@@ -105,10 +115,10 @@ impl History {
     /// Removes the factor's first row, and rotates what is left back into a triangle.
     fn drop_oldest(&mut self) {
         let (cosines, sines) = (&mut self.by_slot, &mut self.by_age);
-        let size = self.len;
+        let (size, stride) = (self.len, self.factor.columns());
         for i in 1..size {
-            let (above, below) = self.factor.values_mut().split_at_mut(i * size);
-            let (target, source) = (&mut above[(i - 1) * size..], &below[..=i]);
+            let (above, below) = self.factor.values_mut().split_at_mut(i * stride);
+            let (target, source) = (&mut above[(i - 1) * stride..], &below[..=i]);
             let mut spare = source[0];
             for k in 0..i - 1 {
                 target[k] = cosines[k] * source[k + 1] + sines[k] * spare;

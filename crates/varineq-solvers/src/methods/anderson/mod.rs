@@ -11,8 +11,10 @@ use super::safeguard::{Accelerator, Incumbent, Outcome, Safeguarded};
 use crate::error::require;
 use crate::{Method, Oracle, Point, SolveError, State, Stop};
 
-/// Proposals in a row that may fail to improve the merit.
-const PATIENCE: u64 = 40;
+/// Proposals in a row that may fail to improve the merit, at first. Twice as many past steps are combined, and each
+/// phase that fails doubles both, up to the memory.
+const FIRST_PATIENCE: usize = 20;
+const DEFAULT_MEMORY: usize = 80;
 /// A proposal with this many times the best merit ends the phase.
 const BLOW_UP: f64 = 1e3;
 /// The step of the normal map, relative to aGRAAL's, which is cautious.
@@ -32,8 +34,8 @@ pub struct Anderson {
 }
 
 impl Anderson {
-    /// Sets how many past steps are combined, each at the cost of two vectors. The default is 40, and falls to 5 as the
-    /// dimension grows from 100,000 to a million.
+    /// Sets the most past steps that are combined, each at the cost of two vectors. The default is 80, and falls to 5 as
+    /// the dimension grows from 50,000 to 800,000.
     pub fn with_memory(self, memory: usize) -> Result<Self, SolveError> {
         require("memory", memory as f64, (1..=1000).contains(&memory), "from 1 to 1000")?;
         Ok(Self { memory: Some(memory) })
@@ -47,11 +49,13 @@ impl Method for Anderson {
 
     fn start(&self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
         let (point, n) = (oracle.first_point(start)?, start.len());
-        let memory = self.memory.unwrap_or((4_000_000 / n).clamp(5, 40)).min(n);
+        let memory = self.memory.unwrap_or((4_000_000 / n).clamp(5, DEFAULT_MEMORY));
         let too_large = |_| SolveError::parameter("memory", "is too large for a problem of this size");
         let accelerator = NormalMap {
-            history: History::new(memory, n).map_err(too_large)?,
+            history: History::new(memory.min(n), n).map_err(too_large)?,
             metric: oracle.separable()?.map(|separable| Metric::new(separable, n)),
+            patience: FIRST_PATIENCE,
+            most_patience: memory.max(FIRST_PATIENCE),
             step: 0.0,
             z: vec![0.0; n],
             image: vec![0.0; n],
@@ -65,6 +69,8 @@ impl Method for Anderson {
 struct NormalMap {
     history: History,
     metric: Option<Metric>,
+    patience: usize,
+    most_patience: usize,
     step: f64,
     z: Vec<f64>,
     /// The map's value at z, and its difference from z in the metric.
@@ -91,7 +97,7 @@ impl NormalMap {
     }
 
     fn restart(&mut self, from: &Point) {
-        self.history.clear();
+        self.history.clear(2 * self.patience);
         self.predicted = f64::INFINITY;
         self.apply_map(from);
         self.z.copy_from_slice(&self.image);
@@ -106,8 +112,13 @@ impl NormalMap {
         match self.history.fit(&self.residual).filter(|&predicted| predicted <= STAGNATION * self.predicted) {
             Some(predicted) => {
                 self.history.correct(&mut self.z);
-let share = REACH * (vector::norm(&self.image) + vector::norm(&last.x)) / vector::distance(&self.z, &self.image);
-if share < 1.0 { fuse([&self.image], [&mut self.z], move |[image], [z]| ([image + share * (z - image)], [])); }
+                let share = REACH * (vector::norm(&self.image) + vector::norm(&last.x))
+                    / vector::distance(&self.z, &self.image);
+                if share < 1.0 {
+                    fuse([&self.image], [&mut self.z], move |[image], [z]| {
+                        ([image + share * (z - image)], [])
+                    });
+                }
                 self.predicted = predicted;
             }
             None => self.predicted = f64::INFINITY,
@@ -122,7 +133,7 @@ if share < 1.0 { fuse([&self.image], [&mut self.z], move |[image], [z]| ([image 
 
 impl Accelerator for NormalMap {
     fn patience(&self) -> u64 {
-        PATIENCE
+        self.patience as u64
     }
 
     fn propose(
@@ -135,6 +146,7 @@ impl Accelerator for NormalMap {
         match outcome {
             Outcome::Fresh { step, after_failure } => {
                 if after_failure {
+                    self.patience = self.most_patience.min(2 * self.patience);
                     self.shorten();
                 }
                 self.step = BOLDNESS * step;
