@@ -77,7 +77,7 @@ fn subjects(options: &Options) -> Outcome<Vec<Subject>> {
     generated.chain(read).collect()
 }
 
-/// For a fixed-step method, the better of its Lipschitz step and the largest power of two that does not diverge.
+/// For a fixed-step method, the best of its Lipschitz step and the three largest powers of two that do not diverge.
 fn tuned(name: &str, base: &Solver, problem: &Problem<'_>, start: &[f64]) -> Outcome<Solver> {
     let own = base.clone().method(by_name(name, &[])?);
     if ADAPTIVE.contains(&name) {
@@ -91,18 +91,22 @@ fn tuned(name: &str, base: &Solver, problem: &Problem<'_>, start: &[f64]) -> Out
                 .iter()
                 .fold(0.0, |peak, sample| sample.residual.max(peak))
         };
-        let is_settling =
-            run.report.status == Status::EvaluationLimit && peak(3) < 0.99 * peak(1).min(peak(0));
+        let is_settling = run.report.status == Status::EvaluationLimit
+            && peak(3) < 0.9 * peak(1).min(run.samples[0].residual);
         Some((
             solver,
             is_settling || run.report.is_solved(),
-            if run.report.is_solved() { 0.0 } else { peak(3) },
+            if run.report.is_solved() { -1.0 / run.report.operator_evaluations as f64 } else { peak(3) },
         ))
     };
     let with_step =
         |step: f64| by_name(name, &[("step", &step.to_string())]).map(|method| base.clone().method(method));
-    let searched = (-1..=32).filter_map(|k| try_out(with_step(0.5f64.powi(k)).ok()?)).find(|trial| trial.1);
-    let best = searched.into_iter().chain(try_out(own)).min_by(|a, b| a.2.total_cmp(&b.2));
+    // The largest step that settles may still end in a cycle, so the next two compete with it.
+    let searched = (-1..=32)
+        .filter_map(|k| try_out(with_step(0.5f64.powi(k)).ok()?))
+        .skip_while(|trial| !trial.1)
+        .take(3);
+    let best = searched.chain(try_out(own)).min_by(|a, b| a.2.total_cmp(&b.2));
     Ok(best.map_or_else(|| with_step(1e-3), |trial| Ok(trial.0))?)
 }
 
@@ -167,7 +171,7 @@ pub(crate) fn run(options: &Options) -> Outcome {
     let (mut page, mut summary) =
         (Page::new("Golden-ratio methods compared"), Table::new(["problem"].iter().chain(&COLUMNS)));
     page.paragraph(&caption);
-    page.paragraph("Each plot shows the first seed. A fixed-step method has the better of its Lipschitz step and the largest power of two that does not diverge.");
+    page.paragraph("Each plot shows the first seed. A fixed-step method has the best of its Lipschitz step and the three largest powers of two that do not diverge.");
     let (bar, mut switches) = (measure::progress(subjects.len() * options.methods.len()), None);
     for subject in &subjects {
         let all = race(subject, options, |method| {

@@ -8,6 +8,8 @@ use crate::{DomainError, Jacobian, JacobianForm, JacobianPlan, Monotonicity, Ope
 const MAX_FLOPS: f64 = 3e9;
 /// Past this many entries, even ordering a sparse matrix for factorisation is too dear for such a question.
 const MAX_SPARSE_ENTRIES: usize = 1_000_000;
+/// Above this size, it is not worth a factorisation to tell monotone from strongly monotone.
+const LARGE: usize = 1000;
 /// Eigenvalues this small, relative to the largest entry, count as zero.
 const ROUNDING: f64 = 1e-9;
 
@@ -96,6 +98,19 @@ impl Affine {
         self.matrix.symmetric_part_exceeds(bound, MAX_FLOPS).ok()
     }
 
+    /// Whether the matrix is large and sparse, and Gershgorin's discs show it to be monotone without a factorisation.
+    fn is_large_and_dominant(&self) -> bool {
+        if matches!(*self.matrix, Matrix::Dense(_)) || self.offset.len() <= LARGE {
+            return false;
+        }
+        let mut margins = vec![self.rounding(); self.offset.len()];
+        self.matrix.entries().for_each(|(i, j, value)| match i == j {
+            true => margins[i] += value,
+            false => [i, j].into_iter().for_each(|k| margins[k] -= value.abs() / 2.0),
+        });
+        margins.iter().all(|&margin| margin >= 0.0)
+    }
+
     fn rounding(&self) -> f64 {
         (ROUNDING * vector::max_abs(self.matrix.values())).max(f64::MIN_POSITIVE)
     }
@@ -119,7 +134,7 @@ impl Operator for Affine {
 
     fn strong_monotonicity(&self) -> Option<f64> {
         *self.spectrum.modulus.get_or_init(|| {
-            (self.monotonicity() == Monotonicity::Strong).then_some(())?;
+            self.exceeds(self.rounding())?.then_some(())?;
             let (mut low, mut high) = (self.rounding(), self.lipschitz()?);
             while high > 1.1 * low {
                 let middle = low.sqrt() * high.sqrt();
@@ -130,11 +145,17 @@ impl Operator for Affine {
     }
 
     fn monotonicity(&self) -> Monotonicity {
-        *self.spectrum.monotonicity.get_or_init(|| match self.exceeds(self.rounding()) {
-            None => Monotonicity::Unknown,
-            Some(true) => Monotonicity::Strong,
-            Some(false) if self.exceeds(-self.rounding()) == Some(true) => Monotonicity::Monotone,
-            Some(false) => Monotonicity::NotMonotone,
+        *self.spectrum.monotonicity.get_or_init(|| {
+            if self.is_large_and_dominant() {
+                Monotonicity::Monotone
+            } else {
+                match self.exceeds(self.rounding()) {
+                    None => Monotonicity::Unknown,
+                    Some(true) => Monotonicity::Strong,
+                    Some(false) if self.exceeds(-self.rounding()) == Some(true) => Monotonicity::Monotone,
+                    Some(false) => Monotonicity::NotMonotone,
+                }
+            }
         })
     }
 

@@ -2,6 +2,7 @@ use plotters::coord::Shift;
 use plotters::coord::ranged1d::{DefaultFormatting, KeyPointHint};
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
+use varineq_solvers::Status;
 
 use crate::{Recording, text};
 
@@ -125,8 +126,11 @@ impl Chart {
         for run in runs {
             // An exact zero is drawn at the level of rounding error.
             let floor = run.samples.first().map_or(0.0, |first| 1e-17 * first.residual);
+            let has_failed =
+                matches!(run.report.status, Status::DomainError | Status::Diverged | Status::BackendFailure);
+            let label = format!("{}{}", run.label, if has_failed { " (failed)" } else { "" });
             chart.line(
-                &run.label,
+                &label,
                 run.samples.iter().map(|s| (s.operator_evaluations as f64, s.residual.max(floor))),
             );
         }
