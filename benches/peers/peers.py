@@ -93,13 +93,18 @@ def daqp_series(job: Job) -> list[Answer]:
     is_symmetric = np.array_equal(matrix, matrix.T)
     # DAQP takes bounds on the variables before those of the rows, and is quicker without any.
     first = job["steps"][0]
-    skipped = 0 if any(b is not None for key in ("lower", "upper") for b in first[key][: len(matrix)]) else len(matrix)
+    has_bounds = any(b is not None for key in ("lower", "upper") for b in first[key][: len(matrix)])
+    skipped = 0 if has_bounds else len(matrix)
 
     def bounds(values: list[float | None], absent: float) -> Vector:
         return np.array([absent if value is None else value for value in values[skipped:]])
 
     steps = [
-        (np.array(step["offset"]), bounds(step["upper"], DAQP_INFINITY), bounds(step["lower"], -DAQP_INFINITY))
+        (
+            np.array(step["offset"]),
+            bounds(step["upper"], DAQP_INFINITY),
+            bounds(step["lower"], -DAQP_INFINITY),
+        )
         for step in job["steps"]
     ]
 

@@ -40,10 +40,22 @@ fn main() -> ExitCode {
 
 fn ci() -> Outcome {
     run(&mut cargo("fmt --all --check"))?;
-    check_python()?;
+    let has_python = tools::system_python().is_some();
+    if has_python {
+        check_python()?;
+    } else {
+        eprintln!("Skipped: the lints of the peers' script, which need Python 3.");
+    }
+    let has_osqp = has_python || tools::has_cmake();
+    if !has_osqp {
+        eprintln!("Skipped: the osqp feature, which needs CMake, or Python 3 to install it.");
+    }
     let everything = |task: &str| -> Outcome<Command> {
         let mut command = cargo(task);
-        tools::provide_cmake(command.args(["--workspace", "--all-features", "--locked"]))?;
+        command.args(["--workspace", "--locked"]);
+        if has_osqp {
+            tools::provide_cmake(command.arg("--all-features"))?;
+        }
         Ok(command)
     };
     run(&mut everything("test")?)?;
