@@ -1,6 +1,6 @@
 use varineq::SolveError;
 use varineq::methods::by_name;
-use varineq_report::Table;
+use varineq_report::{Recording, Table};
 
 use crate::arguments::Compare;
 use crate::job::Job;
@@ -14,7 +14,8 @@ pub(crate) fn run(arguments: &Compare) -> Result<bool, Failure> {
     let chosen: Vec<&str> = arguments.methods.iter().map(String::as_str).collect();
     let mut runs = Vec::new();
     for name in if chosen.is_empty() { &DEFAULT_METHODS[..] } else { &chosen } {
-        match job.record(name, &job.solver().method(by_name(name, &[])?)) {
+        let with_last = |last| deliver(&job, &[&runs[..], &[last]].concat());
+        match job.run(name, &job.solver().method(by_name(name, &[])?), with_last) {
             Ok(run) => runs.push(run),
             Err(SolveError::Unsuitable(_)) if chosen.is_empty() => {}
             Err(SolveError::Unsuitable(reason)) => console::note("skipped", &reason),
@@ -24,9 +25,13 @@ pub(crate) fn run(arguments: &Compare) -> Result<bool, Failure> {
             break;
         }
     }
+    deliver(&job, &runs)
+}
+
+fn deliver(job: &Job<'_>, runs: &[Recording]) -> Result<bool, Failure> {
     let first = runs.first().ok_or("none of the methods applies to this problem")?;
     first.report.warnings.iter().for_each(|warning| console::note("warning", warning));
-    let printed = console::print(&Table::of_runs(&runs).to_text());
-    job.write_histories(&runs)?;
+    let printed = console::print(&Table::of_runs(runs).to_text());
+    job.write_histories(runs)?;
     printed.map(|()| runs.iter().any(|run| run.report.is_solved()))
 }

@@ -2,26 +2,38 @@
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 
 use varineq::io::{AtomicFile, ProblemFile, read_problem, read_start};
-use varineq::{Backend, Problem, Report, SolveError, Solver};
+use varineq::{Backend, Problem, Progress, Report, SolveError, Solver};
 use varineq_report::{Chart, Recording, traces_csv};
 
 use crate::Failure;
 use crate::arguments::Common;
 use crate::console::{self, Display};
+use crate::watchdog::Watchdog;
+
+/// A file that was asked for, or none. Either the solving thread or the watchdog writes it.
+#[derive(Default)]
+pub(crate) struct Output(Mutex<Option<AtomicFile>>);
+
+impl Output {
+    pub(crate) fn write(&self, content: impl FnOnce() -> Result<String, Failure>) -> Result<(), Failure> {
+        let file = self.0.lock().ok().and_then(|mut file| file.take());
+        file.map_or(Ok(()), |file| Ok(file.commit(content()?)?))
+    }
+}
 
 pub(crate) struct Job<'a> {
     arguments: &'a Common,
     pub(crate) file: ProblemFile,
     start: Vec<f64>,
-    /// The files that an output must not replace: the inputs, and the other outputs.
-    taken: Vec<PathBuf>,
+    /// The files that no output may replace.
+    inputs: Vec<PathBuf>,
     outputs: Vec<PathBuf>,
-    trace: Option<AtomicFile>,
-    plot: Option<AtomicFile>,
+    trace: Output,
+    plot: Output,
     interrupt: Arc<AtomicBool>,
 }
 
@@ -47,10 +59,18 @@ impl<'a> Job<'a> {
             None => file.start.clone().unwrap_or_else(|| problem.default_start()),
         };
         drop(problem);
-        let (taken, interrupt) =
+        let (inputs, interrupt) =
             (file.sources.iter().chain(&arguments.start).cloned().collect(), Arc::default());
-        let mut job =
-            Self { arguments, file, start, taken, outputs: Vec::new(), trace: None, plot: None, interrupt };
+        let mut job = Self {
+            arguments,
+            file,
+            start,
+            inputs,
+            outputs: Vec::new(),
+            trace: Output::default(),
+            plot: Output::default(),
+            interrupt,
+        };
         job.trace = job.output(arguments.trace.as_deref())?;
         job.plot = job.output(arguments.plot.as_deref())?;
         let flag = job.interrupt.clone();
@@ -63,9 +83,9 @@ impl<'a> Job<'a> {
         Ok(job)
     }
 
-    pub(crate) fn output(&mut self, path: Option<&Path>) -> Result<Option<AtomicFile>, Failure> {
-        let Some(path) = path else { return Ok(None) };
-        let file = AtomicFile::create(path, &self.taken)?;
+    pub(crate) fn output(&mut self, path: Option<&Path>) -> Result<Output, Failure> {
+        let Some(path) = path else { return Ok(Output::default()) };
+        let file = AtomicFile::create(path, &self.inputs)?;
         let folder = std::path::absolute(path)?.parent().and_then(|folder| folder.canonicalize().ok());
         let place = path
             .canonicalize()
@@ -76,7 +96,7 @@ impl<'a> Job<'a> {
             return Err(format!("{}: two outputs name this file; give each its own", path.display()).into());
         }
         self.outputs.push(place);
-        Ok(Some(file))
+        Ok(Output(Mutex::new(Some(file))))
     }
 
     /// The stopping rules, with the default method.
@@ -93,30 +113,37 @@ impl<'a> Job<'a> {
         Ok(self.file.instance.problem()?.with_backend(self.arguments.backend))
     }
 
-    pub(crate) fn record(&self, label: &str, solver: &Solver) -> Result<Recording, SolveError> {
-        let mut display = Display::new(self.arguments.verbose > 0);
-        Recording::of(label, solver, &self.problem()?, &self.start, |progress| {
-            display.update(label, progress)
-        })
-    }
-
-    /// Solves, and records the history only if an output needs it.
-    pub(crate) fn solve(
+    /// Solves, and records the history if an output needs it.
+    ///
+    /// If the solver is stuck in one long call when it should stop, `deliver` gets the last checkpoint from another thread,
+    /// and the process ends.
+    pub(crate) fn run(
         &self,
         label: &str,
         solver: &Solver,
-    ) -> Result<(Report, Option<Recording>), SolveError> {
-        if self.trace.is_some() || self.plot.is_some() {
-            let mut run = self.record(label, solver)?;
-            run.label.clone_from(&run.report.method);
-            return Ok((run.report.clone(), Some(run)));
-        }
-        let mut display = Display::new(self.arguments.verbose > 0);
-        let report = solver.solve_with(&self.problem()?, &self.start, |progress| {
-            display.update(label, progress);
-            ControlFlow::Continue(())
-        })?;
-        Ok((report, None))
+        deliver: impl FnOnce(Recording) -> Result<bool, Failure> + Send,
+    ) -> Result<Recording, SolveError> {
+        let (problem, mut display) = (self.problem()?, Display::new(self.arguments.verbose > 0));
+        let wants_history = self.arguments.trace.is_some() || self.arguments.plot.is_some();
+        let watchdog =
+            Watchdog::new(Report::at_start(label, &self.start), &self.interrupt, self.arguments.time_limit);
+        let rescue = |report| {
+            std::process::exit(crate::exit_code(deliver(Recording::without_history(label, report))).into())
+        };
+        watchdog.guard(rescue, |checkpoints| {
+            let mut watch = |progress: &Progress<'_>| {
+                display.update(label, progress);
+                checkpoints.update(progress);
+            };
+            if wants_history {
+                return Recording::of(label, solver, &problem, &self.start, watch);
+            }
+            let report = solver.solve_with(&problem, &self.start, |progress| {
+                watch(progress);
+                ControlFlow::Continue(())
+            });
+            Ok(Recording::without_history(label, report?))
+        })
     }
 
     pub(crate) fn is_interrupted(&self) -> bool {
@@ -128,12 +155,10 @@ impl<'a> Job<'a> {
     }
 
     /// Writes the trace and the plot, if they were asked for.
-    pub(crate) fn write_histories(self, runs: &[Recording]) -> Result<(), Failure> {
-        let trace = self.trace.map_or(Ok(()), |file| file.commit(traces_csv(runs)));
-        if let Some(file) = self.plot {
-            let title = self.arguments.file.file_name().unwrap_or_default().to_string_lossy();
-            file.commit(Chart::convergence(&title, runs).to_svg()?)?;
-        }
-        Ok(trace?)
+    pub(crate) fn write_histories(&self, runs: &[Recording]) -> Result<(), Failure> {
+        let title = self.arguments.file.file_name().unwrap_or_default().to_string_lossy();
+        self.trace
+            .write(|| Ok(traces_csv(runs)))
+            .and(self.plot.write(|| Ok(Chart::convergence(&title, runs).to_svg()?)))
     }
 }

@@ -6,6 +6,7 @@ mod console;
 mod job;
 mod solve;
 mod summary;
+mod watchdog;
 
 use std::process::ExitCode;
 
@@ -19,13 +20,17 @@ use crate::arguments::{Arguments, Command};
 type Failure = Box<dyn std::error::Error + Send + Sync>;
 
 fn main() -> ExitCode {
-    match run(Arguments::parse().command) {
-        Ok(solved) => ExitCode::from(u8::from(!solved)),
-        Err(failure) => {
+    ExitCode::from(exit_code(run(Arguments::parse().command)))
+}
+
+fn exit_code(outcome: Result<bool, Failure>) -> u8 {
+    outcome.map_or_else(
+        |failure| {
             console::note("error", &failure.to_string());
-            ExitCode::from(2)
-        }
-    }
+            2
+        },
+        |solved| u8::from(!solved),
+    )
 }
 
 /// Returns whether the command did all that was asked.

@@ -1,5 +1,6 @@
 use varineq::io::Solution;
 use varineq::methods::by_name;
+use varineq_report::Recording;
 
 use crate::arguments::Solve;
 use crate::job::Job;
@@ -13,16 +14,21 @@ pub(crate) fn run(arguments: &Solve) -> Result<bool, Failure> {
     let output = job.output(arguments.output.as_deref())?;
     let solver = job.solver().method(method);
     let solver = if arguments.average { solver.ergodic_average() } else { solver };
-    let (report, recording) = job.solve(&arguments.method, &solver).map_err(|error| job.blame(&error))?;
-
-    let solution = Solution::new(&job.file, &report);
-    solution.warnings().iter().for_each(|warning| console::note("warning", warning));
-    let json = if arguments.json || output.is_some() { solution.to_json() } else { String::new() };
-    // Each output is tried, so that the failure of one loses no other.
-    let saved = output.map_or(Ok(()), |file| file.commit(&json));
-    let printed =
-        console::print(&if arguments.json { json } else { summary::of(&job.file, &report, &solution) });
-    job.write_histories(recording.as_slice())?;
-    saved?;
-    printed.map(|()| report.is_solved())
+    let deliver = |mut run: Recording| {
+        run.label.clone_from(&run.report.method);
+        let solution = Solution::new(&job.file, &run.report);
+        solution.warnings().iter().for_each(|warning| console::note("warning", warning));
+        // Each output is tried, so that the failure of one loses no other.
+        let saved = output.write(|| Ok(solution.to_json()));
+        let printed = console::print(&if arguments.json {
+            solution.to_json()
+        } else {
+            summary::of(&job.file, &run.report, &solution)
+        });
+        saved
+            .and(printed)
+            .and(job.write_histories(std::slice::from_ref(&run)))
+            .map(|()| run.report.is_solved())
+    };
+    deliver(job.run(&arguments.method, &solver, deliver).map_err(|error| job.blame(&error))?)
 }

@@ -135,7 +135,7 @@ impl Operator for Affine {
     fn strong_monotonicity(&self) -> Option<f64> {
         *self.spectrum.modulus.get_or_init(|| {
             self.exceeds(self.rounding())?.then_some(())?;
-            let (mut low, mut high) = (self.rounding(), self.lipschitz()?);
+            let (mut low, mut high) = (self.rounding(), self.lipschitz()?.min(f64::MAX / 2.0));
             while high > 1.1 * low {
                 let middle = low.sqrt() * high.sqrt();
                 *(if self.exceeds(middle)? { &mut low } else { &mut high }) = middle;

@@ -66,19 +66,21 @@ pub enum JacobianForm {
 pub struct JacobianPlan {
     /// How it is stored.
     pub form: JacobianForm,
-    /// The rough cost of one evaluation of F and of one Jacobian, in floating-point operations.
-    pub flops: Option<(f64, f64)>,
+    /// The rough cost of one evaluation of F, in floating-point operations.
+    pub evaluation_flops: Option<f64>,
+    /// The same for one Jacobian.
+    pub jacobian_flops: Option<f64>,
 }
 
 impl JacobianPlan {
     /// A plan without costs. Solvers then take F to cost as much as a product with the Jacobian.
     pub fn new(form: JacobianForm) -> Self {
-        Self { form, flops: None }
+        Self { form, evaluation_flops: None, jacobian_flops: None }
     }
 
     /// Adds the costs.
     pub fn with_flops(self, evaluation: f64, jacobian: f64) -> Self {
-        Self { flops: Some((evaluation, jacobian)), ..self }
+        Self { evaluation_flops: Some(evaluation), jacobian_flops: Some(jacobian), ..self }
     }
 }
 

@@ -15,6 +15,7 @@ pub struct Problem<'a> {
     backend: Backend,
     own_start: Option<Vec<f64>>,
     scaled_kkt: bool,
+    noise: f64,
 }
 
 #[derive(Clone)]
@@ -44,8 +45,15 @@ impl<'a> Problem<'a> {
 
     fn checked(dimension: usize, operator: Held<'a>, term: Term) -> Result<Self, ProblemError> {
         term.validate(dimension)?;
-        let problem =
-            Self { dimension, operator, term, backend: Backend::Auto, own_start: None, scaled_kkt: false };
+        let problem = Self {
+            dimension,
+            operator,
+            term,
+            backend: Backend::Auto,
+            own_start: None,
+            scaled_kkt: false,
+            noise: 0.0,
+        };
         match problem.operator().dimension().filter(|&own| own != dimension) {
             Some(own) => Err(ProblemError::invalid(
                 "dimension",
@@ -71,6 +79,17 @@ impl<'a> Problem<'a> {
     /// That suits data in mixed units, where an absolute tolerance may lie below rounding error.
     pub fn with_scaled_kkt(self) -> Self {
         Self { scaled_kkt: true, ..self }
+    }
+
+    /// Declares that the values of F carry an error of about this length, as after a long simulation. No smaller residual
+    /// is believed, so a tolerance below it cannot be met.
+    pub fn with_noise(self, noise: f64) -> Self {
+        Self { noise: noise.max(0.0), ..self }
+    }
+
+    /// The error from [`with_noise`](Self::with_noise), or 0.
+    pub fn noise(&self) -> f64 {
+        self.noise
     }
 
     /// Replaces the offset of an affine operator.
@@ -145,6 +164,7 @@ impl<'a> Problem<'a> {
 /// `|x - prox(x - value)|_2`, with work space that is allocated on first need.
 ///
 /// It is never reported below what rounding can resolve, so a huge x that swallows F(x) cannot pass for a solution.
+#[doc(hidden)]
 pub fn natural_residual(
     prox: &mut dyn Prox,
     x: &[f64],

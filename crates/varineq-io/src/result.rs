@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use serde_json::{Value, json};
-use varineq_core::ProblemError;
+use varineq_core::{Monotonicity, ProblemError};
 use varineq_problems::Instance;
 use varineq_solvers::{Report, Status};
 
@@ -125,11 +125,25 @@ fn read(instance: &Instance, report: &Report, warnings: &mut Vec<String>) -> Res
             json!({"distance": distance})
         }
         Instance::LqGame(class) => {
+            if !report.is_solved() && class.problem()?.noise() > 1e-9 {
+                warnings.push("unstable dynamics magnify rounding over this horizon; shorten it, or stabilise the dynamics by feedback".into());
+            }
             let play = class.trajectory(x)?;
             let gain = report.is_solved().then(|| class.deviation_gain(x).ok()).flatten();
             json!({"deviation_gain": gain, "costs": play.costs, "inputs": play.inputs, "states": play.states})
         }
-        Instance::Program(class) => json!({"objective": class.objective(x)?}),
+        Instance::Program(class) => {
+            let is_convex = class.problem()?.operator().monotonicity() != Monotonicity::NotMonotone;
+            warn(
+                !is_convex,
+                "the program is not convex, so x is a stationary point and may not be an optimum",
+            );
+            warn(
+                report.kkt.is_none(),
+                "x meets the natural residual, which depends on the units; newton also bounds the duality gap",
+            );
+            json!({"objective": class.objective(x)?})
+        }
         _ => Value::Null,
     })
 }

@@ -100,7 +100,7 @@ fn faults_name_the_file_the_place_and_the_cause() {
     for (text, words) in [
         (affine(r#", "sett": {}"#), "did you mean `set`?"),
         (affine(r#", "offset": [1, 2]"#), "`offset` appears twice"),
-        (affine(r#", "start": [1, NaN]"#), "field `start[1]`: expected a number, but found `NaN`"),
+        (affine(r#", "start": [1, NaN]"#), "field `start[1]`: expected a number, but found the text `NaN`"),
         (affine(r#", "start": [1]"#), "field `start`: has 1 entries, but needs 2"),
         (affine(r#", "set": {"type": "simplx"}"#), "did you mean `simplex`?"),
         (affine(r#", "set": {"type": "ball", "radius": -1}"#), "field `set.radius`"),

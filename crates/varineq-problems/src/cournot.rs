@@ -22,6 +22,7 @@ pub struct Cournot {
 
 /// The two random markets of the paper. In both, costs come from U(1, 100) and scales from U(0.5, 5).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Scenario {
     /// gamma = 1.1, and beta from U(0.5, 2).
     First,

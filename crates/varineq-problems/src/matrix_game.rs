@@ -8,7 +8,8 @@ use varineq_linalg::vector;
 use crate::check;
 use crate::random::Random;
 
-/// With more strategies than this in all, a dense game does not spell out its affine form.
+/// With more strategies than this in all, or with as many payoffs as that would take, a game does not spell out its
+/// affine form.
 const MAX_AFFINE: usize = 6000;
 
 /// A two-player zero-sum game, whose payoff the row player maximises. x is the row strategy, then the column strategy.
@@ -76,7 +77,10 @@ impl MatrixGame {
 
     fn skew_matrix(&self) -> Option<Matrix> {
         let (m, size) = (self.payoff.rows(), self.payoff.rows() + self.payoff.columns());
-        let Matrix::Dense(payoff) = &self.payoff else {
+        // A thin game fills little of the square.
+        let fills = 12.0 * self.payoff.values().len() as f64 >= (size as f64).powi(2);
+        let (Matrix::Dense(payoff), true) = (&self.payoff, fills) else {
+            (self.payoff.values().len() <= MAX_AFFINE * MAX_AFFINE / 8).then_some(())?;
             let entries =
                 self.payoff.entries().flat_map(|(i, j, value)| [(i, m + j, -value), (m + j, i, value)]);
             return Matrix::from_triplets(size, size, &entries.collect::<Vec<_>>()).ok();

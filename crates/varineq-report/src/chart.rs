@@ -228,7 +228,7 @@ fn draw_series(area: &Area<'_>, k: usize, is_line: bool, pixels: Vec<(i32, i32)>
         (true, Some((dash, gap))) => {
             area.draw(&plotters::element::DashedPathElement::new(pixels, dash, gap, colour.stroke_width(2)))
         }
-        (false, _) if k % 2 == 0 => {
+        (false, _) if k.is_multiple_of(2) => {
             pixels.into_iter().try_for_each(|at| area.draw(&Circle::new(at, 4, colour.filled())))
         }
         (false, _) => {

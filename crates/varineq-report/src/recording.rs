@@ -39,6 +39,11 @@ pub struct Recording {
 }
 
 impl Recording {
+    /// A run whose steps were not kept.
+    pub fn without_history(label: &str, report: Report) -> Self {
+        Self { label: label.into(), report, samples: Vec::new() }
+    }
+
     /// Solves and records, and shows `watch` each step.
     pub fn of(
         label: &str,

@@ -61,6 +61,11 @@ pub trait State: Send {
 
     /// Where the method stands.
     fn iterate(&self) -> Iterate<'_>;
+
+    /// Whether the step-weighted average of the iterates means anything, which it does not if they include trial points.
+    fn has_average(&self) -> bool {
+        true
+    }
 }
 
 /// A view of a method's state.

@@ -37,6 +37,8 @@ pub(crate) struct Best {
     pub(crate) residual: f64,
     pub(crate) kkt: Option<Kkt>,
     pub(crate) solved: bool,
+    /// Whether the next measured point replaces it, because their residuals cannot be compared.
+    pub(crate) is_provisional: bool,
 }
 
 impl<'a> Oracle<'a> {
@@ -56,7 +58,13 @@ impl<'a> Oracle<'a> {
             checks: 0,
             first_residual: f64::INFINITY,
             last_residual: f64::INFINITY,
-            best: Best { x: start.to_vec(), residual: f64::INFINITY, kkt: None, solved: false },
+            best: Best {
+                x: start.to_vec(),
+                residual: f64::INFINITY,
+                kkt: None,
+                solved: false,
+                is_provisional: false,
+            },
             method: String::new(),
             warnings: Vec::new(),
             certificate: None,
@@ -177,20 +185,31 @@ impl<'a> Oracle<'a> {
         margin: Option<f64>,
         kkt: impl FnOnce() -> Option<Kkt>,
     ) -> Result<(), Stop> {
+        let noise = self.problem.noise();
+        let is_noise = residual <= noise && noise > self.target() && margin.is_some();
+        let residual = if residual < noise { noise } else { residual };
         self.checks += 1;
         self.last_residual = residual;
         if !self.first_residual.is_finite() {
             self.first_residual = residual;
         }
         let solved = margin.is_some_and(|margin| residual <= margin * self.target());
-        // A KKT residual that did not certify must not hide the natural residuals that follow it.
-        let supersedes = margin.is_some() && self.best.kkt.is_some() && self.best.residual <= self.target();
-        if (solved || supersedes || residual < self.best.residual) && residual.is_finite() {
+        if (solved || self.best.is_provisional || residual < self.best.residual) && residual.is_finite() {
+            self.best.is_provisional = false;
             self.best.x.clear();
             self.best.x.extend_from_slice(x);
             (self.best.residual, self.best.kkt, self.best.solved) = (residual, kkt(), solved);
         }
-        if self.best.solved { Err(Stop::Solved) } else { Ok(()) }
+        match (self.best.solved, is_noise) {
+            (true, _) => Err(Stop::Solved),
+            (_, true) => Err(Stop::Stalled("the residual has reached the error in F".into())),
+            _ => Ok(()),
+        }
+    }
+
+    /// Makes way for natural residuals, after KKT residuals that certified nothing.
+    pub(crate) fn retire_kkt(&mut self) {
+        self.best.is_provisional = self.best.kkt.as_ref().is_some_and(|kkt| kkt.is_residual);
     }
 
     /// The prox entry by entry, if it has that form. Callers count their uses with [`count_prox`](Self::count_prox).

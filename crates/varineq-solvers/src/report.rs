@@ -1,7 +1,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use crate::Iterate;
+use crate::{Iterate, Run, Stop};
 
 /// How a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -88,6 +88,27 @@ pub struct Report {
 }
 
 impl Report {
+    /// The report of a run that was interrupted before it had checked any point.
+    pub fn at_start(method: &str, start: &[f64]) -> Self {
+        let (status, message) = Stop::Interrupted.explain();
+        Self {
+            status,
+            message,
+            warnings: Vec::new(),
+            method: method.into(),
+            backend: "none".into(),
+            x: start.to_vec(),
+            residual: f64::INFINITY,
+            kkt: None,
+            certificate: None,
+            average: None,
+            iterations: 0,
+            operator_evaluations: 0,
+            prox_evaluations: 0,
+            elapsed: Duration::ZERO,
+        }
+    }
+
     /// Whether the status is [`Status::Solved`].
     pub fn is_solved(&self) -> bool {
         self.status == Status::Solved
@@ -134,4 +155,12 @@ pub struct Progress<'a> {
     pub elapsed: Duration,
     /// Where the method stands.
     pub iterate: Iterate<'a>,
+    pub(crate) run: &'a Run<'a>,
+}
+
+impl Progress<'_> {
+    /// The report as it would be if the run stopped now, for a checkpoint.
+    pub fn report(&self) -> Report {
+        self.run.report()
+    }
 }

@@ -1,5 +1,7 @@
 //! The driver: when to check the residual, when to give up, and what to report.
 
+use std::borrow::Cow;
+
 use varineq_core::{Monotonicity, Problem};
 use varineq_linalg::{fuse, vector};
 
@@ -41,13 +43,26 @@ impl<'a> Run<'a> {
         start: &[f64],
     ) -> Result<Self, SolveError> {
         workspace.begin_run();
-        let average = settings.average.then(|| Average::new(start.len()));
+
         let mut oracle = Oracle::new(problem, settings, workspace, start);
         oracle.set_method(method.name());
         if problem.operator().monotonicity() == Monotonicity::NotMonotone {
             oracle.warnings.push("F is not monotone, so the guarantees of convergence lapse".into());
         }
+        if problem.noise() > oracle.settings.tolerance && oracle.settings.relative_tolerance == 0.0 {
+            oracle.warnings.push(format!(
+                "F carries an error of about {:.0e}, which is above the tolerance",
+                problem.noise()
+            ));
+        }
         let state = method.start(&mut oracle, start);
+        let has_average = state.as_ref().ok().is_none_or(|state| state.has_average());
+        if oracle.settings.average && !has_average {
+            oracle
+                .warnings
+                .push("this method's iterates have no meaningful average; use agraal or hybrid2".into());
+        }
+        let average = (oracle.settings.average && has_average).then(|| Average::new(start.len()));
         if let Err(Stop::Invalid(error)) = state {
             return Err(error);
         }
@@ -83,6 +98,7 @@ impl<'a> Run<'a> {
     pub fn progress(&self) -> Progress<'_> {
         let oracle = &self.oracle;
         Progress {
+            run: self,
             iteration: self.iterations,
             operator_evaluations: oracle.evaluations,
             prox_evaluations: oracle.proxes,
@@ -139,7 +155,8 @@ impl<'a> Run<'a> {
 
     fn watch_progress(&mut self) -> Result<(), Stop> {
         let oracle = &self.oracle;
-        if oracle.best.residual < PROGRESS * self.milestone.1 {
+        // The best residual rises only when one kind of residual gives way to another.
+        if !(PROGRESS * self.milestone.1..=self.milestone.1).contains(&oracle.best.residual) {
             self.milestone = (oracle.evaluations, oracle.best.residual);
         }
         // A switching method may come back from any height, so it is judged only when it ends.
@@ -153,9 +170,9 @@ impl<'a> Run<'a> {
         let is_rounding =
             || oracle.best.residual <= ROUNDING * (oracle.first_residual + vector::norm(&oracle.best.x));
         if idle > 2 * self.milestone.0
-            && (idle > patience || (idle > patience / 50 && idle % 64 == 0 && is_rounding()))
+            && (idle > patience || (idle > patience / 50 && idle.is_multiple_of(64) && is_rounding()))
         {
-            return Err(Stop::Stalled("the residual has stopped improving"));
+            return Err(Stop::Stalled("the residual has stopped improving".into()));
         }
         Ok(())
     }
@@ -172,34 +189,50 @@ impl<'a> Run<'a> {
         let grew = self.oracle.last_residual > GROWTH * self.oracle.first_residual;
         match stop {
             _ if self.oracle.best.solved => &Stop::Solved,
-            Stop::Solved => &Stop::Stalled("the method stopped at a point that does not meet the tolerance"),
+            Stop::Solved => &Stop::Stalled(Cow::Borrowed(
+                "the method stopped at a point that does not meet the tolerance",
+            )),
             Stop::Domain | Stop::Stalled(_) | Stop::Backend(_) if grew => &Stop::Diverged,
             other => other,
         }
     }
 
-    pub(crate) fn into_parts(self) -> (Report, Workspace) {
+    /// The report as it would be if the run stopped now.
+    pub(crate) fn report(&self) -> Report {
         let (status, message) = self.judge(self.state.as_ref().err().unwrap_or(&Stop::Interrupted)).explain();
-        let Oracle { workspace, began, evaluations, proxes, best, method, warnings, certificate, .. } =
-            self.oracle;
-        tracing::info!(%status, method, residual = best.residual, evaluations, "finished");
-        let report = Report {
+        let oracle = &self.oracle;
+        Report {
             status,
             message,
-            warnings,
-            method,
-            backend: workspace.used_prox().map_or("none", |prox| prox.backend()).into(),
-            x: best.x,
-            residual: best.residual,
-            kkt: best.kkt,
-            certificate,
-            average: self.average.filter(|average| average.weight > 0.0).map(|average| average.mean),
+            warnings: oracle.warnings.clone(),
+            method: oracle.method.clone(),
+            backend: oracle.workspace.used_prox().map_or("none", |prox| prox.backend()).into(),
+            x: oracle.best.x.clone(),
+            residual: oracle.best.residual,
+            kkt: oracle.best.kkt.clone(),
+            certificate: oracle.certificate.clone(),
+            average: self
+                .average
+                .as_ref()
+                .filter(|average| average.weight > 0.0)
+                .map(|average| average.mean.clone()),
             iterations: self.iterations,
-            operator_evaluations: evaluations,
-            prox_evaluations: proxes,
-            elapsed: began.elapsed(),
-        };
-        (report, workspace)
+            operator_evaluations: oracle.evaluations,
+            prox_evaluations: oracle.proxes,
+            elapsed: oracle.began.elapsed(),
+        }
+    }
+
+    pub(crate) fn into_parts(self) -> (Report, Workspace) {
+        let report = self.report();
+        tracing::info!(status = %report.status, method = report.method, residual = report.residual, "finished");
+        (report, self.oracle.workspace)
+    }
+}
+
+impl std::fmt::Debug for Run<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Run").field("iterations", &self.iterations).finish_non_exhaustive()
     }
 }
 

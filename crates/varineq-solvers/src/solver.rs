@@ -118,12 +118,12 @@ impl Solver {
 
     /// Takes the start-up steps, and leaves the rest to the caller.
     pub fn start<'a>(&self, problem: &'a Problem<'a>, start: &[f64]) -> Result<Run<'a>, SolveError> {
-        self.start_in(Workspace::default(), problem, start)
+        self.start_in(&mut Workspace::default(), problem, start)
     }
 
     fn start_in<'a>(
         &self,
-        space: Workspace,
+        space: &mut Workspace,
         problem: &'a Problem<'a>,
         start: &[f64],
     ) -> Result<Run<'a>, SolveError> {
@@ -137,7 +137,7 @@ impl Solver {
         )?;
         require("evaluation limit", max_evaluations as f64, max_evaluations > 0, "at least 1")?;
         ProblemError::check_vector("start", start, problem.dimension())?;
-        Run::new(&*self.method, self.settings.clone(), space, problem, start)
+        Run::new(&*self.method, self.settings.clone(), std::mem::take(space), problem, start)
     }
 }
 
@@ -174,7 +174,7 @@ impl WarmSolver {
 
     /// Solves from the last result, or from the problem's default start if there is none of its size.
     pub fn solve(&mut self, problem: &Problem<'_>) -> Result<Report, SolveError> {
-        let last = std::mem::take(&mut self.last);
+        let last = self.last.clone();
         self.solve_from(
             problem,
             &if last.len() == problem.dimension() { last } else { problem.default_start() },
@@ -183,7 +183,7 @@ impl WarmSolver {
 
     /// Solves from a better guess than the last result, and still reuses the set-up.
     pub fn solve_from(&mut self, problem: &Problem<'_>, start: &[f64]) -> Result<Report, SolveError> {
-        let mut run = self.solver.start_in(std::mem::take(&mut self.workspace), problem, start)?;
+        let mut run = self.solver.start_in(&mut self.workspace, problem, start)?;
         while run.step().is_none() {}
         let report;
         (report, self.workspace) = run.into_parts();

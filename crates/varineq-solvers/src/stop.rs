@@ -1,3 +1,5 @@
+use std::borrow::Cow;
+
 use varineq_core::DomainError;
 use varineq_prox::ProxError;
 
@@ -20,16 +22,17 @@ pub enum Stop {
     /// The iterates ran away.
     Diverged,
     /// No more progress is possible, for the reason given.
-    Stalled(&'static str),
+    Stalled(Cow<'static, str>),
     /// There is no solution, for the reason given.
-    Infeasible(&'static str),
+    Infeasible(Cow<'static, str>),
     /// The prox failed.
     Backend(ProxError),
     /// The method cannot run on this problem.
     Invalid(SolveError),
 }
 
-pub(crate) const EMPTY_SET: &str = "the constraints contradict one another, so the set is empty";
+pub(crate) const EMPTY_SET: Cow<'static, str> =
+    Cow::Borrowed("the constraints contradict one another, so the set is empty");
 
 impl Stop {
     /// The status, and the advice that goes with it.

@@ -3,7 +3,10 @@
 mod controller;
 
 pub use controller::{Controller, Plan};
-pub use varineq_core::*;
+pub use varineq_core::{
+    Affine, Backend, Declared, DenseMatrix, DomainError, Jacobian, JacobianForm, JacobianPlan, Matrix,
+    Monotonicity, Operator, Penalty, Problem, ProblemError, Set, SparseMatrix, Term, jacobian_error,
+};
 pub use varineq_solvers::{Kkt, Progress, Report, SolveError, Solver, Status, WarmSolver, methods};
 pub use {
     varineq_io as io, varineq_linalg as linalg, varineq_problems as problems, varineq_prox as prox,

@@ -56,7 +56,11 @@ impl<'a> Field<'a> {
     }
 
     fn expected(&self, what: &str) -> Error {
-        let found = if let Node::Text(text) = self.node { quote(text) } else { self.node.kind().into() };
+        let found = if let Node::Text(text) = self.node {
+            format!("the text {}", quote(text))
+        } else {
+            self.node.kind().into()
+        };
         self.invalid(format!("expected {what}, but found {found}"))
     }
 

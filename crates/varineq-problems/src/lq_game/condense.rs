@@ -182,6 +182,8 @@ impl Condensed {
             };
             set = Set::intersection([set, rows]);
         }
-        Problem::new(offset.len(), self.operator.with_offset(offset)?, set)
+        // With unstable dynamics, F is a small difference of terms as large as the offset, which have all been rounded.
+        let noise = 4.0 * f64::EPSILON * vector::norm(&offset);
+        Ok(Problem::new(offset.len(), self.operator.with_offset(offset)?, set)?.with_noise(noise))
     }
 }

@@ -10,6 +10,8 @@ use crate::{Iterate, Oracle, Point, State, Stop};
 
 /// aGRAAL steps before a fast phase. The number doubles whenever one fails.
 const SAFE_STEPS: u64 = 6;
+/// Failed phases in a row after which a run that may give up does so.
+const FAILURES: u32 = 3;
 /// What a fast step must shrink the merit by to prolong its phase.
 const PROGRESS: f64 = 0.999;
 /// The largest step of aGRAAL, relative to its first, so that it scales with the units of F.
@@ -63,6 +65,7 @@ pub(crate) struct Safeguarded<A> {
     accelerator: A,
     golden: Golden,
     phase: Phase,
+    gives_up: bool,
     safe_steps: u64,
     /// The mean step of the last safe phase.
     step: f64,
@@ -89,6 +92,7 @@ impl<A: Accelerator> Safeguarded<A> {
             accelerator,
             golden,
             phase,
+            gives_up: false,
             safe_steps,
             step,
             merit_step: None,
@@ -98,6 +102,11 @@ impl<A: Accelerator> Safeguarded<A> {
             trial,
             image,
         })
+    }
+
+    /// Makes the run stall once several fast phases in a row have failed, so that another method can take over.
+    pub(crate) fn giving_up(self) -> Self {
+        Self { gives_up: true, ..self }
     }
 
     fn merit_of_trial(&mut self, oracle: &mut Oracle<'_>) -> Result<f64, Stop> {
@@ -151,15 +160,23 @@ impl<A: Accelerator> Safeguarded<A> {
         Ok(())
     }
 
-    fn end_fast_phase(&mut self) {
+    fn end_fast_phase(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
         tracing::debug!(merit = self.best.merit, record = self.record, "back to aGRAAL");
         if self.best.merit < self.record / 2.0 {
+            // The driver checks only some points when the prox is expensive.
+            if oracle.has_expensive_prox() {
+                oracle.check(&self.best.point.x, &self.best.point.value)?;
+            }
             self.golden.restart(&self.best.point, self.step);
             (self.record, self.safe_steps) = (self.best.merit, SAFE_STEPS);
         } else {
             self.safe_steps = self.safe_steps.saturating_mul(2);
         }
         self.phase = Phase::Safe { steps_left: self.safe_steps, step_sum: 0.0 };
+        match self.gives_up && self.safe_steps >= SAFE_STEPS << FAILURES {
+            true => Err(Stop::Stalled("the fast steps keep failing".into())),
+            false => Ok(()),
+        }
     }
 
     /// Proposes and measures one point, or returns `None` if the accelerator has none.
@@ -199,7 +216,7 @@ impl<A: Accelerator> State for Safeguarded<A> {
                     return Ok(());
                 }
                 // A wild proposal may overflow, or defeat an iterative prox.
-                Ok(None) | Err(Stop::Diverged | Stop::Backend(_)) => self.end_fast_phase(),
+                Ok(None) | Err(Stop::Diverged | Stop::Backend(_)) => self.end_fast_phase(oracle)?,
                 Err(stop) => return Err(stop),
             }
         }
@@ -208,6 +225,10 @@ impl<A: Accelerator> State for Safeguarded<A> {
             (*steps_left, *step_sum) = (*steps_left - 1, *step_sum + self.golden.step);
         }
         Ok(())
+    }
+
+    fn has_average(&self) -> bool {
+        false
     }
 
     fn iterate(&self) -> Iterate<'_> {

@@ -2,6 +2,7 @@
 
 mod anderson;
 mod by_hand;
+mod claims;
 mod driver;
 mod laws;
 mod newton;

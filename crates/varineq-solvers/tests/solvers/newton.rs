@@ -239,5 +239,7 @@ fn a_wrong_jacobian_only_slows_it_down() {
     let wrong = |_: &[f64]| Some(Jacobian::Matrix(Matrix::from_rows(&[[-5.0]]).unwrap()));
     let operator = Declared::new(|x: &[f64], f: &mut [f64]| f[0] = x[0].exp() - 3.0)
         .with_jacobian(JacobianForm::Dense, wrong);
-    assert!((solve(&Problem::new(1, operator, Set::Free).unwrap()).x[0] - 3f64.ln()).abs() < 1e-9);
+    let problem = Problem::new(1, operator, Set::Free).unwrap();
+    assert!((solve(&problem).x[0] - 3f64.ln()).abs() < 1e-9);
+    assert!(Solver::default().solve(&problem, &[0.0]).unwrap().is_solved());
 }

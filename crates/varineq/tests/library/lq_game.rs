@@ -124,3 +124,12 @@ fn the_controller_plans_what_a_cold_solve_would_and_settles_the_platoon() {
     }
     assert!(vector::norm(&state) < 1e-2);
 }
+
+#[test]
+fn unstable_dynamics_over_a_long_horizon_are_not_called_solved() {
+    let (one, doubling) = (|| DenseMatrix::identity(1), DenseMatrix::from_rows(&[[2.0]]).unwrap());
+    let game =
+        LqGame::new(17, doubling, vec![1.0], vec![Player::new(one(), one(), one()); 2]).condense().unwrap();
+    let report = Solver::default().solve(&game.problem().unwrap(), &[0.0; 34]).unwrap();
+    assert!(!report.is_solved() && report.warnings[0].contains("above the tolerance"));
+}

@@ -41,7 +41,7 @@ impl Method for Newton {
                     .into(),
             )
         })?;
-        structure.plan(oracle, start)?.start(oracle, start)
+        structure.plan(oracle, start)?.start(oracle, start, false)
     }
 }
 
@@ -86,7 +86,7 @@ impl Structure {
     }
 }
 
-type Starter = Box<dyn FnOnce(&mut Oracle<'_>, &[f64]) -> Result<Box<dyn State>, Stop> + Send>;
+type Starter = Box<dyn FnOnce(&mut Oracle<'_>, &[f64], bool) -> Result<Box<dyn State>, Stop> + Send>;
 
 /// A run of Newton's method that is ready to start.
 pub(crate) struct Plan {
@@ -96,9 +96,15 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    pub(crate) fn start(self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
+    /// With a successor, the run stalls where it would otherwise go on at the pace of its safeguard.
+    pub(crate) fn start(
+        self,
+        oracle: &mut Oracle<'_>,
+        start: &[f64],
+        has_successor: bool,
+    ) -> Result<Box<dyn State>, Stop> {
         oracle.set_method("newton");
-        (self.starter)(oracle, start)
+        (self.starter)(oracle, start, has_successor)
     }
 }
 

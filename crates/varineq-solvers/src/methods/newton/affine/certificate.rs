@@ -9,8 +9,12 @@ use super::path::{Advance, Path};
 use super::system::System;
 use crate::{Oracle, Stop};
 
-/// A proof must show a violation of this size, and rule out all points up to its inverse in size.
+/// A proof must show a violation of this size.
 const MARGIN: f64 = 1e-9;
+/// It must be exact for a matrix whose entries differ from the true ones by at most this share.
+const EXACTNESS: f64 = 1e-11;
+/// Levels below which multipliers may be what an interior point leaves of 0.
+const DUST: [f64; 3] = [1e-13, 1e-9, 1e-5];
 
 /// Multipliers that add the constraints up to `0 <= negative`.
 pub(super) fn empty_set(model: &Model, oracle: &Oracle<'_>) -> Result<Option<Vec<f64>>, Stop> {
@@ -59,6 +63,7 @@ fn farkas(
         rows: Arc::new(rows),
         lower: extended(lower, 0.0),
         upper: extended(upper, f64::INFINITY),
+        is_relaxed: false,
     };
     let Some(mut system) = (m > 0).then(|| System::new(&elastic, false).ok()).flatten() else {
         return Ok(None);
@@ -70,7 +75,8 @@ fn farkas(
             Advance::Polished(pair, exact) => (pair, exact),
             Advance::Ended => return Ok(None),
         };
-        let proof = verified(&entries[..own], &y[..m], lower, upper);
+        let proof =
+            DUST.into_iter().find_map(|dust| verified(&entries[..own], &y[..m], [lower, upper], dust));
         if proof.is_some() || is_final {
             return Ok(proof);
         }
@@ -78,18 +84,31 @@ fn farkas(
 }
 
 /// Completes the rows' multipliers with those of the variables, if together they are a proof.
-fn verified(entries: &[(usize, usize, f64)], rows: &[f64], lower: &[f64], upper: &[f64]) -> Option<Vec<f64>> {
+///
+/// Each variable without the bound that it would need must cancel relative to its own terms. A merely small remainder
+/// would rule out only the points up to some size.
+fn verified(
+    entries: &[(usize, usize, f64)],
+    rows: &[f64],
+    [lower, upper]: [&[f64]; 2],
+    dust: f64,
+) -> Option<Vec<f64>> {
     let (m, size) = (rows.len(), vector::max_abs(rows));
     let bound = |c: usize, y: f64| if y > 0.0 { upper[c] } else { lower[c] };
-    let mut y = vec![0.0; lower.len()];
-    (0..m).filter(|&i| bound(i, rows[i]).is_finite()).for_each(|i| y[i] = rows[i] / size);
-    entries.iter().for_each(|&(i, j, value)| y[m + j] -= value * y[i]);
-    let (mut total, mut terms, mut leak) = (0.0, 1.0, 0.0);
+    let (mut y, mut magnitudes) = (vec![0.0; lower.len()], vec![0.0; lower.len()]);
+    (0..m)
+        .filter(|&i| bound(i, rows[i]).is_finite() && rows[i].abs() > dust * size)
+        .for_each(|i| y[i] = rows[i] / size);
+    for &(i, j, value) in entries {
+        y[m + j] -= value * y[i];
+        magnitudes[m + j] += (value * y[i]).abs();
+    }
+    let (mut total, mut terms) = (0.0, 1.0);
     for (c, y) in y.iter_mut().enumerate() {
         match *y * bound(c, *y) {
             term if term.is_finite() => (total, terms) = (total + term, terms + 1e-3 * term.abs()),
-            _ => leak += std::mem::take(y).abs(),
+            _ => (std::mem::take(y).abs() <= EXACTNESS * magnitudes[c]).then_some(())?,
         }
     }
-    (total < -MARGIN * terms && leak <= MARGIN * (-total).min(1e-3)).then_some(y)
+    (total < -MARGIN * terms).then_some(y)
 }

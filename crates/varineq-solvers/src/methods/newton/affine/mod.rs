@@ -31,8 +31,11 @@ use crate::{Iterate, Kkt, Oracle, SolveError, State, Stop};
 
 /// Factorisations in a typical run.
 const FACTORISATIONS: f64 = 20.0;
-/// The natural residual can exceed the absolute KKT residuals, so they certify only this far below the tolerance.
+/// KKT residuals certify at once only this far below the tolerance.
 const KKT_MARGIN: f64 = 1e-2;
+/// Nearly parallel rows magnify any violation in the natural residual, so absolute KKT residuals certify at once only
+/// if the rows hold to this share of x.
+const ROUNDING: f64 = 1e-13;
 /// An interior point this far below the tolerance is not worth improving.
 const AMPLE: f64 = 1e-5;
 /// For each interior-point attempt: how far inside it starts, and how it is set up.
@@ -55,25 +58,25 @@ pub(super) fn plan(oracle: &mut Oracle<'_>, set: Polyhedral) -> Result<Plan, Sol
         problem.operator().affine().ok_or_else(|| SolveError::Unsuitable("F is not affine".into()))?;
     let cheap_prox = has_cheap_prox(oracle, &set);
     let model = Model::new(operator, set);
-    let mut setup = oracle.workspace.newton.take(&model);
+    let setup = oracle.workspace.newton.prepare(&model);
     let pivots = setup.suits_pivoting(&model, problem.operator());
     let flops =
         if pivots { 0.0 } else { FACTORISATIONS * setup.scaled(&model, Style::Natural)?.system.flops() };
     let evaluation = 2.0 * model.matrix.values().len() as f64;
     Ok(Plan {
         cost: if cheap_prox { in_steps(flops, evaluation, problem.dimension()) } else { 0.0 },
-        starter: Box::new(move |oracle, start| {
+        starter: Box::new(move |oracle, start, _| {
             let stage = if pivots { Stage::Pivot } else { Stage::Warm };
             let mut stages = Stages {
                 model,
-                setup,
+                setup: Setup::default(),
                 stage,
                 cheap_prox,
                 start: start.to_vec(),
                 x: start.to_vec(),
                 best: None,
             };
-            stages.begin(oracle)?;
+            stages.with_setup(oracle, Stages::begin)?;
             Ok(Box::new(stages))
         }),
     })
@@ -88,6 +91,7 @@ enum Stage {
 
 struct Stages {
     model: Model,
+    /// On loan from the workspace during a step, so that it outlives the run however that ends.
     setup: Setup,
     stage: Stage,
     cheap_prox: bool,
@@ -97,28 +101,40 @@ struct Stages {
 }
 
 impl Stages {
+    fn with_setup(
+        &mut self,
+        oracle: &mut Oracle<'_>,
+        work: fn(&mut Self, &mut Oracle<'_>) -> Result<(), Stop>,
+    ) -> Result<(), Stop> {
+        std::mem::swap(&mut self.setup, &mut oracle.workspace.newton.0);
+        let outcome = work(self, oracle);
+        std::mem::swap(&mut self.setup, &mut oracle.workspace.newton.0);
+        outcome
+    }
+
     fn begin(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
         if self.model.lower.iter().zip(&self.model.upper).any(|(lower, upper)| lower > upper) {
             return Err(Stop::Infeasible(EMPTY_SET));
         }
-        // A warm pivoting solve takes no longer than measuring its start would.
-        if matches!(self.stage, Stage::Pivot)
-            && self.setup.last.is_some()
-            && oracle.settings.relative_tolerance == 0.0
-        {
-            return Ok(());
-        }
-        if self.cheap_prox && !oracle.problem().has_scaled_kkt() {
+        // A relative tolerance must mean what it does for other methods.
+        if oracle.settings.relative_tolerance > 0.0 && !oracle.problem().has_scaled_kkt() {
             return oracle.first_point(&self.start).map(drop);
         }
-        let pair = Pair { x: self.start.clone(), y: vec![0.0; self.model.lower.len()] };
+        // A warm pivoting solve takes no longer than measuring its start would.
+        if matches!(self.stage, Stage::Pivot) && self.setup.last.is_some() {
+            return Ok(());
+        }
+        let mut pair = Pair { x: self.start.clone(), y: vec![0.0; self.model.lower.len()] };
+        if self.cheap_prox {
+            oracle.project(&self.start, &mut pair.x)?;
+        }
         self.offer(oracle, pair).map(drop)
     }
 
     /// Measures a point and shows it to the driver, which does not yet end the run on it.
     fn offer(&mut self, oracle: &mut Oracle<'_>, mut pair: Pair) -> Result<f64, Stop> {
         oracle.charge_evaluation()?;
-        let kkt = quality::measure(&self.model, &self.setup.row_norms, oracle.problem(), &mut pair);
+        let kkt = quality::measure(&self.model, &self.setup, oracle.problem(), &mut pair);
         let residual = quality::worst(&kkt);
         self.x.clone_from(&pair.x);
         oracle.record(&pair.x, residual, None, || Some(kkt.clone()))?;
@@ -128,34 +144,44 @@ impl Stages {
         Ok(residual)
     }
 
-    /// Ends the run if the best point is a solution: by the natural residual if that is cheap or the KKT residuals
-    /// leave a doubt, and otherwise by those.
-    fn certify(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+    /// Ends the run if the best point is a solution: by the KKT residuals if they are scaled or leave no doubt, and
+    /// otherwise by the natural residual. Scaled ones must be within `margin` times the tolerance.
+    fn certify(&mut self, oracle: &mut Oracle<'_>, margin: f64) -> Result<(), Stop> {
         let Some((pair, kkt)) = self.best.take() else { return Ok(()) };
         let residual = quality::worst(&kkt);
         self.setup.last = Some(pair.clone());
-        if kkt.scaled || !self.cheap_prox {
-            let margin = if kkt.scaled { 1.0 } else { KKT_MARGIN };
-            oracle.record(&pair.x, residual, Some(margin), || Some(kkt.clone()))?;
+        let by_kkt = |oracle: &mut Oracle<'_>, margin| {
+            oracle.record(&pair.x, residual, Some(margin), || Some(kkt.clone()))
+        };
+        if kkt.scaled {
+            by_kkt(oracle, margin)?;
+            self.best = Some((pair, kkt));
+            return Ok(());
         }
-        if kkt.scaled || residual > 1e3 * oracle.target() {
+        if !self.cheap_prox && kkt.primal.max(kkt.complementarity) <= ROUNDING * vector::norm(&pair.x) {
+            by_kkt(oracle, KKT_MARGIN)?;
+        }
+        if residual > 1e3 * oracle.target().max(oracle.problem().noise()) {
             return Ok(());
         }
         let mut value = vec![0.0; pair.x.len()];
         oracle.evaluate(&pair.x, &mut value)?;
+        oracle.retire_kkt();
         let outcome = oracle.check(&pair.x, &value);
         if oracle.best.x == pair.x && oracle.best.kkt.is_none() {
-            oracle.best.kkt = Some(Kkt { is_residual: false, ..kkt });
+            oracle.best.kkt = Some(Kkt { is_residual: false, ..kkt.clone() });
         }
         match outcome {
-            Err(Stop::Solved) => Err(Stop::Solved),
-            _ => Ok(()),
+            Ok(_) => Ok(()),
+            Err(stop @ (Stop::Solved | Stop::Stalled(_))) => Err(stop),
+            // No backend can project onto this set.
+            Err(_) => by_kkt(oracle, KKT_MARGIN),
         }
     }
 
     fn finish_with(&mut self, oracle: &mut Oracle<'_>, pair: Pair) -> Result<(), Stop> {
         self.offer(oracle, pair)?;
-        self.certify(oracle)
+        self.certify(oracle, KKT_MARGIN)
     }
 
     fn pivot(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
@@ -199,15 +225,14 @@ impl Stages {
         let (pair, exact) = match path.advance(model, &mut scaled.system, oracle)? {
             Advance::Interior(pair) => (pair, false),
             Advance::Polished(pair, exact) => (pair, exact),
-            Advance::Ended => return self.certify(oracle).map(|()| None),
+            Advance::Ended => return self.certify(oracle, KKT_MARGIN).map(|()| None),
         };
         let pair = scaled.scaling.unscale(&pair);
         let residual = self.offer(oracle, pair)?;
-        let (target, is_scaled) = (oracle.target(), oracle.problem().has_scaled_kkt());
-        if (exact && residual <= target * if is_scaled { 1e-2 } else { 1.0 })
-            || (is_scaled && residual <= AMPLE * target)
+        let target = oracle.target().max(oracle.problem().noise());
+        if (exact && residual <= target) || (oracle.problem().has_scaled_kkt() && residual <= AMPLE * target)
         {
-            self.certify(oracle)?;
+            self.certify(oracle, KKT_MARGIN)?;
         }
         Ok(Some(running))
     }
@@ -218,24 +243,24 @@ impl Stages {
         let (model, scaling) = (scaled.scaling.apply(&self.model), &scaled.scaling);
         let (mut proof, reason) = if let Some(y) = certificate::empty_set(&model, oracle)? {
             (scaling.unscale(&Pair { x: Vec::new(), y }).y, EMPTY_SET)
-        } else if oracle.problem().operator().monotonicity() != Monotonicity::Strong
+        } else if !model.is_relaxed
+            && oracle.problem().operator().monotonicity() != Monotonicity::Strong
             && let Some(x) = certificate::escape(&model, oracle)?
         {
             let reason =
                 "there is no solution: F pushes without end along a direction in which the set is unbounded";
-            (scaling.unscale(&Pair { x, y: Vec::new() }).x, reason)
+            (scaling.unscale(&Pair { x, y: Vec::new() }).x, reason.into())
         } else {
-            return Ok(());
+            // A point that barely passes counts only now, since an infeasible problem can have one too.
+            return self.certify(oracle, 1.0);
         };
         let size = vector::max_abs(&proof);
         vector::scale(&mut proof, 1.0 / size);
         oracle.certificate = Some(proof);
         Err(Stop::Infeasible(reason))
     }
-}
 
-impl State for Stages {
-    fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+    fn advance(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
         let (checks, mut outcome) = (oracle.checks, Ok(()));
         // A step must measure a point, or the driver would project the iterate to do so.
         while outcome.is_ok() && oracle.checks == checks {
@@ -243,9 +268,11 @@ impl State for Stages {
                 Stage::Pivot => self.pivot(oracle),
                 Stage::Warm => self.warm(oracle),
                 Stage::Prove => self.prove(oracle),
-                Stage::Interior { attempt, .. } if attempt == ATTEMPTS.len() => Err(Stop::Stalled(
-                    "Newton's method found neither a solution nor a proof that there is none",
-                )),
+                Stage::Interior { attempt, .. } if attempt == ATTEMPTS.len() => {
+                    self.certify(oracle, 1.0).and(Err(Stop::Stalled(
+                        "Newton's method found neither a solution nor a proof that there is none".into(),
+                    )))
+                }
                 Stage::Interior { attempt, running } => {
                     self.follow(oracle, ATTEMPTS[attempt], running).map(|running| {
                         self.stage = match running {
@@ -257,10 +284,17 @@ impl State for Stages {
                 }
             };
         }
-        if outcome.is_err() {
-            oracle.workspace.newton.put(std::mem::take(&mut self.setup));
-        }
         outcome
+    }
+}
+
+impl State for Stages {
+    fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        self.with_setup(oracle, Self::advance)
+    }
+
+    fn has_average(&self) -> bool {
+        false
     }
 
     fn iterate(&self) -> Iterate<'_> {

@@ -4,7 +4,7 @@ use varineq_core::Affine;
 use varineq_linalg::{Matrix, vector};
 use varineq_prox::Polyhedral;
 
-/// Bounds this large stand for infinity, as they do in MPS files.
+/// Bounds this large are usually meant as infinite, and would ruin the scaling.
 const INFINITE: f64 = 1e20;
 
 /// `F(x) = matrix x + offset` on `lower <= C x <= upper`, where C is the rows above the identity.
@@ -15,6 +15,8 @@ pub(super) struct Model {
     pub(super) rows: Arc<Matrix>,
     pub(super) lower: Vec<f64>,
     pub(super) upper: Vec<f64>,
+    /// Whether a huge bound was dropped, so that an unbounded direction proves nothing.
+    pub(super) is_relaxed: bool,
 }
 
 /// A point with one multiplier for each row of C, positive at an upper bound and negative at a lower one.
@@ -42,6 +44,8 @@ impl Model {
     pub(super) fn new(operator: &Affine, set: Polyhedral) -> Self {
         let mut lower = [set.row_lower, set.lower].concat();
         let mut upper = [set.row_upper, set.upper].concat();
+        let is_relaxed =
+            lower.iter().chain(&upper).any(|bound| (INFINITE..f64::INFINITY).contains(&bound.abs()));
         for (lower, upper) in lower.iter_mut().zip(&mut upper) {
             *lower = if *lower <= -INFINITE { f64::NEG_INFINITY } else { *lower };
             *upper = if *upper >= INFINITE { f64::INFINITY } else { *upper };
@@ -52,6 +56,7 @@ impl Model {
             rows: set.matrix,
             lower,
             upper,
+            is_relaxed,
         }
     }
 

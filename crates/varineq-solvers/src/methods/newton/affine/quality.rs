@@ -4,10 +4,11 @@ use varineq_core::Problem;
 use varineq_linalg::vector;
 
 use super::model::{Model, Pair};
+use super::setup::Setup;
 use crate::Kkt;
 
 /// Rounds the pair into its variables' bounds and its multipliers' signs, and measures it.
-pub(super) fn measure(model: &Model, row_norms: &[f64], problem: &Problem<'_>, pair: &mut Pair) -> Kkt {
+pub(super) fn measure(model: &Model, setup: &Setup, problem: &Problem<'_>, pair: &mut Pair) -> Kkt {
     let (m, n) = model.shape();
     for (j, x) in pair.x.iter_mut().enumerate() {
         *x = x.max(model.lower[m + j]).min(model.upper[m + j]);
@@ -23,8 +24,10 @@ pub(super) fn measure(model: &Model, row_norms: &[f64], problem: &Problem<'_>, p
     let scaled = problem.has_scaled_kkt();
     let [primal, dual, complementarity] = match scaled {
         _ if !(vector::all_finite(&levels) && vector::all_finite(&gradient)) => [f64::INFINITY; 3],
-        true => relative(model, pair, &levels, &gradient, problem.operator().potential(&pair.x)),
-        false => absolute(model, row_norms, pair, &levels, &gradient),
+        true => {
+            relative(model, &setup.units, pair, [&levels, &gradient], objective_size(model, problem, &pair.x))
+        }
+        false => absolute(model, &setup.row_norms, pair, &levels, &gradient),
     };
     let (row_multipliers, bound_multipliers) = (pair.y[..m].to_vec(), pair.y[m..].to_vec());
     Kkt { row_multipliers, bound_multipliers, primal, dual, complementarity, scaled, is_residual: true }
@@ -32,6 +35,14 @@ pub(super) fn measure(model: &Model, row_norms: &[f64], problem: &Problem<'_>, p
 
 pub(super) fn worst(kkt: &Kkt) -> f64 {
     kkt.primal.max(kkt.dual).max(kkt.complementarity)
+}
+
+/// The magnitude of the objective with or without its constant, whichever is less.
+fn objective_size(model: &Model, problem: &Problem<'_>, x: &[f64]) -> f64 {
+    match problem.operator().potential(x).zip(problem.operator().potential(&vec![0.0; x.len()])) {
+        Some((objective, constant)) => objective.abs().min((objective - constant).abs()),
+        None => vector::dot(&model.offset, x).abs(),
+    }
 }
 
 fn violation(model: &Model, i: usize, level: f64) -> f64 {
@@ -61,17 +72,19 @@ fn absolute(model: &Model, row_norms: &[f64], pair: &mut Pair, levels: &[f64], g
 /// The bound weighs every residual by its multiplier or variable, so that small errors with large prices show.
 fn relative(
     model: &Model,
+    units: &[f64],
     pair: &mut Pair,
-    levels: &[f64],
-    gradient: &[f64],
-    objective: Option<f64>,
+    [levels, gradient]: [&[f64]; 2],
+    objective: f64,
 ) -> [f64; 3] {
     let m = levels.len();
     let (mut primal, mut dual, mut gap) = (0f64, 0f64, 0.0);
-    let mut terms: Vec<f64> = model.offset.iter().map(|q| 1.0 + q.abs()).collect();
+    // Beside 1, an equation in tiny units would always seem to hold.
+    let unit = |c: usize| units.get(c).map_or(1.0, |unit| unit.min(1.0));
+    let mut terms: Vec<f64> = model.offset.iter().enumerate().map(|(j, q)| unit(m + j) + q.abs()).collect();
     model.matrix.entries().for_each(|(i, j, value)| terms[i] += (value * pair.x[j]).abs());
     for (i, &level) in levels.iter().enumerate() {
-        let (y, mut size) = (pair.y[i], 1.0);
+        let (y, mut size) = (pair.y[i], unit(i));
         for (j, value) in model.rows.row(i).entries() {
             size += (value * pair.x[j]).abs();
             terms[j] += (value * y).abs();
@@ -88,6 +101,6 @@ fn relative(
         dual = dual.max(if held { 0.0 } else { g.abs() / terms[j] });
         gap += g.abs() * if held { room } else { x.abs() };
     }
-    let objective = objective.unwrap_or_else(|| vector::dot(&model.offset, &pair.x));
-    [primal, dual, gap / (1.0 + objective.abs())]
+
+    [primal, dual, gap / (1.0 + objective)]
 }

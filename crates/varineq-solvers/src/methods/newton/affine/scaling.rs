@@ -55,9 +55,20 @@ fn track_largest(matrix: &Matrix, rows: &mut [f64], columns: &mut [f64]) {
 /// Factors for the rows and columns that bring the logarithms of the entries nearest to 0, after Curtis and Reid.
 ///
 /// Unlike Ruiz's, they undo any choice of units.
-fn geometric_factors(rows: &Matrix) -> [Vec<f64>; 2] {
-    let logs: Vec<_> = rows.entries().map(|(i, j, value)| ([i, j], value.abs().log2())).collect();
-    let mut shifts = [vec![0.0; rows.rows()], vec![0.0; rows.columns()]];
+fn geometric_factors(model: &Model) -> [Vec<f64>; 2] {
+    let (m, n) = model.shape();
+    // The offset and the roots of the diagonal of M scale like two more rows, and tie in the columns that A leaves loose.
+    let diagonal =
+        model.matrix.entries().filter(|(i, j, _)| i == j).map(|(_, j, value)| (m, j, value.abs().sqrt()));
+    let offset = model.offset.iter().enumerate().filter(|(_, q)| **q != 0.0).map(|(j, &q)| (m + 1, j, q));
+    let logs: Vec<_> = model
+        .rows
+        .entries()
+        .chain(diagonal)
+        .chain(offset)
+        .map(|(i, j, value)| ([i, j], value.abs().log2()))
+        .collect();
+    let mut shifts = [vec![0.0; m + 2], vec![0.0; n]];
     for side in (0..=2 * GEOMETRIC_PASSES).map(|pass| pass % 2) {
         let mut sums = vec![(0.0, 0.0); shifts[side].len()];
         for (place, log) in &logs {
@@ -66,6 +77,7 @@ fn geometric_factors(rows: &Matrix) -> [Vec<f64>; 2] {
         }
         shifts[side] = sums.into_iter().map(|(sum, count)| -sum / f64::max(count, 1.0)).collect();
     }
+    shifts[0].truncate(m);
     shifts.map(|shifts| shifts.into_iter().map(|shift| power_of_two(shift.exp2())).collect())
 }
 
@@ -83,7 +95,7 @@ impl Scaling {
             constraints.iter_mut().zip(factors).for_each(|(total, factor)| *total *= factor);
         };
         if geometric && m > 0 {
-            rescale(&mut matrix, &mut rows, geometric_factors(&model.rows));
+            rescale(&mut matrix, &mut rows, geometric_factors(model));
         }
         let mut cost = power_of_two(1.0 / vector::max_abs(matrix.values()));
         matrix.scale(&vec![cost; n], &ones);
@@ -139,7 +151,17 @@ impl Scaling {
             rows,
             lower: bounds(&model.lower),
             upper: bounds(&model.upper),
+            is_relaxed: model.is_relaxed,
         }
+    }
+
+    /// What 1 in the scaled problem stands for: in each row, then in each entry of F.
+    pub(super) fn units(&self) -> Vec<f64> {
+        let (rows, variables) = self.constraints.split_at(self.rows.rows());
+        rows.iter()
+            .map(|factor| self.size / factor)
+            .chain(variables.iter().map(|factor| self.size * factor / self.cost))
+            .collect()
     }
 
     pub(super) fn scale(&self, pair: &Pair) -> Pair {

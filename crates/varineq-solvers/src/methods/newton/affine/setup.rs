@@ -14,28 +14,25 @@ const PIVOTING_LIMITS: [usize; 2] = [700, 100];
 
 /// The set-up of the last affine solve.
 #[derive(Default)]
-pub(crate) struct Cache(Option<Box<Setup>>);
+pub(crate) struct Cache(pub(super) Setup);
 
 impl Cache {
     /// The set-up that was kept, if it is for the matrices of this model, or a new one.
-    pub(super) fn take(&mut self, model: &Model) -> Setup {
+    pub(super) fn prepare(&mut self, model: &Model) -> &mut Setup {
         let same = |a: &Arc<Matrix>, b: &Arc<Matrix>| Arc::ptr_eq(a, b) || a == b;
-        let fits = |[matrix, rows]: &[Arc<Matrix>; 2]| same(matrix, &model.matrix) && same(rows, &model.rows);
-        self.0
-            .take()
-            .filter(|setup| setup.matrices.as_ref().is_some_and(fits))
-            .map(|setup| *setup)
-            .unwrap_or_else(|| {
-                let norm = |i| {
-                    Some(vector::norm(model.rows.row(i).values())).filter(|&norm| norm > 0.0).unwrap_or(1.0)
-                };
-                let matrices = Some([model.matrix.clone(), model.rows.clone()]);
-                Setup { matrices, row_norms: (0..model.rows.rows()).map(norm).collect(), ..Setup::default() }
-            })
-    }
-
-    pub(super) fn put(&mut self, setup: Setup) {
-        self.0 = Some(Box::new(setup));
+        if !self
+            .0
+            .matrices
+            .as_ref()
+            .is_some_and(|[matrix, rows]| same(matrix, &model.matrix) && same(rows, &model.rows))
+        {
+            let norm =
+                |i| Some(vector::norm(model.rows.row(i).values())).filter(|&norm| norm > 0.0).unwrap_or(1.0);
+            let matrices = Some([model.matrix.clone(), model.rows.clone()]);
+            self.0 =
+                Setup { matrices, row_norms: (0..model.rows.rows()).map(norm).collect(), ..Setup::default() };
+        }
+        &mut self.0
     }
 }
 
@@ -45,6 +42,8 @@ pub(super) struct Setup {
     matrices: Option<[Arc<Matrix>; 2]>,
     /// The rows' lengths, with 1 for a zero row.
     pub(super) row_norms: Vec<f64>,
+    /// The natural sizes of the rows, then of the entries of F, if the problem has been scaled.
+    pub(super) units: Vec<f64>,
     pivoting: Option<Pivoting>,
     scaled: Option<Scaled>,
     pub(super) last: Option<Pair>,
@@ -83,6 +82,9 @@ impl Setup {
             empty => {
                 let dense = style == Style::Natural && is_dense(model);
                 let scaling = Scaling::new(model, !dense && style != Style::Plain);
+                if self.units.is_empty() {
+                    self.units = scaling.units();
+                }
                 Ok(empty.insert(Scaled {
                     system: System::new(&scaling.apply(model), dense)?,
                     scaling,

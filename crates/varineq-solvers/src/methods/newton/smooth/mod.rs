@@ -41,12 +41,13 @@ pub(super) fn plan(
         _ => (n * n, n.powi(3) * 2.0 / 3.0, 24.0 * n * n),
     };
     memory::reserve(bytes)?;
-    let (evaluation, building) = jacobian.flops.unwrap_or((2.0 * entries, 2.0 * entries));
+    let [evaluation, building] =
+        [jacobian.evaluation_flops, jacobian.jacobian_flops].map(|flops| flops.unwrap_or(2.0 * entries));
     let cost =
         in_steps(FACTORISATIONS * flops + JACOBIANS * super::FACTOR_SPEED * building, evaluation, x.len());
     Ok(Plan {
         cost,
-        starter: Box::new(|oracle, start| {
+        starter: Box::new(|oracle, start, has_successor| {
             let point = oracle.first_point(start)?;
             let steps = Steps {
                 separable,
@@ -58,7 +59,8 @@ pub(super) fn plan(
                 damping: FIRST_DAMPING,
                 step: 0.0,
             };
-            Ok(Box::new(Safeguarded::start(steps, oracle, point)?))
+            let state = Safeguarded::start(steps, oracle, point)?;
+            Ok(Box::new(if has_successor { state.giving_up() } else { state }))
         }),
     })
 }
