@@ -12,7 +12,8 @@ use crate::Outcome;
 use crate::measure::{self, least, per_call, timed, times};
 
 const SIZE: usize = 1000;
-const ITERATIONS: usize = 5000;
+/// Fewer than the market needs, so that both sides take them all.
+const ITERATIONS: usize = 2000;
 
 /// aGRAAL on a market, with a residual at each step, as one would first write it. Returns the last residual.
 fn scalar_agraal(market: &Cournot, start: &[f64]) -> f64 {
@@ -63,7 +64,7 @@ macro_rules! elementwise {
 pub(crate) fn run() -> Outcome {
     let market = Cournot::random(SIZE, Scenario::First, 0)?;
     let (problem, x, mut y) = (market.problem()?, market.random_start(0), vec![0.0; SIZE]);
-    let solver = Solver::new(Agraal::default()).max_evaluations(ITERATIONS as u64);
+    let solver = Solver::new(Agraal::default()).tolerance(0.0).max_evaluations(ITERATIONS as u64);
     let iteration = [
         least(5, || Ok(solver.solve(&problem, &x)?.elapsed.as_secs_f64()))?,
         least(5, || Ok(timed(|| black_box(scalar_agraal(&market, &x))).1))?,

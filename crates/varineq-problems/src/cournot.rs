@@ -2,7 +2,7 @@ use varineq_core::{
     DenseMatrix, DomainError, Jacobian, JacobianForm, JacobianPlan, Operator, Problem, ProblemError, Set,
 };
 use varineq_linalg::elementary::pow;
-use varineq_linalg::{fuse_heavy, vector};
+use varineq_linalg::{fuse, fuse_heavy, parallel, vector};
 
 use crate::check;
 use crate::random::Random;
@@ -133,6 +133,31 @@ impl Cournot {
         pow(self.demand / total, 1.0 / self.gamma)
     }
 
+    /// Adds `(scale x)^(1/beta)` for the firms from `first` on that produce anything, gathered into SIMD batches.
+    fn add_rising_costs(&self, first: usize, x: &[f64], value: &mut [f64]) {
+        const BLOCK: usize = 256;
+        let (mut places, mut bases, mut powers) = ([0u8; BLOCK], [1.0; BLOCK], [1.0; BLOCK]);
+        for (value, first) in value.chunks_mut(BLOCK).zip((first..).step_by(BLOCK)) {
+            let (x, mut len) = (&x[first..][..value.len()], 0);
+            for (i, x) in x.iter().enumerate() {
+                places[len % BLOCK] = i as u8;
+                len += usize::from(x.to_bits() != 0);
+            }
+            for (k, &i) in places[..len].iter().enumerate() {
+                let i = usize::from(i);
+                (bases[k], powers[k]) = (self.scale[first + i] * x[i], self.inverse_beta[first + i]);
+            }
+            let padded = len.next_multiple_of(8);
+            fuse_heavy(
+                [&powers[..padded]],
+                [&mut bases[..padded]],
+                #[inline(always)]
+                |[power], [base]| ([pow(base, power)], []),
+            );
+            places[..len].iter().zip(&bases).for_each(|(&i, rising)| value[usize::from(i)] += rising);
+        }
+    }
+
     fn profit(&self, i: usize, own: f64, others: f64) -> f64 {
         let rising = pow(self.scale[i] * own, self.inverse_beta[i]) / (1.0 + self.inverse_beta[i]);
         if own == 0.0 { 0.0 } else { own * (self.price(own + others) - self.cost[i] - rising) }
@@ -161,14 +186,23 @@ impl Cournot {
 
 impl Operator for Cournot {
     fn evaluate(&self, x: &[f64], value: &mut [f64]) -> Result<(), DomainError> {
-        let total = Some(vector::sum(x)).filter(|&total| total > 0.0).ok_or(DomainError)?;
+        let [total, active] = fuse([x], [], |[x], []| ([], [x, if x == 0.0 { 0.0 } else { 1.0 }]));
+        (total > 0.0 && x.len() == self.cost.len() && x.len() == value.len())
+            .then_some(())
+            .ok_or(DomainError)?;
         let price = self.price(total);
         let slope = price / (self.gamma * total);
+        // In a large market most firms stay out, and their powers need not be computed.
+        if 4.0 * active < x.len() as f64 {
+            fuse([x, &self.cost], [value], move |[x, cost], _| ([x.mul_add(slope, cost - price)], []));
+            parallel::split(value, 4, |first, value| self.add_rising_costs(first, x, value));
+            return Ok(());
+        }
         fuse_heavy(
             [x, &self.cost, &self.scale, &self.inverse_beta],
             [value],
             #[inline(always)]
-            move |[x, cost, scale, power], _| ([x.mul_add(slope, cost + pow(scale * x, power) - price)], []),
+            move |[x, cost, scale, power], _| ([x.mul_add(slope, cost - price) + pow(scale * x, power)], []),
         );
         Ok(())
     }

@@ -205,3 +205,19 @@ fn a_seed_gives_the_same_instance_on_every_platform() {
         .fold(0u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
     assert_eq!(hash, 13_600_299_711_046_673_017);
 }
+
+#[test]
+fn the_cournot_operator_follows_its_formula_however_many_firms_stay_out() {
+    let market = Cournot::random(1003, Scenario::Second, 0).unwrap();
+    for gap in [1, 5, 900] {
+        let (x, mut value): (Vec<f64>, _) =
+            ((0..1003).map(|i| f64::from(i % gap == 0) * f64::from(i + 1) / 500.0).collect(), [0.0; 1003]);
+        market.evaluate(&x, &mut value).unwrap();
+        let total: f64 = x.iter().sum();
+        let price = (5000.0 / total).powf(1.0 / 1.5);
+        for i in 0..1003 {
+            let cost = market.cost()[i] + (market.scale()[i] * x[i]).powf(1.0 / market.beta()[i]);
+            assert!((cost - price + x[i] * price / (1.5 * total) - value[i]).abs() < 1e-10, "{gap}, {i}");
+        }
+    }
+}
