@@ -5,7 +5,7 @@ use super::newton::{Plan, Structure};
 use crate::{Iterate, Method, Oracle, SolveError, State, Stop};
 
 /// Newton's method runs at once if it costs no more than this many steps of Anderson's.
-const TYPICAL_STEPS: f64 = 3000.0;
+const TYPICAL_STEPS: f64 = 1000.0;
 /// Anderson's steps before a structure is analysed that is costly even to analyse.
 const STEPS_BEFORE_ANALYSIS: u64 = 200;
 

@@ -89,3 +89,29 @@ fn anderson_leaps_over_plateaus() {
         assert!(solver.solve(&problem, &problem.default_start()).unwrap().is_solved(), "{name}, {seed}");
     }
 }
+
+#[test]
+fn auto_leaves_a_dear_factorisation_until_first_order_steps_have_had_their_chance() {
+    use varineq::{Penalty, Problem};
+
+    let easy = Family::named("mdp").unwrap().generate(1500, 0).unwrap();
+    assert_eq!(crate::solve(&easy.problem().unwrap()).method, "anderson");
+
+    // Diffusion along a long line, for which first-order methods need thousands of steps.
+    let entries: Vec<_> = (0..3000)
+        .flat_map(|i| [(i, i, 2.0), (i, (i + 1).min(2999), -1.0), ((i + 1).min(2999), i, -1.0)])
+        .chain([(2999, 2999, 2.0)])
+        .collect();
+    let operator = varineq::Affine::new(
+        varineq::Matrix::from_triplets(3000, 3000, &entries).unwrap(),
+        vec![-1e-3; 3000],
+    )
+    .unwrap();
+    let report = crate::solve(&Problem::new(3000, operator, Penalty::l1(1e-4)).unwrap());
+    assert!(
+        report.method == "newton" && (200..400).contains(&report.operator_evaluations),
+        "{}: {}",
+        report.method,
+        report.operator_evaluations
+    );
+}
