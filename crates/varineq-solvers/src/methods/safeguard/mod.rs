@@ -1,7 +1,7 @@
 //! Fast steps while they help, and aGRAAL when they do not.
 //!
-//! aGRAAL is moved only to a point that halves the best merit, and is otherwise left to continue its own sequence.
-//! So either the merit is halved without end, or aGRAAL runs undisturbed from some point on. Both give convergence.
+//! aGRAAL is moved only to a point that beats the best merit, and only a few times before that is halved. So either
+//! the merit is halved without end, or aGRAAL runs undisturbed from some point on. Both give convergence.
 
 use varineq_linalg::vector;
 
@@ -12,6 +12,8 @@ use crate::{Iterate, Oracle, Point, State, Stop};
 const SAFE_STEPS: u64 = 6;
 /// Failed phases in a row after which a run that may give up does so.
 const FAILURES: u32 = 3;
+/// Failed phases in a row whose small gains aGRAAL takes over. The proof of convergence needs a limit.
+const SMALL_GAINS: u32 = 8;
 /// What a fast step must shrink the merit by to prolong its phase.
 const PROGRESS: f64 = 0.999;
 /// The largest step of aGRAAL, relative to its first, so that it scales with the units of F.
@@ -20,7 +22,7 @@ const STEP_RANGE: f64 = 1e12;
 /// aGRAAL is on a plateau if a whole safe phase leaves this share of its merit.
 const PLATEAU: f64 = 0.9;
 /// The search for a plateau's end: the excess of merit that marks it, the bisections, and its reach in safe phases.
-const KINK: f64 = 1.4;
+const KINK: f64 = 1.1;
 const BISECTIONS: usize = 5;
 const LONGEST_LEAP: f64 = 1e6;
 
@@ -66,14 +68,15 @@ pub(crate) struct Safeguarded<A> {
     golden: Golden,
     phase: Phase,
     gives_up: bool,
-    safe_steps: u64,
+    /// Fast phases in a row that have not halved the record.
+    failures: u32,
     /// The mean step of the last safe phase.
     step: f64,
     /// The merit is `|x - P(x - s F(x))|` for this s, which is fixed once and carries the units of F.
     merit_step: Option<f64>,
     /// The least merit at the start or end of any phase.
     record: f64,
-    /// Where aGRAAL stood at the start of the last fast phase, and its merit there.
+    /// Where aGRAAL began its safe phase, and its merit there.
     departure: (Vec<f64>, f64),
     best: Incumbent,
     trial: Point,
@@ -87,16 +90,15 @@ impl<A: Accelerator> Safeguarded<A> {
         let mut golden = Golden::start(StepRule::default(), oracle, point)?;
         golden.rule.max_step = STEP_RANGE * golden.step;
         let (phase, step) = (Phase::Safe { steps_left: SAFE_STEPS, step_sum: 0.0 }, golden.step);
-        let (safe_steps, record) = (SAFE_STEPS, f64::INFINITY);
         Ok(Self {
             accelerator,
             golden,
             phase,
             gives_up: false,
-            safe_steps,
+            failures: 0,
             step,
             merit_step: None,
-            record,
+            record: f64::INFINITY,
             departure: (image.clone(), 0.0),
             best,
             trial,
@@ -107,6 +109,10 @@ impl<A: Accelerator> Safeguarded<A> {
     /// Makes the run stall once several fast phases in a row have failed, so that another method can take over.
     pub(crate) fn giving_up(self) -> Self {
         Self { gives_up: true, ..self }
+    }
+
+    fn safe_steps(&self) -> u64 {
+        SAFE_STEPS.saturating_mul(2u64.saturating_pow(self.failures))
     }
 
     fn merit_of_trial(&mut self, oracle: &mut Oracle<'_>) -> Result<f64, Stop> {
@@ -122,7 +128,7 @@ impl<A: Accelerator> Safeguarded<A> {
         self.record = self.record.min(merit);
         self.best.point.copy_from(&self.trial);
         self.best.merit = merit;
-        let is_plateau = self.safe_steps > SAFE_STEPS && merit > PLATEAU * self.departure.1;
+        let is_plateau = self.failures > 0 && merit > PLATEAU * self.departure.1;
         if is_plateau {
             match self.leap(oracle) {
                 Err(Stop::Diverged | Stop::Backend(_)) => {}
@@ -131,7 +137,7 @@ impl<A: Accelerator> Safeguarded<A> {
         }
         self.departure.0.copy_from_slice(&self.golden.point.x);
         self.departure.1 = merit;
-        let outcome = Outcome::Fresh { step: self.step, after_failure: self.safe_steps > SAFE_STEPS };
+        let outcome = Outcome::Fresh { step: self.step, after_failure: self.failures > 0 };
         self.phase = Phase::Fast { outcome, idle: 0, mark: self.best.merit };
         Ok(())
     }
@@ -162,18 +168,19 @@ impl<A: Accelerator> Safeguarded<A> {
 
     fn end_fast_phase(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
         tracing::debug!(merit = self.best.merit, record = self.record, "back to aGRAAL");
-        if self.best.merit < self.record / 2.0 {
+        let has_halved = self.best.merit < self.record / 2.0;
+        if has_halved || (self.best.merit < self.record && self.failures < SMALL_GAINS) {
             // The driver checks only some points when the prox is expensive.
             if oracle.has_expensive_prox() {
                 oracle.check(&self.best.point.x, &self.best.point.value)?;
             }
             self.golden.restart(&self.best.point, self.step);
-            (self.record, self.safe_steps) = (self.best.merit, SAFE_STEPS);
-        } else {
-            self.safe_steps = self.safe_steps.saturating_mul(2);
+            self.departure.0.copy_from_slice(&self.best.point.x);
+            (self.record, self.departure.1) = (self.best.merit, self.best.merit);
         }
-        self.phase = Phase::Safe { steps_left: self.safe_steps, step_sum: 0.0 };
-        match self.gives_up && self.safe_steps >= SAFE_STEPS << FAILURES {
+        self.failures = if has_halved { 0 } else { self.failures + 1 };
+        self.phase = Phase::Safe { steps_left: self.safe_steps(), step_sum: 0.0 };
+        match self.gives_up && self.failures >= FAILURES {
             true => Err(Stop::Stalled("the fast steps keep failing".into())),
             false => Ok(()),
         }
@@ -200,7 +207,7 @@ impl<A: Accelerator> Safeguarded<A> {
 impl<A: Accelerator> State for Safeguarded<A> {
     fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
         if let Phase::Safe { steps_left: 0, step_sum } = self.phase {
-            self.step = step_sum / self.safe_steps as f64;
+            self.step = step_sum / self.safe_steps() as f64;
             self.begin_fast_phase(oracle)?;
         }
         if let Phase::Fast { outcome, idle, mark } = self.phase {
@@ -243,63 +250,4 @@ impl<A: Accelerator> State for Safeguarded<A> {
 }
 
 #[cfg(test)]
-mod tests {
-    use rand::{Rng, SeedableRng};
-    use rand_chacha::ChaCha8Rng;
-
-    use super::*;
-    use crate::methods::Agraal;
-    use crate::{Method, Problem, Set, Solver};
-
-    /// Proposes random feasible points of every size, some outside the domain of F.
-    #[derive(Clone, Debug)]
-    struct Rubbish(ChaCha8Rng);
-
-    impl Accelerator for Rubbish {
-        fn patience(&self) -> u64 {
-            40
-        }
-
-        fn propose(
-            &mut self,
-            _: &mut Oracle<'_>,
-            _: &Incumbent,
-            trial: &mut Point,
-            _: Outcome,
-        ) -> Result<bool, Stop> {
-            trial.x.fill_with(|| 10f64.powf(self.0.random_range(-3.0..9.0)));
-            Ok(true)
-        }
-    }
-
-    impl Method for Rubbish {
-        fn name(&self) -> &str {
-            "rubbish"
-        }
-
-        fn start(&self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
-            let point = oracle.first_point(start)?;
-            Ok(Box::new(Safeguarded::start(self.clone(), oracle, point)?))
-        }
-    }
-
-    #[test]
-    fn rubbish_proposals_cost_little_and_never_prevent_convergence() {
-        let rotation = |x: &[f64], f: &mut [f64]| match x[0] < 1e6 {
-            true => f.copy_from_slice(&[
-                x[1] - 1.0,
-                2.0 - x[0] + 0.1 * (x[2] - 3.0),
-                0.1 * (1.0 - x[1]) + 0.01 * (x[2] - 3.0),
-            ]),
-            false => f.fill(f64::NAN),
-        };
-        let (problem, start) = (Problem::new(3, rotation, Set::Nonnegative).unwrap(), [5.0, 4.0, 9.0]);
-        let plain = Solver::new(Agraal::default()).solve(&problem, &start).unwrap();
-        for seed in 0..5 {
-            let report =
-                Solver::new(Rubbish(ChaCha8Rng::seed_from_u64(seed))).solve(&problem, &start).unwrap();
-            assert!(report.is_solved() && vector::distance(&report.x, &[2.0, 1.0, 3.0]) < 1e-3);
-            assert!(report.operator_evaluations < plain.operator_evaluations + 1000);
-        }
-    }
-}
+mod tests;
