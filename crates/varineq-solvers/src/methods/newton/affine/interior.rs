@@ -5,8 +5,7 @@ use varineq_linalg::vector;
 use super::model::{Model, Pair, Side};
 use super::system::{Direction, SOFTNESS, System};
 
-/// Gondzio's extra corrections to a short step, and the band of products around the target that they aim for.
-const CORRECTIONS: usize = 2;
+/// The band of products around the target that Gondzio's corrections aim for.
 const BAND: f64 = 10.0;
 
 /// One finite bound of an inequality.
@@ -195,8 +194,9 @@ impl Interior {
         let mut goals: Vec<f64> =
             predictor.changes.iter().map(|[slack, price]| target - trust * slack * price).collect();
         let mut step = self.newton(model, system, &weights, &goals, 1e-8);
-        for _ in 0..CORRECTIONS {
-            if step.reach > 0.7 {
+        let thrift = system.thrift();
+        for _ in 0..thrift.corrections {
+            if step.reach > thrift.ample_reach {
                 break;
             }
             let hope = (1.5 * step.reach + 0.2).min(1.0);
@@ -205,7 +205,7 @@ impl Interior {
                 *goal += (product.max(target / BAND).min(target * BAND) - product).max(-target * BAND);
             }
             match self.newton(model, system, &weights, &goals, 1e-8) {
-                longer if longer.reach > 1.05 * step.reach => step = longer,
+                longer if longer.reach > thrift.least_gain * step.reach => step = longer,
                 _ => break,
             }
         }

@@ -4,8 +4,7 @@ use super::polish::polish;
 use super::system::System;
 use crate::{Oracle, Stop};
 
-/// The error at which the active set is first guessed, and what it must fall by before each further guess.
-const FIRST_GUESS: f64 = 1e-7;
+/// What the error must fall by between guesses of the active set.
 const NEXT_GUESS: f64 = 1e-2;
 const MAX_STEPS: usize = 300;
 /// Steps in a row that may fail to take a tenth off the error, far from the solution and near it.
@@ -38,7 +37,7 @@ impl Path {
             idle: 0,
             least_error: f64::INFINITY,
             least_infeasibility: f64::INFINITY,
-            guess_below: FIRST_GUESS,
+            guess_below: system.thrift().first_guess,
         })
     }
 

@@ -43,6 +43,18 @@ pub(super) struct Direction {
     pub(super) levels: Vec<f64>,
 }
 
+/// How many extra solves, and how much patience, a run spends to save a factorisation.
+pub(super) struct Thrift {
+    /// The most of Gondzio's corrections in a step.
+    pub(super) corrections: usize,
+    /// A step this long gets no further correction.
+    pub(super) ample_reach: f64,
+    /// The factor by which a correction must lengthen the step to be kept.
+    pub(super) least_gain: f64,
+    /// The error at which the active set is first guessed.
+    pub(super) first_guess: f64,
+}
+
 /// Whether the model's KKT matrix is better stored in full.
 pub(super) fn is_dense(model: &Model) -> bool {
     let (m, n) = model.shape();
@@ -78,6 +90,18 @@ impl System {
         match &self.factors {
             Factors::Dense(dense) => dense.flops(),
             Factors::Sparse(sparse) => sparse.factor.flops(),
+        }
+    }
+
+    /// A dense factorisation takes as long as about ten solves, and a wrong guess wastes several factorisations.
+    pub(super) fn thrift(&self) -> Thrift {
+        match self.factors {
+            Factors::Dense(_) => {
+                Thrift { corrections: 4, ample_reach: 0.9, least_gain: 1.01, first_guess: 1e-8 }
+            }
+            Factors::Sparse(_) => {
+                Thrift { corrections: 2, ample_reach: 0.7, least_gain: 1.05, first_guess: 1e-7 }
+            }
         }
     }
 
