@@ -27,20 +27,28 @@ struct Blocks {
     signs: Option<Vec<f64>>,
 }
 
+/// Bounded variables that M does not couple, chosen greedily in the given order, as sorted unknowns of the KKT system.
+fn uncoupled_variables(model: &Model, order: impl Iterator<Item = usize>) -> Vec<usize> {
+    let (m, n) = model.shape();
+    let (mut chosen, mut blocked) = (vec![false; n], vec![false; n]);
+    for j in order.filter(|&j| model.lower[m + j].is_finite() || model.upper[m + j].is_finite()) {
+        let row = model.matrix.row(j);
+        if !blocked[j] && row.entries().all(|(k, value)| !chosen[k] && (k != j || value > 0.0)) {
+            chosen[j] = true;
+            row.entries().for_each(|(k, _)| blocked[k] = true);
+        }
+    }
+    (0..n).filter(|&j| chosen[j]).map(|j| m + j).collect()
+}
+
 impl DenseKkt {
     pub(super) fn new(model: &Model) -> Self {
         let (m, n) = model.shape();
         let rows: Vec<usize> = (0..m).filter(|&i| !model.is_equality(i)).collect();
-        let (mut chosen, mut blocked) = (vec![false; n], vec![false; n]);
-        for j in (0..n).filter(|&j| model.lower[m + j].is_finite() || model.upper[m + j].is_finite()) {
-            if !blocked[j]
-                && model.matrix.row(j).entries().all(|(k, value)| !chosen[k] && (k != j || value > 0.0))
-            {
-                chosen[j] = true;
-                model.matrix.row(j).entries().for_each(|(k, _)| blocked[k] = true);
-            }
-        }
-        let variables: Vec<usize> = (0..n).filter(|&j| chosen[j]).map(|j| m + j).collect();
+        // The greedy choice takes the group that it meets first, so both ends get a turn.
+        let (forward, backward) =
+            (uncoupled_variables(model, 0..n), uncoupled_variables(model, (0..n).rev()));
+        let variables = if backward.len() > forward.len() { backward } else { forward };
         // A few variables are not worth the accuracy that eliminating without pivoting costs.
         let eliminated = if variables.len() > rows.len().max(n / 4) { variables } else { rows };
         let kept = (0..m + n).filter(|c| eliminated.binary_search(c).is_err()).collect();
@@ -147,5 +155,32 @@ impl DenseKkt {
         for ((&c, pivot), pull) in self.eliminated.iter().zip(&self.pivots).zip(gone) {
             rhs[c] = (rhs[c] - pull) / pivot;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+
+    /// A bilinear game on the orthant, between players with these numbers of variables.
+    fn game(first: usize, second: usize) -> Model {
+        let n = first + second;
+        let skew = DenseMatrix::from_fn(n, n, |i, j| f64::from(j < first) - f64::from(i < first));
+        Model {
+            matrix: Arc::new(skew.into()),
+            offset: vec![0.0; n],
+            rows: Arc::new(DenseMatrix::zeros(0, n).into()),
+            lower: vec![0.0; n],
+            upper: vec![f64::INFINITY; n],
+            is_relaxed: false,
+        }
+    }
+
+    #[test]
+    fn the_larger_player_is_eliminated_wherever_it_stands() {
+        assert_eq!(DenseKkt::new(&game(5, 2)).kept, [5, 6]);
+        assert_eq!(DenseKkt::new(&game(2, 5)).kept, [0, 1]);
     }
 }
