@@ -16,6 +16,7 @@ use crate::measure::{self, least, timed, times};
 use crate::{Outcome, projections, replan};
 
 const REPEATS: usize = 5;
+const TURNS: usize = 3;
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
@@ -30,7 +31,7 @@ type Entry = (f64, Option<f64>);
 struct Races(Table);
 
 impl Races {
-    fn add(&mut self, work: &str, peer: &str, target: f64, ours: Entry, theirs: Entry) {
+    fn add(&mut self, work: &str, peer: &str, target: f64, (ours, theirs): (Entry, Entry)) {
         eprintln!("{work}: {} times faster than {peer}", times(theirs.0 / ours.0));
         let residuals = [ours.1, theirs.1]
             .map(|residual| residual.map_or_else(String::new, |residual| format!("{residual:.0e}")));
@@ -113,18 +114,21 @@ fn worst_residual<'a>(
     ))
 }
 
+/// The best of each side. They take turns, so that a slow spell of the machine does not fall on one alone.
+fn race(make: impl Fn() -> Outcome<Instance>, solver: &Solver, peer: &str) -> Outcome<(Entry, Entry)> {
+    let faster = |a: Entry, b: Entry| if b.0 < a.0 { b } else { a };
+    let unrun = (f64::INFINITY, None);
+    (0..TURNS).try_fold((unrun, unrun), |best, _| {
+        Ok((faster(best.0, ours(&make, solver)?), faster(best.1, theirs(peer, &make()?)?)))
+    })
+}
+
 fn whole_solves(races: &mut Races, options: &Options) -> Outcome {
     let generated = |name: &'static str, size| move || Ok(Family::named(name)?.generate(size, 0)?);
     let (auto, market) = (Solver::default(), generated("cournot", 1000));
-    let numpy = theirs("agraal", &market()?)?;
-    races.add(
-        "Cournot, n = 1000, agraal",
-        "NumPy",
-        6.0,
-        ours(market, &Solver::new(Agraal::default()))?,
-        numpy,
-    );
-    races.add("Cournot, n = 1000, defaults", "NumPy's aGRAAL", 100.0, ours(market, &auto)?, numpy);
+    let agraal = Solver::new(Agraal::default());
+    races.add("Cournot, n = 1000, agraal", "NumPy", 6.0, race(market, &agraal, "agraal")?);
+    races.add("Cournot, n = 1000, defaults", "NumPy's aGRAAL", 100.0, race(market, &auto, "agraal")?);
     let mut models =
         vec![("logistic, 32561 x 126, generated".into(), Logistic::categorical(32_561, 14, 9, 0)?)];
     if let Some(path) = &options.data {
@@ -133,19 +137,12 @@ fn whole_solves(races: &mut Races, options: &Options) -> Outcome {
     }
     for (name, model) in models {
         let make = || Ok(Instance::Logistic(model.clone()));
-        races.add(&name, "LIBLINEAR", 1.0, ours(make, &auto)?, theirs("liblinear", &make()?)?);
+        races.add(&name, "LIBLINEAR", 1.0, race(make, &auto, "liblinear")?);
     }
-    let game = generated("matrix_game", 500);
-    races.add("matrix game, 500 x 500", "HiGHS", 3.0, ours(game, &auto)?, theirs("highs", &game()?)?);
+    races.add("matrix game, 500 x 500", "HiGHS", 3.0, race(generated("matrix_game", 500), &auto, "highs")?);
     for (size, target) in [(60, 1.0), (200, 1.5), (600, 3.0)] {
-        let make = generated("polyhedral", size);
-        races.add(
-            &format!("dense affine VI, n = {size}"),
-            "DAQP",
-            target,
-            ours(make, &auto)?,
-            theirs("daqp", &make()?)?,
-        );
+        let entries = race(generated("polyhedral", size), &auto, "daqp")?;
+        races.add(&format!("dense affine VI, n = {size}"), "DAQP", target, entries);
     }
     Ok(())
 }
@@ -166,8 +163,7 @@ fn series(races: &mut Races) -> Outcome {
             &format!("replanning, {name}"),
             "DAQP, warm",
             1.0,
-            entry(&plans)?,
-            entry(&ask("daqp", &affine_job(&problems)?)?)?,
+            (entry(&plans)?, entry(&ask("daqp", &affine_job(&problems)?)?)?),
         );
     }
     for size in [60, 200, 600] {
@@ -188,15 +184,13 @@ fn series(races: &mut Races) -> Outcome {
             &format!("projection, n = {size}, cold"),
             "DAQP",
             1.0,
-            (timing.cold, residuals.0),
-            (answers[0].0, residuals.1),
+            ((timing.cold, residuals.0), (answers[0].0, residuals.1)),
         );
         races.add(
             &format!("projection, n = {size}, warm"),
             "DAQP, warm",
             1.0,
-            (timing.warm, residuals.0),
-            (later_mean(&answers), residuals.1),
+            ((timing.warm, residuals.0), (later_mean(&answers), residuals.1)),
         );
     }
     Ok(())
@@ -239,8 +233,7 @@ fn reading(races: &mut Races) -> Outcome {
             &format!("reading {} MB of .{format}", text.len() / 1_000_000),
             peer,
             1.0,
-            (seconds, None),
-            (their_seconds, None),
+            ((seconds, None), (their_seconds, None)),
         );
         std::fs::remove_file(path)?;
     }
