@@ -31,7 +31,7 @@ struct Blocks {
 fn uncoupled_variables(model: &Model, order: impl Iterator<Item = usize>) -> Vec<usize> {
     let (m, n) = model.shape();
     let (mut chosen, mut blocked) = (vec![false; n], vec![false; n]);
-    for j in order.filter(|&j| model.lower[m + j].is_finite() || model.upper[m + j].is_finite()) {
+    for j in order.filter(|&j| model.is_bounded(m + j)) {
         let row = model.matrix.row(j);
         if !blocked[j] && row.entries().all(|(k, value)| !chosen[k] && (k != j || value > 0.0)) {
             chosen[j] = true;

@@ -49,11 +49,10 @@ impl Interior {
     /// Starts from a least-squares point, with slacks and prices of at least `margin` times their typical size.
     pub(super) fn start(model: &Model, system: &mut System, margin: f64) -> Option<Self> {
         let count = model.lower.len();
-        let is_bounded = |c: usize| model.lower[c].is_finite() || model.upper[c].is_finite();
         let weight = |c| {
             if model.is_equality(c) {
                 1e6
-            } else if is_bounded(c) {
+            } else if model.is_bounded(c) {
                 1.0
             } else {
                 1e-6

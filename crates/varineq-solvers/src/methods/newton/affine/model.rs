@@ -73,6 +73,10 @@ impl Model {
         self.lower[c] == self.upper[c]
     }
 
+    pub(super) fn is_bounded(&self, c: usize) -> bool {
+        self.lower[c].is_finite() || self.upper[c].is_finite()
+    }
+
     /// `C x`.
     pub(super) fn levels(&self, x: &[f64], levels: &mut [f64]) {
         let (rows, variables) = levels.split_at_mut(self.rows.rows());
