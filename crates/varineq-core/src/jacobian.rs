@@ -22,14 +22,22 @@ pub enum Jacobian {
 impl Jacobian {
     /// Whether this is a finite map of vectors with `dimension` entries.
     pub fn fits(&self, dimension: usize) -> bool {
-        match self {
-            Self::Matrix(matrix) => {
-                [matrix.rows(), matrix.columns()] == [dimension; 2] && matrix.check_finite().is_ok()
+        let is_finite = match self {
+            Self::Matrix(matrix) => vector::all_finite(matrix.values()),
+            Self::LowRank { diagonal, left, right } => {
+                [diagonal, left.values(), right.values()].into_iter().all(vector::all_finite)
             }
+        };
+        is_finite && self.has_size(dimension)
+    }
+
+    /// Whether this is a map of vectors with `dimension` entries, finite or not.
+    pub fn has_size(&self, dimension: usize) -> bool {
+        match self {
+            Self::Matrix(matrix) => [matrix.rows(), matrix.columns()] == [dimension; 2],
             Self::LowRank { diagonal, left, right } => {
                 [diagonal.len(), left.columns(), right.columns()] == [dimension; 3]
                     && left.rows() == right.rows()
-                    && [diagonal, left.values(), right.values()].into_iter().all(vector::all_finite)
             }
         }
     }

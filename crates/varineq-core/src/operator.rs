@@ -2,9 +2,14 @@ use crate::{Affine, DomainError, Jacobian, JacobianPlan};
 
 /// The map F of a variational inequality. Only [`evaluate`](Self::evaluate) is required.
 ///
-/// Any `Fn(&[f64], &mut [f64])` is an operator, and [`Declared`](crate::Declared) adds structure to one.
+/// Any `Fn(&[f64], &mut [f64])` is an operator, and [`Declared`](crate::Declared) adds structure to one. A closure gets
+/// its output filled with zeros, so it may add into it.
 pub trait Operator: Send + Sync {
     /// Writes F(x) into `value`. Outside its domain F fails or writes a NaN; solvers treat both alike.
+    ///
+    /// Solvers pass slices of the problem's dimension. `value` holds stale numbers, so write every entry. The same x
+    /// must give the same value, since points are neither visited in order nor evaluated twice. x lies in the set,
+    /// but for methods that say otherwise and for finite differences, which keep only to the bounds.
     fn evaluate(&self, x: &[f64], value: &mut [f64]) -> Result<(), DomainError>;
 
     /// The length of x, if F has a fixed one.
@@ -50,6 +55,7 @@ pub trait Operator: Send + Sync {
 
 impl<F: Fn(&[f64], &mut [f64]) + Send + Sync> Operator for F {
     fn evaluate(&self, x: &[f64], value: &mut [f64]) -> Result<(), DomainError> {
+        value.fill(0.0);
         self(x, value);
         Ok(())
     }

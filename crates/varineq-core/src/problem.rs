@@ -16,7 +16,10 @@ pub struct Problem<'a> {
     own_start: Option<Vec<f64>>,
     scaled_kkt: bool,
     noise: f64,
+    relative_error: Option<Arc<RelativeError<'a>>>,
 }
+
+type RelativeError<'a> = dyn Fn(&[f64], &[f64]) -> f64 + Send + Sync + 'a;
 
 #[derive(Clone)]
 enum Held<'a> {
@@ -53,6 +56,7 @@ impl<'a> Problem<'a> {
             own_start: None,
             scaled_kkt: false,
             noise: 0.0,
+            relative_error: None,
         };
         match problem.operator().dimension().filter(|&own| own != dimension) {
             Some(own) => Err(ProblemError::invalid(
@@ -92,11 +96,31 @@ impl<'a> Problem<'a> {
         self.noise
     }
 
+    /// Adds a second condition for `solved`: `error(x, F(x))` must be at most ten times the tolerance, or 1e-9.
+    ///
+    /// The residual has units, and passes any point if x or F is tiny. This error should have none, like a duality gap
+    /// divided by the objective. It is asked for only at points whose residual passes. A new offset or term removes it.
+    pub fn with_relative_error(self, error: impl Fn(&[f64], &[f64]) -> f64 + Send + Sync + 'a) -> Self {
+        Self { relative_error: Some(Arc::new(error)), ..self }
+    }
+
+    /// Whether [`with_relative_error`](Self::with_relative_error) is on.
+    pub fn has_relative_error(&self) -> bool {
+        self.relative_error.is_some()
+    }
+
+    /// The error from [`with_relative_error`](Self::with_relative_error), given `value = F(x)`.
+    pub fn relative_error(&self, x: &[f64], value: &[f64]) -> Option<f64> {
+        let error = self.relative_error.as_ref()?;
+        Some(if [x.len(), value.len()] == [self.dimension; 2] { error(x, value) } else { f64::NAN })
+    }
+
     /// Replaces the offset of an affine operator.
     pub fn set_offset(&mut self, offset: Vec<f64>) -> Result<(), ProblemError> {
         let affine =
             self.operator().affine().ok_or_else(|| ProblemError::invalid("offset", "F is not affine"))?;
         self.operator = Held::Owned(Arc::new(affine.with_offset(offset)?));
+        self.relative_error = None;
         Ok(())
     }
 
@@ -105,6 +129,7 @@ impl<'a> Problem<'a> {
         let term = g.into();
         term.validate(self.dimension)?;
         self.term = term;
+        self.relative_error = None;
         Ok(())
     }
 

@@ -89,6 +89,14 @@ fn read(instance: &Instance, report: &Report, warnings: &mut Vec<String>) -> Res
         |applies: bool, text: &str| warnings.extend((applies && report.is_solved()).then(|| text.into()));
     Ok(match instance {
         Instance::Cournot(class) => {
+            let is_too_inelastic = class.gamma() * class.cost().len() as f64 <= 1.0;
+            if is_too_inelastic && !report.is_solved() && class.cost().iter().all(|&cost| cost >= 0.0) {
+                warnings.push(
+                    "gamma times the number of firms is at most 1, so the largest firm always gains by producing less, \
+                     and there is no equilibrium"
+                        .into(),
+                );
+            }
             let market = class.market(x)?;
             json!({
                 "price": market.price, "total": market.total,

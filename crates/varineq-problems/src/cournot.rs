@@ -114,6 +114,7 @@ impl Cournot {
     /// The problem to solve. Its own start is one unit for each firm.
     pub fn problem(&self) -> Result<Problem<'_>, ProblemError> {
         Problem::borrowing(self.cost.len(), self, Set::Nonnegative)?
+            .with_relative_error(|x, value| self.relative_error(x, value))
             .with_own_start(vec![1.0; self.cost.len()])
     }
 
@@ -127,6 +128,15 @@ impl Cournot {
         };
         let deviation_gain = x.iter().enumerate().map(gain).fold(0.0, f64::max);
         Ok(Market { price: self.price(total), total, profits, deviation_gain })
+    }
+
+    /// The most that a firm gains by changing its quantity, for each unit and relative to the price. A firm that should
+    /// produce less counts no more than its share of the market.
+    fn relative_error(&self, x: &[f64], value: &[f64]) -> f64 {
+        let total = vector::sum(x);
+        let price = self.price(total);
+        let of_firm = |i: usize| (x[i] / total).min(value[i] / (price + self.cost[i].abs())).abs();
+        (0..x.len()).map(of_firm).fold(0.0, f64::max)
     }
 
     fn price(&self, total: f64) -> f64 {

@@ -44,7 +44,10 @@ impl Feasibility {
 
     /// The problem to solve.
     pub fn problem(&self) -> Result<Problem<'_>, ProblemError> {
-        Problem::borrowing(self.centers.columns(), self, Set::Free)
+        let reach = |i| self.radii[i] + vector::distance(self.centers.row(i), self.centers.row(0));
+        let size = (0..self.radii.len()).map(reach).fold(0.0, f64::max);
+        let pull = move |_: &[f64], value: &[f64]| if size > 0.0 { vector::norm(value) / size } else { 0.0 };
+        Ok(Problem::borrowing(self.centers.columns(), self, Set::Free)?.with_relative_error(pull))
     }
 
     /// The distance from `x` to the farthest ball, which is 0 at a common point.

@@ -5,7 +5,7 @@ use varineq_core::{
     DenseMatrix, DomainError, Jacobian, JacobianForm, JacobianPlan, Matrix, Monotonicity, Operator, Penalty,
     Problem, ProblemError, SparseMatrix,
 };
-use varineq_linalg::elementary::{exp, ln_1p};
+use varineq_linalg::elementary::{exp, ln, ln_1p};
 use varineq_linalg::{fuse_heavy, parallel, vector};
 
 use crate::check;
@@ -14,6 +14,8 @@ use crate::scratch::Scratch;
 
 /// The default weight, as a share of `|Aᵀb|_inf`.
 const DEFAULT_SHARE: f64 = 0.005;
+/// The error of a slope, relative to the size of its feature.
+const ROUNDING: f64 = 1e-14;
 
 /// Minimise `sum log(1 + exp(-b_i a_i . x)) + l1 |x|_1`, without an intercept.
 #[derive(Clone, Debug)]
@@ -22,6 +24,8 @@ pub struct Logistic {
     labels: Vec<f64>,
     l1: f64,
     norm: OnceLock<f64>,
+    /// The sum of the magnitudes of each feature.
+    column_sizes: OnceLock<Vec<f64>>,
     scratch: Scratch,
 }
 
@@ -51,7 +55,14 @@ impl Logistic {
             DEFAULT_SHARE * vector::max_abs(&correlations)
         });
         check::number("l1", l1, l1 >= 0.0, "at least 0")?;
-        Ok(Self { features, labels, l1, norm: OnceLock::new(), scratch: Scratch::default() })
+        Ok(Self {
+            features,
+            labels,
+            l1,
+            norm: OnceLock::new(),
+            column_sizes: OnceLock::new(),
+            scratch: Scratch::default(),
+        })
     }
 
     /// Standard normal features with random labels.
@@ -106,24 +117,56 @@ impl Logistic {
 
     /// The problem to solve.
     pub fn problem(&self) -> Result<Problem<'_>, ProblemError> {
-        Problem::borrowing(self.features.columns(), self, Penalty::l1(self.l1))
+        let problem = Problem::borrowing(self.features.columns(), self, Penalty::l1(self.l1))?;
+        // The sizes are found here, so that no iteration allocates.
+        let sizes = self.column_sizes.get_or_init(|| {
+            let mut sizes = vec![0.0; self.features.columns()];
+            self.features.entries().for_each(|(_, j, value)| sizes[j] += value.abs());
+            sizes
+        });
+        Ok(problem.with_relative_error(move |x, gradient| self.relative_error(x, gradient, sizes)))
+    }
+
+    /// The duality gap as a share of the objective. Without a penalty there is no such bound, and each slope is held
+    /// against the largest that it can be.
+    fn relative_error(&self, x: &[f64], gradient: &[f64], sizes: &[f64]) -> f64 {
+        let slopes = gradient.iter().zip(sizes);
+        if self.l1 == 0.0 {
+            return slopes.map(|(slope, size)| slope.abs() / size).fold(0.0, f64::max);
+        }
+        let steepest = slopes.map(|(slope, size)| slope.abs() - ROUNDING * size).fold(0.0, f64::max);
+        let objective = self.objective(x);
+        1.0 - self.dual_objective(x, steepest) / objective
+    }
+
+    fn objective(&self, x: &[f64]) -> f64 {
+        self.loss(x) + self.l1 * x.iter().map(|x| x.abs()).sum::<f64>()
+    }
+
+    /// The misclassification probabilities, shrunk into the dual's feasible set, have the entropy as their value.
+    fn dual_objective(&self, x: &[f64], steepest_slope: f64) -> f64 {
+        let shrink = (self.l1 / steepest_slope).min(1.0);
+        self.with_scores(x, |scores| {
+            fuse_heavy(
+                [scores, &self.labels],
+                [],
+                #[inline(always)]
+                move |[score, label], []| {
+                    let p = shrink / (1.0 + exp(label * score));
+                    ([], [if p > 0.0 && p < 1.0 { -p * ln(p) - (1.0 - p) * ln_1p(-p) } else { 0.0 }])
+                },
+            )[0]
+        })
     }
 
     /// The model at the weights `x`.
     pub fn fit(&self, x: &[f64]) -> Result<Fit, ProblemError> {
         ProblemError::check_vector("x", x, self.features.columns())?;
-        let objective = self.loss(x) + self.l1 * x.iter().map(|x| x.abs()).sum::<f64>();
         let mut gradient = vec![0.0; x.len()];
         self.evaluate(x, &mut gradient)?;
-        // The misclassification probabilities, shrunk into the dual's feasible set, have the entropy as their value.
-        let shrink = (self.l1 / vector::max_abs(&gradient)).min(1.0);
-        let entropy = |p: f64| if p > 0.0 && p < 1.0 { -p * p.ln() - (1.0 - p) * (-p).ln_1p() } else { 0.0 };
-        let (dual, correct) = self.with_scores(x, |scores| {
-            let margins = scores.iter().zip(&self.labels).map(|(score, label)| score * label);
-            (
-                margins.clone().map(|m| entropy(shrink / (1.0 + m.exp()))).sum::<f64>(),
-                margins.filter(|&m| m > 0.0).count(),
-            )
+        let (objective, dual) = (self.objective(x), self.dual_objective(x, vector::max_abs(&gradient)));
+        let correct = self.with_scores(x, |scores| {
+            scores.iter().zip(&self.labels).filter(|(score, label)| **score * **label > 0.0).count()
         });
         let (nonzeros, accuracy) =
             (x.iter().filter(|x| **x != 0.0).count(), correct as f64 / self.labels.len() as f64);

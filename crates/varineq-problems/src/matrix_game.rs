@@ -11,6 +11,8 @@ use crate::random::Random;
 /// With more strategies than this in all, or with as many payoffs as that would take, a game does not spell out its
 /// affine form.
 const MAX_AFFINE: usize = 6000;
+/// About this many payoffs are enough to tell their typical size.
+const SAMPLE: usize = 2003;
 
 /// A two-player zero-sum game, whose payoff the row player maximises. x is the row strategy, then the column strategy.
 #[derive(Clone, Debug)]
@@ -57,7 +59,28 @@ impl MatrixGame {
     /// The problem to solve.
     pub fn problem(&self) -> Result<Problem<'_>, ProblemError> {
         let (m, n) = (self.payoff.rows(), self.payoff.columns());
-        Problem::borrowing(m + n, self, Set::product([(m, Set::simplex()), (n, Set::simplex())]))
+        let problem =
+            Problem::borrowing(m + n, self, Set::product([(m, Set::simplex()), (n, Set::simplex())]))?;
+        let stake = self.stake();
+        Ok(problem.with_relative_error(move |_, losses| duality_gap(losses, m) / stake))
+    }
+
+    /// How much payoffs typically differ from their median, which a few huge ones do not change.
+    fn stake(&self) -> f64 {
+        let median = |values: &mut [f64]| {
+            (!values.is_empty()).then(|| *values.select_nth_unstable_by(values.len() / 2, f64::total_cmp).1)
+        };
+        let stored = self.payoff.values();
+        let mut sample: Vec<f64> = stored.iter().copied().step_by(stored.len() / SAMPLE + 1).collect();
+        let is_mostly_zero = stored.len() / self.payoff.rows() < self.payoff.columns() / 2;
+        let middle = median(&mut sample).filter(|_| !is_mostly_zero).unwrap_or(0.0);
+        sample.iter_mut().for_each(|payoff| *payoff = (*payoff - middle).abs());
+        sample.retain(|&difference| difference > 0.0);
+        // Differences in the last digits of the payoffs are rounding.
+        median(&mut sample)
+            .unwrap_or_else(|| vector::max_abs(stored))
+            .max(1e-6 * middle.abs())
+            .max(f64::MIN_POSITIVE)
     }
 
     /// The game at the strategies `x`.
@@ -66,12 +89,11 @@ impl MatrixGame {
         ProblemError::check_vector("x", x, m + self.payoff.columns())?;
         let mut losses = vec![0.0; x.len()];
         self.evaluate(x, &mut losses)?;
-        let least = |losses: &[f64]| losses.iter().copied().fold(f64::INFINITY, f64::min);
         Ok(Outcome {
             value: vector::dot(&x[m..], &losses[m..]),
             row_strategy: x[..m].to_vec(),
             column_strategy: x[m..].to_vec(),
-            duality_gap: (-least(&losses[..m]) - least(&losses[m..])).max(0.0),
+            duality_gap: duality_gap(&losses, m),
         })
     }
 
@@ -93,6 +115,12 @@ impl MatrixGame {
         (m..size).for_each(|i| matrix.row_mut(i)[..m].copy_from_slice(transpose.row(i - m)));
         Some(matrix.into())
     }
+}
+
+/// What best replies gain, given F and the number of rows.
+fn duality_gap(losses: &[f64], rows: usize) -> f64 {
+    let least = |losses: &[f64]| losses.iter().copied().fold(f64::INFINITY, f64::min);
+    (-least(&losses[..rows]) - least(&losses[rows..])).max(0.0)
 }
 
 impl Operator for MatrixGame {

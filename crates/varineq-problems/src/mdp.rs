@@ -100,7 +100,20 @@ impl Mdp {
 
     /// The problem to solve.
     pub fn problem(&self) -> Result<Problem<'_>, ProblemError> {
-        Problem::borrowing(self.rewards.rows(), self, Set::Free)
+        let problem = Problem::borrowing(self.rewards.rows(), self, Set::Free)?;
+        Ok(problem.with_relative_error(|x, value| self.relative_error(x, value)))
+    }
+
+    /// The bound on the error of the values, relative to the largest of them or of the states' best rewards.
+    fn relative_error(&self, x: &[f64], value: &[f64]) -> f64 {
+        let best_reward = |state| self.rewards.row(state).iter().copied().fold(f64::MIN, f64::max).abs();
+        let reward = (0..x.len()).map(best_reward).fold(0.0, f64::max);
+        // If no state offers more than 0, all values are 0, and only the other rewards have a size.
+        let reward = if reward > 0.0 { reward } else { vector::max_abs(self.rewards.values()) };
+        if reward == 0.0 {
+            return 0.0;
+        }
+        vector::max_abs(value) / (1.0 - self.discount) / vector::max_abs(x).max(reward)
     }
 
     /// The greedy policy at the state values `x`.

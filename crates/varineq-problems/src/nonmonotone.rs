@@ -37,7 +37,11 @@ impl NonMonotone {
 
     /// The problem to solve. Its own start is all ones.
     pub fn problem(&self) -> Result<Problem<'_>, ProblemError> {
-        Problem::borrowing(self.a.rows(), self, Set::Free)?.with_own_start(vec![1.0; self.a.rows()])
+        // F has the units of a matrix entry squared.
+        let unit = vector::max_abs(self.a.values()).max(vector::max_abs(self.b.values())).powi(2);
+        Problem::borrowing(self.a.rows(), self, Set::Free)?
+            .with_relative_error(move |_, value| vector::norm(value) / unit.max(f64::MIN_POSITIVE))
+            .with_own_start(vec![1.0; self.a.rows()])
     }
 
     /// Whether a root is the one at 0, to within 1e-3.

@@ -55,6 +55,7 @@ impl Penalty {
     }
 
     /// The function g for which `prox(input, step, output)` writes the prox of `step * g`. A projection ignores `step`.
+    /// The output comes filled with zeros.
     pub fn from_fn(prox: impl Fn(&[f64], f64, &mut [f64]) + Send + Sync + 'static) -> Self {
         Self::from_prox(Closure(Arc::new(prox)))
     }
@@ -144,6 +145,7 @@ impl<F> Clone for Closure<F> {
 impl<F: Fn(&[f64], f64, &mut [f64]) + Send + Sync> Prox for Closure<F> {
     fn apply(&mut self, input: &[f64], step: f64, output: &mut [f64]) -> Result<(), ProxError> {
         crate::prox::check_call(input.len(), input, step, output)?;
+        output.fill(0.0);
         (self.0)(input, step, output);
         match varineq_linalg::vector::all_finite(output) {
             true => Ok(()),

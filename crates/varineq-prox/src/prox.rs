@@ -5,6 +5,9 @@ use crate::{ProxError, Separable, Term};
 /// The proximal operator of a convex function g, with its scratch space and warm start.
 pub trait Prox: Send {
     /// Writes the minimiser of `step g(u) + |u - input|^2 / 2`. For a set that is the projection, whatever the step.
+    ///
+    /// Solvers pass slices of the problem's dimension, and a positive step that may be as small as 1e-30. `output` holds
+    /// stale numbers, so write every entry. A warm start may change the time that a call takes, but not its answer.
     fn apply(&mut self, input: &[f64], step: f64, output: &mut [f64]) -> Result<(), ProxError>;
 
     /// The name of the backend that does the work.

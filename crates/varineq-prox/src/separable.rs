@@ -112,6 +112,15 @@ impl Separable {
         (clamp(free, lower, upper), if stuck { 0.0 } else { slope })
     }
 
+    /// `x - prox(x - step f)` for entry `i`, in a form where a large x does not swallow a small f.
+    #[inline]
+    pub fn gap(&self, i: usize, x: f64, f: f64, step: f64) -> f64 {
+        let [lower, upper, l1, curvature, cap] = self.at(i);
+        let pushed = clamp(x, step * (f - l1), step * (f + l1));
+        let pull = clamp(curvature / (1.0 + step * curvature) * (x - pushed), -cap, cap);
+        clamp(pushed + step * pull, x - upper, x - lower)
+    }
+
     /// The prox with a positive step of its own for each entry. Slices of the wrong length give NaN.
     pub fn apply_diagonal(&self, input: &[f64], steps: &[f64], output: &mut [f64]) {
         match (&self.lower, &self.upper, &self.l1) {
@@ -137,14 +146,9 @@ impl Separable {
                     ([], [gap * gap + 0.0 * f])
                 })[0]
             }
-            _ => (0..self.dimension)
-                .map(|i| {
-                    let ([lower, upper, l1, curvature, cap], x, f) = (self.at(i), x[i], f[i]);
-                    let pushed = clamp(x, f - l1, f + l1);
-                    let pull = clamp(curvature / (1.0 + curvature) * (x - pushed), -cap, cap);
-                    (scale * clamp(pushed + pull, x - upper, x - lower)).powi(2) + 0.0 * f
-                })
-                .sum(),
+            _ => {
+                (0..self.dimension).map(|i| (scale * self.gap(i, x[i], f[i], 1.0)).powi(2) + 0.0 * f[i]).sum()
+            }
         })
     }
 

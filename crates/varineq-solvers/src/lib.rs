@@ -8,6 +8,7 @@ mod report;
 mod run;
 mod solver;
 mod stop;
+mod verdict;
 mod workspace;
 
 pub use error::SolveError;

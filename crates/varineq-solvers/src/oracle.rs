@@ -6,6 +6,7 @@ use varineq_linalg::vector;
 use varineq_prox::Separable;
 
 use crate::solver::Settings;
+use crate::verdict::{AffineSizes, Measurement, Verdict};
 use crate::workspace::Workspace;
 use crate::{Kkt, Point, Stop};
 
@@ -13,6 +14,8 @@ use crate::{Kkt, Point, Stop};
 const PROX_SHARE: f64 = 0.01;
 /// A prox with this step moves a point into the domain of g, and no further.
 const VANISHING_STEP: f64 = 1e-30;
+/// A tolerance says nothing if it does not settle x to this share of its length.
+const VAGUE: f64 = 1e-2;
 
 /// A method's only access to F and the prox. It counts every call, enforces the limits and keeps the best point.
 pub struct Oracle<'a> {
@@ -22,23 +25,13 @@ pub struct Oracle<'a> {
     pub(crate) began: Instant,
     pub(crate) evaluations: u64,
     pub(crate) proxes: u64,
-    pub(crate) checks: u64,
-    pub(crate) first_residual: f64,
-    pub(crate) last_residual: f64,
-    pub(crate) best: Best,
+    pub(crate) verdict: Verdict,
+    start_length: f64,
+    affine_sizes: Option<AffineSizes>,
     pub(crate) method: String,
     pub(crate) warnings: Vec<String>,
     pub(crate) certificate: Option<Vec<f64>>,
     scratch: [Vec<f64>; 2],
-}
-
-pub(crate) struct Best {
-    pub(crate) x: Vec<f64>,
-    pub(crate) residual: f64,
-    pub(crate) kkt: Option<Kkt>,
-    pub(crate) solved: bool,
-    /// Whether the next measured point replaces it, because their residuals cannot be compared.
-    pub(crate) is_provisional: bool,
 }
 
 impl<'a> Oracle<'a> {
@@ -50,21 +43,14 @@ impl<'a> Oracle<'a> {
     ) -> Self {
         Self {
             problem,
+            verdict: Verdict::new(problem, &settings, start),
+            start_length: vector::norm(start),
+            affine_sizes: None,
             settings,
             workspace,
             began: Instant::now(),
             evaluations: 0,
             proxes: 0,
-            checks: 0,
-            first_residual: f64::INFINITY,
-            last_residual: f64::INFINITY,
-            best: Best {
-                x: start.to_vec(),
-                residual: f64::INFINITY,
-                kkt: None,
-                solved: false,
-                is_provisional: false,
-            },
             method: String::new(),
             warnings: Vec::new(),
             certificate: None,
@@ -87,7 +73,7 @@ impl<'a> Oracle<'a> {
     /// Writes the prox of `step * g` at `input`.
     pub fn prox(&mut self, input: &[f64], step: f64, output: &mut [f64]) -> Result<(), Stop> {
         // The residual sees an error in a short step magnified by the inverse of its length.
-        let tolerance = PROX_SHARE * self.target() * step.clamp(1e-4, 1.0);
+        let tolerance = self.prox_tolerance() * step.clamp(1e-4, 1.0);
         let prox = &mut self.workspace.proxes(self.problem)?.steps;
         prox.set_tolerance(tolerance);
         self.proxes += 1;
@@ -119,14 +105,91 @@ impl<'a> Oracle<'a> {
     ///
     /// The point is kept if it is the best so far, and ends the run with [`Stop::Solved`] if it meets the tolerance.
     pub fn check(&mut self, x: &[f64], value: &[f64]) -> Result<f64, Stop> {
-        let tolerance = PROX_SHARE * self.target();
+        self.check_with(x, value, None)
+    }
+
+    /// [`check`](Self::check) for a point with multipliers.
+    pub(crate) fn check_with(&mut self, x: &[f64], value: &[f64], kkt: Option<&Kkt>) -> Result<f64, Stop> {
+        let tolerance = self.prox_tolerance();
         let prox = self.workspace.proxes(self.problem)?.checks();
         prox.set_tolerance(tolerance);
         let margin = if prox.is_expensive() { 1.0 - PROX_SHARE } else { 1.0 };
         self.proxes += 1;
         let residual = natural_residual(prox, x, value, &mut self.scratch)?;
-        self.record(x, residual, Some(margin), || None)?;
-        Ok(residual)
+        let mut relative_error = None;
+        if self.verdict.passes(residual, margin) {
+            relative_error = Some(self.relative_error(x, value, residual)?);
+        }
+        let outcome = self.verdict.record(Measurement { x, residual, relative_error, kkt });
+        if self.verdict.is_solved() && !self.knows_relative_error() {
+            self.warn_if_vague(x, value, residual);
+        }
+        outcome.and(self.verdict.check_noise(residual)).map(|()| residual)
+    }
+
+    fn knows_relative_error(&self) -> bool {
+        self.problem.has_relative_error() || self.problem.operator().affine().is_some()
+    }
+
+    /// The error in the problem's own terms, or 0 if it has none. For an affine F it is the natural residual at a step
+    /// that suits the units, relative to the length of x.
+    pub(crate) fn relative_error(&mut self, x: &[f64], value: &[f64], residual: f64) -> Result<f64, Stop> {
+        if let Some(error) = self.problem.relative_error(x, value) {
+            return Ok(if error.is_nan() { f64::INFINITY } else { error });
+        }
+        let Some(affine) = self.problem.operator().affine() else { return Ok(0.0) };
+        let sizes = *self.affine_sizes.get_or_insert_with(|| AffineSizes::new(affine, self.start_length));
+        let (length, step) = sizes.length_and_step(x);
+        let bound = step.max(1.0) * residual / length;
+        if bound <= self.verdict.allowance() {
+            return Ok(bound);
+        }
+        let mut image = std::mem::take(&mut self.scratch[1]);
+        let outcome = self.descend(x, step, value, &mut image);
+        let error = vector::distance(x, &image) / length;
+        self.scratch[1] = image;
+        outcome.map(|()| error)
+    }
+
+    /// Warns if a solved point passes only because x or F is tiny.
+    fn warn_if_vague(&mut self, x: &[f64], value: &[f64], residual: f64) {
+        if residual == 0.0 || self.settings.relative_tolerance > 0.0 {
+            return;
+        }
+        let (length, force) = (vector::norm(x), vector::norm(value));
+        let has_gained_little = residual > VAGUE * self.verdict.first_residual();
+        let tiny = if residual > VAGUE * length && (has_gained_little || VAGUE * force > residual) {
+            format!("x has a length of only {length:.0e}")
+        } else if has_gained_little
+            && VAGUE * force <= self.verdict.target()
+            && self.is_flat(x, value, residual)
+        {
+            format!("F has a length of only {force:.0e}, and hardly changes with x")
+        } else {
+            return;
+        };
+        self.warn(format!(
+            "{tiny}, so the tolerance says little about this answer; choose units in which x and F are near 1, or \
+             use a relative tolerance"
+        ));
+    }
+
+    /// Whether F changes by less than the residual over a sizeable move. That tells a tiny F from a good start.
+    fn is_flat(&mut self, x: &[f64], value: &[f64], residual: f64) -> bool {
+        let mut probe = Point { x: x.to_vec(), value: value.to_vec() };
+        let step = VAGUE * vector::norm(x) / residual;
+        self.descend(x, step, value, &mut probe.x).is_ok()
+            && vector::distance(x, &probe.x) > 0.1 * step * residual
+            && self.evaluate(&probe.x, &mut probe.value).is_ok()
+            && vector::distance(value, &probe.value) < residual
+    }
+
+    /// Adds a warning to the report, once.
+    pub(crate) fn warn(&mut self, text: impl Into<String>) {
+        let text = text.into();
+        if !self.warnings.contains(&text) {
+            self.warnings.push(text);
+        }
     }
 
     /// Moves `start` into the set, evaluates F there and checks the point.
@@ -137,8 +200,7 @@ impl<'a> Oracle<'a> {
         self.project(start, &mut point.x)?;
         match (self.evaluate(&point.x, &mut point.value), self.problem.own_start()) {
             (Err(Stop::Domain), Some(own)) if own != start => {
-                self.warnings
-                    .push("F is undefined at the given start, so the problem's own start was used".into());
+                self.warn("F is undefined at the given start, so the problem's own start was used");
                 return self.first_point(own);
             }
             (outcome, _) => outcome?,
@@ -171,45 +233,9 @@ impl<'a> Oracle<'a> {
         Ok(())
     }
 
-    /// The residual that counts as solved.
-    pub(crate) fn target(&self) -> f64 {
-        let scale = if self.first_residual.is_finite() { self.first_residual } else { 0.0 };
-        self.settings.tolerance.max(self.settings.relative_tolerance * scale)
-    }
-
-    /// Notes a measured point. It solves the problem if its residual is within `margin` times the target.
-    pub(crate) fn record(
-        &mut self,
-        x: &[f64],
-        residual: f64,
-        margin: Option<f64>,
-        kkt: impl FnOnce() -> Option<Kkt>,
-    ) -> Result<(), Stop> {
-        let noise = self.problem.noise();
-        let is_noise = residual <= noise && noise > self.target() && margin.is_some();
-        let residual = if residual < noise { noise } else { residual };
-        self.checks += 1;
-        self.last_residual = residual;
-        if !self.first_residual.is_finite() {
-            self.first_residual = residual;
-        }
-        let solved = margin.is_some_and(|margin| residual <= margin * self.target());
-        if (solved || self.best.is_provisional || residual < self.best.residual) && residual.is_finite() {
-            self.best.is_provisional = false;
-            self.best.x.clear();
-            self.best.x.extend_from_slice(x);
-            (self.best.residual, self.best.kkt, self.best.solved) = (residual, kkt(), solved);
-        }
-        match (self.best.solved, is_noise) {
-            (true, _) => Err(Stop::Solved),
-            (_, true) => Err(Stop::Stalled("the residual has reached the error in F".into())),
-            _ => Ok(()),
-        }
-    }
-
-    /// Makes way for natural residuals, after KKT residuals that certified nothing.
-    pub(crate) fn retire_kkt(&mut self) {
-        self.best.is_provisional = self.best.kkt.as_ref().is_some_and(|kkt| kkt.is_residual);
+    /// How far off an inexact prox may be. Once the residual passes and the run goes on, only exact answers help.
+    fn prox_tolerance(&self) -> f64 {
+        if self.verdict.best().relative_error.is_some() { 0.0 } else { PROX_SHARE * self.verdict.target() }
     }
 
     /// The prox entry by entry, if it has that form. Callers count their uses with [`count_prox`](Self::count_prox).

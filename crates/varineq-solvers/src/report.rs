@@ -7,7 +7,8 @@ use crate::{Iterate, Run, Stop};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Status {
-    /// The residual at the returned point is at most the tolerance.
+    /// The residual at the returned point is at most the tolerance, and its
+    /// [relative error](varineq_core::Problem::with_relative_error) is small, if the problem has one.
     Solved,
     /// The limit on evaluations was reached.
     EvaluationLimit,
@@ -90,10 +91,9 @@ pub struct Report {
 impl Report {
     /// The report of a run that was interrupted before it had checked any point.
     pub fn at_start(method: &str, start: &[f64]) -> Self {
-        let (status, message) = Stop::Interrupted.explain();
         Self {
-            status,
-            message,
+            status: Status::Interrupted,
+            message: Stop::Interrupted.advice(method),
             warnings: Vec::new(),
             method: method.into(),
             backend: "none".into(),

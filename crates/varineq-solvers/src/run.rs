@@ -91,7 +91,7 @@ impl<'a> Run<'a> {
 
     /// How the run ended, or `None` while it goes on.
     pub fn status(&self) -> Option<Status> {
-        self.state.as_ref().err().map(|stop| self.judge(stop).explain().0)
+        self.state.as_ref().err().map(|stop| self.judge(stop).status())
     }
 
     /// The counts and the present iterate. Once the run has ended, the iterate is the best point.
@@ -102,12 +102,15 @@ impl<'a> Run<'a> {
             iteration: self.iterations,
             operator_evaluations: oracle.evaluations,
             prox_evaluations: oracle.proxes,
-            residual: Some(oracle.last_residual).filter(|residual| self.checked && residual.is_finite()),
-            best_residual: oracle.best.residual,
+            residual: Some(oracle.verdict.last_residual())
+                .filter(|residual| self.checked && residual.is_finite()),
+            best_residual: oracle.verdict.best().residual,
             elapsed: oracle.began.elapsed(),
             iterate: match &self.state {
                 Ok(state) => state.iterate(),
-                Err(_) => Iterate::new(&oracle.best.x, self.last_step.0).with_fast(self.last_step.1),
+                Err(_) => {
+                    Iterate::new(&oracle.verdict.best().x, self.last_step.0).with_fast(self.last_step.1)
+                }
             },
         }
     }
@@ -126,14 +129,14 @@ impl<'a> Run<'a> {
     fn advance(&mut self) -> Result<(), Stop> {
         let (Ok(state), oracle) = (&mut self.state, &mut self.oracle) else { return Ok(()) };
         oracle.checkpoint()?;
-        let checks = oracle.checks;
+        let checks = oracle.verdict.measurements();
         self.average.iter_mut().for_each(|average| average.remember(state.iterate().x));
         let mut outcome = state.step(oracle);
         if matches!(outcome, Ok(()) | Err(Stop::Solved)) {
             self.iterations += 1;
             self.average.iter_mut().for_each(|average| average.add(state.iterate().step));
         }
-        if outcome.is_ok() && oracle.checks == checks && self.iterations >= self.next_check {
+        if outcome.is_ok() && oracle.verdict.measurements() == checks && self.iterations >= self.next_check {
             let iterate = state.iterate();
             if iterate.value.is_none() || oracle.has_expensive_prox() {
                 // Spacing that grows with the run keeps both the checks and the overshoot to a few percent of it.
@@ -147,34 +150,44 @@ impl<'a> Run<'a> {
             }
             .map(drop);
         }
-        self.checked = oracle.checks > checks;
+        self.checked = oracle.verdict.measurements() > checks;
         outcome?;
-        tracing::trace!(iteration = self.iterations, residual = oracle.last_residual, "step");
+        tracing::trace!(iteration = self.iterations, residual = oracle.verdict.last_residual(), "step");
         self.watch_progress()
     }
 
     fn watch_progress(&mut self) -> Result<(), Stop> {
         let oracle = &self.oracle;
-        // The best residual rises only when one kind of residual gives way to another.
-        if !(PROGRESS * self.milestone.1..=self.milestone.1).contains(&oracle.best.residual) {
-            self.milestone = (oracle.evaluations, oracle.best.residual);
+        // The shortfall rises only when one kind of error gives way to another.
+        let shortfall = oracle.verdict.shortfall();
+        if !(PROGRESS * self.milestone.1..=self.milestone.1).contains(&shortfall) {
+            self.milestone = (oracle.evaluations, shortfall);
         }
         // A switching method may come back from any height, so it is judged only when it ends.
         let in_fast_mode = self.state.as_ref().is_ok_and(|state| state.iterate().fast);
-        if oracle.last_residual > RUNAWAY * oracle.first_residual && !in_fast_mode {
+        if self.has_grown_by(RUNAWAY) && !in_fast_mode {
             return Err(Stop::Diverged);
         }
         let idle = oracle.evaluations.max(self.iterations).saturating_sub(self.milestone.0);
         // A plateau may end, but rounding error will not.
         let patience = oracle.settings.patience;
-        let is_rounding =
-            || oracle.best.residual <= ROUNDING * (oracle.first_residual + vector::norm(&oracle.best.x));
+        let is_rounding = || {
+            let best = oracle.verdict.best();
+            best.relative_error.is_none()
+                && best.residual <= ROUNDING * (oracle.verdict.first_residual() + vector::norm(&best.x))
+        };
         if idle > 2 * self.milestone.0
             && (idle > patience || (idle > patience / 50 && idle.is_multiple_of(64) && is_rounding()))
         {
             return Err(Stop::Stalled("the residual has stopped improving".into()));
         }
         Ok(())
+    }
+
+    /// A start whose residual passed only for its tiny units is no measure of growth.
+    fn has_grown_by(&self, factor: f64) -> bool {
+        let verdict = &self.oracle.verdict;
+        verdict.last_residual() > factor * verdict.first_residual().max(verdict.target())
     }
 
     fn end(&mut self, stop: Stop) {
@@ -186,9 +199,9 @@ impl<'a> Run<'a> {
 
     /// The real reason behind a stop.
     fn judge<'s>(&self, stop: &'s Stop) -> &'s Stop {
-        let grew = self.oracle.last_residual > GROWTH * self.oracle.first_residual;
+        let grew = self.has_grown_by(GROWTH);
         match stop {
-            _ if self.oracle.best.solved => &Stop::Solved,
+            _ if self.oracle.verdict.is_solved() => &Stop::Solved,
             Stop::Solved => &Stop::Stalled(Cow::Borrowed(
                 "the method stopped at a point that does not meet the tolerance",
             )),
@@ -199,17 +212,23 @@ impl<'a> Run<'a> {
 
     /// The report as it would be if the run stopped now.
     pub(crate) fn report(&self) -> Report {
-        let (status, message) = self.judge(self.state.as_ref().err().unwrap_or(&Stop::Interrupted)).explain();
+        let stop = self.judge(self.state.as_ref().err().unwrap_or(&Stop::Interrupted));
         let oracle = &self.oracle;
+        let mut message = stop.advice(&oracle.method);
+        if let Some((message, error)) = message.as_mut().zip(oracle.verdict.best().relative_error) {
+            *message = format!(
+                "the residual is small only because of the units, and the relative error is still {error:.1e}; {message}"
+            );
+        }
         Report {
-            status,
+            status: stop.status(),
             message,
             warnings: oracle.warnings.clone(),
             method: oracle.method.clone(),
             backend: oracle.workspace.used_prox().map_or("none", |prox| prox.backend()).into(),
-            x: oracle.best.x.clone(),
-            residual: oracle.best.residual,
-            kkt: oracle.best.kkt.clone(),
+            x: oracle.verdict.best().x.clone(),
+            residual: oracle.verdict.best().residual,
+            kkt: oracle.verdict.best().kkt.clone(),
             certificate: oracle.certificate.clone(),
             average: self
                 .average

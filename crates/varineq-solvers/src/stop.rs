@@ -35,44 +35,51 @@ pub(crate) const EMPTY_SET: Cow<'static, str> =
     Cow::Borrowed("the constraints contradict one another, so the set is empty");
 
 impl Stop {
-    /// The status, and the advice that goes with it.
-    pub(crate) fn explain(&self) -> (Status, Option<String>) {
-        let (status, advice) = match self {
-            Self::Solved => return (Status::Solved, None),
-            Self::Domain => (
-                Status::DomainError,
-                "F is undefined or not finite at a point that the method needed; start inside its domain, and use a \
-                 method that stays in the set and shortens its steps, such as anderson or agraal"
-                    .into(),
-            ),
-            Self::EvaluationLimit => (
-                Status::EvaluationLimit,
-                "the evaluations ran out; raise the limit, start again from this point, or try another method".into(),
-            ),
-            Self::TimeLimit => {
-                (Status::TimeLimit, "the time ran out; raise the limit, or start again from this point".into())
-            }
-            Self::Interrupted => (Status::Interrupted, "the run was stopped; start from this point to go on".into()),
-            Self::Diverged => (
-                Status::Diverged,
-                "the iterates ran away; use a smaller step or an adaptive method, and check that F is monotone and \
-                 that a solution exists"
-                    .into(),
-            ),
-            Self::Stalled(reason) => (
-                Status::Stalled,
-                format!(
-                    "{reason}; the tolerance may lie below rounding error, F may not be monotone, or there may be no \
-                     solution: loosen the tolerance, rescale the data or try another method"
-                ),
-            ),
-            Self::Infeasible(reason) => (Status::Infeasible, format!("{reason}; check the bounds and their signs")),
-            Self::Backend(error) => {
-                (Status::BackendFailure, format!("{error}; try another backend, or rescale the constraints"))
-            }
-            Self::Invalid(error) => (Status::Stalled, error.to_string()),
+    pub(crate) fn status(&self) -> Status {
+        match self {
+            Self::Solved => Status::Solved,
+            Self::Domain => Status::DomainError,
+            Self::EvaluationLimit => Status::EvaluationLimit,
+            Self::TimeLimit => Status::TimeLimit,
+            Self::Interrupted => Status::Interrupted,
+            Self::Diverged => Status::Diverged,
+            Self::Stalled(_) | Self::Invalid(_) => Status::Stalled,
+            Self::Infeasible(_) => Status::Infeasible,
+            Self::Backend(_) => Status::BackendFailure,
+        }
+    }
+
+    /// What went wrong and what to try, now that `method` has failed.
+    pub(crate) fn advice(&self, method: &str) -> Option<String> {
+        let careful = match method {
+            "anderson" => "agraal",
+            "agraal" => "anderson",
+            _ => "anderson or agraal",
         };
-        (status, Some(advice))
+        Some(match self {
+            Self::Solved => return None,
+            Self::Domain => format!(
+                "F is undefined or not finite at a point that the method needed; start inside its domain, bound x away \
+                 from its edge, or try {careful}"
+            ),
+            Self::EvaluationLimit => {
+                "the evaluations ran out; raise the limit, start again from this point, or try another method"
+                    .into()
+            }
+            Self::TimeLimit => "the time ran out; raise the limit, or start again from this point".into(),
+            Self::Interrupted => "the run was stopped; start from this point to go on".into(),
+            Self::Diverged => format!(
+                "the iterates ran away; check that F is monotone and that a solution exists, shorten any step that you \
+                 have set, or try {careful}"
+            ),
+            Self::Stalled(reason) => format!(
+                "{reason}; the tolerance may lie below rounding error, F may not be monotone, or there may be no \
+                 solution: loosen the tolerance, rescale the data or try another method"
+            ),
+            Self::Infeasible(reason) => format!("{reason}; check the bounds and their signs"),
+            Self::Backend(error) => format!("{error}; try another backend, or rescale the constraints"),
+            Self::Invalid(error) => error.to_string(),
+        })
     }
 }
 

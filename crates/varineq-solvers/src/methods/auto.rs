@@ -1,6 +1,7 @@
 use varineq_core::{Backend, Monotonicity};
 
-use super::Anderson;
+use super::anderson::Anderson;
+use super::fallback::WithFallback;
 use super::newton::{Plan, Structure};
 use crate::{Iterate, Method, Oracle, SolveError, State, Stop};
 
@@ -12,8 +13,8 @@ const STEPS_BEFORE_ANALYSIS: u64 = 200;
 /// [`Newton`](super::Newton) where the declared structure makes it cheap, and [`Anderson`] otherwise.
 ///
 /// Where Newton's method is dear but fits in memory, Anderson's gets as much work first. If Newton's fails, Anderson's
-/// carries on from the best point. A problem with a chosen backend always goes to Anderson's, which uses it. A
-/// convex program with scaled KKT residuals stays with Newton's, if that fits.
+/// carries on. A problem with a chosen backend always goes to Anderson's, which uses it. A convex program with scaled
+/// KKT residuals stays with Newton's, if that fits.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Auto {
     anderson: Anderson,
@@ -33,20 +34,28 @@ impl Method for Auto {
 
     fn start(&self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
         oracle.set_method("anderson");
-        let structure =
-            (oracle.problem().backend() == Backend::Auto).then(|| Structure::find(oracle)).transpose()?;
-        let next = match structure.flatten() {
-            None => Next::Nothing,
-            Some(structure) if structure.is_costly_to_analyse() && !is_convex_program(oracle) => {
-                Next::Analyse(structure, STEPS_BEFORE_ANALYSIS)
+        let next = if oracle.problem().backend() != Backend::Auto {
+            Next::never(oracle, "only first-order methods use the backend that was chosen")
+        } else {
+            match Structure::find(oracle)? {
+                None => Next::never(oracle, "Newton's method cannot use it on this set"),
+                Some(structure) if structure.is_costly_to_analyse() && !is_convex_program(oracle) => {
+                    Next::Analyse(structure, STEPS_BEFORE_ANALYSIS)
+                }
+                Some(structure) => Next::after_analysis(structure, oracle, start),
             }
-            Some(structure) => Next::after_analysis(structure, oracle, start),
         };
-        let (state, next) = match next {
-            Next::Newton(plan, 0) => (plan.start(oracle, start, true)?, Next::Anderson),
-            later => (self.anderson.start(oracle, start)?, later),
-        };
-        Ok(Box::new(Relay { anderson: self.anderson, state, next }))
+        match next {
+            Next::Nothing => self.anderson.start(oracle, start),
+            Next::Newton(plan, 0) if is_convex_program(oracle) => plan.start(oracle, start),
+            Next::Newton(plan, 0) => {
+                Ok(Box::new(WithFallback::new(plan.start(oracle, start)?, self.anderson, start)))
+            }
+            next => Ok(Box::new(Waiting {
+                relay: WithFallback::alone(self.anderson.start(oracle, start)?),
+                next,
+            })),
+        }
     }
 }
 
@@ -56,13 +65,11 @@ fn is_convex_program(oracle: &Oracle<'_>) -> bool {
     problem.has_scaled_kkt() && problem.operator().monotonicity() != Monotonicity::NotMonotone
 }
 
-/// What follows the running method, and after how many more of its steps.
+/// What follows Anderson's method, and after how many more of its steps.
 enum Next {
     Nothing,
     Analyse(Structure, u64),
     Newton(Plan, u64),
-    /// Once Newton's method has failed.
-    Anderson,
 }
 
 impl Next {
@@ -73,49 +80,44 @@ impl Next {
                 let steps = plan.cost as u64;
                 Self::Newton(plan, steps)
             }
-            Err(_) => Self::Nothing,
+            Err(_) => Self::never(oracle, "its factors would not fit in memory"),
         }
+    }
+
+    /// Whoever wrote a Jacobian should know that it goes unused. Built-in operators bring theirs unasked.
+    fn never(oracle: &mut Oracle<'_>, reason: &str) -> Self {
+        let (problem, operator) = (oracle.problem(), oracle.problem().operator());
+        if operator.jacobian_plan().is_some() && !problem.has_relative_error() && operator.affine().is_none()
+        {
+            oracle.warn(format!("the Jacobian was ignored, since {reason}"));
+        }
+        Self::Nothing
     }
 }
 
-struct Relay {
-    anderson: Anderson,
-    state: Box<dyn State>,
+/// Anderson's method, until it has spent what Newton's would.
+struct Waiting {
+    relay: WithFallback,
     next: Next,
 }
 
-impl Relay {
-    fn hand_over(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
-        let best = oracle.best.x.clone();
-        match std::mem::replace(&mut self.next, Next::Nothing) {
-            Next::Analyse(structure, _) => self.next = Next::after_analysis(structure, oracle, &best),
-            Next::Newton(plan, _) => {
-                (self.state, self.next) = (plan.start(oracle, &best, true)?, Next::Anderson)
-            }
-            Next::Anderson => {
-                oracle.retire_kkt();
-                oracle.set_method("anderson");
-                self.state = self.anderson.start(oracle, &best)?;
-            }
-            Next::Nothing => {}
-        }
-        Ok(())
-    }
-}
-
-impl State for Relay {
+impl State for Waiting {
     fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
-        match &mut self.next {
-            Next::Analyse(_, 0) | Next::Newton(_, 0) => self.hand_over(oracle)?,
-            Next::Analyse(_, steps) | Next::Newton(_, steps) => *steps -= 1,
-            Next::Nothing | Next::Anderson => {}
-        }
-        match self.state.step(oracle) {
-            Err(Stop::Stalled(_)) if matches!(self.next, Next::Anderson) && !is_convex_program(oracle) => {
-                self.hand_over(oracle)
+        self.next = match std::mem::replace(&mut self.next, Next::Nothing) {
+            Next::Analyse(structure, 0) => {
+                let best = oracle.verdict.best().x.clone();
+                Next::after_analysis(structure, oracle, &best)
             }
-            outcome => outcome,
-        }
+            Next::Newton(plan, 0) => {
+                let best = oracle.verdict.best().x.clone();
+                self.relay.interrupt_with(plan.start(oracle, &best)?);
+                Next::Nothing
+            }
+            Next::Analyse(structure, steps) => Next::Analyse(structure, steps - 1),
+            Next::Newton(plan, steps) => Next::Newton(plan, steps - 1),
+            Next::Nothing => Next::Nothing,
+        };
+        self.relay.step(oracle)
     }
 
     fn has_average(&self) -> bool {
@@ -123,6 +125,6 @@ impl State for Relay {
     }
 
     fn iterate(&self) -> Iterate<'_> {
-        self.state.iterate()
+        self.relay.iterate()
     }
 }

@@ -4,6 +4,7 @@
 mod anderson;
 mod auto;
 mod catalogue;
+mod fallback;
 mod fixed;
 mod golden;
 mod newton;

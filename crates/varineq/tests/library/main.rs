@@ -4,6 +4,7 @@ mod allocation;
 mod classes;
 mod grid;
 mod lq_game;
+mod units;
 
 use varineq::{Problem, Report, Solver};
 

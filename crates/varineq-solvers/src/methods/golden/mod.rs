@@ -80,8 +80,9 @@ impl Golden {
     pub(crate) fn start(rule: StepRule, oracle: &mut Oracle<'_>, point: Point) -> Result<Self, Stop> {
         let zeros = || vec![0.0; point.x.len()];
         let (anchor, next_anchor, shifted, next) = (zeros(), zeros(), zeros(), point.clone());
-        let force =
-            Some(vector::norm(&point.value)).filter(|&norm| norm > 0.0).unwrap_or(oracle.last_residual);
+        let force = Some(vector::norm(&point.value))
+            .filter(|&norm| norm > 0.0)
+            .unwrap_or(oracle.verdict.last_residual());
         let mut tiny = (1e-9 * vector::norm(&point.x)).max(1e-6) / force;
         let mut this = Self {
             rule,

@@ -1,13 +1,21 @@
 //! Second-order methods for declared structure.
 
 mod affine;
+mod linearised;
 mod memory;
-mod smooth;
+mod metric;
+mod separable;
+mod steps;
 
-use varineq_core::{JacobianForm, JacobianPlan};
+use varineq_core::{Jacobian, JacobianForm, JacobianPlan};
+use varineq_linalg::{Matrix, SparseFactor};
 use varineq_prox::{Polyhedral, Separable};
 
 pub(crate) use self::affine::Cache;
+use self::separable::OnSeparable;
+use self::steps::Steps;
+use super::anderson::Anderson;
+use super::fallback::WithFallback;
 use crate::{Method, Oracle, SolveError, State, Stop};
 
 /// Factorisations do this many flops in the time that a pass over memory does one.
@@ -22,8 +30,8 @@ const QUICK_ANALYSIS: f64 = 1e6;
 /// - An affine operator on a polyhedral set is solved on its KKT system: by pivoting if it is small, dense and
 ///   strongly monotone, and otherwise by an interior-point method with an active-set finish. The report has
 ///   multipliers, or a certificate if there is no solution.
-/// - An operator with a Jacobian, on a separable set or penalty, gets semismooth Newton steps under the safeguard of
-///   [`Anderson`](super::Anderson).
+/// - An operator with a Jacobian, on a separable set or penalty, gets damped Newton steps. If they fail,
+///   [`Anderson`] takes over.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Newton;
@@ -41,7 +49,9 @@ impl Method for Newton {
                     .into(),
             )
         })?;
-        structure.plan(oracle, start)?.start(oracle, start, false)
+        let is_affine = matches!(structure, Structure::Affine { .. });
+        let state = structure.plan(oracle, start)?.start(oracle, start)?;
+        Ok(if is_affine { state } else { Box::new(WithFallback::new(state, Anderson::default(), start)) })
     }
 }
 
@@ -81,12 +91,12 @@ impl Structure {
     pub(crate) fn plan(self, oracle: &mut Oracle<'_>, x: &[f64]) -> Result<Plan, SolveError> {
         match self {
             Self::Affine { set, .. } => affine::plan(oracle, set),
-            Self::Smooth { separable, jacobian, .. } => smooth::plan(oracle, separable, jacobian, x),
+            Self::Smooth { separable, jacobian, .. } => plan_steps(oracle, separable, jacobian, x),
         }
     }
 }
 
-type Starter = Box<dyn FnOnce(&mut Oracle<'_>, &[f64], bool) -> Result<Box<dyn State>, Stop> + Send>;
+type Starter = Box<dyn FnOnce(&mut Oracle<'_>, &[f64]) -> Result<Box<dyn State>, Stop> + Send>;
 
 /// A run of Newton's method that is ready to start.
 pub(crate) struct Plan {
@@ -96,16 +106,42 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    /// With a successor, the run stalls where it would otherwise go on at the pace of its safeguard.
-    pub(crate) fn start(
-        self,
-        oracle: &mut Oracle<'_>,
-        start: &[f64],
-        has_successor: bool,
-    ) -> Result<Box<dyn State>, Stop> {
+    pub(crate) fn start(self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
         oracle.set_method("newton");
-        (self.starter)(oracle, start, has_successor)
+        (self.starter)(oracle, start)
     }
+}
+
+fn plan_steps(
+    oracle: &Oracle<'_>,
+    separable: Separable,
+    jacobian: JacobianPlan,
+    x: &[f64],
+) -> Result<Plan, SolveError> {
+    let n = x.len() as f64;
+    let (entries, flops, bytes) = match jacobian.form {
+        JacobianForm::LowRank => (3.0 * n, 100.0 * n, 0.0),
+        JacobianForm::Sparse => match oracle.problem().operator().jacobian(x) {
+            Some(Jacobian::Matrix(Matrix::Sparse(matrix))) if matrix.rows() == matrix.columns() => {
+                let factor = SparseFactor::analyse(&matrix, false)
+                    .map_err(|e| SolveError::Unsuitable(e.to_string()))?;
+                (matrix.parts().2.len() as f64, factor.flops(), factor.bytes())
+            }
+            _ => (n, n, 0.0),
+        },
+        _ => (n * n, n.powi(3) * 2.0 / 3.0, 24.0 * n * n),
+    };
+    memory::reserve(bytes)?;
+    let [evaluation, building] =
+        [jacobian.evaluation_flops, jacobian.jacobian_flops].map(|flops| flops.unwrap_or(2.0 * entries));
+    let cost = in_steps(30.0 * flops + 10.0 * FACTOR_SPEED * building, evaluation, x.len());
+    Ok(Plan {
+        cost,
+        starter: Box::new(|oracle, start| {
+            let point = oracle.first_point(start)?;
+            Ok(Box::new(Steps::new(oracle, Box::new(OnSeparable::new(separable)), point)))
+        }),
+    })
 }
 
 /// Work in factorisations, as a number of first-order steps on the same problem.

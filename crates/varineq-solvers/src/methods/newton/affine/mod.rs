@@ -27,6 +27,7 @@ pub(crate) use self::setup::Cache;
 use self::setup::{Setup, Style};
 use super::{Plan, in_steps};
 use crate::stop::EMPTY_SET;
+use crate::verdict::Measurement;
 use crate::{Iterate, Kkt, Oracle, SolveError, State, Stop};
 
 /// Factorisations in a typical run.
@@ -65,7 +66,7 @@ pub(super) fn plan(oracle: &mut Oracle<'_>, set: Polyhedral) -> Result<Plan, Sol
     let evaluation = 2.0 * model.matrix.values().len() as f64;
     Ok(Plan {
         cost: if cheap_prox { in_steps(flops, evaluation, problem.dimension()) } else { 0.0 },
-        starter: Box::new(move |oracle, start, _| {
+        starter: Box::new(move |oracle, start| {
             let stage = if pivots { Stage::Pivot } else { Stage::Warm };
             let mut stages = Stages {
                 model,
@@ -137,7 +138,7 @@ impl Stages {
         let kkt = quality::measure(&self.model, &self.setup, oracle.problem(), &mut pair);
         let residual = quality::worst(&kkt);
         self.x.clone_from(&pair.x);
-        oracle.record(&pair.x, residual, None, || Some(kkt.clone()))?;
+        oracle.verdict.record(Measurement { x: &pair.x, residual, relative_error: None, kkt: Some(&kkt) })?;
         if self.best.as_ref().is_none_or(|(_, best)| residual < quality::worst(best)) {
             self.best = Some((pair, kkt));
         }
@@ -151,7 +152,21 @@ impl Stages {
         let residual = quality::worst(&kkt);
         self.setup.last = Some(pair.clone());
         let by_kkt = |oracle: &mut Oracle<'_>, margin| {
-            oracle.record(&pair.x, residual, Some(margin), || Some(kkt.clone()))
+            if !oracle.verdict.passes(residual, margin) {
+                return oracle.verdict.check_noise(residual);
+            }
+            let mut error = 0.0;
+            if !kkt.scaled {
+                let mut value = vec![0.0; pair.x.len()];
+                oracle.problem().operator().evaluate(&pair.x, &mut value)?;
+                error = oracle.relative_error(&pair.x, &value, residual).unwrap_or(f64::INFINITY);
+            }
+            oracle.verdict.record(Measurement {
+                x: &pair.x,
+                residual,
+                relative_error: Some(error),
+                kkt: Some(&kkt),
+            })
         };
         if kkt.scaled {
             by_kkt(oracle, margin)?;
@@ -161,16 +176,13 @@ impl Stages {
         if !self.cheap_prox && kkt.primal.max(kkt.complementarity) <= ROUNDING * vector::norm(&pair.x) {
             by_kkt(oracle, KKT_MARGIN)?;
         }
-        if residual > 1e3 * oracle.target().max(oracle.problem().noise()) {
+        if residual > 1e3 * oracle.verdict.floor() {
             return Ok(());
         }
         let mut value = vec![0.0; pair.x.len()];
         oracle.evaluate(&pair.x, &mut value)?;
-        oracle.retire_kkt();
-        let outcome = oracle.check(&pair.x, &value);
-        if oracle.best.x == pair.x && oracle.best.kkt.is_none() {
-            oracle.best.kkt = Some(Kkt { is_residual: false, ..kkt.clone() });
-        }
+        oracle.verdict.retire_kkt();
+        let outcome = oracle.check_with(&pair.x, &value, Some(&Kkt { is_residual: false, ..kkt.clone() }));
         match outcome {
             Ok(_) => Ok(()),
             Err(stop @ (Stop::Solved | Stop::Stalled(_))) => Err(stop),
@@ -229,7 +241,7 @@ impl Stages {
         };
         let pair = scaled.scaling.unscale(&pair);
         let residual = self.offer(oracle, pair)?;
-        let target = oracle.target().max(oracle.problem().noise());
+        let target = oracle.verdict.floor();
         if (exact && residual <= target) || (oracle.problem().has_scaled_kkt() && residual <= AMPLE * target)
         {
             self.certify(oracle, KKT_MARGIN)?;
@@ -261,9 +273,9 @@ impl Stages {
     }
 
     fn advance(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
-        let (checks, mut outcome) = (oracle.checks, Ok(()));
+        let (checks, mut outcome) = (oracle.verdict.measurements(), Ok(()));
         // A step must measure a point, or the driver would project the iterate to do so.
-        while outcome.is_ok() && oracle.checks == checks {
+        while outcome.is_ok() && oracle.verdict.measurements() == checks {
             outcome = match std::mem::replace(&mut self.stage, Stage::Prove) {
                 Stage::Pivot => self.pivot(oracle),
                 Stage::Warm => self.warm(oracle),

@@ -8,6 +8,10 @@ const GEOMETRIC_PASSES: usize = 20;
 const RUIZ_PASSES: usize = 10;
 /// Equilibration stops once every row and column has its largest entry within this factor of 1.
 const BALANCED: f64 = 2.0;
+/// An entry or a bound this many times the usual size sets no scale.
+const OUTLIER: f64 = 1e5;
+/// About this many entries are enough to tell their usual size.
+const SAMPLE: usize = 2003;
 
 /// A change of units that brings the entries, the variables and the multipliers near 1.
 ///
@@ -81,10 +85,22 @@ fn geometric_factors(model: &Model) -> [Vec<f64>; 2] {
     shifts.map(|shifts| shifts.into_iter().map(|shift| power_of_two(shift.exp2())).collect())
 }
 
+/// The size past which a bound is unlikely to bind, and must not set a scale. `response` is how far F alone moves x.
+fn reach(model: &Model, factors: &[f64], response: Option<f64>) -> f64 {
+    let constraints = || model.lower.iter().zip(&model.upper).zip(factors);
+    // Bounds that keep x away from 0 show a size that it must have.
+    let forced = constraints().map(|((lower, upper), factor)| lower.max(-upper) * factor).fold(0.0, f64::max);
+    let sizes =
+        constraints().flat_map(|((lower, upper), factor)| [lower, upper].map(|bound| (bound * factor).abs()));
+    let nearest = sizes.filter(|size| size.is_normal()).fold(f64::INFINITY, f64::min);
+    let known = forced.max(response.unwrap_or(0.0));
+    OUTLIER * if known > 0.0 { known } else { nearest }
+}
+
 impl Scaling {
     /// Geometric scaling of the rows if asked for, Ruiz equilibration of the KKT matrix, and then a balance between the
     /// sizes of variables and multipliers.
-    pub(super) fn new(model: &Model, geometric: bool) -> Self {
+    pub(super) fn new(model: &Model, geometric: bool, dense: bool) -> Self {
         let (m, n) = model.shape();
         let (mut matrix, mut rows) = (Matrix::clone(&model.matrix), Matrix::clone(&model.rows));
         let (mut constraints, ones) = (vec![1.0; m + n], vec![1.0; n]);
@@ -97,7 +113,11 @@ impl Scaling {
         if geometric && m > 0 {
             rescale(&mut matrix, &mut rows, geometric_factors(model));
         }
-        let mut cost = power_of_two(1.0 / vector::max_abs(matrix.values()));
+        // A few huge entries are left to the equilibration, or all others would vanish beside the rows.
+        let sample = matrix.values().iter().copied().step_by(matrix.values().len() / SAMPLE + 1);
+        let usual = typical(sample).map_or(f64::INFINITY, |size| OUTLIER * size);
+        let largest = vector::max_abs(matrix.values());
+        let mut cost = power_of_two(1.0 / if largest > usual { usual / OUTLIER } else { largest });
         matrix.scale(&vec![cost; n], &ones);
         for _ in 0..RUIZ_PASSES {
             let (mut by_row, mut by_column, mut transposed) = (vec![0.0; m], vec![0.0; n], vec![0.0; n]);
@@ -114,13 +134,21 @@ impl Scaling {
             by_row.iter_mut().chain(&mut by_column).for_each(|most| *most = power_of_two(1.0 / most.sqrt()));
             rescale(&mut matrix, &mut rows, [by_row, by_column]);
         }
+        let dual = typical((0..n).map(|j| cost * model.offset[j] / constraints[m + j]));
+        let is_linear = vector::max_abs(matrix.values()) == 0.0;
+        let reach = if geometric || m == 0 || dense {
+            reach(model, &constraints, dual.filter(|_| !is_linear))
+        } else {
+            f64::INFINITY
+        };
         let bounds_of = |range: std::ops::Range<usize>| {
-            typical(range.flat_map(|c| [model.lower[c], model.upper[c]].map(|bound| bound * constraints[c])))
+            let bounds =
+                range.flat_map(|c| [model.lower[c], model.upper[c]].map(|bound| bound * constraints[c]));
+            typical(bounds.filter(|bound| bound.abs() <= reach))
         };
         let primal = bounds_of(0..m).or_else(|| bounds_of(m..m + n));
-        let dual = typical((0..n).map(|j| cost * model.offset[j] / constraints[m + j]));
         let size = match (primal, dual) {
-            (Some(primal), Some(dual)) if dual > primal || vector::max_abs(matrix.values()) == 0.0 => {
+            (Some(primal), Some(dual)) if dual > primal || is_linear => {
                 let shrink = power_of_two(primal / dual);
                 matrix.scale(&vec![shrink; n], &ones);
                 cost *= shrink;

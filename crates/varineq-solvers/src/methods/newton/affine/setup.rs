@@ -81,7 +81,7 @@ impl Setup {
             Some(scaled) => Ok(scaled),
             empty => {
                 let dense = style == Style::Natural && is_dense(model);
-                let scaling = Scaling::new(model, !dense && style != Style::Plain);
+                let scaling = Scaling::new(model, !dense && style != Style::Plain, dense);
                 if self.units.is_empty() {
                     self.units = scaling.units();
                 }

@@ -1,8 +1,12 @@
+//! Semismooth Newton rounds on a linearised problem.
+
 use varineq_core::Jacobian;
 use varineq_linalg::{DenseMatrix, Matrix, fuse, vector};
 use varineq_prox::Separable;
 
 use super::linear::LinearSolver;
+use crate::methods::newton::linearised::Linearisation;
+use crate::methods::newton::metric;
 use crate::{Oracle, Point, Stop};
 
 const MAX_ROUNDS: usize = 15;
@@ -11,44 +15,41 @@ const ACCURACY: f64 = 1e-3;
 /// Coordinate sweeps before each Newton round. They cost far less than its factorisation, and settle the active set.
 const SWEEPS: usize = 10;
 
-/// The problem with F replaced by `F(x) + (J + shift)(u - x)`.
-pub(super) struct Model<'a> {
+pub(super) struct Rounds<'a> {
     separable: &'a Separable,
     base: &'a Point,
     jacobian: &'a Jacobian,
-    shift: f64,
+    /// What the damping adds to the diagonal.
+    shifts: Vec<f64>,
     /// The inverse of the diagonal, as the metric of the prox.
     steps: Vec<f64>,
     /// J, if it is dense and symmetric. The model is then a minimisation, whose value keeps the rounds from cycling.
     hessian: Option<&'a DenseMatrix>,
 }
 
-impl<'a> Model<'a> {
-    pub(super) fn new(
-        separable: &'a Separable,
-        base: &'a Point,
-        jacobian: &'a Jacobian,
-        shift: f64,
-        step: f64,
-    ) -> Self {
-        let mut steps = super::linear::diagonal(jacobian, base.x.len());
+impl<'a> Rounds<'a> {
+    pub(super) fn new(separable: &'a Separable, linear: &Linearisation<'a>) -> Self {
+        let &Linearisation { base, jacobian, weights, damping } = linear;
+        let diagonal = metric::diagonal(jacobian, base.x.len());
         let hessian = match jacobian {
             Jacobian::Matrix(matrix @ Matrix::Dense(dense)) if matrix.is_symmetric() => Some(dense),
             _ => None,
         };
-        let hessian = hessian.filter(|_| !separable.is_free() && steps.iter().all(|&entry| entry >= 0.0));
-        let least = if hessian.is_some() { 0.0 } else { 1e-6 / step };
-        steps.iter_mut().for_each(|entry| *entry = 1.0 / (entry.abs().max(least) + shift));
-        Self { separable, base, jacobian, shift, steps, hessian }
+        let hessian = hessian.filter(|_| !separable.is_free() && diagonal.iter().all(|&entry| entry >= 0.0));
+        let shifts: Vec<f64> = weights.iter().map(|weight| damping * weight).collect();
+        let slopes = if hessian.is_some() { &diagonal } else { weights };
+        let steps = slopes.iter().zip(&shifts).map(|(slope, shift)| 1.0 / (slope + shift)).collect();
+        Self { separable, base, jacobian, shifts, steps, hessian }
     }
 
-    /// Writes a feasible approximate solution, or returns `false` if none was found.
+    /// A feasible approximate solution, if one is found.
     pub(super) fn solve(
         &self,
         oracle: &mut Oracle<'_>,
         solver: &mut LinearSolver,
-        best: &mut [f64],
-    ) -> Result<bool, Stop> {
+    ) -> Result<Option<Vec<f64>>, Stop> {
+        let units: Vec<f64> = self.steps.iter().map(|step| step.sqrt()).collect();
+        let mut best = self.base.x.clone();
         let mut u = self.base.clone();
         let [mut direction, mut added] = [(); 2].map(|()| vec![0.0; u.x.len()]);
         let first = self.linearise(&u, &mut direction, &mut added);
@@ -64,13 +65,13 @@ impl<'a> Model<'a> {
             }
             if least <= ACCURACY * first
                 || round == MAX_ROUNDS
-                || !solver.solve(self.jacobian, &added, &mut direction)
+                || !solver.solve(self.jacobian, &units, &added, &mut direction)
             {
                 break;
             }
             u = self.search(u, &direction);
         }
-        Ok(least.is_finite() && vector::all_finite(best))
+        Ok((least.is_finite() && vector::all_finite(&best)).then_some(best))
     }
 
     /// The Newton equation at u, as `(J + diag(added)) d = rhs`, and the residual of u.
@@ -79,14 +80,12 @@ impl<'a> Model<'a> {
     fn linearise(&self, u: &Point, rhs: &mut [f64], added: &mut [f64]) -> f64 {
         let mut square = 0.0;
         for (i, &step) in self.steps.iter().enumerate() {
-            let (image, slope) = self.separable.entry(i, u.x[i] - step * u.value[i], step);
-            let gap = image - u.x[i];
+            let slope = self.separable.entry(i, u.x[i] - step * u.value[i], step).1;
+            let gap = -self.separable.gap(i, u.x[i], u.value[i], step);
             square += gap * gap / step;
             (rhs[i], added[i]) = match slope {
                 0.0 => (gap, f64::INFINITY),
-                // The gap would lose a small value to rounding.
-                1.0 if image == u.x[i] - step * u.value[i] => (-u.value[i], self.shift),
-                _ => (gap / (slope * step), self.shift + (1.0 - slope) / (slope * step)),
+                _ => (gap / (slope * step), self.shifts[i] + (1.0 - slope) / (slope * step)),
             };
         }
         square.sqrt()
@@ -102,7 +101,7 @@ impl<'a> Model<'a> {
     fn search(&self, u: Point, direction: &[f64]) -> Point {
         let mut change = vec![0.0; direction.len()];
         self.jacobian.apply(direction, &mut change);
-        vector::add_scaled(&mut change, self.shift, direction);
+        fuse([&self.shifts, direction], [&mut change], |[shift, d], [sum]| ([sum + shift * d], []));
         if self.hessian.is_none() {
             return self.moved(&u, 1.0, direction, &change);
         }
@@ -132,7 +131,7 @@ impl<'a> Model<'a> {
             let change = image - std::mem::replace(&mut x[i], image);
             if change != 0.0 {
                 vector::add_scaled(value, change, hessian.row(i));
-                value[i] += self.shift * change;
+                value[i] += self.shifts[i] * change;
             }
         }
     }

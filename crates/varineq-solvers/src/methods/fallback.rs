@@ -1,0 +1,73 @@
+//! Newton's method with Anderson's behind it, so that trying the first never loses a problem.
+
+use varineq_core::Monotonicity;
+
+use super::anderson::Anderson;
+use crate::{Iterate, Method, Oracle, State, Stop};
+
+/// What takes over.
+enum Reserve {
+    /// A run that has not begun, and the start that the user gave.
+    Fresh(Anderson, Vec<f64>),
+    /// A run that was paused, and goes on as if nothing had happened.
+    Paused(Box<dyn State>),
+}
+
+pub(super) struct WithFallback {
+    state: Box<dyn State>,
+    reserve: Option<Reserve>,
+}
+
+impl WithFallback {
+    /// `state`, and if that fails a new run of `anderson`.
+    pub(super) fn new(state: Box<dyn State>, anderson: Anderson, start: &[f64]) -> Self {
+        Self { state, reserve: Some(Reserve::Fresh(anderson, start.to_vec())) }
+    }
+
+    pub(super) fn alone(state: Box<dyn State>) -> Self {
+        Self { state, reserve: None }
+    }
+
+    /// Pauses the present run for as long as `state` does not fail.
+    pub(super) fn interrupt_with(&mut self, state: Box<dyn State>) {
+        self.reserve = Some(Reserve::Paused(std::mem::replace(&mut self.state, state)));
+    }
+}
+
+impl Reserve {
+    fn take_over(self, oracle: &mut Oracle<'_>) -> Result<Box<dyn State>, Stop> {
+        oracle.verdict.retire_kkt();
+        oracle.set_method("anderson");
+        match self {
+            Self::Paused(state) => Ok(state),
+            Self::Fresh(anderson, start) => {
+                // Unless F is monotone, a small residual may lie in a dead end.
+                let monotonicity = oracle.problem().operator().monotonicity();
+                let trusts_best = matches!(monotonicity, Monotonicity::Strong | Monotonicity::Monotone);
+                let start = if trusts_best { oracle.verdict.best().x.clone() } else { start };
+                anderson.start(oracle, &start)
+            }
+        }
+    }
+}
+
+impl State for WithFallback {
+    fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        let outcome = self.state.step(oracle);
+        if let Err(Stop::Stalled(_) | Stop::Domain | Stop::Diverged) = outcome
+            && let Some(reserve) = self.reserve.take()
+        {
+            self.state = reserve.take_over(oracle)?;
+            return Ok(());
+        }
+        outcome
+    }
+
+    fn has_average(&self) -> bool {
+        false
+    }
+
+    fn iterate(&self) -> Iterate<'_> {
+        self.state.iterate()
+    }
+}

@@ -1,0 +1,175 @@
+//! Josephy's Newton method: linearise F, solve the linear problem on the same set, and accept the answer or damp it.
+//!
+//! Damping adds a multiple of the metric to the Jacobian, which makes a step one of the proximal point method.
+
+use std::collections::VecDeque;
+
+use varineq_core::Jacobian;
+use varineq_linalg::vector;
+
+use super::linearised::{Linearisation, Subproblem};
+use super::metric::{self, force_length, move_length};
+use crate::{Iterate, Oracle, Point, State, Stop};
+
+/// The damping at first, and its least value, relative to the one that would keep a step as long as x.
+const FIRST_DAMPING: f64 = 1e-3;
+const LEAST_DAMPING: f64 = 1e-7;
+/// How often one step raises its damping tenfold before it gives up.
+const MAX_DAMPINGS: usize = 10;
+/// The shares of a step that are tried before it is damped more.
+const LENGTHS: [f64; 4] = [1.0, 0.5, 0.15, 0.02];
+/// A step is kept if it beats the worst of this many points. Policy iteration, for one, is not monotone in its merit.
+const WINDOW: usize = 4;
+/// Steps in a row that may fail to halve the residual.
+const PATIENCE: usize = 25;
+
+pub(super) struct Steps {
+    subproblem: Box<dyn Subproblem>,
+    base: Point,
+    /// The potential plus the penalty at the base, if F has a potential.
+    objective: Option<f64>,
+    /// The points before the base, newest first.
+    earlier: VecDeque<Point>,
+    damping: f64,
+    length: f64,
+    /// The steps since the residual last halved, and what it was then.
+    idle: usize,
+    mark: f64,
+}
+
+impl Steps {
+    pub(super) fn new(oracle: &Oracle<'_>, subproblem: Box<dyn Subproblem>, base: Point) -> Self {
+        let mut steps = Self {
+            subproblem,
+            base,
+            objective: None,
+            earlier: VecDeque::new(),
+            damping: FIRST_DAMPING,
+            length: 1.0,
+            idle: 0,
+            mark: f64::INFINITY,
+        };
+        steps.objective = steps.objective_at(oracle, &steps.base.x);
+        steps
+    }
+
+    fn objective_at(&self, oracle: &Oracle<'_>, x: &[f64]) -> Option<f64> {
+        let penalty = self.subproblem.penalty(x)?;
+        Some(oracle.problem().operator().potential(x)? + penalty)
+    }
+
+    /// Looks along the way to `target` for a point to keep, and returns it with its objective and its share of the way.
+    fn search(
+        &self,
+        oracle: &mut Oracle<'_>,
+        linear: &Linearisation<'_>,
+        target: &[f64],
+    ) -> Result<Option<(Point, Option<f64>, f64)>, Stop> {
+        let merit = |point: &Point| self.subproblem.merit(point, linear.weights);
+        let worst_merit = self.earlier.iter().map(merit).fold(merit(&self.base), f64::max);
+        let mut trial = Point { x: target.to_vec(), value: vec![0.0; target.len()] };
+        for length in LENGTHS {
+            if length < 1.0 {
+                vector::combine(&mut trial.x, 1.0 - length, &self.base.x, length, target);
+                self.subproblem.round_into_bounds(&mut trial.x);
+            }
+            match oracle.evaluate(&trial.x, &mut trial.value) {
+                Err(Stop::Domain) => continue,
+                outcome => outcome?,
+            }
+            let objective = self.objective_at(oracle, &trial.x);
+            let is_better = match objective.zip(self.objective) {
+                // Near the solution, the objective no longer resolves progress.
+                Some((new, old)) if (new - old).abs() > 1e-12 * old.abs() => new < old,
+                _ => {
+                    merit(&trial) < (1.0 - 0.01 * length) * worst_merit
+                        || (length == 1.0 && is_proximal_step(linear, &trial))
+                }
+            };
+            if is_better {
+                return Ok(Some((trial, objective, length)));
+            }
+        }
+        Ok(None)
+    }
+
+    fn keep(&mut self, oracle: &mut Oracle<'_>, point: Point, objective: Option<f64>) -> Result<(), Stop> {
+        let has_descended =
+            objective.zip(self.objective).is_some_and(|(new, old)| new < old - 1e-3 * old.abs());
+        self.earlier.truncate(WINDOW - 2);
+        self.earlier.push_front(std::mem::replace(&mut self.base, point));
+        self.objective = objective;
+        self.subproblem.check(oracle, &self.base)?;
+        let shortfall = oracle.verdict.shortfall();
+        // The shortfall rises only when one kind of error gives way to another.
+        if has_descended || !(self.mark / 2.0..=self.mark).contains(&shortfall) {
+            (self.idle, self.mark) = (0, shortfall);
+        }
+        self.idle += 1;
+        if self.idle > PATIENCE {
+            Err(Stop::Stalled("Newton's steps have stopped gaining".into()))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// Whether the error of the linearisation is small beside the damping. The step is then as good as an exact one of the
+/// proximal point method, which nears the solutions of a monotone problem even while the merit rises.
+fn is_proximal_step(linear: &Linearisation<'_>, trial: &Point) -> bool {
+    let (mut step, mut error) = (trial.x.clone(), trial.x.clone());
+    vector::add_scaled(&mut step, -1.0, &linear.base.x);
+    linear.jacobian.apply(&step, &mut error);
+    vector::add_scaled(&mut error, 1.0, &linear.base.value);
+    vector::add_scaled(&mut error, -1.0, &trial.value);
+    force_length(linear.weights, &error) < 0.5 * linear.damping * move_length(linear.weights, &step)
+}
+
+/// The declared Jacobian, with a warning if it cannot be used.
+fn jacobian_at(oracle: &mut Oracle<'_>, x: &[f64]) -> Result<Jacobian, Stop> {
+    let n = x.len();
+    let fault = match oracle.problem().operator().jacobian(x) {
+        Some(jacobian) if jacobian.fits(n) => return Ok(jacobian),
+        Some(jacobian) if !jacobian.has_size(n) => format!("has the wrong size, and should be {n} x {n}"),
+        Some(_) => "is not finite at some point".into(),
+        None => "is missing at some point".into(),
+    };
+    oracle.warn(format!("the Jacobian {fault}, so it was ignored"));
+    Err(Stop::Stalled(format!("the Jacobian {fault}").into()))
+}
+
+impl State for Steps {
+    fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        let jacobian = jacobian_at(oracle, &self.base.x)?;
+        let weights = metric::weights(&jacobian, &self.base, self.objective.is_some());
+        // Damping in proportion to the residual keeps quadratic convergence, even where solutions are not isolated.
+        let merit = self.subproblem.merit(&self.base, &weights);
+        let nearness = merit / (merit + move_length(&weights, &self.base.x));
+        for _ in 0..MAX_DAMPINGS {
+            let damping = (self.damping * nearness).max(1e-14);
+            let linear = Linearisation { base: &self.base, jacobian: &jacobian, weights: &weights, damping };
+            if let Some(target) = self.subproblem.solve(oracle, &linear)?
+                && let Some((point, objective, length)) = self.search(oracle, &linear, &target)?
+            {
+                tracing::debug!(merit, damping, length, "Newton step");
+                self.damping = if length == 1.0 {
+                    (self.damping / 5.0).max(LEAST_DAMPING)
+                } else {
+                    self.damping / length
+                };
+                self.length = length;
+                return self.keep(oracle, point, objective);
+            }
+            self.damping = (10.0 * self.damping).max(0.1);
+        }
+        Err(Stop::Stalled("no Newton step makes progress".into()))
+    }
+
+    fn has_average(&self) -> bool {
+        false
+    }
+
+    fn iterate(&self) -> Iterate<'_> {
+        self.base.iterate(self.length).with_fast(true)
+    }
+}
