@@ -55,6 +55,7 @@ macro_rules! step_rule_setters {
 use step_rule_setters;
 
 /// The state of a golden-ratio method between steps k - 1 and k. A step changes it only once it is accepted.
+#[derive(Clone)]
 pub(crate) struct Golden {
     pub(crate) rule: StepRule,
     /// x_k and F(x_k).

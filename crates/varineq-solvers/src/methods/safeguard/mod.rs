@@ -1,23 +1,29 @@
 //! Fast steps while they help, and aGRAAL when they do not.
 //!
-//! aGRAAL is moved only to a point that beats the best merit, and only a few times before that is halved. So either
-//! the merit is halved without end, or aGRAAL runs undisturbed from some point on. Both give convergence.
+//! One aGRAAL sequence is never disturbed, and gets half of all evaluations beyond a bounded loan. So whatever the
+//! fast steps do, a run costs at most twice as much as that sequence alone, plus a constant.
+
+mod budget;
+mod slope;
+mod tracks;
 
 use varineq_linalg::vector;
 
-use super::golden::{Golden, StepRule};
+use self::budget::Budget;
+use self::slope::SlopeWatch;
+use self::tracks::Tracks;
 use crate::{Iterate, Oracle, Point, State, Stop};
 
 /// aGRAAL steps before a fast phase. The number doubles whenever one fails.
 const SAFE_STEPS: u64 = 6;
 /// Failed phases in a row after which a run that may give up does so.
 const FAILURES: u32 = 3;
-/// Failed phases in a row whose small gains aGRAAL takes over. The proof of convergence needs a limit.
+/// Failed phases in a row whose small gains aGRAAL takes over. More would keep it from settling.
 const SMALL_GAINS: u32 = 8;
 /// What a fast step must shrink the merit by to prolong its phase.
 const PROGRESS: f64 = 0.999;
-/// The largest step of aGRAAL, relative to its first, so that it scales with the units of F.
-const STEP_RANGE: f64 = 1e12;
+/// The trunk takes this many steps in a row when the budget is spent, so that an iterative prox can start warm.
+const TRUNK_TURN: u64 = 16;
 
 /// aGRAAL is on a plateau if a whole safe phase leaves this share of its merit.
 const PLATEAU: f64 = 0.9;
@@ -43,6 +49,13 @@ pub(crate) struct Incumbent {
     pub(crate) merit: f64,
 }
 
+impl Incumbent {
+    fn copy_from(&mut self, other: &Self) {
+        self.point.copy_from(&other.point);
+        self.merit = other.merit;
+    }
+}
+
 /// A source of proposals. Nothing is assumed of them but feasibility.
 pub(crate) trait Accelerator: Send {
     /// How many proposals in a row may fail to improve the merit.
@@ -65,44 +78,50 @@ enum Phase {
 
 pub(crate) struct Safeguarded<A> {
     accelerator: A,
-    golden: Golden,
+    tracks: Tracks,
+    budget: Budget,
+    /// While the trunk has its turn, which interrupts the phase: the steps it has left.
+    trunk_turn: Option<u64>,
+    slope: SlopeWatch,
     phase: Phase,
     gives_up: bool,
     /// Fast phases in a row that have not halved the record.
     failures: u32,
-    /// The mean step of the last safe phase.
+    /// The mean step s of the last safe phase. The merit is `|x - P(x - s F(x))|`, so s carries the units of F.
     step: f64,
-    /// The merit is `|x - P(x - s F(x))|` for this s, which is fixed once and carries the units of F.
-    merit_step: Option<f64>,
-    /// The least merit at the start or end of any phase.
-    record: f64,
-    /// Where aGRAAL began its safe phase, and its merit there.
-    departure: (Vec<f64>, f64),
+    /// The best point at the start or end of any phase.
+    record: Incumbent,
+    /// Where aGRAAL began its safe phase.
+    departure: Point,
     best: Incumbent,
     trial: Point,
+    probe: Point,
     image: Vec<f64>,
 }
 
 impl<A: Accelerator> Safeguarded<A> {
     pub(crate) fn start(accelerator: A, oracle: &mut Oracle<'_>, point: Point) -> Result<Self, Stop> {
-        let (trial, image) = (point.clone(), point.x.clone());
-        let best = Incumbent { point: point.clone(), merit: f64::INFINITY };
-        let mut golden = Golden::start(StepRule::default(), oracle, point)?;
-        golden.rule.max_step = STEP_RANGE * golden.step;
-        let (phase, step) = (Phase::Safe { steps_left: SAFE_STEPS, step_sum: 0.0 }, golden.step);
+        let unmeasured = || Incumbent { point: point.clone(), merit: f64::INFINITY };
+        let tracks = Tracks::start(oracle, point.clone())?;
+        let mut budget = Budget::new();
+        // In a relay, other methods have run before.
+        budget.earn(oracle.evaluations.div_ceil(2));
         Ok(Self {
             accelerator,
-            golden,
-            phase,
+            step: tracks.trunk().step,
+            tracks,
+            budget,
+            trunk_turn: None,
+            slope: SlopeWatch::new(),
+            phase: Phase::Safe { steps_left: SAFE_STEPS, step_sum: 0.0 },
             gives_up: false,
             failures: 0,
-            step,
-            merit_step: None,
-            record: f64::INFINITY,
-            departure: (image.clone(), 0.0),
-            best,
-            trial,
-            image,
+            record: unmeasured(),
+            best: unmeasured(),
+            departure: point.clone(),
+            trial: point.clone(),
+            probe: point.clone(),
+            image: point.x,
         })
     }
 
@@ -116,27 +135,29 @@ impl<A: Accelerator> Safeguarded<A> {
     }
 
     fn merit_of_trial(&mut self, oracle: &mut Oracle<'_>) -> Result<f64, Stop> {
-        let step = *self.merit_step.get_or_insert(self.step);
-        oracle.descend(&self.trial.x, step, &self.trial.value, &mut self.image)?;
-        // Far enough away, the step is lost in the rounding of x, which must not look like a solution.
-        Ok(vector::distance(&self.trial.x, &self.image) + f64::EPSILON * vector::norm(&self.trial.x))
+        merit(oracle, &self.trial, self.step, &mut self.image)
     }
 
     fn begin_fast_phase(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
-        self.trial.copy_from(&self.golden.point);
-        let merit = self.merit_of_trial(oracle)?;
-        self.record = self.record.min(merit);
+        self.trial.copy_from(&self.tracks.leader().point);
         self.best.point.copy_from(&self.trial);
-        self.best.merit = merit;
-        let is_plateau = self.failures > 0 && merit > PLATEAU * self.departure.1;
+        self.best.merit = self.merit_of_trial(oracle)?;
+        // The step has changed, and the merit with it.
+        if self.record.merit.is_finite() {
+            self.record.merit = merit(oracle, &self.record.point, self.step, &mut self.image)?;
+        }
+        if self.best.merit < self.record.merit {
+            self.record.copy_from(&self.best);
+        }
+        let is_plateau = self.failures > 0
+            && self.best.merit > PLATEAU * merit(oracle, &self.departure, self.step, &mut self.image)?;
         if is_plateau {
             match self.leap(oracle) {
                 Err(Stop::Diverged | Stop::Backend(_)) => {}
                 other => other?,
             }
         }
-        self.departure.0.copy_from_slice(&self.golden.point.x);
-        self.departure.1 = merit;
+        self.departure.copy_from(&self.tracks.leader().point);
         let outcome = Outcome::Fresh { step: self.step, after_failure: self.failures > 0 };
         self.phase = Phase::Fast { outcome, idle: 0, mark: self.best.merit };
         Ok(())
@@ -149,7 +170,13 @@ impl<A: Accelerator> Safeguarded<A> {
         while bisections < BISECTIONS && near < LONGEST_LEAP {
             let length: f64 = if far.is_finite() { (near + far) / 2.0 } else { f64::max(2.0 * near, 1.0) };
             bisections += usize::from(far.is_finite());
-            vector::combine(&mut self.image, 1.0 + length, &self.golden.point.x, -length, &self.departure.0);
+            vector::combine(
+                &mut self.image,
+                1.0 + length,
+                &self.tracks.leader().point.x,
+                -length,
+                &self.departure.x,
+            );
             oracle.project(&self.image, &mut self.trial.x)?;
             let merit = match oracle.evaluate(&self.trial.x, &mut self.trial.value) {
                 Err(Stop::Domain) => f64::INFINITY,
@@ -167,16 +194,16 @@ impl<A: Accelerator> Safeguarded<A> {
     }
 
     fn end_fast_phase(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
-        tracing::debug!(merit = self.best.merit, record = self.record, "back to aGRAAL");
-        let has_halved = self.best.merit < self.record / 2.0;
-        if has_halved || (self.best.merit < self.record && self.failures < SMALL_GAINS) {
+        tracing::debug!(merit = self.best.merit, record = self.record.merit, "back to aGRAAL");
+        let has_halved = self.best.merit < self.record.merit / 2.0;
+        if has_halved || (self.best.merit < self.record.merit && self.failures < SMALL_GAINS) {
             // The driver checks only some points when the prox is expensive.
             if oracle.has_expensive_prox() {
                 oracle.check(&self.best.point.x, &self.best.point.value)?;
             }
-            self.golden.restart(&self.best.point, self.step);
-            self.departure.0.copy_from_slice(&self.best.point.x);
-            (self.record, self.departure.1) = (self.best.merit, self.best.merit);
+            self.tracks.branch_at(&self.best.point, self.step);
+            self.departure.copy_from(&self.best.point);
+            self.record.copy_from(&self.best);
         }
         self.failures = if has_halved { 0 } else { self.failures + 1 };
         self.phase = Phase::Safe { steps_left: self.safe_steps(), step_sum: 0.0 };
@@ -188,6 +215,12 @@ impl<A: Accelerator> Safeguarded<A> {
 
     /// Proposes and measures one point, or returns `None` if the accelerator has none.
     fn try_proposal(&mut self, oracle: &mut Oracle<'_>, last: Outcome) -> Result<Option<Outcome>, Stop> {
+        if self.slope.is_suspicious()
+            && let Some(longer) = self.slope.probe(oracle, &self.best.point, self.step, &mut self.probe)?
+        {
+            self.step = longer;
+            return Ok(None);
+        }
         if !self.accelerator.propose(oracle, &self.best, &mut self.trial, last)? {
             return Ok(None);
         }
@@ -196,16 +229,51 @@ impl<A: Accelerator> Safeguarded<A> {
             other => other?,
         }
         let merit = self.merit_of_trial(oracle)?;
+        self.slope.observe(&self.best.point, &self.trial, self.step);
+        self.budget.reward(self.best.merit.min(self.record.merit), merit);
         if merit < self.best.merit {
             self.best.point.copy_from(&self.trial);
             self.best.merit = merit;
         }
         Ok(Some(Outcome::Evaluated { merit }))
     }
+
+    /// Gives up the branch and the present phase if the trunk has overtaken them.
+    fn end_trunk_turn(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        let trunk = self.tracks.trunk();
+        // The driver checks only some points when the prox is expensive.
+        if oracle.has_expensive_prox() {
+            oracle.check(&trunk.point.x, &trunk.point.value)?;
+        }
+        let trunk_merit = merit(oracle, &trunk.point, self.step, &mut self.image)?;
+        if trunk_merit < self.best.merit.min(self.record.merit) / 2.0 {
+            self.departure.copy_from(&trunk.point);
+            self.tracks.drop_branch();
+            self.phase = Phase::Safe { steps_left: self.safe_steps(), step_sum: 0.0 };
+        }
+        Ok(())
+    }
+}
+
+fn merit(oracle: &mut Oracle<'_>, point: &Point, step: f64, image: &mut [f64]) -> Result<f64, Stop> {
+    oracle.descend(&point.x, step, &point.value, image)?;
+    // Far enough away, the step is lost in the rounding of x, which must not look like a solution.
+    Ok(vector::distance(&point.x, image) + f64::EPSILON * vector::norm(&point.x))
 }
 
 impl<A: Accelerator> State for Safeguarded<A> {
     fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        if self.trunk_turn == Some(0) {
+            self.trunk_turn = None;
+            self.end_trunk_turn(oracle)?;
+        }
+        if self.trunk_turn.is_none() && self.budget.is_spent(oracle.evaluations) {
+            self.trunk_turn = Some(TRUNK_TURN);
+        }
+        if let Some(steps_left) = &mut self.trunk_turn {
+            *steps_left -= 1;
+            return self.tracks.step_trunk(oracle, &mut self.budget);
+        }
         if let Phase::Safe { steps_left: 0, step_sum } = self.phase {
             self.step = step_sum / self.safe_steps() as f64;
             self.begin_fast_phase(oracle)?;
@@ -227,9 +295,9 @@ impl<A: Accelerator> State for Safeguarded<A> {
                 Err(stop) => return Err(stop),
             }
         }
-        self.golden.step(oracle)?;
+        self.tracks.step_leader(oracle, &mut self.budget)?;
         if let Phase::Safe { steps_left, step_sum } = &mut self.phase {
-            (*steps_left, *step_sum) = (*steps_left - 1, *step_sum + self.golden.step);
+            (*steps_left, *step_sum) = (*steps_left - 1, *step_sum + self.tracks.leader().step);
         }
         Ok(())
     }
@@ -240,7 +308,8 @@ impl<A: Accelerator> State for Safeguarded<A> {
 
     fn iterate(&self) -> Iterate<'_> {
         match self.phase {
-            Phase::Safe { .. } => self.golden.iterate(),
+            _ if self.trunk_turn.is_some() => self.tracks.trunk().iterate(),
+            Phase::Safe { .. } => self.tracks.leader().iterate(),
             Phase::Fast { outcome: Outcome::Evaluated { merit }, .. } if merit < 1e6 * self.best.merit => {
                 self.trial.iterate(self.step).with_fast(true)
             }

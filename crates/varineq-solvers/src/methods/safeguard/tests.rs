@@ -56,6 +56,51 @@ fn rubbish_proposals_cost_little_and_never_prevent_convergence() {
     }
 }
 
+/// Shrinks the best point by just enough to keep its phase going.
+#[derive(Clone, Debug)]
+struct Creep;
+
+impl Accelerator for Creep {
+    fn patience(&self) -> u64 {
+        20
+    }
+
+    fn propose(
+        &mut self,
+        _: &mut Oracle<'_>,
+        best: &Incumbent,
+        trial: &mut Point,
+        _: Outcome,
+    ) -> Result<bool, Stop> {
+        trial.x.iter_mut().zip(&best.point.x).for_each(|(shrunk, x)| *shrunk = 0.998 * x);
+        Ok(true)
+    }
+}
+
+impl Method for Creep {
+    fn name(&self) -> &str {
+        "creep"
+    }
+
+    fn start(&self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
+        let point = oracle.first_point(start)?;
+        Ok(Box::new(Safeguarded::start(Self, oracle, point)?))
+    }
+}
+
+#[test]
+fn creeping_proposals_at_most_double_the_cost() {
+    for damping in [0.0, 0.1, 1.0, 10.0] {
+        let spiral =
+            |x: &[f64], f: &mut [f64]| f.copy_from_slice(&[damping * x[0] + x[1], damping * x[1] - x[0]]);
+        let (problem, start) = (Problem::new(2, spiral, Set::Free).unwrap(), [1.0, 2.0]);
+        let plain = Solver::new(Agraal::default()).solve(&problem, &start).unwrap();
+        let report = Solver::new(Creep).solve(&problem, &start).unwrap();
+        let bound = 2 * plain.operator_evaluations + budget::LARGEST_LOAN as u64;
+        assert!(report.is_solved() && report.operator_evaluations <= bound, "{damping}: {report:?}");
+    }
+}
+
 /// Makes one proposal a phase: the best point mirrored in the origin, and too little nearer to it to halve the merit.
 #[derive(Clone, Debug)]
 struct Mirror;
