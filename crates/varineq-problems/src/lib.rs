@@ -2,6 +2,7 @@
 
 mod adapters;
 mod affine;
+mod awkward;
 mod check;
 mod cournot;
 mod feasibility;
@@ -17,6 +18,7 @@ mod scratch;
 
 pub use adapters::{composite, fixed_point, saddle_point};
 pub use affine::AffineProblem;
+pub use awkward::{Awkward, Difficulty};
 pub use cournot::{Cournot, Market, Scenario};
 pub use feasibility::Feasibility;
 pub use instance::{Family, Instance};

@@ -1,6 +1,7 @@
 //! The classes and the methods together.
 
 mod allocation;
+mod awkward;
 mod classes;
 mod grid;
 mod lq_game;
