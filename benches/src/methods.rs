@@ -1,8 +1,8 @@
-//! All methods over the whole library, and what `anderson` gains over aGRAAL.
+//! All methods over the whole library, and what `anderson` gains and loses against aGRAAL.
 
 use rayon::prelude::*;
 use varineq::methods::{by_name, catalogue};
-use varineq::problems::{AffineProblem, Family, Instance};
+use varineq::problems::{AffineProblem, Awkward, Difficulty, Family, Instance};
 use varineq::{Report, Solver};
 use varineq_report::{Axis, Chart, Table, duration};
 
@@ -11,6 +11,7 @@ use crate::measure::{self, geometric_mean, times};
 
 const PROFILE_LIMIT: u64 = 20_000;
 const GAIN_LIMIT: u64 = 200_000;
+const AWKWARD_SEEDS: u64 = 300;
 /// The first families are the paper's.
 const PAPER_FAMILIES: usize = 8;
 
@@ -20,7 +21,8 @@ fn solver(name: &str, limit: u64) -> Outcome<Solver> {
 
 pub(crate) fn run() -> Outcome {
     profile()?;
-    gains()
+    gains()?;
+    losses()
 }
 
 /// Every family at two sizes, and one at three conditionings, each with two seeds.
@@ -142,4 +144,51 @@ fn gains() -> Outcome {
         times(geometric_mean(&all_gains[..PAPER_FAMILIES]))
     );
     Ok(())
+}
+
+/// Evaluations relative to aGRAAL's, on the awkward operators that aGRAAL solves.
+fn losses() -> Outcome {
+    let mut table = Table::new([
+        "operators",
+        "method",
+        "Jacobian",
+        "solved",
+        "typical ratio",
+        "worst ratio",
+        "most beyond twice",
+    ]);
+    let count = |name: &str, operator: &Awkward, limit: u64| -> Outcome<Option<f64>> {
+        let problem = operator.problem()?;
+        let report = solver(name, limit)?.solve(&problem, &problem.default_start())?;
+        Ok(report.is_solved().then_some(report.operator_evaluations as f64))
+    };
+    for difficulty in Difficulty::ALL {
+        let mut cases = Vec::new();
+        for operator in (0..AWKWARD_SEEDS).map(|seed| Awkward::random(difficulty, seed)) {
+            cases.extend(count("agraal", &operator, PROFILE_LIMIT)?.map(|plain| (operator, plain)));
+        }
+        // `anderson` never asks for a Jacobian.
+        for (name, has_jacobian) in [("anderson", false), ("auto", false), ("auto", true)] {
+            let (mut ratios, mut excess) = (Vec::new(), 0.0);
+            for (operator, plain) in &cases {
+                let operator = operator.clone().with_jacobian(has_jacobian);
+                if let Some(own) = count(name, &operator, 3 * PROFILE_LIMIT)? {
+                    ratios.push(own / plain);
+                    excess = f64::max(excess, own - 2.0 * plain);
+                }
+            }
+            table.push([
+                format!("{difficulty:?}"),
+                name.into(),
+                if has_jacobian { "yes" } else { "no" }.into(),
+                format!("{} of {}", ratios.len(), cases.len()),
+                times(geometric_mean(&ratios)),
+                times(ratios.iter().copied().fold(0.0, f64::max)),
+                format!("{excess:.0}"),
+            ]);
+        }
+    }
+    let caption =
+        format!("Evaluations to 1e-6 relative to aGRAAL's, where it needs at most {PROFILE_LIMIT}:");
+    measure::publish("losses", &caption, &table)
 }
