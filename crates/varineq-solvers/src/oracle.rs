@@ -26,6 +26,8 @@ pub struct Oracle<'a> {
     pub(crate) evaluations: u64,
     pub(crate) proxes: u64,
     pub(crate) verdict: Verdict,
+    /// The evaluations when a method last made progress that the best residual does not show.
+    pub(crate) hidden_progress: u64,
     start_length: f64,
     affine_sizes: Option<AffineSizes>,
     pub(crate) method: String,
@@ -46,6 +48,7 @@ impl<'a> Oracle<'a> {
             verdict: Verdict::new(problem, &settings, start),
             start_length: vector::norm(start),
             affine_sizes: None,
+            hidden_progress: 0,
             settings,
             workspace,
             began: Instant::now(),
@@ -241,6 +244,10 @@ impl<'a> Oracle<'a> {
     /// The prox entry by entry, if it has that form. Callers count their uses with [`count_prox`](Self::count_prox).
     pub(crate) fn separable(&mut self) -> Result<Option<Separable>, Stop> {
         Ok(self.workspace.proxes(self.problem)?.steps.separable().cloned())
+    }
+
+    pub(crate) fn note_progress(&mut self) {
+        self.hidden_progress = self.evaluations;
     }
 
     pub(crate) fn count_prox(&mut self) {

@@ -15,6 +15,8 @@ const RUNAWAY: f64 = 1e30;
 const GROWTH: f64 = 1e4;
 /// A residual this small beside the first one and the point is put down to rounding.
 const ROUNDING: f64 = 1e-14;
+/// A first residual past this comes from a steep start, and says nothing about rounding near the solution.
+const STEEP: f64 = 1e9;
 /// What the best residual must shrink by to count as progress.
 const PROGRESS: f64 = 0.999;
 
@@ -163,6 +165,7 @@ impl<'a> Run<'a> {
         if !(PROGRESS * self.milestone.1..=self.milestone.1).contains(&shortfall) {
             self.milestone = (oracle.evaluations, shortfall);
         }
+        self.milestone.0 = self.milestone.0.max(oracle.hidden_progress);
         // A switching method may come back from any height, so it is judged only when it ends.
         let in_fast_mode = self.state.as_ref().is_ok_and(|state| state.iterate().fast);
         if self.has_grown_by(RUNAWAY) && !in_fast_mode {
@@ -174,7 +177,8 @@ impl<'a> Run<'a> {
         let is_rounding = || {
             let best = oracle.verdict.best();
             best.relative_error.is_none()
-                && best.residual <= ROUNDING * (oracle.verdict.first_residual() + vector::norm(&best.x))
+                && best.residual
+                    <= ROUNDING * (oracle.verdict.first_residual().min(STEEP) + vector::norm(&best.x))
         };
         if idle > 2 * self.milestone.0
             && (idle > patience || (idle > patience / 50 && idle.is_multiple_of(64) && is_rounding()))

@@ -41,9 +41,10 @@ impl Reserve {
         match self {
             Self::Paused(state) => Ok(state),
             Self::Fresh(anderson, start) => {
-                // Unless F is monotone, a small residual may lie in a dead end.
-                let monotonicity = oracle.problem().operator().monotonicity();
-                let trusts_best = matches!(monotonicity, Monotonicity::Strong | Monotonicity::Monotone);
+                // Unless F is affine and monotone, a small residual may lie far from any solution.
+                let operator = oracle.problem().operator();
+                let trusts_best = operator.affine().is_some()
+                    && matches!(operator.monotonicity(), Monotonicity::Strong | Monotonicity::Monotone);
                 let start = if trusts_best { oracle.verdict.best().x.clone() } else { start };
                 anderson.start(oracle, &start)
             }

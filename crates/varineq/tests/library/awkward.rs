@@ -5,7 +5,7 @@ use varineq::problems::{Awkward, Difficulty};
 use varineq::{Operator, Problem, Set, Solver, jacobian_error};
 
 /// The methods that must keep the bound, and whether they are given the Jacobian.
-const CONTENDERS: &[(&str, bool)] = &[("anderson", false), ("auto", false)];
+const CONTENDERS: &[(&str, bool)] = &[("anderson", false), ("auto", false), ("auto", true)];
 const SMALL_CONSTANT: u64 = 100;
 
 fn evaluations(method: &str, problem: &Problem<'_>, start: &[f64], limit: u64) -> Option<u64> {

@@ -16,8 +16,6 @@ use crate::{Iterate, Oracle, Point, State, Stop};
 
 /// aGRAAL steps before a fast phase. The number doubles whenever one fails.
 const SAFE_STEPS: u64 = 6;
-/// Failed phases in a row after which a run that may give up does so.
-const FAILURES: u32 = 3;
 /// Failed phases in a row whose small gains aGRAAL takes over. More would keep it from settling.
 const SMALL_GAINS: u32 = 8;
 /// What a fast step must shrink the merit by to prolong its phase.
@@ -82,9 +80,10 @@ pub(crate) struct Safeguarded<A> {
     budget: Budget,
     /// While the trunk has its turn, which interrupts the phase: the steps it has left.
     trunk_turn: Option<u64>,
+    /// The least residual of the trunk at the end of a turn.
+    trunk_residual: f64,
     slope: SlopeWatch,
     phase: Phase,
-    gives_up: bool,
     /// Fast phases in a row that have not halved the record.
     failures: u32,
     /// The mean step s of the last safe phase. The merit is `|x - P(x - s F(x))|`, so s carries the units of F.
@@ -112,9 +111,9 @@ impl<A: Accelerator> Safeguarded<A> {
             tracks,
             budget,
             trunk_turn: None,
+            trunk_residual: f64::INFINITY,
             slope: SlopeWatch::new(),
             phase: Phase::Safe { steps_left: SAFE_STEPS, step_sum: 0.0 },
-            gives_up: false,
             failures: 0,
             record: unmeasured(),
             best: unmeasured(),
@@ -123,11 +122,6 @@ impl<A: Accelerator> Safeguarded<A> {
             probe: point.clone(),
             image: point.x,
         })
-    }
-
-    /// Makes the run stall once several fast phases in a row have failed, so that another method can take over.
-    pub(crate) fn giving_up(self) -> Self {
-        Self { gives_up: true, ..self }
     }
 
     fn safe_steps(&self) -> u64 {
@@ -207,10 +201,7 @@ impl<A: Accelerator> Safeguarded<A> {
         }
         self.failures = if has_halved { 0 } else { self.failures + 1 };
         self.phase = Phase::Safe { steps_left: self.safe_steps(), step_sum: 0.0 };
-        match self.gives_up && self.failures >= FAILURES {
-            true => Err(Stop::Stalled("the fast steps keep failing".into())),
-            false => Ok(()),
-        }
+        Ok(())
     }
 
     /// Proposes and measures one point, or returns `None` if the accelerator has none.
@@ -244,6 +235,11 @@ impl<A: Accelerator> Safeguarded<A> {
         // The driver checks only some points when the prox is expensive.
         if oracle.has_expensive_prox() {
             oracle.check(&trunk.point.x, &trunk.point.value)?;
+        }
+        // Far behind the best point, the trunk may still be the first to arrive, so its progress keeps the run going.
+        if oracle.verdict.last_residual() < PROGRESS * self.trunk_residual {
+            self.trunk_residual = oracle.verdict.last_residual();
+            oracle.note_progress();
         }
         let trunk_merit = merit(oracle, &trunk.point, self.step, &mut self.image)?;
         if trunk_merit < self.best.merit.min(self.record.merit) / 2.0 {
