@@ -1,4 +1,6 @@
-use crate::{Affine, DomainError, Jacobian, JacobianForm, JacobianPlan, Monotonicity, Operator};
+use crate::{
+    Affine, DomainError, Jacobian, JacobianForm, JacobianPlan, Monotonicity, Operator, SparseMatrix,
+};
 
 type Optional<'a, T> = Box<dyn Fn(&[f64]) -> Option<T> + Send + Sync + 'a>;
 
@@ -8,13 +10,14 @@ pub struct Declared<'a, F> {
     lipschitz: Option<f64>,
     modulus: Option<f64>,
     jacobian: Option<(JacobianForm, Optional<'a, Jacobian>)>,
+    sparsity: Option<SparseMatrix>,
     potential: Option<Optional<'a, f64>>,
 }
 
 impl<'a, F: Operator> Declared<'a, F> {
     /// The operator with what it declares itself.
     pub fn new(operator: F) -> Self {
-        Self { operator, lipschitz: None, modulus: None, jacobian: None, potential: None }
+        Self { operator, lipschitz: None, modulus: None, jacobian: None, sparsity: None, potential: None }
     }
 
     /// Declares [`Operator::lipschitz`].
@@ -34,6 +37,11 @@ impl<'a, F: Operator> Declared<'a, F> {
         jacobian: impl Fn(&[f64]) -> Option<Jacobian> + Send + Sync + 'a,
     ) -> Self {
         Self { jacobian: Some((form, Box::new(jacobian))), ..self }
+    }
+
+    /// Declares [`Operator::jacobian_sparsity`], for an operator without a Jacobian.
+    pub fn with_sparsity(self, pattern: SparseMatrix) -> Self {
+        Self { sparsity: Some(pattern), ..self }
     }
 
     /// Declares [`Operator::potential`].
@@ -76,6 +84,10 @@ impl<F: Operator> Operator for Declared<'_, F> {
 
     fn jacobian(&self, x: &[f64]) -> Option<Jacobian> {
         self.jacobian.as_ref().map_or_else(|| self.operator.jacobian(x), |(_, jacobian)| jacobian(x))
+    }
+
+    fn jacobian_sparsity(&self) -> Option<&SparseMatrix> {
+        self.sparsity.as_ref().or_else(|| self.operator.jacobian_sparsity())
     }
 
     fn potential(&self, x: &[f64]) -> Option<f64> {

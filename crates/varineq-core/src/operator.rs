@@ -1,3 +1,7 @@
+use std::sync::{Mutex, PoisonError};
+
+use varineq_linalg::{Monotonicity, SparseMatrix};
+
 use crate::{Affine, DomainError, Jacobian, JacobianPlan};
 
 /// The map F of a variational inequality. Only [`evaluate`](Self::evaluate) is required.
@@ -47,6 +51,12 @@ pub trait Operator: Send + Sync {
         None
     }
 
+    /// Where the Jacobian can be other than 0: the places that this matrix stores. Finite differences then move many
+    /// entries of x in one evaluation.
+    fn jacobian_sparsity(&self) -> Option<&SparseMatrix> {
+        None
+    }
+
     /// The value at x of a function whose gradient is F.
     fn potential(&self, _x: &[f64]) -> Option<f64> {
         None
@@ -61,16 +71,21 @@ impl<F: Fn(&[f64], &mut [f64]) + Send + Sync> Operator for F {
     }
 }
 
-/// The sign of `<F(x) - F(y), x - y>` over all pairs of points.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Monotonicity {
-    /// Bounded below by a positive multiple of `|x - y|^2`.
-    Strong,
-    /// Never negative.
-    Monotone,
-    /// Negative somewhere, so the methods' guarantees lapse.
-    NotMonotone,
-    /// Not declared, or too costly to find out.
-    Unknown,
+/// An operator from a closure that changes its own state, such as a counter or a simulator's work space. Calls take turns.
+///
+/// ```
+/// use varineq_core::{Problem, Set, from_fn_mut};
+///
+/// let mut calls = 0;
+/// let counting = from_fn_mut(|x: &[f64], f: &mut [f64]| {
+///     calls += 1;
+///     f[0] = x[0] - 2.0;
+/// });
+/// assert_eq!(Problem::new(1, counting, Set::Free)?.residual(&[2.0])?, 0.0);
+/// assert_eq!(calls, 1);
+/// # Ok::<(), varineq_core::ProblemError>(())
+/// ```
+pub fn from_fn_mut(closure: impl FnMut(&[f64], &mut [f64]) + Send) -> impl Operator {
+    let closure = Mutex::new(closure);
+    move |x: &[f64], value: &mut [f64]| closure.lock().unwrap_or_else(PoisonError::into_inner)(x, value)
 }

@@ -17,6 +17,7 @@ pub struct Problem<'a> {
     scaled_kkt: bool,
     noise: f64,
     relative_error: Option<Arc<RelativeError<'a>>>,
+    extended: Option<Arc<Problem<'a>>>,
 }
 
 type RelativeError<'a> = dyn Fn(&[f64], &[f64]) -> f64 + Send + Sync + 'a;
@@ -57,6 +58,7 @@ impl<'a> Problem<'a> {
             scaled_kkt: false,
             noise: 0.0,
             relative_error: None,
+            extended: None,
         };
         match problem.operator().dimension().filter(|&own| own != dimension) {
             Some(own) => Err(ProblemError::invalid(
@@ -115,12 +117,29 @@ impl<'a> Problem<'a> {
         Some(if [x.len(), value.len()] == [self.dimension; 2] { error(x, value) } else { f64::NAN })
     }
 
+    /// Gives Newton's method the same problem in more unknowns, such as a dynamic game with its states, where that is
+    /// sparser or better conditioned.
+    ///
+    /// It must be affine, on a set without a custom prox. Its first unknowns are x, and adding a vector to F must be the
+    /// same as adding it to the first entries of its operator. A new offset or term removes it.
+    pub fn with_extended_form(self, extended: Problem<'a>) -> Result<Self, ProblemError> {
+        if extended.dimension < self.dimension || extended.operator().affine().is_none() {
+            return Err(ProblemError::invalid("extended form", "must be affine, and have all the unknowns"));
+        }
+        Ok(Self { extended: Some(Arc::new(extended)), ..self })
+    }
+
+    /// The problem from [`with_extended_form`](Self::with_extended_form).
+    pub fn extended_form(&self) -> Option<&Problem<'a>> {
+        self.extended.as_deref()
+    }
+
     /// Replaces the offset of an affine operator.
     pub fn set_offset(&mut self, offset: Vec<f64>) -> Result<(), ProblemError> {
         let affine =
             self.operator().affine().ok_or_else(|| ProblemError::invalid("offset", "F is not affine"))?;
         self.operator = Held::Owned(Arc::new(affine.with_offset(offset)?));
-        self.relative_error = None;
+        (self.relative_error, self.extended) = (None, None);
         Ok(())
     }
 
@@ -129,7 +148,7 @@ impl<'a> Problem<'a> {
         let term = g.into();
         term.validate(self.dimension)?;
         self.term = term;
-        self.relative_error = None;
+        (self.relative_error, self.extended) = (None, None);
         Ok(())
     }
 

@@ -16,6 +16,14 @@ pub enum LinalgError {
     /// The matrix or its factors need more memory than there is.
     #[error("the matrix is too large for the memory of this machine")]
     TooLarge,
+    /// An estimate shows that something would not fit, so it was not begun.
+    #[error("about {:.1} GB of memory would be needed, but only {:.1} GB are free", needed / 1e9, free / 1e9)]
+    Memory {
+        /// The bytes that it would take.
+        needed: f64,
+        /// The bytes that this process can still have.
+        free: f64,
+    },
     /// A factorisation met a zero or non-finite pivot.
     #[error("the matrix is singular to working precision")]
     Singular,

@@ -10,8 +10,12 @@ use faer::sparse::linalg::cholesky::{SymbolicCholesky, SymbolicCholeskyRaw};
 use faer::{Accum, MatMut};
 
 use crate::error::try_filled;
-use crate::sparse_factor::{LOST_PIVOT, SPARE_PIVOT};
 use crate::{LinalgError, SparseMatrix, parallel};
+
+/// A pivot smaller than this has been lost to cancellation.
+pub(crate) const LOST_PIVOT: f64 = 1e-20;
+/// What stands in for such a pivot. Iterative refinement makes up the difference.
+pub(crate) const SPARE_PIVOT: f64 = 1e-7;
 
 /// Pivots that are eliminated together, in one dense matrix stored by columns.
 struct Front {

@@ -7,10 +7,12 @@ mod error;
 mod frontal;
 mod fuse;
 mod matrix;
+pub mod memory;
 pub mod parallel;
 mod serial;
 mod sparse;
 mod sparse_factor;
+mod sparse_lu;
 mod spectrum;
 pub mod vector;
 
@@ -21,3 +23,5 @@ pub use fuse::{fuse, fuse_heavy, with_simd};
 pub use matrix::{Matrix, Row};
 pub use sparse::SparseMatrix;
 pub use sparse_factor::SparseFactor;
+pub use sparse_lu::SparseLu;
+pub use spectrum::Monotonicity;

@@ -1,3 +1,4 @@
+use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use nalgebra_sparse::CsrMatrix;
 
 use crate::error::try_filled;
@@ -112,6 +113,24 @@ impl SparseMatrix {
     pub fn row(&self, i: usize) -> (&[usize], &[f64]) {
         let (offsets, indices, values) = self.parts();
         (&indices[offsets[i]..offsets[i + 1]], &values[offsets[i]..offsets[i + 1]])
+    }
+
+    /// The `(row, column, value)` of each entry that is stored, zero or not, row by row.
+    pub fn stored(&self) -> impl Iterator<Item = (usize, usize, f64)> + '_ {
+        self.0.triplet_iter().map(|(i, j, &value)| (i, j, value))
+    }
+
+    /// Whether both store the same places.
+    pub fn has_pattern_of(&self, other: &Self) -> bool {
+        self.0.pattern() == other.0.pattern()
+    }
+
+    /// The compressed rows, read as compressed columns.
+    pub(crate) fn transposed_view(&self) -> SparseColMatRef<'_, usize, f64> {
+        let (offsets, indices, values) = self.parts();
+        let pattern =
+            SymbolicSparseColMatRef::new_checked(self.columns(), self.rows(), offsets, None, indices);
+        SparseColMatRef::new(pattern, values)
     }
 
     /// The transpose.

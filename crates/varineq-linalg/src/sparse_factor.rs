@@ -5,17 +5,11 @@ use faer::sparse::linalg::cholesky::{
     CholeskySymbolicParams, LdltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering,
     factorize_symbolic_cholesky,
 };
-use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
 
 use crate::error::try_filled;
-use crate::frontal::Frontal;
+use crate::frontal::{Frontal, LOST_PIVOT, SPARE_PIVOT};
 use crate::{LinalgError, SparseMatrix, parallel};
-
-/// A pivot smaller than this has been lost to cancellation.
-pub(crate) const LOST_PIVOT: f64 = 1e-20;
-/// What stands in for such a pivot. Iterative refinement makes up the difference.
-pub(crate) const SPARE_PIVOT: f64 = 1e-7;
 
 /// A sparse factorisation in a fill-reducing order that is fixed beforehand, so that its cost is known.
 ///
@@ -65,7 +59,7 @@ impl SparseFactor {
                 &(0..size).flat_map(lower).collect::<Vec<_>>(),
             )?);
         }
-        let pattern = transposed_view(folded.as_ref().unwrap_or(matrix)).symbolic();
+        let pattern = folded.as_ref().unwrap_or(matrix).transposed_view().symbolic();
         let symbolic = factorize_symbolic_cholesky(pattern, Side::Upper, SymmetricOrdering::Amd, params)
             .map_err(|_| LinalgError::TooLarge)?;
         let flops = cholesky_flops(&symbolic) * if symmetric { 1.0 } else { 2.0 };
@@ -112,7 +106,7 @@ impl SparseFactor {
             dynamic_regularization_delta: SPARE_PIVOT,
             dynamic_regularization_epsilon: LOST_PIVOT,
         };
-        let (view, stack) = (transposed_view(matrix), MemStack::new(&mut buffer));
+        let (view, stack) = (matrix.transposed_view(), MemStack::new(&mut buffer));
         self.symbolic
             .factorize_numeric_ldlt(
                 &mut values,
@@ -143,7 +137,7 @@ impl SparseFactor {
 
     pub(crate) fn is_positive_definite(&mut self, matrix: &SparseMatrix) -> Result<bool, LinalgError> {
         let (mut values, mut buffer) = self.allocate()?;
-        let (view, stack, par) = (transposed_view(matrix), MemStack::new(&mut buffer), self.par());
+        let (view, stack, par) = (matrix.transposed_view(), MemStack::new(&mut buffer), self.par());
         let (guard, params) = Default::default();
         Ok(self
             .symbolic
@@ -163,14 +157,6 @@ impl SparseFactor {
     fn par(&self) -> Par {
         parallel::for_flops(self.flops / 100.0)
     }
-}
-
-/// Compressed rows read as compressed columns.
-fn transposed_view(matrix: &SparseMatrix) -> SparseColMatRef<'_, usize, f64> {
-    let (offsets, indices, values) = matrix.parts();
-    let pattern =
-        SymbolicSparseColMatRef::new_checked(matrix.columns(), matrix.rows(), offsets, None, indices);
-    SparseColMatRef::new(pattern, values)
 }
 
 fn cholesky_flops(symbolic: &SymbolicCholesky<usize>) -> f64 {

@@ -5,6 +5,20 @@ use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_s
 
 use crate::{DenseMatrix, LinalgError, Matrix, SparseFactor, SparseMatrix, parallel, vector};
 
+/// The sign of `<F(x) - F(y), x - y>` over all pairs of points.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Monotonicity {
+    /// Bounded below by a positive multiple of `|x - y|^2`.
+    Strong,
+    /// Never negative.
+    Monotone,
+    /// Negative somewhere, so the methods' guarantees lapse.
+    NotMonotone,
+    /// Not declared, or too costly to find out.
+    Unknown,
+}
+
 impl Matrix {
     /// The spectral norm by power iteration. It approaches from below, and is usually within 1%.
     pub fn norm_estimate(&self) -> f64 {

@@ -4,6 +4,7 @@ mod active_set;
 mod auto;
 mod backend;
 mod closed_form;
+mod conic;
 mod error;
 #[cfg(any(feature = "osqp", feature = "clarabel"))]
 mod library;
@@ -20,6 +21,7 @@ mod term;
 mod values;
 
 pub use backend::Backend;
+pub use conic::{Cone, Conic, Cost};
 pub use error::ProxError;
 pub use penalty::{Custom, Penalty};
 pub use polyhedral::Polyhedral;

@@ -5,7 +5,8 @@ mod controller;
 pub use controller::{Controller, Plan};
 pub use varineq_core::{
     Affine, Backend, Declared, DenseMatrix, DomainError, Jacobian, JacobianForm, JacobianPlan, Matrix,
-    Monotonicity, Operator, Penalty, Problem, ProblemError, Set, SparseMatrix, Term, jacobian_error,
+    Monotonicity, Operator, Penalty, Problem, ProblemError, Set, SparseMatrix, Term, from_fn_mut,
+    jacobian_error,
 };
 pub use varineq_solvers::{Kkt, Progress, Report, SolveError, Solver, Status, WarmSolver, methods};
 pub use {
@@ -16,7 +17,8 @@ pub use {
 /// What most programs need.
 pub mod prelude {
     pub use varineq_core::{
-        Affine, Backend, Declared, DenseMatrix, Matrix, Operator, Penalty, Problem, Set, Term,
+        Affine, Backend, Declared, DenseMatrix, Jacobian, JacobianForm, Matrix, Operator, Penalty, Problem,
+        Set, Term,
     };
     pub use varineq_solvers::methods::{Agraal, Anderson, Auto, Hybrid1, Hybrid2, Newton};
     pub use varineq_solvers::{Report, Solver, Status, WarmSolver};

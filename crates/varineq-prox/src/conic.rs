@@ -1,0 +1,183 @@
+//! Any built-in term as rows, bounds and cones, with extra variables for its penalties.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use varineq_linalg::Matrix;
+
+use crate::parts::Parts;
+use crate::{Penalty, Polyhedral, Set, Term};
+
+const INFINITY: f64 = f64::INFINITY;
+
+/// A term in the form that Newton's method takes: a polyhedron, cones on some of its rows, and a separable cost.
+///
+/// The variables are x, followed by any that the penalties and L1 balls need. The cost is least over those where it
+/// equals the penalty.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Conic {
+    /// The rows and bounds. Those of the description come first, as in its [`Polyhedral`] form.
+    pub polyhedron: Polyhedral,
+    /// How many rows the description has itself.
+    pub own_rows: usize,
+    /// The cones and balls. Their rows have no bounds.
+    pub cones: Vec<Cone>,
+    /// The terms of the cost, at most one for each variable.
+    pub costs: Vec<Cost>,
+}
+
+/// Consecutive rows whose values, less `center`, lie in a ball or in the second-order cone.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Cone {
+    /// The rows.
+    pub rows: Range<usize>,
+    /// The centre of the ball, or the vertex of the cone.
+    pub center: Vec<f64>,
+    /// The radius of a ball, which is positive, or `None` for the cone.
+    pub radius: Option<f64>,
+}
+
+/// `linear v + curvature v² / 2` for one variable v.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Cost {
+    /// The variable.
+    pub variable: usize,
+    /// The slope at 0.
+    pub linear: f64,
+    /// The second derivative.
+    pub curvature: f64,
+}
+
+impl Term {
+    /// The conic form, if the term is valid and has neither a PSD cone nor a custom prox.
+    pub fn conic(&self, dimension: usize) -> Option<Conic> {
+        self.validate(dimension).ok()?;
+        let Parts { polyhedron, other_sets, penalties } = Parts::of(self, dimension).ok()?;
+        let own_rows = polyhedron.matrix.rows();
+        let conic = Conic { polyhedron, own_rows, cones: Vec::new(), costs: Vec::new() };
+        let mut builder = Builder { conic, entries: Vec::new() };
+        for (set, variables) in other_sets {
+            builder.add_set(set, variables)?;
+        }
+        for (penalty, variables) in penalties {
+            builder.add_penalty(penalty, variables)?;
+        }
+        builder.finish()
+    }
+}
+
+struct Builder {
+    conic: Conic,
+    /// The entries of the rows that are added.
+    entries: Vec<(usize, usize, f64)>,
+}
+
+impl Builder {
+    fn add_set(&mut self, set: &Set, variables: Range<usize>) -> Option<()> {
+        match set {
+            Set::Ball { radius, center } => {
+                self.add_cone(variables.clone(), center.to_vec(variables.len()), Some(*radius));
+            }
+            Set::SecondOrderCone => self.add_cone(variables.clone(), vec![0.0; variables.len()], None),
+            Set::L1Ball { radius } => {
+                let sum: Vec<_> = variables.map(|j| (self.add_magnitude(&[(j, 1.0)], 0.0), 1.0)).collect();
+                self.add_row(&sum, -INFINITY, *radius);
+            }
+            _ => return None,
+        }
+        Some(())
+    }
+
+    fn add_penalty(&mut self, penalty: &Penalty, variables: Range<usize>) -> Option<()> {
+        let each = variables.clone().enumerate();
+        match penalty {
+            Penalty::L1 { weight } => each.for_each(|(i, j)| self.add_absolute(j, weight.at(i))),
+            Penalty::ElasticNet { l1, l2 } => each.for_each(|(i, j)| {
+                self.add_absolute(j, l1.at(i));
+                self.conic.costs.push(Cost { variable: j, linear: 0.0, curvature: l2.at(i) });
+            }),
+            // Huber's function is the least sum of a square and a magnitude whose arguments add up to x.
+            Penalty::Huber { weight, delta } => {
+                each.filter(|&(i, _)| weight.at(i) > 0.0).for_each(|(i, j)| {
+                    let smooth = self.add_variable(0.0, weight.at(i));
+                    self.add_magnitude(&[(j, 1.0), (smooth, -1.0)], delta * weight.at(i));
+                })
+            }
+            Penalty::L2 { weight } => self.add_norm(variables.collect(), *weight),
+            Penalty::GroupLasso { groups, weight } => {
+                for (k, group) in groups.iter().enumerate() {
+                    self.add_norm(group.iter().map(|i| variables.start + i).collect(), weight.at(k));
+                }
+            }
+            Penalty::Custom(_) => return None,
+        }
+        Some(())
+    }
+
+    fn add_variable(&mut self, linear: f64, curvature: f64) -> usize {
+        let Polyhedral { lower, upper, .. } = &mut self.conic.polyhedron;
+        self.conic.costs.push(Cost { variable: lower.len(), linear, curvature });
+        lower.push(-INFINITY);
+        upper.push(INFINITY);
+        lower.len() - 1
+    }
+
+    fn add_row(&mut self, terms: &[(usize, f64)], lower: f64, upper: f64) {
+        let Polyhedral { row_lower, row_upper, .. } = &mut self.conic.polyhedron;
+        self.entries.extend(terms.iter().map(|&(j, value)| (row_lower.len(), j, value)));
+        row_lower.push(lower);
+        row_upper.push(upper);
+    }
+
+    /// A new variable with a linear cost, which is at least the magnitude of a sum.
+    fn add_magnitude(&mut self, sum: &[(usize, f64)], cost: f64) -> usize {
+        let bound = self.add_variable(cost, 0.0);
+        self.add_row(&[sum, &[(bound, -1.0)]].concat(), -INFINITY, 0.0);
+        self.add_row(&[sum, &[(bound, 1.0)]].concat(), 0.0, INFINITY);
+        bound
+    }
+
+    /// A weight of 0 would leave the extra variable undetermined.
+    fn add_absolute(&mut self, variable: usize, weight: f64) {
+        if weight > 0.0 {
+            self.add_magnitude(&[(variable, 1.0)], weight);
+        }
+    }
+
+    fn add_norm(&mut self, variables: Vec<usize>, weight: f64) {
+        if weight > 0.0 {
+            let (bound, vertex) = (self.add_variable(weight, 0.0), vec![0.0; 1 + variables.len()]);
+            self.add_cone([bound].into_iter().chain(variables), vertex, None);
+        }
+    }
+
+    /// Cones of one row and balls without a radius are bounds.
+    fn add_cone(&mut self, variables: impl Iterator<Item = usize>, center: Vec<f64>, radius: Option<f64>) {
+        let first = self.conic.polyhedron.row_lower.len();
+        let is_flat = center.len() == 1 || radius == Some(0.0);
+        for (j, middle) in variables.zip(&center) {
+            let (below, above) = if is_flat {
+                (radius.unwrap_or(0.0), radius.unwrap_or(INFINITY))
+            } else {
+                (INFINITY, INFINITY)
+            };
+            self.add_row(&[(j, 1.0)], middle - below, middle + above);
+        }
+        if !is_flat {
+            self.conic.cones.push(Cone { rows: first..first + center.len(), center, radius });
+        }
+    }
+
+    fn finish(self) -> Option<Conic> {
+        let Self { mut conic, mut entries } = self;
+        let Polyhedral { matrix, row_lower, lower, .. } = &mut conic.polyhedron;
+        if row_lower.len() > conic.own_rows {
+            entries.extend(matrix.entries());
+            *matrix = Arc::new(Matrix::from_triplets(row_lower.len(), lower.len(), &entries).ok()?);
+        }
+        Some(conic)
+    }
+}
