@@ -7,8 +7,8 @@ use super::LABEL;
 use super::grid::{Cell, Delimiter, Grid};
 use super::notation::{is_digits, is_integer, is_number};
 use crate::error::quote;
-use crate::scan::{bad_number, is_missing_value};
-use crate::shape::Expected;
+use crate::formats::shape::Expected;
+use crate::text::scan::{bad_number, is_missing_value};
 use crate::{Error, Result};
 
 const EMPTY_CELL: &str = "this cell is empty; put a number in it (0 if that is meant)";

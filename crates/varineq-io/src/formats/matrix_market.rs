@@ -5,12 +5,13 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
-use crate::compress_rows::{Entry, compress_rows};
 use crate::error::quote;
-use crate::lines::Lines;
-use crate::scan::Scanner;
-use crate::shape::{Array, Expected};
-use crate::{Error, Result, limits, source};
+use crate::formats::compress_rows::{Entry, compress_rows};
+use crate::formats::shape::{Array, Expected};
+use crate::text::lines::Lines;
+use crate::text::scan::Scanner;
+use crate::text::source;
+use crate::{Error, Result, limits};
 
 const COMMENT: u8 = b'%';
 

@@ -7,7 +7,7 @@ use varineq_linalg::SparseMatrix;
 use super::Program;
 use super::record::{Record, Section};
 use crate::error::{quote, suggestion};
-use crate::scan::{bad_number, number};
+use crate::text::scan::{bad_number, number};
 use crate::{Error, Result, limits};
 
 /// Bounds and right-hand sides of this size or more are infinite.

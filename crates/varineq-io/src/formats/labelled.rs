@@ -5,8 +5,10 @@ use std::path::Path;
 use varineq_linalg::Matrix;
 
 use crate::error::{quote, suggestion};
-use crate::shape::{Array, Expected};
-use crate::{Error, Result, csv, libsvm, source};
+use crate::formats::shape::{Array, Expected};
+use crate::formats::{csv, libsvm};
+use crate::text::source;
+use crate::{Error, Result};
 
 /// Samples for binary classification.
 #[derive(Clone, Debug, PartialEq)]

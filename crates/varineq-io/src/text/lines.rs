@@ -7,7 +7,8 @@ use std::path::Path;
 use rayon::prelude::*;
 
 use crate::limits::MAX_BYTES;
-use crate::{Error, Result, source};
+use crate::text::source;
+use crate::{Error, Result};
 
 const CHUNK_BYTES: usize = 1 << 19;
 

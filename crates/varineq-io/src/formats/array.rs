@@ -4,8 +4,10 @@ use std::path::Path;
 
 use varineq_linalg::Matrix;
 
-use crate::shape::{Array, Expected};
-use crate::{Error, Result, csv, libsvm, matrix_market, npy, source};
+use crate::formats::shape::{Array, Expected};
+use crate::formats::{csv, libsvm, matrix_market, npy};
+use crate::text::source;
+use crate::{Error, Result};
 
 /// Reads a matrix of finite numbers from Matrix Market, NumPy's `.npy` or delimited text such as CSV.
 ///

@@ -5,8 +5,9 @@ use std::path::Path;
 use varineq_linalg::DenseMatrix;
 
 use crate::error::quote;
-use crate::scan::{bad_number, number};
-use crate::{Error, Result, limits, source};
+use crate::text::scan::{bad_number, number};
+use crate::text::source;
+use crate::{Error, Result, limits};
 
 /// A game of two players whose payoffs always add up to the same constant.
 #[derive(Clone, Debug, PartialEq)]

@@ -10,7 +10,8 @@ use varineq_linalg::SparseMatrix;
 use self::builder::Builder;
 use self::record::{Form, Record, Section};
 use crate::error::{quote, suggestion};
-use crate::{Error, Place, Result, source};
+use crate::text::source;
+use crate::{Error, Place, Result};
 
 /// Minimise or maximise `constant + cost·x + xᵀ quadratic x / 2`, subject to
 /// `row_lower <= constraints x <= row_upper` and `lower <= x <= upper`. Absent bounds are infinite.

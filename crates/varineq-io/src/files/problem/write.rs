@@ -3,7 +3,7 @@ use serde_json::{Map, Value, json, to_value};
 use varineq_core::{DenseMatrix, Set};
 use varineq_problems::{Instance, LqGame, Player, Varying};
 
-use crate::json::{VERSION, layout};
+use crate::files::json::{VERSION, layout};
 use crate::{Error, Result};
 
 /// The text of a self-contained problem file. A quadratic program or a custom penalty has none.

@@ -2,11 +2,11 @@
 
 use varineq_linalg::SparseMatrix;
 
-use crate::compress_rows::sort_row;
-use crate::labelled::to_signs;
+use crate::formats::compress_rows::sort_row;
+use crate::formats::labelled::to_signs;
 use crate::limits::{self, MAX_DIMENSION};
-use crate::lines::Lines;
-use crate::scan::{Scanner, number};
+use crate::text::lines::Lines;
+use crate::text::scan::{Scanner, number};
 use crate::{Error, LabelledData, Result};
 
 const COMMENT: u8 = b'#';

@@ -7,10 +7,11 @@ use varineq_core::{Monotonicity, ProblemError};
 use varineq_problems::Instance;
 use varineq_solvers::{Report, Status};
 
-use crate::array::read_vector_expecting;
-use crate::json::{Node, VERSION, check_version, layout};
-use crate::problem::{merged, with_json};
-use crate::{Error, ProblemFile, Result, source};
+use crate::files::json::{Node, VERSION, check_version, layout};
+use crate::files::problem::{merged, with_json};
+use crate::formats::array::read_vector_expecting;
+use crate::text::source;
+use crate::{Error, ProblemFile, Result};
 
 /// A report together with its reading in the problem's own terms.
 ///

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use varineq_linalg::{DenseMatrix, Matrix};
 
 use super::Node;
-use crate::array::{read_matrix_expecting, read_vector_expecting};
 use crate::error::{quote, suggestion};
-use crate::shape::Expected;
+use crate::formats::array::{read_matrix_expecting, read_vector_expecting};
+use crate::formats::shape::Expected;
 use crate::{Error, Result, limits};
 
 /// The file being read, and the files that it has named.

@@ -1,8 +1,8 @@
 //! NumPy's `.npy` format.
 
 use crate::error::quote;
-use crate::scan::bad_number;
-use crate::shape::{Array, Expected};
+use crate::formats::shape::{Array, Expected};
+use crate::text::scan::bad_number;
 use crate::{Error, Result, limits};
 
 pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";

@@ -2,7 +2,7 @@
 
 use super::grid::{Cell, Delimiter, Grid};
 use crate::error::quote;
-use crate::scan::{bad_number, number};
+use crate::text::scan::{bad_number, number};
 use crate::{Error, Result};
 
 #[derive(Clone, Copy, PartialEq)]

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use varineq_prox::{Block, Penalty, Set, Term, Values};
 
 use crate::Result;
-use crate::json::{Field, Node, Object};
-use crate::shape::Expected;
+use crate::files::json::{Field, Node, Object};
+use crate::formats::shape::Expected;
 
 /// Each type with its fields.
 const SETS: &[(&str, &[&str])] = &[

@@ -1,7 +1,7 @@
 //! Finds the delimiter, and cuts text into rows of cells.
 
 use super::notation;
-use crate::scan::is_missing_value;
+use crate::text::scan::is_missing_value;
 use crate::{Error, Result};
 
 #[derive(Clone, Copy, PartialEq)]

@@ -6,7 +6,7 @@ mod notation;
 
 use self::grid::{Delimiter, Grid};
 use self::layout::Layout;
-use crate::shape::{Array, Expected};
+use crate::formats::shape::{Array, Expected};
 use crate::{Error, Result, limits};
 
 /// The name of the column that holds classes.

@@ -12,8 +12,9 @@ use varineq_problems::{Instance, MatrixGame, QuadraticProgram};
 pub(crate) use write::merged;
 pub use write::problem_json;
 
-use crate::json::{Field, Node, Origin, check_version};
-use crate::{Error, Result, read_game, read_program, source};
+use crate::files::json::{Field, Node, Origin, check_version};
+use crate::text::source;
+use crate::{Error, Result, read_game, read_program};
 
 /// A problem as a file gave it.
 #[derive(Clone, Debug)]

@@ -9,8 +9,8 @@ use varineq_problems::{
 };
 
 use super::term::{set, term, variant};
-use crate::json::{Field, Object};
-use crate::shape::Expected;
+use crate::files::json::{Field, Object};
+use crate::formats::shape::Expected;
 use crate::{Result, read_labelled};
 
 const CLASSES: &[(&str, &[&str])] = &[

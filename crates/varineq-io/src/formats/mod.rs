@@ -1,0 +1,12 @@
+//! The formats that other programs write: one module a format, and `array` and `labelled` to choose among them.
+
+pub(crate) mod array;
+mod compress_rows;
+mod csv;
+pub(crate) mod labelled;
+mod libsvm;
+mod matrix_market;
+pub(crate) mod mps;
+pub(crate) mod nfg;
+mod npy;
+pub(crate) mod shape;
