@@ -82,7 +82,8 @@ impl Separable {
         self.curvature != Values::Same(0.0)
     }
 
-    pub(crate) fn is_box(&self) -> bool {
+    /// Whether there is no penalty, so that the prox is a projection.
+    pub fn is_box(&self) -> bool {
         !self.is_curved() && self.l1 == Values::Same(0.0)
     }
 
@@ -94,6 +95,12 @@ impl Separable {
     /// Whether the function is zero everywhere, so that its prox is the identity.
     pub fn is_free(&self) -> bool {
         self.is_box() && self.lower == Values::Same(FREE[0]) && self.upper == Values::Same(FREE[1])
+    }
+
+    /// The lower and the upper bound of entry `i`.
+    #[inline]
+    pub fn bounds(&self, i: usize) -> (f64, f64) {
+        (self.lower.at(i), self.upper.at(i))
     }
 
     /// The prox of entry `i` at `value`, and its derivative there, which lies between 0 and 1.
@@ -160,6 +167,14 @@ impl Separable {
             l1 * x.abs() + if curvature > 0.0 { slope * (x.abs() - 0.5 * slope / curvature) } else { 0.0 }
         };
         if self.is_box() { 0.0 } else { x.iter().enumerate().map(value).sum() }
+    }
+}
+
+impl Term {
+    /// The term entry by entry, if it is valid and has that form.
+    pub fn separable(&self, dimension: usize) -> Option<Separable> {
+        self.validate(dimension).ok()?;
+        Separable::of(&self.set, self.penalty.as_ref(), dimension)
     }
 }
 

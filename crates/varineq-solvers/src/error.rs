@@ -15,6 +15,9 @@ pub enum SolveError {
     /// The problem lacks something that the method needs. The text names the way out.
     #[error("{0}")]
     Unsuitable(String),
+    /// A [`Sensitivity`](crate::Sensitivity) does not exist, for the reason given.
+    #[error("the solution has no derivative: {0}")]
+    NoDerivative(String),
     /// The start or the backend does not fit the problem.
     #[error(transparent)]
     Problem(#[from] ProblemError),

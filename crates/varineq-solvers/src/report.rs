@@ -1,55 +1,9 @@
-use std::fmt;
+use std::ops::Range;
 use std::time::Duration;
 
-use crate::{Iterate, Run, Stop};
+use varineq_kkt::Candidate;
 
-/// How a run ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Status {
-    /// The residual at the returned point is at most the tolerance, and its
-    /// [relative error](varineq_core::Problem::with_relative_error) is small, if the problem has one.
-    Solved,
-    /// The limit on evaluations was reached.
-    EvaluationLimit,
-    /// The time limit was reached.
-    TimeLimit,
-    /// The residual stopped improving.
-    Stalled,
-    /// The iterates ran away.
-    Diverged,
-    /// The set is empty, or there is proof that no solution exists.
-    Infeasible,
-    /// The method needed F where it is undefined.
-    DomainError,
-    /// The projection backend failed.
-    BackendFailure,
-    /// An observer or the interrupt flag stopped the run.
-    Interrupted,
-}
-
-impl Status {
-    /// The name in result files.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Solved => "solved",
-            Self::EvaluationLimit => "evaluation_limit",
-            Self::TimeLimit => "time_limit",
-            Self::Stalled => "stalled",
-            Self::Diverged => "diverged",
-            Self::Infeasible => "infeasible",
-            Self::DomainError => "domain_error",
-            Self::BackendFailure => "backend_failure",
-            Self::Interrupted => "interrupted",
-        }
-    }
-}
-
-impl fmt::Display for Status {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
+use crate::{Status, Stop};
 
 /// The outcome of a run.
 #[derive(Clone, Debug, PartialEq)]
@@ -70,7 +24,7 @@ pub struct Report {
     /// The natural residual `|x - prox_g(x - F(x))|_2` at `x`, or the KKT residual where [`Kkt::is_residual`] says
     /// so. It is infinite if no point could be checked.
     pub residual: f64,
-    /// The multipliers and KKT residuals at `x`, from Newton's method on a polyhedral set.
+    /// The multipliers and KKT residuals at `x`, from Newton's method. A nonlinear F on a separable set has none.
     pub kkt: Option<Kkt>,
     /// With [`Status::Infeasible`] from Newton's method, the proof. For an empty set it holds multipliers y of the
     /// rows, then of the variables, that add the constraints up to `0 <= negative`. Otherwise it holds a direction d
@@ -117,7 +71,8 @@ impl Report {
 
 /// Multipliers y and z with `F(x) + Aᵀy + z = 0`, for the set's [standard form](varineq_prox::Polyhedral).
 ///
-/// A multiplier is positive at an upper bound and negative at a lower one.
+/// A multiplier is positive at an upper bound and negative at a lower one. Balls, cones and penalties add terms of
+/// their own to the equation. With an [extended form](varineq_core::Problem::with_extended_form), all this is of that form.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Kkt {
@@ -135,32 +90,29 @@ pub struct Kkt {
     pub scaled: bool,
     /// Whether [`Report::residual`] is the largest of the three, in place of the natural residual.
     pub is_residual: bool,
+    /// The unknowns of an extended form that follow x.
+    pub extra_variables: Vec<f64>,
 }
 
-/// A run as it stands after a step.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Progress<'a> {
-    /// The steps taken; 0 after start-up.
-    pub iteration: u64,
-    /// The calls of F so far.
-    pub operator_evaluations: u64,
-    /// The calls of the prox so far.
-    pub prox_evaluations: u64,
-    /// The residual, if this step checked one.
-    pub residual: Option<f64>,
-    /// The least residual so far.
-    pub best_residual: f64,
-    /// The time so far.
-    pub elapsed: Duration,
-    /// Where the method stands.
-    pub iterate: Iterate<'a>,
-    pub(crate) run: &'a Run<'a>,
-}
+impl Kkt {
+    /// The part of an engine's point that the problem has names for: the variables up to the end of `extra`, and the
+    /// first rows.
+    pub(crate) fn new(mut point: Candidate, extra: Range<usize>, rows: usize) -> Self {
+        point.row_multipliers.truncate(rows);
+        point.bound_multipliers.truncate(extra.end);
+        Self {
+            row_multipliers: point.row_multipliers,
+            bound_multipliers: point.bound_multipliers,
+            primal: point.primal,
+            dual: point.dual,
+            complementarity: point.complementarity,
+            scaled: point.is_relative,
+            is_residual: true,
+            extra_variables: point.x[extra].to_vec(),
+        }
+    }
 
-impl Progress<'_> {
-    /// The report as it would be if the run stopped now, for a checkpoint.
-    pub fn report(&self) -> Report {
-        self.run.report()
+    pub(crate) fn residual(&self) -> f64 {
+        self.primal.max(self.dual).max(self.complementarity)
     }
 }

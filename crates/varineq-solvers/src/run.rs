@@ -1,13 +1,14 @@
 //! The driver: when to check the residual, when to give up, and what to report.
 
 use std::borrow::Cow;
+use std::time::Duration;
 
 use varineq_core::{Monotonicity, Problem};
 use varineq_linalg::{fuse, vector};
 
-use crate::solver::Settings;
+use crate::settings::Settings;
 use crate::workspace::Workspace;
-use crate::{Iterate, Method, Oracle, Progress, Report, SolveError, State, Status, Stop};
+use crate::{Iterate, Method, Oracle, Report, SolveError, State, Status, Stop};
 
 /// A residual this many times the first one is divergence, whatever else happens.
 const RUNAWAY: f64 = 1e30;
@@ -49,22 +50,20 @@ impl<'a> Run<'a> {
         let mut oracle = Oracle::new(problem, settings, workspace, start);
         oracle.set_method(method.name());
         if problem.operator().monotonicity() == Monotonicity::NotMonotone {
-            oracle.warnings.push("F is not monotone, so the guarantees of convergence lapse".into());
+            oracle.warn("F is not monotone, so the guarantees of convergence lapse");
         }
-        if problem.noise() > oracle.settings.tolerance && oracle.settings.relative_tolerance == 0.0 {
-            oracle.warnings.push(format!(
+        if problem.noise() > oracle.settings().tolerance && oracle.settings().relative_tolerance == 0.0 {
+            oracle.warn(format!(
                 "F carries an error of about {:.0e}, which is above the tolerance",
                 problem.noise()
             ));
         }
         let state = method.start(&mut oracle, start);
         let has_average = state.as_ref().ok().is_none_or(|state| state.has_average());
-        if oracle.settings.average && !has_average {
-            oracle
-                .warnings
-                .push("this method's iterates have no meaningful average; use agraal or hybrid2".into());
+        if oracle.settings().average && !has_average {
+            oracle.warn("this method's iterates have no meaningful average; use agraal or hybrid2");
         }
-        let average = (oracle.settings.average && has_average).then(|| Average::new(start.len()));
+        let average = (oracle.settings().average && has_average).then(|| Average::new(start.len()));
         if let Err(Stop::Invalid(error)) = state {
             return Err(error);
         }
@@ -102,16 +101,16 @@ impl<'a> Run<'a> {
         Progress {
             run: self,
             iteration: self.iterations,
-            operator_evaluations: oracle.evaluations,
-            prox_evaluations: oracle.proxes,
-            residual: Some(oracle.verdict.last_residual())
+            operator_evaluations: oracle.evaluations(),
+            prox_evaluations: oracle.proxes(),
+            residual: Some(oracle.standings().last_residual())
                 .filter(|residual| self.checked && residual.is_finite()),
-            best_residual: oracle.verdict.best().residual,
-            elapsed: oracle.began.elapsed(),
+            best_residual: oracle.standings().best().residual,
+            elapsed: oracle.elapsed(),
             iterate: match &self.state {
                 Ok(state) => state.iterate(),
                 Err(_) => {
-                    Iterate::new(&oracle.verdict.best().x, self.last_step.0).with_fast(self.last_step.1)
+                    Iterate::new(&oracle.standings().best().x, self.last_step.0).with_fast(self.last_step.1)
                 }
             },
         }
@@ -131,14 +130,17 @@ impl<'a> Run<'a> {
     fn advance(&mut self) -> Result<(), Stop> {
         let (Ok(state), oracle) = (&mut self.state, &mut self.oracle) else { return Ok(()) };
         oracle.checkpoint()?;
-        let checks = oracle.verdict.measurements();
+        let checks = oracle.standings().measurements();
         self.average.iter_mut().for_each(|average| average.remember(state.iterate().x));
         let mut outcome = state.step(oracle);
         if matches!(outcome, Ok(()) | Err(Stop::Solved)) {
             self.iterations += 1;
             self.average.iter_mut().for_each(|average| average.add(state.iterate().step));
         }
-        if outcome.is_ok() && oracle.verdict.measurements() == checks && self.iterations >= self.next_check {
+        if outcome.is_ok()
+            && oracle.standings().measurements() == checks
+            && self.iterations >= self.next_check
+        {
             let iterate = state.iterate();
             if iterate.value.is_none() || oracle.has_expensive_prox() {
                 // Spacing that grows with the run keeps both the checks and the overshoot to a few percent of it.
@@ -152,33 +154,33 @@ impl<'a> Run<'a> {
             }
             .map(drop);
         }
-        self.checked = oracle.verdict.measurements() > checks;
+        self.checked = oracle.standings().measurements() > checks;
         outcome?;
-        tracing::trace!(iteration = self.iterations, residual = oracle.verdict.last_residual(), "step");
+        tracing::trace!(iteration = self.iterations, residual = oracle.standings().last_residual(), "step");
         self.watch_progress()
     }
 
     fn watch_progress(&mut self) -> Result<(), Stop> {
         let oracle = &self.oracle;
         // The shortfall rises only when one kind of error gives way to another.
-        let shortfall = oracle.verdict.shortfall();
+        let shortfall = oracle.standings().shortfall();
         if !(PROGRESS * self.milestone.1..=self.milestone.1).contains(&shortfall) {
-            self.milestone = (oracle.evaluations, shortfall);
+            self.milestone = (oracle.evaluations(), shortfall);
         }
-        self.milestone.0 = self.milestone.0.max(oracle.hidden_progress);
+        self.milestone.0 = self.milestone.0.max(oracle.hidden_progress());
         // A switching method may come back from any height, so it is judged only when it ends.
         let in_fast_mode = self.state.as_ref().is_ok_and(|state| state.iterate().fast);
         if self.has_grown_by(RUNAWAY) && !in_fast_mode {
             return Err(Stop::Diverged);
         }
-        let idle = oracle.evaluations.max(self.iterations).saturating_sub(self.milestone.0);
+        let idle = oracle.evaluations().max(self.iterations).saturating_sub(self.milestone.0);
         // A plateau may end, but rounding error will not.
-        let patience = oracle.settings.patience;
+        let patience = oracle.settings().patience;
         let is_rounding = || {
-            let best = oracle.verdict.best();
+            let best = oracle.standings().best();
             best.relative_error.is_none()
                 && best.residual
-                    <= ROUNDING * (oracle.verdict.first_residual().min(STEEP) + vector::norm(&best.x))
+                    <= ROUNDING * (oracle.standings().first_residual().min(STEEP) + vector::norm(&best.x))
         };
         if idle > 2 * self.milestone.0
             && (idle > patience || (idle > patience / 50 && idle.is_multiple_of(64) && is_rounding()))
@@ -190,7 +192,7 @@ impl<'a> Run<'a> {
 
     /// A start whose residual passed only for its tiny units is no measure of growth.
     fn has_grown_by(&self, factor: f64) -> bool {
-        let verdict = &self.oracle.verdict;
+        let verdict = &self.oracle.standings();
         verdict.last_residual() > factor * verdict.first_residual().max(verdict.target())
     }
 
@@ -205,7 +207,7 @@ impl<'a> Run<'a> {
     fn judge<'s>(&self, stop: &'s Stop) -> &'s Stop {
         let grew = self.has_grown_by(GROWTH);
         match stop {
-            _ if self.oracle.verdict.is_solved() => &Stop::Solved,
+            _ if self.oracle.standings().is_solved() => &Stop::Solved,
             Stop::Solved => &Stop::Stalled(Cow::Borrowed(
                 "the method stopped at a point that does not meet the tolerance",
             )),
@@ -217,45 +219,52 @@ impl<'a> Run<'a> {
     /// The report as it would be if the run stopped now.
     pub(crate) fn report(&self) -> Report {
         let stop = self.judge(self.state.as_ref().err().unwrap_or(&Stop::Interrupted));
-        let oracle = &self.oracle;
-        let mut message = stop.advice(&oracle.method);
-        if let Some((message, error)) = message.as_mut().zip(oracle.verdict.best().relative_error) {
-            *message = format!(
-                "the residual is small only because of the units, and the relative error is still {error:.1e}; {message}"
-            );
-        }
+        let average = self.average.as_ref().filter(|average| average.weight > 0.0);
         Report {
-            status: stop.status(),
-            message,
-            warnings: oracle.warnings.clone(),
-            method: oracle.method.clone(),
-            backend: oracle.workspace.used_prox().map_or("none", |prox| prox.backend()).into(),
-            x: oracle.verdict.best().x.clone(),
-            residual: oracle.verdict.best().residual,
-            kkt: oracle.verdict.best().kkt.clone(),
-            certificate: oracle.certificate.clone(),
-            average: self
-                .average
-                .as_ref()
-                .filter(|average| average.weight > 0.0)
-                .map(|average| average.mean.clone()),
+            average: average.map(|average| average.mean.clone()),
             iterations: self.iterations,
-            operator_evaluations: oracle.evaluations,
-            prox_evaluations: oracle.proxes,
-            elapsed: oracle.began.elapsed(),
+            ..self.oracle.report(stop)
         }
     }
 
     pub(crate) fn into_parts(self) -> (Report, Workspace) {
         let report = self.report();
         tracing::info!(status = %report.status, method = report.method, residual = report.residual, "finished");
-        (report, self.oracle.workspace)
+        (report, self.oracle.into_workspace())
     }
 }
 
 impl std::fmt::Debug for Run<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Run").field("iterations", &self.iterations).finish_non_exhaustive()
+    }
+}
+
+/// A run as it stands after a step.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress<'a> {
+    /// The steps taken; 0 after start-up.
+    pub iteration: u64,
+    /// The calls of F so far.
+    pub operator_evaluations: u64,
+    /// The calls of the prox so far.
+    pub prox_evaluations: u64,
+    /// The residual, if this step checked one.
+    pub residual: Option<f64>,
+    /// The least residual so far.
+    pub best_residual: f64,
+    /// The time so far.
+    pub elapsed: Duration,
+    /// Where the method stands.
+    pub iterate: Iterate<'a>,
+    run: &'a Run<'a>,
+}
+
+impl Progress<'_> {
+    /// The report as it would be if the run stopped now, for a checkpoint.
+    pub fn report(&self) -> Report {
+        self.run.report()
     }
 }
 

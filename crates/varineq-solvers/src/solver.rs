@@ -7,6 +7,7 @@ use varineq_core::{Problem, ProblemError};
 
 use crate::error::require;
 use crate::methods::Auto;
+use crate::settings::Settings;
 use crate::workspace::Workspace;
 use crate::{Method, Progress, Report, Run, SolveError};
 
@@ -14,18 +15,7 @@ use crate::{Method, Progress, Report, Run, SolveError};
 #[derive(Clone, Debug)]
 pub struct Solver {
     method: Arc<dyn Method>,
-    pub(crate) settings: Settings,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Settings {
-    pub(crate) tolerance: f64,
-    pub(crate) relative_tolerance: f64,
-    pub(crate) max_evaluations: u64,
-    pub(crate) time_limit: Option<Duration>,
-    pub(crate) patience: u64,
-    pub(crate) interrupt: Option<Arc<AtomicBool>>,
-    pub(crate) average: bool,
+    settings: Settings,
 }
 
 impl Default for Solver {

@@ -1,13 +1,12 @@
 use varineq_core::{Backend, Problem, Term};
+use varineq_kkt::Engine;
 use varineq_prox::{Prox, ProxError};
-
-use crate::methods::NewtonCache;
 
 /// The set-up that outlives a run.
 #[derive(Default)]
 pub(crate) struct Workspace {
     proxes: Option<Proxes>,
-    pub(crate) newton: NewtonCache,
+    pub(crate) engine: Engine,
 }
 
 pub(crate) struct Proxes {

@@ -9,6 +9,8 @@ use crate::{Iterate, Method, Oracle, SolveError, State, Stop};
 const TYPICAL_STEPS: f64 = 1000.0;
 /// Anderson's steps before a structure is analysed that is costly even to analyse.
 const STEPS_BEFORE_ANALYSIS: u64 = 200;
+/// The most unknowns for which a Jacobian is taken by differences without a sparsity pattern.
+const MOST_DIFFERENCES: usize = 2000;
 
 /// [`Newton`](super::Newton) where the declared structure makes it cheap, and [`Anderson`] otherwise.
 ///
@@ -34,16 +36,24 @@ impl Method for Auto {
 
     fn start(&self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
         oracle.set_method("anderson");
-        let next = if oracle.problem().backend() != Backend::Auto {
+        let (problem, operator) = (oracle.problem(), oracle.problem().operator());
+        let is_declared = operator.affine().is_some()
+            || operator.jacobian_plan().is_some()
+            || operator.jacobian_sparsity().is_some()
+            || problem.extended_form().is_some();
+        let next = if problem.backend() != Backend::Auto {
             Next::never(oracle, "only first-order methods use the backend that was chosen")
-        } else {
-            match Structure::find(oracle)? {
-                None => Next::never(oracle, "Newton's method cannot use it on this set"),
-                Some(structure) if structure.is_costly_to_analyse() && !is_convex_program(oracle) => {
-                    Next::Analyse(structure, STEPS_BEFORE_ANALYSIS)
+        } else if is_declared {
+            match Structure::find(problem) {
+                Some(structure) if structure.is_costly_to_analyse(problem) && !is_convex_program(oracle) => {
+                    Next::Analyse(STEPS_BEFORE_ANALYSIS)
                 }
-                Some(structure) => Next::after_analysis(structure, oracle, start),
+                structure => Next::after_analysis(structure, oracle, start)?,
             }
+        } else if start.len() <= MOST_DIFFERENCES {
+            Next::Analyse(STEPS_BEFORE_ANALYSIS)
+        } else {
+            Next::Nothing
         };
         match next {
             Next::Nothing => self.anderson.start(oracle, start),
@@ -68,20 +78,30 @@ fn is_convex_program(oracle: &Oracle<'_>) -> bool {
 /// What follows Anderson's method, and after how many more of its steps.
 enum Next {
     Nothing,
-    Analyse(Structure, u64),
-    Newton(Plan, u64),
+    Analyse(u64),
+    Newton(Box<Plan>, u64),
 }
 
 impl Next {
-    fn after_analysis(structure: Structure, oracle: &mut Oracle<'_>, x: &[f64]) -> Self {
-        match structure.plan(oracle, x) {
-            Ok(plan) if plan.cost <= TYPICAL_STEPS || is_convex_program(oracle) => Self::Newton(plan, 0),
-            Ok(plan) => {
-                let steps = plan.cost as u64;
-                Self::Newton(plan, steps)
+    fn after_analysis(
+        structure: Option<Structure>,
+        oracle: &mut Oracle<'_>,
+        x: &[f64],
+    ) -> Result<Self, Stop> {
+        let Some(structure) = structure else {
+            return Ok(Self::never(oracle, "Newton's method cannot take the PSD cone or a custom prox"));
+        };
+        Ok(match structure.plan(oracle, x) {
+            Ok(plan) if plan.cost <= TYPICAL_STEPS || is_convex_program(oracle) => {
+                Self::Newton(plan.into(), 0)
             }
-            Err(_) => Self::never(oracle, "its factors would not fit in memory"),
-        }
+            Ok(plan) => {
+                let steps = (plan.cost as u64).saturating_sub(oracle.evaluations());
+                Self::Newton(plan.into(), steps)
+            }
+            Err(SolveError::Unsuitable(_)) => Self::never(oracle, "its factors would not fit in memory"),
+            Err(error) => return Err(error.into()),
+        })
     }
 
     /// Whoever wrote a Jacobian should know that it goes unused. Built-in operators bring theirs unasked.
@@ -104,16 +124,16 @@ struct Waiting {
 impl State for Waiting {
     fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
         self.next = match std::mem::replace(&mut self.next, Next::Nothing) {
-            Next::Analyse(structure, 0) => {
-                let best = oracle.verdict.best().x.clone();
-                Next::after_analysis(structure, oracle, &best)
+            Next::Analyse(0) => {
+                let best = oracle.standings().best().x.clone();
+                Next::after_analysis(Structure::find(oracle.problem()), oracle, &best)?
             }
             Next::Newton(plan, 0) => {
-                let best = oracle.verdict.best().x.clone();
+                let best = oracle.standings().best().x.clone();
                 self.relay.interrupt_with(plan.start(oracle, &best)?);
                 Next::Nothing
             }
-            Next::Analyse(structure, steps) => Next::Analyse(structure, steps - 1),
+            Next::Analyse(steps) => Next::Analyse(steps - 1),
             Next::Newton(plan, steps) => Next::Newton(plan, steps - 1),
             Next::Nothing => Next::Nothing,
         };

@@ -67,8 +67,8 @@ const CATALOGUE: &[Description] = &[
     entry!(
         Newton,
         "newton",
-        "pivoting, interior-point and semismooth Newton steps, to full precision",
-        "F affine on a polyhedral set, or a Jacobian with a separable set or penalty"
+        "pivoting, interior-point and smoothing Newton steps, to full precision",
+        "F smooth, with a Jacobian or small enough for differences; any set but the PSD cone"
     ),
     entry!(Hybrid1, "hybrid1", "Algorithm 1: aGRAAL, without momentum while the residual falls", LOCAL,
         "rule": "described (default), printed or relative" => with_rule, "phi": MOMENTUM => with_phi,

@@ -36,7 +36,7 @@ impl WithFallback {
 
 impl Reserve {
     fn take_over(self, oracle: &mut Oracle<'_>) -> Result<Box<dyn State>, Stop> {
-        oracle.verdict.retire_kkt();
+        oracle.retire_kkt();
         oracle.set_method("anderson");
         match self {
             Self::Paused(state) => Ok(state),
@@ -45,7 +45,7 @@ impl Reserve {
                 let operator = oracle.problem().operator();
                 let trusts_best = operator.affine().is_some()
                     && matches!(operator.monotonicity(), Monotonicity::Strong | Monotonicity::Monotone);
-                let start = if trusts_best { oracle.verdict.best().x.clone() } else { start };
+                let start = if trusts_best { oracle.standings().best().x.clone() } else { start };
                 anderson.start(oracle, &start)
             }
         }

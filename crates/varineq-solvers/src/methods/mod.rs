@@ -7,7 +7,7 @@ mod catalogue;
 mod fallback;
 mod fixed;
 mod golden;
-mod newton;
+pub(crate) mod newton;
 mod safeguard;
 
 pub use anderson::Anderson;
@@ -18,5 +18,4 @@ pub use fixed::{
     ForwardReflectedBackward, Graal, Popov, ProjectedGradient, Reflected,
 };
 pub use golden::{Agraal, Hybrid1, Hybrid2, Rule};
-pub(crate) use newton::Cache as NewtonCache;
 pub use newton::Newton;

@@ -83,7 +83,7 @@ impl Golden {
         let (anchor, next_anchor, shifted, next) = (zeros(), zeros(), zeros(), point.clone());
         let force = Some(vector::norm(&point.value))
             .filter(|&norm| norm > 0.0)
-            .unwrap_or(oracle.verdict.last_residual());
+            .unwrap_or(oracle.standings().last_residual());
         let mut tiny = (1e-9 * vector::norm(&point.x)).max(1e-6) / force;
         let mut this = Self {
             rule,

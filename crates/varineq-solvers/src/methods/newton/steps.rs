@@ -4,11 +4,12 @@
 
 use std::collections::VecDeque;
 
-use varineq_core::Jacobian;
 use varineq_linalg::vector;
 
-use super::linearised::{Linearisation, Subproblem};
+use super::derivatives::Derivatives;
+use super::linearisation::Linearisation;
 use super::metric::{self, force_length, move_length};
+use super::subproblem::Subproblem;
 use crate::{Iterate, Oracle, Point, State, Stop};
 
 /// The damping at first, and its least value, relative to the one that would keep a step as long as x.
@@ -24,7 +25,8 @@ const WINDOW: usize = 4;
 const PATIENCE: usize = 25;
 
 pub(super) struct Steps {
-    subproblem: Box<dyn Subproblem>,
+    subproblem: Subproblem,
+    derivatives: Derivatives,
     base: Point,
     /// The potential plus the penalty at the base, if F has a potential.
     objective: Option<f64>,
@@ -38,9 +40,15 @@ pub(super) struct Steps {
 }
 
 impl Steps {
-    pub(super) fn new(oracle: &Oracle<'_>, subproblem: Box<dyn Subproblem>, base: Point) -> Self {
+    pub(super) fn new(
+        oracle: &Oracle<'_>,
+        subproblem: Subproblem,
+        derivatives: Derivatives,
+        base: Point,
+    ) -> Self {
         let mut steps = Self {
             subproblem,
+            derivatives,
             base,
             objective: None,
             earlier: VecDeque::new(),
@@ -93,14 +101,20 @@ impl Steps {
         Ok(None)
     }
 
-    fn keep(&mut self, oracle: &mut Oracle<'_>, point: Point, objective: Option<f64>) -> Result<(), Stop> {
+    fn keep(
+        &mut self,
+        oracle: &mut Oracle<'_>,
+        point: Point,
+        objective: Option<f64>,
+        error: &[f64],
+    ) -> Result<(), Stop> {
         let has_descended =
             objective.zip(self.objective).is_some_and(|(new, old)| new < old - 1e-3 * old.abs());
         self.earlier.truncate(WINDOW - 2);
         self.earlier.push_front(std::mem::replace(&mut self.base, point));
         self.objective = objective;
-        self.subproblem.check(oracle, &self.base)?;
-        let shortfall = oracle.verdict.shortfall();
+        self.subproblem.check(oracle, &self.base, error)?;
+        let shortfall = oracle.standings().shortfall();
         // The shortfall rises only when one kind of error gives way to another.
         if has_descended || !(self.mark / 2.0..=self.mark).contains(&shortfall) {
             (self.idle, self.mark) = (0, shortfall);
@@ -117,30 +131,15 @@ impl Steps {
 /// Whether the error of the linearisation is small beside the damping. The step is then as good as an exact one of the
 /// proximal point method, which nears the solutions of a monotone problem even while the merit rises.
 fn is_proximal_step(linear: &Linearisation<'_>, trial: &Point) -> bool {
-    let (mut step, mut error) = (trial.x.clone(), trial.x.clone());
+    let error = Linearisation { damping: 0.0, ..*linear }.error_at(trial);
+    let mut step = trial.x.clone();
     vector::add_scaled(&mut step, -1.0, &linear.base.x);
-    linear.jacobian.apply(&step, &mut error);
-    vector::add_scaled(&mut error, 1.0, &linear.base.value);
-    vector::add_scaled(&mut error, -1.0, &trial.value);
     force_length(linear.weights, &error) < 0.5 * linear.damping * move_length(linear.weights, &step)
-}
-
-/// The declared Jacobian, with a warning if it cannot be used.
-fn jacobian_at(oracle: &mut Oracle<'_>, x: &[f64]) -> Result<Jacobian, Stop> {
-    let n = x.len();
-    let fault = match oracle.problem().operator().jacobian(x) {
-        Some(jacobian) if jacobian.fits(n) => return Ok(jacobian),
-        Some(jacobian) if !jacobian.has_size(n) => format!("has the wrong size, and should be {n} x {n}"),
-        Some(_) => "is not finite at some point".into(),
-        None => "is missing at some point".into(),
-    };
-    oracle.warn(format!("the Jacobian {fault}, so it was ignored"));
-    Err(Stop::Stalled(format!("the Jacobian {fault}").into()))
 }
 
 impl State for Steps {
     fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
-        let jacobian = jacobian_at(oracle, &self.base.x)?;
+        let jacobian = self.derivatives.at(oracle, &self.base)?;
         let weights = metric::weights(&jacobian, &self.base, self.objective.is_some());
         // Damping in proportion to the residual keeps quadratic convergence, even where solutions are not isolated.
         let merit = self.subproblem.merit(&self.base, &weights);
@@ -157,8 +156,9 @@ impl State for Steps {
                 } else {
                     self.damping / length
                 };
+                let error = linear.error_at(&point);
                 self.length = length;
-                return self.keep(oracle, point, objective);
+                return self.keep(oracle, point, objective, &error);
             }
             self.damping = (10.0 * self.damping).max(0.1);
         }

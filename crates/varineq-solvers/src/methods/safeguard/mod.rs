@@ -104,7 +104,7 @@ impl<A: Accelerator> Safeguarded<A> {
         let tracks = Tracks::start(oracle, point.clone())?;
         let mut budget = Budget::new();
         // In a relay, other methods have run before.
-        budget.earn(oracle.evaluations.div_ceil(2));
+        budget.earn(oracle.evaluations().div_ceil(2));
         Ok(Self {
             accelerator,
             step: tracks.trunk().step,
@@ -237,8 +237,8 @@ impl<A: Accelerator> Safeguarded<A> {
             oracle.check(&trunk.point.x, &trunk.point.value)?;
         }
         // Far behind the best point, the trunk may still be the first to arrive, so its progress keeps the run going.
-        if oracle.verdict.last_residual() < PROGRESS * self.trunk_residual {
-            self.trunk_residual = oracle.verdict.last_residual();
+        if oracle.standings().last_residual() < PROGRESS * self.trunk_residual {
+            self.trunk_residual = oracle.standings().last_residual();
             oracle.note_progress();
         }
         let trunk_merit = merit(oracle, &trunk.point, self.step, &mut self.image)?;
@@ -263,7 +263,7 @@ impl<A: Accelerator> State for Safeguarded<A> {
             self.trunk_turn = None;
             self.end_trunk_turn(oracle)?;
         }
-        if self.trunk_turn.is_none() && self.budget.is_spent(oracle.evaluations) {
+        if self.trunk_turn.is_none() && self.budget.is_spent(oracle.evaluations()) {
             self.trunk_turn = Some(TRUNK_TURN);
         }
         if let Some(steps_left) = &mut self.trunk_turn {

@@ -64,9 +64,9 @@ impl Tracks {
     }
 
     pub(super) fn step_trunk(&mut self, oracle: &mut Oracle<'_>, budget: &mut Budget) -> Result<(), Stop> {
-        let before = oracle.evaluations;
+        let before = oracle.evaluations();
         let outcome = advance(&mut self.trunk, oracle, self.longest_move);
-        budget.earn(oracle.evaluations - before);
+        budget.earn(oracle.evaluations() - before);
         match outcome {
             // aGRAAL alone would have failed here, but the branch may still succeed.
             Err(Stop::Domain | Stop::Diverged | Stop::Backend(_)) if self.is_branched => {

@@ -1,0 +1,127 @@
+//! Proofs that a scaled model has no solution, by Farkas' lemma.
+
+use std::sync::Arc;
+
+use varineq_linalg::{Matrix, SparseMatrix, vector};
+
+use crate::interior::{Advance, Path};
+use crate::linear::System;
+use crate::model::{Model, Pair};
+use crate::watch::{Stopped, Watch};
+
+/// A proof must show a violation of this size.
+const MARGIN: f64 = 1e-9;
+/// It must be exact for a matrix whose entries differ from the true ones by at most this share.
+const EXACTNESS: f64 = 1e-11;
+/// Levels below which multipliers may be what an interior point leaves of 0.
+const DUST: [f64; 3] = [1e-13, 1e-9, 1e-5];
+
+/// Why a model has no solution.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Proof {
+    /// A lower bound is above its upper bound.
+    CrossedBounds,
+    /// Multipliers of the rows, then of the variables, that add the constraints up to `0 <= negative`.
+    EmptySet(Vec<f64>),
+    /// A direction d along which the set is unbounded, with `<F(x), d> < 0` all over the set.
+    Escape(Vec<f64>),
+}
+
+/// Multipliers that add the constraints up to `0 <= negative`.
+pub(crate) fn empty_set(model: &Model, watch: &Watch<'_>) -> Result<Option<Vec<f64>>, Stopped> {
+    farkas(model.rows.entries().collect(), model.rows.rows(), &model.lower, &model.upper, watch)
+}
+
+/// A direction d along which the set is unbounded, with `<F(x), d> < 0` all over it.
+///
+/// There is one exactly when no x in the set has multipliers of the right signs, complementary or not.
+pub(crate) fn escape(model: &Model, watch: &Watch<'_>) -> Result<Option<Vec<f64>>, Stopped> {
+    let (m, n) = model.shape();
+    let rows = model.rows.entries().flat_map(|(i, j, value)| [(i, j, value), (m + j, n + i, value)]);
+    let entries = rows.chain(model.matrix.entries().map(|(i, j, value)| (m + i, j, value))).collect();
+    // The rows are A x and M x + Aᵀy, and the variables x and y. A multiplier is free towards a finite bound.
+    let bounds = |own: &[f64], other: &[f64], infinity: f64| -> Vec<f64> {
+        let open = |bound: &f64| if bound.is_finite() { infinity } else { 0.0 };
+        let gradient = other[m..].iter().zip(&model.offset).map(|(bound, q)| open(bound) - q);
+        own[..m]
+            .iter()
+            .copied()
+            .chain(gradient)
+            .chain(own[m..].iter().copied())
+            .chain(own[..m].iter().map(open))
+            .collect()
+    };
+    let lower = bounds(&model.lower, &model.upper, f64::NEG_INFINITY);
+    let upper = bounds(&model.upper, &model.lower, f64::INFINITY);
+    Ok(farkas(entries, m + n, &lower, &upper, watch)?.map(|y| y[m..m + n].iter().map(|y| -y).collect()))
+}
+
+/// Minimises the total violation of the `m` rows, whose multipliers are the proof if any is left.
+fn farkas(
+    mut entries: Vec<(usize, usize, f64)>,
+    m: usize,
+    lower: &[f64],
+    upper: &[f64],
+    watch: &Watch<'_>,
+) -> Result<Option<Vec<f64>>, Stopped> {
+    let (n, own) = (lower.len() - m, entries.len());
+    entries.extend((0..m).flat_map(|i| [(i, n + i, 1.0), (i, n + m + i, -1.0)]));
+    let Ok(rows) = Matrix::from_triplets(m, n + 2 * m, &entries) else { return Ok(None) };
+    let extended = |values: &[f64], filler: f64| [values, &vec![filler; 2 * m]].concat();
+    let elastic = Model {
+        matrix: Arc::new(SparseMatrix::zeros(n + 2 * m, n + 2 * m).into()),
+        offset: extended(&vec![0.0; n], 1.0),
+        rows: Arc::new(rows),
+        lower: extended(lower, 0.0),
+        upper: extended(upper, f64::INFINITY),
+        cones: Vec::new(),
+        is_relaxed: false,
+    };
+    let Some(mut system) = (m > 0).then(|| System::new(&elastic, false, false, None).ok()).flatten() else {
+        return Ok(None);
+    };
+    let Some(mut path) = Path::start(&elastic, &mut system, 1.0) else { return Ok(None) };
+    loop {
+        let (Pair { y, .. }, is_final) = match path.advance(&elastic, &mut system, watch)? {
+            Advance::Interior(pair) => (pair, false),
+            Advance::Polished(pair, exact) => (pair, exact),
+            Advance::Ended => return Ok(None),
+        };
+        let proof =
+            DUST.into_iter().find_map(|dust| verified(&entries[..own], &y[..m], [lower, upper], dust));
+        if proof.is_some() || is_final {
+            return Ok(proof);
+        }
+    }
+}
+
+/// Completes the rows' multipliers with those of the variables, if together they are a proof.
+///
+/// Each variable without the bound that it would need must cancel relative to its own terms. A merely small remainder
+/// would rule out only the points up to some size.
+fn verified(
+    entries: &[(usize, usize, f64)],
+    rows: &[f64],
+    [lower, upper]: [&[f64]; 2],
+    dust: f64,
+) -> Option<Vec<f64>> {
+    let (m, size) = (rows.len(), vector::max_abs(rows));
+    let bound = |c: usize, y: f64| if y > 0.0 { upper[c] } else { lower[c] };
+    let (mut y, mut magnitudes) = (vec![0.0; lower.len()], vec![0.0; lower.len()]);
+    (0..m)
+        .filter(|&i| bound(i, rows[i]).is_finite() && rows[i].abs() > dust * size)
+        .for_each(|i| y[i] = rows[i] / size);
+    for &(i, j, value) in entries {
+        y[m + j] -= value * y[i];
+        magnitudes[m + j] += (value * y[i]).abs();
+    }
+    let (mut total, mut terms) = (0.0, 1.0);
+    for (c, y) in y.iter_mut().enumerate() {
+        match *y * bound(c, *y) {
+            term if term.is_finite() => (total, terms) = (total + term, terms + 1e-3 * term.abs()),
+            _ => (std::mem::take(y).abs() <= EXACTNESS * magnitudes[c]).then_some(())?,
+        }
+    }
+    (total < -MARGIN * terms).then_some(y)
+}

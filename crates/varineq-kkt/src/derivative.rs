@@ -1,0 +1,175 @@
+//! The derivative of a solution by the offset, from the Newton system at that solution.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use varineq_linalg::{Monotonicity, SparseMatrix, vector};
+
+use crate::engine::{Engine, Outcome};
+use crate::error::KktError;
+use crate::linear::{Direction, System, is_dense};
+use crate::model::{Model, Pair, Side};
+use crate::options::Options;
+use crate::scaling::{Scaling, Style};
+use crate::smoothing::{Frame, Projections};
+
+/// A constraint is at a kink if its slack and its multiplier are both below this, or below the error of the solution.
+const KINK: f64 = 1e-8;
+/// A scaled system that magnifies a force by more than this is singular to working precision.
+const SINGULAR: f64 = 1e12;
+
+/// Products with dx/dq and its transpose, where x solves the model and q is its offset.
+pub struct Derivative {
+    scaling: Scaling,
+    projections: Projections,
+    forward: Factorised,
+    /// The same with the transpose of M, made on first need.
+    backward: Option<Factorised>,
+}
+
+struct Factorised {
+    model: Model,
+    system: System,
+}
+
+impl Derivative {
+    /// The derivative at a solution `x`, which may leave out the extra variables of a conic form.
+    ///
+    /// It is [`KktError::NoDerivative`] if the solution is not isolated, or if it is at a kink: a constraint holds
+    /// without a multiplier, and some change of q would move x off it.
+    pub fn new(model: &Model, x: &[f64]) -> Result<Self, KktError> {
+        if x.len() > model.shape().1 || !vector::all_finite(x) {
+            return Err(KktError::Invalid("x must be finite, and no longer than the model's".into()));
+        }
+        let scaling = Scaling::new(model, Style::Natural, is_dense(model));
+        let given = scaling.scale(&Pair { x: x.to_vec(), y: Vec::new() }).x;
+        let model = scaling.apply(model);
+        let pair = multipliers(&model, &given)?;
+        let size = vector::max_abs(&pair.x) + vector::max_abs(&pair.y);
+        let error = given.iter().zip(&pair.x).fold(0f64, |most, (a, b)| most.max((a - b).abs()));
+        if error > 1e-3 * size {
+            return Err(KktError::Invalid("x is not a solution".into()));
+        }
+        let projections = Projections::at(&model, &pair, 0.0);
+        let mut forward = Factorised::new(model, &projections)?;
+        let mut random = ChaCha8Rng::seed_from_u64(0);
+        let force: Vec<f64> = pair.x.iter().map(|_| random.random_range(-1.0..1.0)).collect();
+        let response = forward.respond(&force)?;
+        if moves_off_a_kink(&forward.model, &pair, &response, (KINK * size).max(10.0 * error)) {
+            return Err(KktError::NoDerivative(
+                "a constraint holds with a multiplier of 0, so x is at a kink",
+            ));
+        }
+        Ok(Self { scaling, projections, forward, backward: None })
+    }
+
+    /// The change of x for a change of q. Entries that `change` leaves out are 0, and are left out of the result.
+    pub fn apply(&mut self, change: &[f64]) -> Result<Vec<f64>, KktError> {
+        self.forward.respond_unscaled(&self.scaling, change)
+    }
+
+    /// The gradient by q of a function whose gradient by x is given.
+    pub fn apply_transpose(&mut self, gradient: &[f64]) -> Result<Vec<f64>, KktError> {
+        let backward = match &mut self.backward {
+            Some(backward) => backward,
+            empty => {
+                let matrix = Arc::new(self.forward.model.matrix.transpose());
+                empty.insert(Factorised::new(
+                    Model { matrix, ..self.forward.model.clone() },
+                    &self.projections,
+                )?)
+            }
+        };
+        backward.respond_unscaled(&self.scaling, gradient)
+    }
+}
+
+/// The solution with its multipliers, by one proximal step from `x`.
+fn multipliers(model: &Model, x: &[f64]) -> Result<Pair, KktError> {
+    let n = model.shape().1;
+    let mut offset = model.offset.clone();
+    let mut entries: Vec<_> = (0..x.len()).map(|j| (j, j, 1.0)).collect();
+    vector::add_scaled(&mut offset[..x.len()], -1.0, x);
+    // Among the given variables M is frozen at x, so the step has one solution even if the model has many.
+    for (i, j, value) in model.matrix.entries() {
+        match x.get(j).filter(|_| i < x.len()) {
+            Some(x) => offset[i] += value * x,
+            None => entries.push((i, j, value)),
+        }
+    }
+    let matrix = Arc::new(SparseMatrix::from_triplets(n, n, &entries)?.into());
+    let mut options = Options::new(1e-11 * (1e-3 + vector::norm(&offset)));
+    if x.len() == n {
+        options = options.with_monotonicity(Monotonicity::Strong);
+    }
+    let (step, enough) = (Model { matrix, offset, ..model.clone() }, 1e3 * options.tolerance);
+    match Engine::default().solve(step, Some(x), options, |_| ControlFlow::Continue(()))? {
+        Outcome::Solved(point) => Ok(point.pair()),
+        Outcome::Failed(Some(point)) if point.residual() <= enough => Ok(point.pair()),
+        _ => Err(KktError::NoDerivative("its multipliers could not be found")),
+    }
+}
+
+/// Whether a response changes the level or the multiplier of a constraint that is within `blur` of a kink. One that
+/// others merely repeat changes neither.
+fn moves_off_a_kink(model: &Model, pair: &Pair, response: &Direction, blur: f64) -> bool {
+    let (mut positions, mut moves) = (vec![0.0; pair.y.len()], response.levels.clone());
+    model.levels(&pair.x, &mut positions);
+    vector::add_scaled(&mut positions, 1.0, &pair.y);
+    vector::add_scaled(&mut moves, 1.0, &response.y);
+    let noticeable = 1e-7 * (1.0 + vector::max_abs(&response.x));
+    let is_at_kink =
+        |c: usize| Side::BOTH.iter().any(|&side| (positions[c] - model.bound(c, side)).abs() <= blur);
+    let of_bounds =
+        (0..moves.len()).any(|c| !model.is_equality(c) && is_at_kink(c) && moves[c].abs() > noticeable);
+    of_bounds
+        || model.cones.iter().any(|cone| {
+            // Under this much smoothing, only an axis at its kink has a weight near 1.
+            Frame::at(cone, &positions[cone.rows.clone()], blur).axes().any(|(direction, axis)| {
+                (0.4..2.5).contains(&axis.weight())
+                    && vector::dot(direction, &moves[cone.rows.clone()]).abs() > noticeable
+            })
+        })
+}
+
+impl Factorised {
+    fn new(model: Model, projections: &Projections) -> Result<Self, KktError> {
+        let mut system = System::new(&model, is_dense(&model), true, None)?;
+        projections.factorise(&model, &mut system).then_some(()).ok_or(NOT_ISOLATED)?;
+        Ok(Self { model, system })
+    }
+
+    /// The response of the scaled model to a force, checked against its equations.
+    fn respond(&mut self, force: &[f64]) -> Result<Direction, KktError> {
+        let Self { model, system } = self;
+        let (targets, along_axes) = (vec![0.0; model.lower.len()], vec![[0.0; 2]; model.cones.len()]);
+        let response = system.solve_with_cones(model, force, targets, &along_axes, 1e-13);
+        let mut error = vec![0.0; force.len()];
+        Model { offset: force.to_vec(), ..model.clone() }.stationarity(&response.x, &response.y, &mut error);
+        let size = vector::norm(force);
+        let is_sound = vector::norm(&error) <= 1e-6 * size && vector::norm(&response.x) <= SINGULAR * size;
+        is_sound.then_some(response).ok_or(NOT_ISOLATED)
+    }
+
+    fn respond_unscaled(&mut self, scaling: &Scaling, force: &[f64]) -> Result<Vec<f64>, KktError> {
+        let (m, n) = self.model.shape();
+        if force.len() > n || !vector::all_finite(force) {
+            return Err(KktError::Invalid("the vector must be finite, and no longer than x".into()));
+        }
+        // A force scales like a multiplier of the variables.
+        let mut y = vec![0.0; m + n];
+        y[m..][..force.len()].copy_from_slice(force);
+        let mut scaled = scaling.scale(&Pair { x: Vec::new(), y }).y.split_off(m);
+        let size = vector::max_abs(&scaled).max(f64::MIN_POSITIVE);
+        vector::scale(&mut scaled, 1.0 / size);
+        let mut x = scaling.unscale(&Pair { x: self.respond(&scaled)?.x, y: Vec::new() }).x;
+        x.truncate(force.len());
+        vector::scale(&mut x, size);
+        Ok(x)
+    }
+}
+
+const NOT_ISOLATED: KktError =
+    KktError::NoDerivative("the Newton system is singular, so x is not an isolated solution");

@@ -1,0 +1,230 @@
+//! Mehrotra's predictor-corrector method from an infeasible start, on a scaled model.
+
+use varineq_linalg::vector;
+
+use crate::linear::{Direction, SOFTNESS, System};
+use crate::model::{Model, Pair, Side};
+
+/// The band of products around the target that Gondzio's corrections aim for.
+const BAND: f64 = 10.0;
+
+/// One finite bound of an inequality.
+struct Barrier {
+    constraint: usize,
+    side: Side,
+    slack: f64,
+    price: f64,
+    /// The bound's true slack less `slack`.
+    residual: f64,
+    /// Whether the last step shrank the slack by more than the price, which is Tapia's test for an active bound.
+    closing: bool,
+}
+
+impl Barrier {
+    fn weight(&self) -> f64 {
+        1.0 / (self.slack / self.price + SOFTNESS)
+    }
+}
+
+pub(super) struct Interior {
+    pub(super) pair: Pair,
+    barriers: Vec<Barrier>,
+    levels: Vec<f64>,
+    stationarity: Vec<f64>,
+    /// The largest of the primal residual, the dual residual and the mean product, each relative to its terms.
+    pub(super) error: f64,
+    /// The larger of the two residuals, not relative to anything.
+    pub(super) infeasibility: f64,
+}
+
+/// A direction with the changes of each barrier's slack and price.
+struct Move {
+    direction: Direction,
+    changes: Vec<[f64; 2]>,
+    /// The longest step that keeps them all positive.
+    reach: f64,
+}
+
+impl Interior {
+    /// Starts from a least-squares point, with slacks and prices of at least `margin` times their typical size.
+    pub(super) fn start(model: &Model, system: &mut System, margin: f64) -> Option<Self> {
+        let count = model.lower.len();
+        let weight = |c| {
+            if model.is_equality(c) {
+                1e6
+            } else if model.is_bounded(c) {
+                1.0
+            } else {
+                1e-6
+            }
+        };
+        let targets: Vec<f64> = (0..count).map(|c| 0f64.max(model.lower[c]).min(model.upper[c])).collect();
+        system.reset_shift();
+        system.factorise(model, &(0..count).map(weight).collect::<Vec<_>>()).then_some(())?;
+        let Direction { x, mut y, levels } = system.solve(model, &model.offset, &targets, 1e-4);
+        let mut barriers = Vec::new();
+        for constraint in (0..count).filter(|&c| !model.is_equality(c)) {
+            for side in Side::BOTH.into_iter().filter(|&side| model.bound(constraint, side).is_finite()) {
+                let slack = side.sign() * (model.bound(constraint, side) - levels[constraint]);
+                barriers.push(Barrier {
+                    constraint,
+                    side,
+                    slack,
+                    price: side.sign() * y[constraint],
+                    residual: 0.0,
+                    closing: false,
+                });
+            }
+            y[constraint] = 0.0;
+        }
+        let most = |size: fn(&Barrier) -> f64| margin * barriers.iter().map(size).fold(1.0, f64::max);
+        let (least_slack, least_price) =
+            (most(|barrier| -barrier.slack), most(|barrier| barrier.price.abs()));
+        for barrier in &mut barriers {
+            barrier.slack = barrier.slack.max(0.0) + least_slack;
+            // A far bound gets a low price, or its product would swamp the others.
+            barrier.price =
+                (barrier.price.max(0.0) + least_price).min(10.0 * least_price * least_slack / barrier.slack);
+        }
+        let stationarity = vec![0.0; x.len()];
+        let mut this = Self {
+            pair: Pair { x, y },
+            barriers,
+            levels,
+            stationarity,
+            error: f64::INFINITY,
+            infeasibility: f64::INFINITY,
+        };
+        this.update_residuals(model);
+        Some(this)
+    }
+
+    fn update_residuals(&mut self, model: &Model) {
+        model.levels(&self.pair.x, &mut self.levels);
+        self.barriers.iter().for_each(|barrier| self.pair.y[barrier.constraint] = 0.0);
+        let mut primal = 0f64;
+        for barrier in &mut self.barriers {
+            let (c, sign) = (barrier.constraint, barrier.side.sign());
+            self.pair.y[c] += sign * barrier.price;
+            barrier.residual = sign * (model.bound(c, barrier.side) - self.levels[c]) - barrier.slack;
+            primal = primal.max(barrier.residual.abs() / (1.0 + barrier.slack));
+        }
+        for c in (0..self.levels.len()).filter(|&c| model.is_equality(c)) {
+            primal = primal.max((self.levels[c] - model.lower[c]).abs());
+        }
+        model.stationarity(&self.pair.x, &self.pair.y, &mut self.stationarity);
+        let (x, y) = (1e-3 + vector::max_abs(&self.pair.x), 1e-3 + vector::max_abs(&self.pair.y));
+        let dual = vector::max_abs(&self.stationarity);
+        let gap = self.mean_product(None);
+        self.infeasibility = primal.max(dual);
+        self.error = if (dual + gap).is_finite() {
+            (primal / x).max(dual / y).max(gap / (x * y).min((x * y).sqrt()))
+        } else {
+            f64::INFINITY
+        };
+        tracing::debug!(primal, dual, gap, x, y, "interior point");
+    }
+
+    fn mean_product(&self, after: Option<(&Move, f64)>) -> f64 {
+        let product = |(k, barrier): (usize, &Barrier)| {
+            let [slack, price] =
+                after.map_or([0.0; 2], |(step, length)| step.changes[k].map(|change| length * change));
+            (barrier.slack + slack) * (barrier.price + price)
+        };
+        self.barriers.iter().enumerate().map(product).sum::<f64>() / self.barriers.len().max(1) as f64
+    }
+
+    /// The Newton direction towards the product `goals[k]` for each barrier.
+    fn newton(
+        &self,
+        model: &Model,
+        system: &mut System,
+        weights: &[f64],
+        goals: &[f64],
+        accuracy: f64,
+    ) -> Move {
+        let equality_gap =
+            |c: usize| if model.is_equality(c) { model.lower[c] - self.levels[c] } else { 0.0 };
+        let mut targets: Vec<f64> = (0..weights.len()).map(equality_gap).collect();
+        // The change of a barrier's level at which its price would stay put.
+        let rest = |barrier: &Barrier, goal: f64| barrier.residual + barrier.slack - goal / barrier.price;
+        for (barrier, &goal) in self.barriers.iter().zip(goals) {
+            let c = barrier.constraint;
+            targets[c] += barrier.weight() / weights[c] * barrier.side.sign() * rest(barrier, goal);
+        }
+        let direction = system.solve(model, &self.stationarity, &targets, accuracy);
+        let change = |(barrier, &goal): (&Barrier, &f64)| {
+            let (c, sign, weight) = (barrier.constraint, barrier.side.sign(), barrier.weight());
+            let level = sign * direction.levels[c];
+            let price = if weight == weights[c] {
+                sign * direction.y[c]
+            } else {
+                weight * (level - rest(barrier, goal))
+            };
+            match weight > 1.0 {
+                true => [(goal - barrier.slack * price) / barrier.price - barrier.slack, price],
+                false => [barrier.residual - level, price],
+            }
+        };
+        let changes: Vec<[f64; 2]> = self.barriers.iter().zip(goals).map(change).collect();
+        let fall = |(barrier, [slack, price]): (&Barrier, &[f64; 2])| {
+            (-slack / barrier.slack).max(-price / barrier.price)
+        };
+        let reach = 1.0 / self.barriers.iter().zip(&changes).map(fall).fold(0.0, f64::max);
+        Move { direction, changes, reach }
+    }
+
+    /// Takes one step, and returns its length, or `None` if the linear algebra has failed.
+    pub(super) fn step(&mut self, model: &Model, system: &mut System) -> Option<f64> {
+        let mut weights: Vec<f64> =
+            (0..self.levels.len()).map(|c| f64::from(model.is_equality(c)) / SOFTNESS).collect();
+        self.barriers.iter().for_each(|barrier| weights[barrier.constraint] += barrier.weight());
+        system.factorise(model, &weights).then_some(())?;
+
+        let mean = self.mean_product(None);
+        let predictor = self.newton(model, system, &weights, &vec![0.0; self.barriers.len()], 1e-4);
+        let reach = predictor.reach.min(1.0);
+        let target = mean * (self.mean_product(Some((&predictor, reach))) / mean).powi(3).clamp(1e-6, 1.0);
+        // After a short predictor, its second-order term describes a point that will not be reached.
+        let trust = if reach < 0.1 { reach } else { 1.0 };
+        let mut goals: Vec<f64> =
+            predictor.changes.iter().map(|[slack, price]| target - trust * slack * price).collect();
+        let mut step = self.newton(model, system, &weights, &goals, 1e-8);
+        let thrift = system.thrift();
+        for _ in 0..thrift.corrections {
+            if step.reach > thrift.ample_reach {
+                break;
+            }
+            let hope = (1.5 * step.reach + 0.2).min(1.0);
+            for ((goal, barrier), [slack, price]) in goals.iter_mut().zip(&self.barriers).zip(&step.changes) {
+                let product = (barrier.slack + hope * slack) * (barrier.price + hope * price);
+                *goal += (product.max(target / BAND).min(target * BAND) - product).max(-target * BAND);
+            }
+            match self.newton(model, system, &weights, &goals, 1e-8) {
+                longer if longer.reach > thrift.least_gain * step.reach => step = longer,
+                _ => break,
+            }
+        }
+
+        let length = (step.reach * (1.0 - target / mean).clamp(0.9, 0.999)).min(1.0);
+        vector::add_scaled(&mut self.pair.x, length, &step.direction.x);
+        vector::add_scaled(&mut self.pair.y, length, &step.direction.y);
+        for (barrier, [slack, price]) in self.barriers.iter_mut().zip(step.changes) {
+            barrier.closing = slack / barrier.slack < price / barrier.price;
+            (barrier.slack, barrier.price) = (barrier.slack + length * slack, barrier.price + length * price);
+        }
+        self.update_residuals(model);
+        self.error.is_finite().then_some(length)
+    }
+
+    /// The bounds that look active.
+    pub(super) fn likely_sides(&self) -> Vec<Option<Side>> {
+        let mut sides = vec![None; self.levels.len()];
+        for barrier in &self.barriers {
+            if barrier.closing && barrier.side.sign() * self.pair.y[barrier.constraint] > 0.0 {
+                sides[barrier.constraint] = Some(barrier.side);
+            }
+        }
+        sides
+    }
+}

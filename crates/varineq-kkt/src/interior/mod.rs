@@ -1,0 +1,76 @@
+//! The interior-point method, with an active-set finish.
+
+mod mehrotra;
+
+use self::mehrotra::Interior;
+use crate::linear::System;
+use crate::model::{Model, Pair};
+use crate::polish::polish;
+use crate::watch::{Stopped, Watch};
+
+/// What the error must fall by between guesses of the active set.
+const NEXT_GUESS: f64 = 1e-2;
+const MAX_STEPS: usize = 300;
+/// Steps in a row that may fail to take a tenth off the error, far from the solution and near it.
+const PATIENCE: [usize; 2] = [25, 6];
+
+/// An interior-point run that tries an active-set finish whenever it has gained digits.
+pub(crate) struct Path {
+    interior: Interior,
+    steps: usize,
+    idle: usize,
+    least_error: f64,
+    least_infeasibility: f64,
+    guess_below: f64,
+}
+
+/// What a step along the path gave.
+pub(crate) enum Advance {
+    Interior(Pair),
+    /// The result of an active-set finish, and whether it is a solution up to rounding.
+    Polished(Pair, bool),
+    Ended,
+}
+
+impl Path {
+    pub(crate) fn start(model: &Model, system: &mut System, margin: f64) -> Option<Self> {
+        let interior = Interior::start(model, system, margin)?;
+        Some(Self {
+            interior,
+            steps: 0,
+            idle: 0,
+            least_error: f64::INFINITY,
+            least_infeasibility: f64::INFINITY,
+            guess_below: system.thrift().first_guess,
+        })
+    }
+
+    pub(crate) fn advance(
+        &mut self,
+        model: &Model,
+        system: &mut System,
+        watch: &Watch<'_>,
+    ) -> Result<Advance, Stopped> {
+        watch.checkpoint()?;
+        let error = self.interior.error;
+        if error <= self.guess_below && error > 0.0 {
+            self.guess_below = NEXT_GUESS * error;
+            let (pair, exact) =
+                polish(model, system, watch, self.interior.pair.clone(), self.interior.likely_sides())?;
+            return Ok(Advance::Polished(pair, exact));
+        }
+        let patience = PATIENCE[usize::from(self.least_error < 1e-12)];
+        if self.steps >= MAX_STEPS || self.idle >= patience || self.interior.step(model, system).is_none() {
+            return Ok(Advance::Ended);
+        }
+        (self.steps, self.idle) = (self.steps + 1, self.idle + 1);
+        if self.interior.error < 0.9 * self.least_error {
+            (self.least_error, self.idle) = (self.interior.error, 0);
+        }
+        // While large multipliers build up, only the infeasibility shows progress.
+        if self.interior.infeasibility < 0.5 * self.least_infeasibility {
+            (self.least_infeasibility, self.idle) = (self.interior.infeasibility, 0);
+        }
+        Ok(Advance::Interior(self.interior.pair.clone()))
+    }
+}

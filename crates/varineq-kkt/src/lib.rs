@@ -1,0 +1,28 @@
+#![doc = include_str!("../README.md")]
+
+mod certificate;
+mod derivative;
+mod engine;
+mod error;
+mod homotopy;
+mod interior;
+mod linear;
+mod measure;
+mod model;
+mod options;
+mod pivot;
+mod polish;
+mod scaling;
+mod setup;
+mod smoothing;
+mod watch;
+
+pub use certificate::Proof;
+pub use derivative::Derivative;
+pub use engine::{Engine, Event, Outcome, Ripeness};
+pub use error::KktError;
+pub use measure::{Candidate, Measure};
+pub use model::Model;
+pub use options::Options;
+pub use varineq_linalg::{Matrix, Monotonicity};
+pub use varineq_prox::{Conic, Set, Term};

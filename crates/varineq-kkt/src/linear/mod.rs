@@ -1,0 +1,111 @@
+//! The linear system behind interior-point, active-set and smoothing steps.
+
+mod cones;
+mod dense;
+mod factors;
+mod refined;
+mod sparse;
+
+use varineq_linalg::LinalgError;
+
+pub(crate) use self::cones::ConeWeights;
+use self::cones::Expansion;
+use self::dense::DenseKkt;
+use self::factors::Factors;
+pub(crate) use self::factors::Thrift;
+use self::refined::Refined;
+pub(crate) use self::refined::{Direction, SOFTNESS};
+use self::sparse::SparseKkt;
+use crate::model::Model;
+
+/// `M dx + Cᵀ dy = -residual` and `dy = weight (C dx - target)`, with a weight and a target for each constraint.
+pub(crate) struct System {
+    refined: Refined,
+    expansion: Option<Expansion>,
+}
+
+/// Whether the model's KKT matrix is better stored in full.
+pub(crate) fn is_dense(model: &Model) -> bool {
+    let (m, n) = model.shape();
+    let full = n as f64 * (m + n) as f64;
+    let fills = |matrix: usize, rows: usize| (matrix + rows) as f64 >= 0.2 * full;
+    fills(model.matrix.values().len(), model.rows.values().len())
+        && fills(model.matrix.nonzeros(), model.rows.nonzeros())
+}
+
+impl System {
+    /// Analyses the pattern, unless `old` has the same. Nothing large is allocated before the first factorisation.
+    pub(crate) fn new(
+        model: &Model,
+        dense: bool,
+        may_pivot: bool,
+        old: Option<Self>,
+    ) -> Result<Self, LinalgError> {
+        let expansion = (!model.cones.is_empty()).then(|| Expansion::new(model)).transpose()?;
+        let model = expansion.as_ref().map_or(model, |expansion| &expansion.model);
+        let mut kept = old.filter(|_| !dense).map(|old| old.refined.into_factors());
+        kept.take_if(|factors| !factors.reload(model));
+        let factors: Box<dyn Factors> = match kept {
+            Some(factors) => factors,
+            None if dense => Box::new(DenseKkt::new(model)),
+            None => Box::new(SparseKkt::new(model)?),
+        };
+        varineq_linalg::memory::reserve(factors.bytes())?;
+        Ok(Self { refined: Refined::new(factors, may_pivot), expansion })
+    }
+
+    pub(crate) fn flops(&self) -> f64 {
+        self.refined.factors().flops()
+    }
+
+    pub(crate) fn thrift(&self) -> Thrift {
+        self.refined.factors().thrift()
+    }
+
+    pub(crate) fn reset_shift(&mut self) {
+        self.refined.reset_shift();
+    }
+
+    /// Factorises a model without cones, for weights between 0 and `1 / SOFTNESS`. Returns whether that worked.
+    pub(crate) fn factorise(&mut self, model: &Model, weights: &[f64]) -> bool {
+        self.refined.factorise(model, weights)
+    }
+
+    /// Solves to the relative `accuracy`, or as near as refinement gets.
+    pub(crate) fn solve(
+        &mut self,
+        model: &Model,
+        residual: &[f64],
+        targets: &[f64],
+        accuracy: f64,
+    ) -> Direction {
+        self.refined.solve(model, residual, targets, accuracy)
+    }
+
+    pub(crate) fn factorise_with_cones<'a>(
+        &mut self,
+        model: &Model,
+        weights: Vec<f64>,
+        cones: impl Iterator<Item = ConeWeights<'a>>,
+    ) -> bool {
+        let Some(expansion) = &mut self.expansion else { return self.factorise(model, &weights) };
+        let weights = expansion.align(model, weights, cones);
+        self.refined.factors_mut().reload_rows(&expansion.model);
+        self.refined.factorise(&expansion.model, &weights)
+    }
+
+    /// `along_axes` has each cone's targets along its normal and its ray, and `targets` those across them.
+    pub(crate) fn solve_with_cones(
+        &mut self,
+        model: &Model,
+        residual: &[f64],
+        targets: Vec<f64>,
+        along_axes: &[[f64; 2]],
+        accuracy: f64,
+    ) -> Direction {
+        let Some(expansion) = &self.expansion else { return self.solve(model, residual, &targets, accuracy) };
+        let (targets, mut residual) = (expansion.targets(model, targets, along_axes), residual.to_vec());
+        residual.resize(expansion.model.shape().1, 0.0);
+        expansion.contract(model, self.refined.solve(&expansion.model, &residual, &targets, accuracy))
+    }
+}

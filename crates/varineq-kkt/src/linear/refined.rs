@@ -1,0 +1,177 @@
+//! Regularised factors, and the refinement that takes the regularisation out again.
+
+use varineq_linalg::{fuse, vector};
+
+use super::factors::Factors;
+use crate::model::{Model, add_transpose_product};
+
+/// The regularisation that stays in the equations, which gives redundant rows and flat directions a solution.
+pub(crate) const SOFTNESS: f64 = 1e-15;
+/// The range of the regularisation that only the factors have, and its first value.
+const SHIFTS: [f64; 2] = [1e-14, 1e-5];
+const FIRST_SHIFT: f64 = 1e-9;
+/// If this shift does not steady a fixed order of pivots, no larger one is tried before pivoting.
+const PIVOTING_SHIFT: f64 = 1e-8;
+/// The diagonal of a row without weight.
+const LOOSE: f64 = 1e30;
+const MAX_REFINEMENTS: usize = 10;
+/// A residual that is rounding error beside data of size 1.
+const NOISE: f64 = 1e-15;
+
+/// The system with the variables' multipliers eliminated. The unknowns are the rows' dy, then dx.
+pub(super) struct Refined {
+    factors: Box<dyn Factors>,
+    /// Whether rounding errors call for pivoting, since F may not be monotone, and not just for a larger shift.
+    may_pivot: bool,
+    weights: Vec<f64>,
+    diagonal: Vec<f64>,
+    shift: f64,
+    next_shift: f64,
+}
+
+/// A solution of the system.
+pub(crate) struct Direction {
+    pub(crate) x: Vec<f64>,
+    pub(crate) y: Vec<f64>,
+    /// `C dx`.
+    pub(crate) levels: Vec<f64>,
+}
+
+impl Refined {
+    pub(super) fn new(factors: Box<dyn Factors>, may_pivot: bool) -> Self {
+        let (weights, diagonal) = (Vec::new(), Vec::new());
+        Self { factors, may_pivot, weights, diagonal, shift: FIRST_SHIFT, next_shift: FIRST_SHIFT }
+    }
+
+    pub(super) fn factors(&self) -> &dyn Factors {
+        &*self.factors
+    }
+
+    pub(super) fn factors_mut(&mut self) -> &mut dyn Factors {
+        &mut *self.factors
+    }
+
+    pub(super) fn into_factors(self) -> Box<dyn Factors> {
+        self.factors
+    }
+
+    pub(crate) fn reset_shift(&mut self) {
+        self.next_shift = FIRST_SHIFT;
+    }
+
+    /// Factorises for weights between 0 and `1 / SOFTNESS`. Returns whether that worked.
+    pub(crate) fn factorise(&mut self, model: &Model, weights: &[f64]) -> bool {
+        let m = model.rows.rows();
+        self.weights = weights.to_vec();
+        let entry =
+            |(c, &weight): (usize, &f64)| if c < m { -(1.0 / weight).min(LOOSE) } else { weight + SOFTNESS };
+        self.diagonal = weights.iter().enumerate().map(entry).collect();
+        self.refactorise(model)
+    }
+
+    fn refactorise(&mut self, model: &Model) -> bool {
+        self.shift = self.next_shift;
+        let shifted: Vec<f64> =
+            self.diagonal.iter().map(|entry| entry + self.shift.copysign(*entry)).collect();
+        self.factors.factorise(model, &shifted).is_ok() || self.stabilise(model)
+    }
+
+    /// Factorises again in a safer way, if there is one.
+    fn stabilise(&mut self, model: &Model) -> bool {
+        if self.may_pivot && self.shift >= PIVOTING_SHIFT && self.factors.start_pivoting(model) {
+            self.next_shift = SHIFTS[0];
+            return self.refactorise(model);
+        }
+        self.next_shift = (100.0 * self.shift).min(SHIFTS[1]);
+        self.shift < SHIFTS[1] && self.refactorise(model)
+    }
+
+    /// Solves to the relative `accuracy`, or as near as refinement gets.
+    pub(crate) fn solve(
+        &mut self,
+        model: &Model,
+        residual: &[f64],
+        targets: &[f64],
+        accuracy: f64,
+    ) -> Direction {
+        let m = model.rows.rows();
+        let mut rhs = targets.to_vec();
+        fuse([residual, &self.weights[m..]], [&mut rhs[m..]], |[r, weight], [target]| {
+            ([weight * target - r], [])
+        });
+        self.weigh(&mut rhs);
+        let [mut y, pull] = self.refine(model, &rhs, accuracy);
+        let x = y[m..].to_vec();
+        let mut levels = vec![0.0; y.len()];
+        model.levels(&x, &mut levels);
+        // A large weight would magnify the error in C dx, so there dy comes from stationarity, and C dx from dy.
+        vector::combine(&mut y[m..], -1.0, &pull, -1.0, residual);
+        fuse([&self.weights, targets], [&mut y, &mut levels], |[weight, target], [y, level]| {
+            (if weight > 1.0 { [y, target + y / weight] } else { [weight * (level - target), level] }, [])
+        });
+        Direction { x, y, levels }
+    }
+
+    /// Divides each equation by its diagonal where that is large, so that all residuals are comparable.
+    fn weigh(&self, equations: &mut [f64]) {
+        fuse([&self.diagonal], [equations], |[diagonal], [v]| ([v / diagonal.abs().max(1.0)], []));
+    }
+
+    /// The factors' solution for a weighed right-hand side, its `M dx + Aᵀ dy`, and its weighed product with the true matrix.
+    fn precondition(&mut self, model: &Model, rhs: &[f64]) -> [Vec<f64>; 3] {
+        let m = model.rows.rows();
+        let [mut solution, mut product] = [(); 2].map(|()| vec![0.0; rhs.len()]);
+        fuse([&self.diagonal, rhs], [&mut solution], |[diagonal, v], _| ([v * diagonal.abs().max(1.0)], []));
+        self.factors.solve(&mut solution);
+        model.rows.apply(&solution[m..], &mut product[..m]);
+        model.matrix.apply(&solution[m..], &mut product[m..]);
+        add_transpose_product(&model.rows, &solution[..m], &mut product[m..]);
+        let pull = product[m..].to_vec();
+        fuse([&self.diagonal, &solution], [&mut product], |[diagonal, v], [sum]| ([sum + diagonal * v], []));
+        self.weigh(&mut product);
+        [solution, pull, product]
+    }
+
+    /// Iterative refinement by conjugate residuals, which takes the shift out of the answer and tunes the next one.
+    fn refine(&mut self, model: &Model, rhs: &[f64], accuracy: f64) -> [Vec<f64>; 2] {
+        let (size, shift) = (vector::norm(rhs), self.shift);
+        let [mut solution, mut pull, mut product] = self.precondition(model, rhs);
+        // What the factors miss of the shifted matrix is their rounding error, which a larger shift cures.
+        let [rounding] =
+            fuse([rhs, &product, &solution, &self.diagonal], [], move |[b, image, v, diagonal], []| {
+                ([], [(b - image - shift.copysign(diagonal) * v / diagonal.abs().max(1.0)).powi(2)])
+            });
+        let rounding = rounding.sqrt();
+        if (rounding > 0.1 * size || rounding.is_nan()) && size > NOISE && self.stabilise(model) {
+            return self.refine(model, rhs, accuracy);
+        }
+        fuse([rhs], [&mut product], |[b], [image]| ([b - image], []));
+        let (mut residual, goal) = (product, (accuracy * size).max(NOISE));
+        let mut left = vector::norm(&residual);
+        if left > goal && left > 100.0 * rounding && rounding < 1e-4 * size {
+            self.next_shift = (shift / 10.0).max(SHIFTS[0]);
+        }
+        let (mut basis, mut slow): (Vec<[Vec<f64>; 3]>, _) = (Vec::new(), 0);
+        while left > goal && basis.len() < MAX_REFINEMENTS && slow < 2 {
+            let mut new = self.precondition(model, &residual);
+            for old in &basis {
+                let overlap = vector::dot(&new[2], &old[2]);
+                new.iter_mut().zip(old).for_each(|(new, old)| vector::add_scaled(new, -overlap, old));
+            }
+            let length = vector::norm(&new[2]);
+            if !length.is_normal() {
+                break;
+            }
+            new.iter_mut().for_each(|part| vector::scale(part, 1.0 / length));
+            let amount = vector::dot(&residual, &new[2]);
+            vector::add_scaled(&mut solution, amount, &new[0]);
+            vector::add_scaled(&mut pull, amount, &new[1]);
+            vector::add_scaled(&mut residual, -amount, &new[2]);
+            let before = std::mem::replace(&mut left, vector::norm(&residual));
+            slow = if left > 0.8 * before { slow + 1 } else { 0 };
+            basis.push(new);
+        }
+        tracing::trace!(shift, size, rounding, left, refinements = basis.len(), "linear solve");
+        [solution, pull]
+    }
+}

@@ -1,0 +1,124 @@
+use std::sync::Arc;
+
+use varineq_linalg::{LinalgError, Matrix, SparseFactor, SparseLu, SparseMatrix};
+
+use super::factors::{Factors, Thrift};
+use crate::model::Model;
+
+/// The KKT matrix in compressed rows. It is factorised in a fixed order, until that proves unstable.
+pub(super) struct SparseKkt {
+    assembly: Assembly,
+    factor: SparseFactor,
+    pivoted: Option<SparseLu>,
+}
+
+struct Assembly {
+    matrix: SparseMatrix,
+    /// Whether only the lower triangle is stored.
+    is_half: bool,
+    /// The place of each diagonal entry among the values, and what M has there.
+    diagonal: Vec<(usize, f64)>,
+}
+
+/// The entries that are stored, zero or not, so that the pattern does not depend on the values.
+fn stored(matrix: &Arc<Matrix>) -> Vec<(usize, usize, f64)> {
+    match &**matrix {
+        Matrix::Sparse(sparse) => sparse.stored().collect(),
+        dense => dense.entries().collect(),
+    }
+}
+
+impl Assembly {
+    fn new(model: &Model, is_half: bool) -> Result<Self, LinalgError> {
+        let (m, n) = model.shape();
+        let operator = stored(&model.matrix).into_iter().map(|(i, j, value)| (m + i, m + j, value));
+        let rows =
+            stored(&model.rows).into_iter().flat_map(|(i, j, value)| [(i, m + j, value), (m + j, i, value)]);
+        let all = rows.chain(operator).chain((0..m + n).map(|i| (i, i, 0.0)));
+        let entries: Vec<_> = all.filter(|&(i, j, _)| !is_half || j <= i).collect();
+        let matrix = SparseMatrix::from_triplets(m + n, m + n, &entries)?;
+        let (offsets, _, values) = matrix.parts();
+        let places = (0..m + n).map(|i| offsets[i] + matrix.row(i).0.partition_point(|&j| j < i));
+        let diagonal = places.map(|at| (at, values[at])).collect();
+        Ok(Self { matrix, is_half, diagonal })
+    }
+}
+
+impl SparseKkt {
+    pub(super) fn new(model: &Model) -> Result<Self, LinalgError> {
+        let assembly = Assembly::new(model, model.matrix.is_symmetric())?;
+        Ok(Self {
+            factor: SparseFactor::analyse(&assembly.matrix, assembly.is_half)?,
+            assembly,
+            pivoted: None,
+        })
+    }
+}
+
+impl Factors for SparseKkt {
+    fn factorise(&mut self, _: &Model, added: &[f64]) -> Result<(), LinalgError> {
+        let Assembly { matrix, diagonal, .. } = &mut self.assembly;
+        let values = matrix.parts_mut().2;
+        diagonal.iter().zip(added).for_each(|(&(at, own), added)| values[at] = own + added);
+        match &mut self.pivoted {
+            Some(lu) => lu.factorise(matrix),
+            None => self.factor.factorise(matrix),
+        }
+    }
+
+    fn solve(&mut self, rhs: &mut [f64]) {
+        match &mut self.pivoted {
+            Some(lu) => lu.solve(rhs),
+            None => self.factor.solve(rhs),
+        }
+    }
+
+    fn reload(&mut self, model: &Model) -> bool {
+        match Assembly::new(model, self.assembly.is_half && model.matrix.is_symmetric()) {
+            Ok(new)
+                if new.is_half == self.assembly.is_half
+                    && new.matrix.has_pattern_of(&self.assembly.matrix) =>
+            {
+                self.assembly = new;
+                true
+            }
+            _ => false,
+        }
+    }
+
+    fn reload_rows(&mut self, model: &Model) {
+        let Matrix::Sparse(rows) = &*model.rows else { return };
+        let (is_half, m) = (self.assembly.is_half, rows.rows());
+        let (offsets, _, values) = self.assembly.matrix.parts_mut();
+        // A row's entries follow its diagonal, and those of its transpose come first in the variables' rows.
+        let mut next: Vec<usize> =
+            offsets.iter().enumerate().map(|(i, at)| at + usize::from(i < m)).collect();
+        for (i, j, value) in rows.stored() {
+            for line in [m + j, i].into_iter().take(if is_half { 1 } else { 2 }) {
+                values[next[line]] = value;
+                next[line] += 1;
+            }
+        }
+    }
+
+    fn start_pivoting(&mut self, model: &Model) -> bool {
+        let Some(Ok(assembly)) = self.pivoted.is_none().then(|| Assembly::new(model, false)) else {
+            return false;
+        };
+        tracing::debug!("the fixed order is unstable, so the factors pivot");
+        (self.assembly, self.pivoted) = (assembly, Some(SparseLu::default()));
+        true
+    }
+
+    fn flops(&self) -> f64 {
+        self.factor.flops()
+    }
+
+    fn bytes(&self) -> f64 {
+        self.factor.bytes()
+    }
+
+    fn thrift(&self) -> Thrift {
+        Thrift { corrections: 2, ample_reach: 0.7, least_gain: 1.05, first_guess: 1e-7 }
+    }
+}

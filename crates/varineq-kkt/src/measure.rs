@@ -1,0 +1,181 @@
+//! The KKT residuals of a point, in the user's units.
+
+use varineq_linalg::vector;
+
+use crate::model::{Model, Pair};
+use crate::smoothing::Frame;
+
+/// How the residuals of a point are measured.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Measure {
+    /// As Euclidean lengths, with rows of unit length.
+    Absolute,
+    /// As LP and QP solvers do: each equation relative to its terms, and the duality gap relative to the objective.
+    /// Models with cones are always measured in the absolute way.
+    Relative {
+        /// The constant of the objective, if F is the gradient of one.
+        constant: Option<f64>,
+    },
+}
+
+/// A point with multipliers y and z, for which `F(x) + Aᵀy + z` is nearly 0.
+///
+/// A multiplier is positive at an upper bound and negative at a lower one.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Candidate {
+    /// The variables, the extra ones included. They are within their bounds.
+    pub x: Vec<f64>,
+    /// y, one for each row.
+    pub row_multipliers: Vec<f64>,
+    /// z, one for each variable.
+    pub bound_multipliers: Vec<f64>,
+    /// How far x is from satisfying the rows and cones.
+    pub primal: f64,
+    /// How far the equation is from holding.
+    pub dual: f64,
+    /// How far the multipliers are from vanishing on constraints with slack.
+    pub complementarity: f64,
+    /// Whether the three are relative to the size of their terms.
+    pub is_relative: bool,
+}
+
+impl Candidate {
+    /// The largest of the three residuals.
+    pub fn residual(&self) -> f64 {
+        self.primal.max(self.dual).max(self.complementarity)
+    }
+
+    pub(crate) fn pair(&self) -> Pair {
+        Pair { x: self.x.clone(), y: [&self.row_multipliers[..], &self.bound_multipliers].concat() }
+    }
+}
+
+/// What residuals are held against.
+#[derive(Default)]
+pub(crate) struct Sizes {
+    /// The rows' lengths, with 1 for a zero row.
+    pub(crate) rows: Vec<f64>,
+    /// The natural sizes of the rows, then of the entries of F, and that of the objective, once the model is scaled.
+    pub(crate) units: Vec<f64>,
+    pub(crate) objective: f64,
+}
+
+impl Sizes {
+    pub(crate) fn of(model: &Model) -> Self {
+        let length =
+            |i| Some(vector::norm(model.rows.row(i).values())).filter(|&norm| norm > 0.0).unwrap_or(1.0);
+        Self { rows: (0..model.rows.rows()).map(length).collect(), units: Vec::new(), objective: 1.0 }
+    }
+}
+
+/// Rounds the pair into its variables' bounds and its multipliers' signs, and measures it.
+pub(crate) fn measure(model: &Model, sizes: &Sizes, how: Measure, mut pair: Pair) -> Candidate {
+    let (m, n) = model.shape();
+    for (j, x) in pair.x.iter_mut().enumerate() {
+        *x = x.max(model.lower[m + j]).min(model.upper[m + j]);
+    }
+    let mut in_cone = vec![false; m];
+    model.cones.iter().for_each(|cone| in_cone[cone.rows.clone()].fill(true));
+    for (i, y) in pair.y[..m].iter_mut().enumerate() {
+        if !in_cone[i] && (if *y > 0.0 { model.upper[i] } else { model.lower[i] }).is_infinite() {
+            *y = 0.0;
+        }
+    }
+    let (mut levels, mut gradient) = (vec![0.0; m], vec![0.0; n]);
+    model.rows.apply(&pair.x, &mut levels);
+    model.stationarity(&pair.x, &pair.y[..m], &mut gradient);
+    let how = if model.cones.is_empty() { how } else { Measure::Absolute };
+    let [primal, dual, complementarity] = match how {
+        _ if !(vector::all_finite(&levels) && vector::all_finite(&gradient)) => [f64::INFINITY; 3],
+        Measure::Absolute => absolute(model, &sizes.rows, &mut pair, &levels, &gradient),
+        Measure::Relative { constant } => {
+            let objective = sizes.objective.min(1.0) + objective_size(model, &pair.x, constant);
+            relative(model, &sizes.units, &mut pair, [&levels, &gradient], objective)
+        }
+    };
+    let (Pair { x, y: mut row_multipliers }, is_relative) = (pair, how != Measure::Absolute);
+    let bound_multipliers = row_multipliers.split_off(m);
+    Candidate { x, row_multipliers, bound_multipliers, primal, dual, complementarity, is_relative }
+}
+
+/// The magnitude of the objective with or without its constant, whichever is less.
+fn objective_size(model: &Model, x: &[f64], constant: Option<f64>) -> f64 {
+    let linear = vector::dot(&model.offset, x);
+    let Some(constant) = constant else { return linear.abs() };
+    let mut product = vec![0.0; x.len()];
+    model.matrix.apply(x, &mut product);
+    let varying = linear + vector::dot(x, &product) / 2.0;
+    varying.abs().min((varying + constant).abs())
+}
+
+fn violation(model: &Model, i: usize, level: f64) -> f64 {
+    (level - model.upper[i]).max(model.lower[i] - level).max(0.0)
+}
+
+/// The natural residual of the KKT system with rows of unit length, in three parts. Sets the variables' multipliers.
+fn absolute(model: &Model, row_norms: &[f64], pair: &mut Pair, levels: &[f64], gradient: &[f64]) -> [f64; 3] {
+    let m = levels.len();
+    let mut parts = [vec![0.0; m], vec![0.0; gradient.len()], vec![0.0; m]];
+    for (i, (&level, &norm)) in levels.iter().zip(row_norms).enumerate() {
+        let y = pair.y[i];
+        let slack = if y > 0.0 { model.upper[i] - level } else { level - model.lower[i] };
+        (parts[0][i], parts[2][i]) =
+            (violation(model, i, level) / norm, (y.abs() * norm).min(slack.max(0.0) / norm));
+    }
+    for cone in &model.cones {
+        let (rows, [outside, _, mismatch]) = (cone.rows.clone(), &mut parts);
+        let norm = vector::max_abs(&row_norms[rows.clone()]);
+        let pushed: Vec<f64> = rows.clone().map(|i| levels[i] + norm * norm * pair.y[i]).collect();
+        Frame::at(cone, &levels[rows.clone()], 0.0).write_excess(&mut outside[rows.clone()]);
+        Frame::at(cone, &pushed, 0.0).write_excess(&mut mismatch[rows.clone()]);
+        rows.for_each(|i| {
+            (outside[i], mismatch[i]) = (outside[i] / norm, mismatch[i] / norm - norm * pair.y[i])
+        });
+    }
+    for (j, (&x, &g)) in pair.x.iter().zip(gradient).enumerate() {
+        parts[1][j] = g.max(x - model.upper[m + j]).min(x - model.lower[m + j]);
+        pair.y[m + j] = parts[1][j] - g;
+    }
+    parts.map(|part| vector::norm(&part))
+}
+
+/// Each equation relative to its terms, and a bound on the duality gap relative to the objective. Sets the variables'
+/// multipliers.
+///
+/// The bound weighs every residual by its multiplier or variable, so that small errors with large prices show.
+fn relative(
+    model: &Model,
+    units: &[f64],
+    pair: &mut Pair,
+    [levels, gradient]: [&[f64]; 2],
+    objective: f64,
+) -> [f64; 3] {
+    let m = levels.len();
+    let (mut primal, mut dual, mut gap) = (0f64, 0f64, 0.0);
+    // Beside 1, an equation in tiny units would always seem to hold.
+    let unit = |c: usize| units.get(c).map_or(1.0, |unit| unit.min(1.0));
+    let mut terms: Vec<f64> = model.offset.iter().enumerate().map(|(j, q)| unit(m + j) + q.abs()).collect();
+    model.matrix.entries().for_each(|(i, j, value)| terms[i] += (value * pair.x[j]).abs());
+    for (i, &level) in levels.iter().enumerate() {
+        let (y, mut size) = (pair.y[i], unit(i));
+        for (j, value) in model.rows.row(i).entries() {
+            size += (value * pair.x[j]).abs();
+            terms[j] += (value * y).abs();
+        }
+        primal = primal.max(violation(model, i, level) / size);
+        if y != 0.0 {
+            gap += (y * (level - if y > 0.0 { model.upper[i] } else { model.lower[i] })).abs();
+        }
+    }
+    for (j, (&x, &g)) in pair.x.iter().zip(gradient).enumerate() {
+        let room = if g > 0.0 { x - model.lower[m + j] } else { model.upper[m + j] - x };
+        let held = room <= x.abs().max(1.0);
+        pair.y[m + j] = if held { -g } else { 0.0 };
+        dual = dual.max(if held { 0.0 } else { g.abs() / terms[j] });
+        gap += g.abs() * if held { room } else { x.abs() };
+    }
+
+    [primal, dual, gap / objective]
+}

@@ -1,0 +1,203 @@
+use std::sync::Arc;
+
+use varineq_linalg::{DenseMatrix, LinalgError, Matrix, vector};
+use varineq_prox::{Cone, Conic};
+
+use crate::error::KktError;
+
+/// Bounds this large are usually meant as infinite, and would ruin the scaling.
+const INFINITE: f64 = 1e20;
+
+/// `F(x) = matrix x + offset` on `lower <= C x <= upper`, where C is the rows above the identity, and with
+/// some of the rows in cones.
+#[derive(Clone, Debug)]
+pub struct Model {
+    pub(crate) matrix: Arc<Matrix>,
+    pub(crate) offset: Vec<f64>,
+    pub(crate) rows: Arc<Matrix>,
+    pub(crate) lower: Vec<f64>,
+    pub(crate) upper: Vec<f64>,
+    pub(crate) cones: Vec<Cone>,
+    /// Whether a huge bound was dropped, so that an unbounded direction proves nothing.
+    pub(crate) is_relaxed: bool,
+}
+
+/// A point with one multiplier for each row of C, positive at an upper bound and negative at a lower one.
+#[derive(Clone, Default)]
+pub(crate) struct Pair {
+    pub(crate) x: Vec<f64>,
+    pub(crate) y: Vec<f64>,
+}
+
+impl Pair {
+    pub(crate) fn zeros(model: &Model) -> Self {
+        Self { x: vec![0.0; model.offset.len()], y: vec![0.0; model.lower.len()] }
+    }
+}
+
+/// Which bound of a constraint is held.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Side {
+    Lower,
+    Upper,
+}
+
+impl Side {
+    pub(crate) const BOTH: [Self; 2] = [Self::Lower, Self::Upper];
+
+    /// The sign of the multiplier.
+    pub(crate) fn sign(self) -> f64 {
+        if self == Self::Upper { 1.0 } else { -1.0 }
+    }
+}
+
+impl Model {
+    /// The model of a square matrix and an offset on a set. Any extra variables of the set follow x.
+    pub fn new(matrix: Arc<Matrix>, offset: &[f64], set: Conic) -> Result<Self, KktError> {
+        check(&matrix, offset, &set)?;
+        let Conic { polyhedron: set, cones, costs, .. } = set;
+        let mut offset = offset.to_vec();
+        offset.resize(set.lower.len(), 0.0);
+        costs.iter().for_each(|cost| offset[cost.variable] += cost.linear);
+        let curved = costs.iter().filter(|cost| cost.curvature != 0.0);
+        let diagonal: Vec<_> = curved.map(|cost| (cost.variable, cost.variable, cost.curvature)).collect();
+        let matrix = padded(&matrix, offset.len(), &diagonal)?;
+        let mut lower = [set.row_lower, set.lower].concat();
+        let mut upper = [set.row_upper, set.upper].concat();
+        let is_relaxed =
+            lower.iter().chain(&upper).any(|bound| (INFINITE..f64::INFINITY).contains(&bound.abs()));
+        for (lower, upper) in lower.iter_mut().zip(&mut upper) {
+            *lower = if *lower <= -INFINITE { f64::NEG_INFINITY } else { *lower };
+            *upper = if *upper >= INFINITE { f64::INFINITY } else { *upper };
+        }
+        Ok(Self { matrix, offset, rows: set.matrix, lower, upper, cones, is_relaxed })
+    }
+
+    /// Adds `leftᵀ right` to the matrix. Each rank takes one more variable, so a sparse model stays sparse.
+    pub fn plus_low_rank(mut self, left: &DenseMatrix, right: &DenseMatrix) -> Result<Self, KktError> {
+        let ((m, n), rank) = (self.shape(), left.rows());
+        if (right.rows(), right.columns()) != (rank, left.columns()) || left.columns() > n {
+            return Err(KktError::Invalid(
+                "the factors must have one shape, and no more columns than x".into(),
+            ));
+        }
+        let mut entries = Vec::new();
+        for (k, sum) in (n..n + rank).enumerate() {
+            entries.extend(left.row(k).iter().enumerate().map(|(i, &value)| (i, sum, value)));
+            entries.extend(right.row(k).iter().enumerate().map(|(j, &value)| (sum, j, -value)));
+            entries.push((sum, sum, 1.0));
+        }
+        self.matrix = padded(&self.matrix, n + rank, &entries)?;
+        self.rows = Arc::new(Matrix::from_triplets(m, n + rank, &self.rows.entries().collect::<Vec<_>>())?);
+        self.offset.resize(n + rank, 0.0);
+        self.lower.resize(m + n + rank, f64::NEG_INFINITY);
+        self.upper.resize(m + n + rank, f64::INFINITY);
+        Ok(self)
+    }
+
+    pub(crate) fn has_crossed_bounds(&self) -> bool {
+        self.lower.iter().zip(&self.upper).any(|(lower, upper)| lower > upper)
+    }
+
+    /// The numbers of rows and of variables.
+    pub(crate) fn shape(&self) -> (usize, usize) {
+        (self.rows.rows(), self.offset.len())
+    }
+
+    pub(crate) fn bound(&self, c: usize, side: Side) -> f64 {
+        if side == Side::Upper { self.upper[c] } else { self.lower[c] }
+    }
+
+    pub(crate) fn is_equality(&self, c: usize) -> bool {
+        self.lower[c] == self.upper[c]
+    }
+
+    pub(crate) fn is_bounded(&self, c: usize) -> bool {
+        self.lower[c].is_finite() || self.upper[c].is_finite()
+    }
+
+    /// `C x`.
+    pub(crate) fn levels(&self, x: &[f64], levels: &mut [f64]) {
+        let (rows, variables) = levels.split_at_mut(self.rows.rows());
+        self.rows.apply(x, rows);
+        variables.copy_from_slice(x);
+    }
+
+    /// `F(x) + Cᵀ y`. A `y` with only the rows' multipliers leaves out those of the variables.
+    pub(crate) fn stationarity(&self, x: &[f64], y: &[f64], residual: &mut [f64]) {
+        let (rows, variables) = y.split_at(self.rows.rows());
+        self.matrix.apply(x, residual);
+        vector::add_scaled(residual, 1.0, &self.offset);
+        add_transpose_product(&self.rows, rows, residual);
+        if !variables.is_empty() {
+            vector::add_scaled(residual, 1.0, variables);
+        }
+    }
+
+    /// For each constraint, the bound that `x` meets to within rounding.
+    pub(crate) fn tight_sides(&self, x: &[f64], row_norms: &[f64]) -> Vec<Option<Side>> {
+        let mut levels = vec![0.0; self.lower.len()];
+        self.levels(x, &mut levels);
+        let size = 1e-9 * vector::max_abs(x);
+        let meets = |c: usize, side| {
+            (levels[c] - self.bound(c, side)).abs() <= size * row_norms.get(c).unwrap_or(&1.0)
+        };
+        (0..levels.len()).map(|c| Side::BOTH.into_iter().find(|&side| meets(c, side))).collect()
+    }
+}
+
+/// The fields of a conic form are public, so they may have been changed.
+fn check(
+    matrix: &Matrix,
+    offset: &[f64],
+    Conic { polyhedron: set, cones, costs, .. }: &Conic,
+) -> Result<(), KktError> {
+    let (m, n) = (set.matrix.rows(), set.matrix.columns());
+    let is_cone =
+        |cone: &Cone| cone.rows.end <= m && cone.rows.len() == cone.center.len() && cone.rows.len() > 1;
+    let fault =
+        if [matrix.rows(), matrix.columns()] != [offset.len(); 2] || offset.is_empty() || offset.len() > n {
+            "the matrix must be square, with the size of the offset and of the set"
+        } else if [set.row_lower.len(), set.row_upper.len(), set.lower.len(), set.upper.len()] != [m, m, n, n]
+            || !cones.iter().all(is_cone)
+            || costs.iter().any(|cost| cost.variable >= n)
+        {
+            "the parts of the set do not fit together"
+        } else if !vector::all_finite(offset) {
+            "the offset must be finite"
+        } else {
+            return Ok(());
+        };
+    Err(KktError::Invalid(fault.into()))
+}
+
+/// The matrix in the corner of a square of this size, plus some entries.
+pub(crate) fn padded(
+    matrix: &Arc<Matrix>,
+    size: usize,
+    added: &[(usize, usize, f64)],
+) -> Result<Arc<Matrix>, LinalgError> {
+    let mut entries = added.to_vec();
+    match &**matrix {
+        _ if size == matrix.rows() && added.is_empty() => return Ok(matrix.clone()),
+        Matrix::Dense(dense) if 4 * size <= 5 * dense.rows() => {
+            let mut larger = DenseMatrix::try_zeros(size, size)?;
+            (0..dense.rows()).for_each(|i| larger.row_mut(i)[..dense.rows()].copy_from_slice(dense.row(i)));
+            added.iter().for_each(|&(i, j, value)| larger[(i, j)] += value);
+            return Ok(Arc::new(larger.into()));
+        }
+        Matrix::Dense(_) => entries.extend(matrix.entries()),
+        Matrix::Sparse(sparse) => entries.extend(sparse.stored()),
+    }
+    Matrix::from_triplets(size, size, &entries).map(Arc::new)
+}
+
+/// `sum += Aᵀ y`, without reading the rows where y is 0.
+pub(crate) fn add_transpose_product(matrix: &Matrix, y: &[f64], sum: &mut [f64]) {
+    match matrix {
+        Matrix::Dense(dense) => dense.add_block_transpose(y, sum),
+        Matrix::Sparse(_) => {
+            y.iter().enumerate().filter(|(_, y)| **y != 0.0).for_each(|(i, &y)| matrix.row(i).add_to(y, sum));
+        }
+    }
+}

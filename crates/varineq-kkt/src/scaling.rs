@@ -1,0 +1,243 @@
+use std::sync::Arc;
+
+use varineq_linalg::{Matrix, fuse, vector};
+
+use crate::model::{Model, Pair};
+
+const GEOMETRIC_PASSES: usize = 20;
+const RUIZ_PASSES: usize = 10;
+/// Equilibration stops once every row and column has its largest entry within this factor of 1.
+const BALANCED: f64 = 2.0;
+/// An entry or a bound this many times the usual size sets no scale.
+const OUTLIER: f64 = 1e5;
+/// About this many entries are enough to tell their usual size.
+const SAMPLE: usize = 2003;
+
+/// A change of units that brings the entries, the variables and the multipliers near 1.
+///
+/// All factors are powers of two, so the scaled problem is exactly the same problem.
+pub(crate) struct Scaling {
+    matrix: Arc<Matrix>,
+    rows: Arc<Matrix>,
+    /// What each constraint, and F before its equilibration, is multiplied by.
+    constraints: Vec<f64>,
+    cost: f64,
+    /// The common size of the equilibrated variables and multipliers.
+    size: f64,
+}
+
+/// How a model is scaled and factorised.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Style {
+    /// Dense normal equations if the model is dense, and otherwise `Geometric`.
+    Natural,
+    /// Sparse factors, with geometric scaling.
+    Geometric,
+    /// Sparse factors, with equilibration only, and with every bound taken as one that may bind.
+    Plain,
+}
+
+fn power_of_two(value: f64) -> f64 {
+    if value.is_normal() { value.log2().round().clamp(-400.0, 400.0).exp2() } else { 1.0 }
+}
+
+/// The geometric mean of the magnitudes that are finite and not negligible beside the median.
+fn typical(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let mut sizes: Vec<f64> = values.filter(|value| value.is_normal()).map(f64::abs).collect();
+    let middle = sizes.len().checked_sub(1)?.div_ceil(2);
+    let median = *sizes.select_nth_unstable_by(middle, f64::total_cmp).1;
+    let logs = sizes.iter().map(|size| size.clamp(1e-3 * median, 1e3 * median).ln());
+    Some((logs.sum::<f64>() / sizes.len() as f64).exp())
+}
+
+/// Raises `rows` and `columns` to the largest magnitude in each row and column.
+fn track_largest(matrix: &Matrix, rows: &mut [f64], columns: &mut [f64]) {
+    let raise = |most: f64, value: f64| if value.abs() > most { value.abs() } else { most };
+    for (i, most) in rows.iter_mut().enumerate() {
+        let row = matrix.row(i);
+        match matrix {
+            Matrix::Dense(_) => {
+                *most = most.max(vector::max_abs(row.values()));
+                fuse([row.values()], [columns], move |[value], [most]| ([raise(most, value)], []));
+            }
+            Matrix::Sparse(_) => row.entries().for_each(|(j, value)| {
+                (*most, columns[j]) = (raise(*most, value), raise(columns[j], value));
+            }),
+        }
+    }
+}
+
+/// Factors for the rows and columns that bring the logarithms of the entries nearest to 0, after Curtis and Reid.
+///
+/// Unlike Ruiz's, they undo any choice of units.
+fn geometric_factors(model: &Model) -> [Vec<f64>; 2] {
+    let (m, n) = model.shape();
+    // The offset and the roots of the diagonal of M scale like two more rows, and tie in the columns that A leaves loose.
+    let diagonal =
+        model.matrix.entries().filter(|(i, j, _)| i == j).map(|(_, j, value)| (m, j, value.abs().sqrt()));
+    let offset = model.offset.iter().enumerate().filter(|(_, q)| **q != 0.0).map(|(j, &q)| (m + 1, j, q));
+    let logs: Vec<_> = model
+        .rows
+        .entries()
+        .chain(diagonal)
+        .chain(offset)
+        .map(|(i, j, value)| ([i, j], value.abs().log2()))
+        .collect();
+    let mut shifts = [vec![0.0; m + 2], vec![0.0; n]];
+    for side in (0..=2 * GEOMETRIC_PASSES).map(|pass| pass % 2) {
+        let mut sums = vec![(0.0, 0.0); shifts[side].len()];
+        for (place, log) in &logs {
+            let sum = &mut sums[place[side]];
+            *sum = (sum.0 + log + shifts[1 - side][place[1 - side]], sum.1 + 1.0);
+        }
+        shifts[side] = sums.into_iter().map(|(sum, count)| -sum / f64::max(count, 1.0)).collect();
+    }
+    shifts[0].truncate(m);
+    shifts.map(|shifts| shifts.into_iter().map(|shift| power_of_two(shift.exp2())).collect())
+}
+
+/// The size past which a bound is unlikely to bind, and must not set a scale. `response` is how far F alone moves x.
+fn reach(model: &Model, factors: &[f64], response: Option<f64>) -> f64 {
+    let constraints = || model.lower.iter().zip(&model.upper).zip(factors);
+    // Bounds that keep x away from 0 show a size that it must have.
+    let forced = constraints().map(|((lower, upper), factor)| lower.max(-upper) * factor).fold(0.0, f64::max);
+    let sizes =
+        constraints().flat_map(|((lower, upper), factor)| [lower, upper].map(|bound| (bound * factor).abs()));
+    let nearest = sizes.filter(|size| size.is_normal()).fold(f64::INFINITY, f64::min);
+    let known = forced.max(response.unwrap_or(0.0));
+    OUTLIER * if known > 0.0 { known } else { nearest }
+}
+
+impl Scaling {
+    /// Geometric scaling of the rows if asked for, Ruiz equilibration of the KKT matrix, and then a balance between the
+    /// sizes of variables and multipliers.
+    pub(crate) fn new(model: &Model, style: Style, dense: bool) -> Self {
+        let (m, n) = model.shape();
+        let (mut matrix, mut rows) = (Matrix::clone(&model.matrix), Matrix::clone(&model.rows));
+        let (mut constraints, ones) = (vec![1.0; m + n], vec![1.0; n]);
+        let mut rescale = |matrix: &mut Matrix, rows: &mut Matrix, [by_row, by_column]: [Vec<f64>; 2]| {
+            rows.scale(&by_row, &by_column);
+            matrix.scale(&by_column, &by_column);
+            let factors = by_row.iter().copied().chain(by_column.iter().map(|factor| 1.0 / factor));
+            constraints.iter_mut().zip(factors).for_each(|(total, factor)| *total *= factor);
+        };
+        if style != Style::Plain && !dense && m > 0 && model.cones.is_empty() {
+            rescale(&mut matrix, &mut rows, geometric_factors(model));
+        }
+        // A few huge entries are left to the equilibration, or all others would vanish beside the rows.
+        let sample = matrix.values().iter().copied().step_by(matrix.values().len() / SAMPLE + 1);
+        let usual = typical(sample).map_or(f64::INFINITY, |size| OUTLIER * size);
+        let largest = vector::max_abs(matrix.values());
+        let mut cost = power_of_two(1.0 / if largest > usual { usual / OUTLIER } else { largest });
+        matrix.scale(&vec![cost; n], &ones);
+        for _ in 0..RUIZ_PASSES {
+            let (mut by_row, mut by_column, mut transposed) = (vec![0.0; m], vec![0.0; n], vec![0.0; n]);
+            track_largest(&rows, &mut by_row, &mut by_column);
+            track_largest(&matrix, &mut transposed, &mut by_column);
+            by_column.iter_mut().zip(transposed).for_each(|(most, other)| *most = most.max(other));
+            // Only a common factor keeps a cone round.
+            for cone in &model.cones {
+                let most = vector::max_abs(&by_row[cone.rows.clone()]);
+                by_row[cone.rows.clone()].fill(most);
+            }
+            if by_row
+                .iter()
+                .chain(&by_column)
+                .all(|&most| most == 0.0 || (1.0 / BALANCED..=BALANCED).contains(&most))
+            {
+                break;
+            }
+            by_row.iter_mut().chain(&mut by_column).for_each(|most| *most = power_of_two(1.0 / most.sqrt()));
+            rescale(&mut matrix, &mut rows, [by_row, by_column]);
+        }
+        let dual = typical((0..n).map(|j| cost * model.offset[j] / constraints[m + j]));
+        let is_linear = vector::max_abs(matrix.values()) == 0.0;
+        let reach = if style != Style::Plain {
+            reach(model, &constraints, dual.filter(|_| !is_linear))
+        } else {
+            f64::INFINITY
+        };
+        let bounds_of = |range: std::ops::Range<usize>| {
+            let bounds =
+                range.flat_map(|c| [model.lower[c], model.upper[c]].map(|bound| bound * constraints[c]));
+            typical(bounds.filter(|bound| bound.abs() <= reach))
+        };
+        let of_cones = model.cones.iter().map(|cone| {
+            cone.radius.unwrap_or_else(|| vector::max_abs(&cone.center)) * constraints[cone.rows.start]
+        });
+        let of_cones = typical(of_cones.filter(|&size| size <= reach));
+        let primal = bounds_of(0..m).or(of_cones).or_else(|| bounds_of(m..m + n));
+        let size = match (primal, dual) {
+            (Some(primal), Some(dual)) if dual > primal || is_linear => {
+                let shrink = power_of_two(primal / dual);
+                matrix.scale(&vec![shrink; n], &ones);
+                cost *= shrink;
+                primal
+            }
+            // A far bound says little about the size of x.
+            (Some(primal), Some(dual)) if m == 0 => primal.min(dual),
+            (primal, dual) => primal.or(dual).unwrap_or(1.0),
+        };
+        Self { matrix: Arc::new(matrix), rows: Arc::new(rows), constraints, cost, size: power_of_two(size) }
+    }
+
+    /// The scaled form of a model with the same matrices as the first.
+    pub(crate) fn apply(&self, model: &Model) -> Model {
+        let m = model.rows.rows();
+        let bounds = |bounds: &[f64]| {
+            bounds.iter().zip(&self.constraints).map(|(b, factor)| b * factor / self.size).collect()
+        };
+        let offset = model
+            .offset
+            .iter()
+            .zip(&self.constraints[m..])
+            .map(|(q, factor)| self.cost * q / factor / self.size);
+        let (matrix, rows, mut cones) = (self.matrix.clone(), self.rows.clone(), model.cones.clone());
+        for cone in &mut cones {
+            let factor = self.constraints[cone.rows.start] / self.size;
+            cone.center.iter_mut().chain(&mut cone.radius).for_each(|length| *length *= factor);
+        }
+        Model {
+            matrix,
+            offset: offset.collect(),
+            rows,
+            lower: bounds(&model.lower),
+            upper: bounds(&model.upper),
+            cones,
+            is_relaxed: model.is_relaxed,
+        }
+    }
+
+    /// What 1 in the scaled problem stands for: in each row, then in each entry of F.
+    pub(crate) fn units(&self) -> Vec<f64> {
+        let (rows, variables) = self.constraints.split_at(self.rows.rows());
+        rows.iter()
+            .map(|factor| self.size / factor)
+            .chain(variables.iter().map(|factor| self.size * factor / self.cost))
+            .collect()
+    }
+
+    /// What 1 in the scaled objective stands for.
+    pub(crate) fn objective_unit(&self) -> f64 {
+        self.size * self.size / self.cost
+    }
+
+    pub(crate) fn scale(&self, pair: &Pair) -> Pair {
+        self.convert(pair, |value, factor| value * factor)
+    }
+
+    pub(crate) fn unscale(&self, pair: &Pair) -> Pair {
+        self.convert(pair, |value, factor| value / factor)
+    }
+
+    fn convert(&self, Pair { x, y }: &Pair, apply: impl Fn(f64, f64) -> f64) -> Pair {
+        let variables = &self.constraints[self.rows.rows()..];
+        Pair {
+            x: x.iter().zip(variables).map(|(&x, factor)| apply(x, factor / self.size)).collect(),
+            y: y.iter()
+                .zip(&self.constraints)
+                .map(|(&y, factor)| apply(y, self.cost / factor / self.size))
+                .collect(),
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! What is kept from one solve to the next.
+
+use std::sync::Arc;
+
+use varineq_linalg::{LinalgError, Matrix, Monotonicity};
+use varineq_prox::Cone;
+
+use crate::linear::{System, is_dense};
+use crate::measure::Sizes;
+use crate::model::{Model, Pair, Side};
+use crate::options::Options;
+use crate::pivot::Pivoting;
+use crate::scaling::{Scaling, Style};
+use crate::watch::{Stopped, Watch};
+
+/// Pivoting beats the interior-point method up to this many variables for any matrix, and up to the second limit for
+/// one that is at least 5% full.
+const SPARSE_PIVOTING_LIMIT: usize = 100;
+const DENSE_PIVOTING_LIMIT: usize = 700;
+
+/// What depends on the matrices alone, each part built on first need, and the last solution.
+#[derive(Default)]
+pub(crate) struct Setup {
+    /// The matrix of F, the rows and the cones that all this is for.
+    built_for: Option<(Arc<Matrix>, Arc<Matrix>, Vec<Cone>)>,
+    may_pivot: bool,
+    pub(crate) sizes: Sizes,
+    pivoting: Option<Pivoting>,
+    scaled: Option<Scaled>,
+    /// The system of earlier matrices, whose ordering may still serve.
+    retired: Option<System>,
+    pub(crate) last: Option<Pair>,
+}
+
+pub(crate) struct Scaled {
+    pub(crate) scaling: Scaling,
+    pub(crate) system: System,
+    style: Style,
+}
+
+impl Setup {
+    /// Drops what does not fit this model.
+    pub(crate) fn adopt(&mut self, model: &Model, options: Options) {
+        let same = |a: &Arc<Matrix>, b: &Arc<Matrix>| Arc::ptr_eq(a, b) || a == b;
+        let layout = |cone: &Cone| (cone.rows.clone(), cone.radius.is_some());
+        let fits = self.built_for.as_ref().is_some_and(|(matrix, rows, cones)| {
+            same(matrix, &model.matrix)
+                && same(rows, &model.rows)
+                && cones.iter().map(layout).eq(model.cones.iter().map(layout))
+        });
+        if !fits {
+            *self = Self {
+                built_for: Some((model.matrix.clone(), model.rows.clone(), model.cones.clone())),
+                may_pivot: !options.is_monotone(),
+                sizes: Sizes::of(model),
+                pivoting: None,
+                scaled: None,
+                retired: self.scaled.take().map(|scaled| scaled.system).or(self.retired.take()),
+                last: self
+                    .last
+                    .take()
+                    .filter(|last| (last.x.len(), last.y.len()) == (model.shape().1, model.lower.len())),
+            };
+        }
+    }
+
+    pub(crate) fn suits_pivoting(&self, model: &Model, monotonicity: Monotonicity) -> bool {
+        let n = model.shape().1;
+        let is_small = || {
+            n <= SPARSE_PIVOTING_LIMIT || (n <= DENSE_PIVOTING_LIMIT && 20 * model.matrix.nonzeros() >= n * n)
+        };
+        monotonicity == Monotonicity::Strong
+            && model.cones.is_empty()
+            && (self.pivoting.is_some() || is_small())
+    }
+
+    pub(crate) fn scaled(&mut self, model: &Model, style: Style) -> Result<&mut Scaled, LinalgError> {
+        if let Some(other) = self.scaled.take_if(|scaled| scaled.style != style) {
+            self.retired = Some(other.system);
+        }
+        match &mut self.scaled {
+            Some(scaled) => Ok(scaled),
+            empty => {
+                let dense = style == Style::Natural && is_dense(model);
+                let scaling = Scaling::new(model, style, dense);
+                if self.sizes.units.is_empty() {
+                    (self.sizes.units, self.sizes.objective) = (scaling.units(), scaling.objective_unit());
+                }
+                let system = System::new(&scaling.apply(model), dense, self.may_pivot, self.retired.take())?;
+                Ok(empty.insert(Scaled { system, scaling, style }))
+            }
+        }
+    }
+
+    /// `x`, followed by the last solution's values of any variables that it lacks.
+    pub(crate) fn completed(&self, model: &Model, x: &[f64]) -> Vec<f64> {
+        let mut all = self.last.as_ref().map_or_else(|| vec![0.0; model.shape().1], |last| last.x.clone());
+        all[..x.len()].copy_from_slice(x);
+        all
+    }
+
+    /// The start if there is one, with the multipliers of the last solution.
+    pub(crate) fn guess(&self, model: &Model, start: Option<&[f64]>) -> Pair {
+        let last = self.last.clone().unwrap_or_else(|| Pair::zeros(model));
+        Pair { x: start.map_or(last.x, <[f64]>::to_vec), y: last.y }
+    }
+
+    /// Pivots from the last working set or, if the caller has a guess of their own, from the bounds that it meets.
+    pub(crate) fn pivot(
+        &mut self,
+        model: &Model,
+        start: Option<&[f64]>,
+        watch: &Watch<'_>,
+    ) -> Result<Option<Pair>, Stopped> {
+        self.pivoting = self.pivoting.take().or_else(|| Pivoting::new(model));
+        let Some(pivoting) = &mut self.pivoting else { return Ok(None) };
+        if let Some(start) = start.filter(|start| self.last.as_ref().is_some_and(|last| last.x != *start)) {
+            pivoting.hold(model, &model.tight_sides(start, &self.sizes.rows));
+        }
+        pivoting.solve(model, &self.sizes.rows, watch)
+    }
+
+    /// A point and the bounds to hold there, if the start looks like the solution of a nearby problem.
+    pub(crate) fn warm_guess(
+        &self,
+        model: &Model,
+        start: Option<&[f64]>,
+        is_step: bool,
+    ) -> Option<(Pair, Vec<Option<Side>>)> {
+        let mut pair = self.guess(model, start);
+        if self.last.as_ref().is_some_and(|last| is_step || last.x == pair.x) {
+            let floor = 1e-10 * varineq_linalg::vector::max_abs(&pair.y);
+            let is_held =
+                |c: usize, side: Side| side.sign() * pair.y[c] > floor && model.bound(c, side).is_finite();
+            let sides =
+                (0..pair.y.len()).map(|c| Side::BOTH.into_iter().find(|&side| is_held(c, side))).collect();
+            return Some((pair, sides));
+        }
+        pair.y.fill(0.0);
+        let sides = model.tight_sides(&pair.x, &self.sizes.rows);
+        let mut inequalities =
+            (0..sides.len()).filter(|&c| model.is_bounded(c) && !model.is_equality(c)).peekable();
+        let is_linear = inequalities.peek().is_none();
+        let meets_a_bound = start.is_some() && inequalities.any(|c| sides[c].is_some());
+        (is_step || is_linear || meets_a_bound).then_some((pair, sides))
+    }
+}

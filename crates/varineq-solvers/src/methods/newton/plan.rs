@@ -1,0 +1,173 @@
+//! What Newton's method would do on a problem, and what that would cost.
+
+use varineq_core::{Backend, Jacobian, JacobianForm, Matrix, Problem};
+use varineq_kkt::{KktError, Model};
+use varineq_linalg::{LinalgError, SparseFactor, SparseMatrix, memory};
+use varineq_prox::Conic;
+
+use super::affine::{AffineRun, options_for};
+use super::derivatives::Derivatives;
+use super::steps::Steps;
+use super::subproblem::{Geometry, Subproblem};
+use crate::{Oracle, SolveError, State, Stop};
+
+/// Factorisations do this many flops in the time that a pass over memory does one.
+const FACTOR_SPEED: f64 = 10.0;
+/// The flops that a step of Anderson's method spends on each entry, beside F.
+const FIRST_ORDER_FLOPS: f64 = 200.0;
+/// Jacobians and factorisations in a typical run on a nonlinear F.
+const JACOBIANS: f64 = 10.0;
+const FACTORISATIONS: f64 = 30.0;
+/// What it costs to scale and assemble a sparse system, in first-order flops for each entry of its matrix.
+const SPARSE_OVERHEAD: f64 = 300.0;
+/// Ordering a sparse matrix with more entries than this can take longer than an easy first-order solve.
+const QUICK_ANALYSIS: usize = 1_000_000;
+
+/// What a problem offers Newton's method.
+pub(crate) struct Structure {
+    shape: Shape,
+    /// Whether a projection costs about a pass over x. If not, first-order steps are no cheap alternative.
+    has_cheap_prox: bool,
+}
+
+enum Shape {
+    Affine(Conic),
+    Nonlinear(Geometry),
+}
+
+impl Structure {
+    /// `None` if the set has no form that Newton's method can take.
+    pub(crate) fn find(problem: &Problem<'_>) -> Option<Self> {
+        if let Some(extended) = problem.extended_form() {
+            let shape = Shape::Affine(extended.term().conic(extended.dimension())?);
+            return Some(Self { shape, has_cheap_prox: false });
+        }
+        let (term, n) = (problem.term(), problem.dimension());
+        let matrix = problem.operator().affine().map(|affine| &**affine.matrix());
+        // Coordinate sweeps beat the KKT engine on a dense matrix with a separable penalty.
+        if let Some(separable) = term.separable(n)
+            && matrix.is_none_or(|matrix| matches!(matrix, Matrix::Dense(_)) && !separable.is_box())
+        {
+            return Some(Self {
+                shape: Shape::Nonlinear(Geometry::Separable(separable)),
+                has_cheap_prox: true,
+            });
+        }
+        let conic = term.conic(n)?;
+        let rows = &conic.polyhedron.matrix;
+        let own_entries = || (0..conic.own_rows).map(|i| rows.row(i).entries().count()).sum::<usize>();
+        let has_cheap_prox = rows.rows() == 0
+            || (rows.values().len() <= 8 * n
+                && own_entries() <= n
+                && Backend::ClosedForm.build(term, n).is_ok());
+        let shape =
+            if matrix.is_some() { Shape::Affine(conic) } else { Shape::Nonlinear(Geometry::Conic(conic)) };
+        Some(Self { shape, has_cheap_prox })
+    }
+
+    /// Whether the KKT engine has the last word, since it can also prove that there is no solution.
+    pub(crate) fn is_polyhedral_and_affine(&self) -> bool {
+        matches!(&self.shape, Shape::Affine(conic) if conic.cones.is_empty())
+    }
+
+    pub(crate) fn is_costly_to_analyse(&self, problem: &Problem<'_>) -> bool {
+        let operator = problem.operator();
+        let is_sparse = operator.jacobian_plan().is_some_and(|plan| plan.form == JacobianForm::Sparse);
+        let is_large = match operator.affine() {
+            Some(affine) => affine.matrix().values().len() > QUICK_ANALYSIS,
+            None => problem.dimension() > QUICK_ANALYSIS / 100,
+        };
+        self.has_cheap_prox && is_sparse && is_large
+    }
+
+    /// Works out the cost without factorising anything, and fails if the factors would not fit in memory.
+    pub(crate) fn plan(self, oracle: &mut Oracle<'_>, x: &[f64]) -> Result<Plan, SolveError> {
+        let (problem, has_cheap_prox) = (oracle.problem(), self.has_cheap_prox);
+        let (work, cost) = match self.shape {
+            Shape::Affine(conic) => {
+                let form = problem.extended_form().unwrap_or(problem);
+                let affine =
+                    form.operator().affine().ok_or(SolveError::Unsuitable("F is not affine".into()))?;
+                let own_rows = conic.own_rows;
+                let model = Model::new(affine.matrix().clone(), affine.offset(), conic).map_err(refusal)?;
+                let options = options_for(oracle);
+                let flops = oracle.engine().estimate(&model, options).map_err(refusal)?;
+                let evaluation = 2.0 * affine.matrix().values().len() as f64;
+                (Work::Affine { model, own_rows }, in_steps(flops / FACTOR_SPEED, evaluation, x.len()))
+            }
+            Shape::Nonlinear(geometry) => {
+                let derivatives = Derivatives::new(problem, geometry.bounds(x.len()))?;
+                let cost = cost_of_steps(problem, &derivatives, x).map_err(|error| refusal(error.into()))?;
+                (Work::Steps(geometry, derivatives), cost)
+            }
+        };
+        Ok(Plan { cost: if has_cheap_prox { cost } else { 0.0 }, work, has_cheap_prox })
+    }
+}
+
+/// A run of Newton's method that is ready to start.
+pub(crate) struct Plan {
+    /// The estimated cost of the whole run, in first-order steps.
+    pub(crate) cost: f64,
+    work: Work,
+    has_cheap_prox: bool,
+}
+
+enum Work {
+    Affine { model: Model, own_rows: usize },
+    Steps(Geometry, Derivatives),
+}
+
+impl Plan {
+    pub(crate) fn start(self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
+        oracle.set_method("newton");
+        Ok(match self.work {
+            Work::Affine { model, own_rows } => {
+                Box::new(AffineRun::start(oracle, model, own_rows, self.has_cheap_prox, start)?)
+            }
+            Work::Steps(geometry, derivatives) => {
+                let point = oracle.first_point(start)?;
+                Box::new(Steps::new(
+                    oracle,
+                    Subproblem::new(geometry, self.has_cheap_prox),
+                    derivatives,
+                    point,
+                ))
+            }
+        })
+    }
+}
+
+fn cost_of_steps(problem: &Problem<'_>, derivatives: &Derivatives, x: &[f64]) -> Result<f64, LinalgError> {
+    let (operator, n) = (problem.operator(), x.len() as f64);
+    let declared = operator.jacobian_plan();
+    let sparse = |pattern: &SparseMatrix| -> Result<_, LinalgError> {
+        let (factor, entries) = (SparseFactor::analyse(pattern, false)?, pattern.parts().2.len() as f64);
+        Ok((entries, factor.flops() / FACTOR_SPEED + SPARSE_OVERHEAD * entries, factor.bytes()))
+    };
+    let (entries, flops, bytes) = match (declared.map(|plan| plan.form), operator.jacobian_sparsity()) {
+        (Some(JacobianForm::LowRank), _) => (3.0 * n, 100.0 * n, 0.0),
+        (Some(JacobianForm::Sparse), _) => match operator.jacobian(x) {
+            Some(Jacobian::Matrix(Matrix::Sparse(matrix))) if matrix.rows() == matrix.columns() => {
+                sparse(&matrix)?
+            }
+            _ => (n, n, 0.0),
+        },
+        (None, Some(pattern)) => sparse(pattern)?,
+        _ => (n * n, n.powi(3) * 2.0 / 3.0 / FACTOR_SPEED, 24.0 * n * n),
+    };
+    memory::reserve(bytes)?;
+    let evaluation = declared.and_then(|plan| plan.evaluation_flops).unwrap_or(2.0 * entries);
+    let building = declared.and_then(|plan| plan.jacobian_flops).unwrap_or(2.0 * entries);
+    let steps = in_steps(FACTORISATIONS * flops + JACOBIANS * building, evaluation, x.len());
+    Ok(steps + JACOBIANS * derivatives.evaluations() as f64)
+}
+
+/// Flops at the pace of a pass over memory, as a number of first-order steps on the same problem.
+fn in_steps(flops: f64, evaluation_flops: f64, dimension: usize) -> f64 {
+    flops / (evaluation_flops + FIRST_ORDER_FLOPS * dimension as f64)
+}
+
+fn refusal(error: KktError) -> SolveError {
+    SolveError::Unsuitable(format!("newton cannot run: {error}; use anderson or auto"))
+}

@@ -1,0 +1,83 @@
+//! The Newton equation for a dense Jacobian and for one of low rank.
+
+use varineq_core::Jacobian;
+use varineq_linalg::{DenseLu, DenseMatrix, Matrix, fuse, vector};
+
+#[derive(Default)]
+pub(super) struct LinearSolver {
+    dense: DenseLu,
+}
+
+impl LinearSolver {
+    /// Solves `(J + diag(added)) d = rhs` in place. Where `added` is infinite, `rhs` already holds d. The rows and
+    /// columns are scaled by `units` first.
+    pub(super) fn solve(
+        &mut self,
+        jacobian: &Jacobian,
+        units: &[f64],
+        added: &[f64],
+        rhs: &mut [f64],
+    ) -> bool {
+        let known: Vec<f64> =
+            rhs.iter().zip(added).map(|(d, added)| if added.is_finite() { 0.0 } else { *d }).collect();
+        let mut free = vec![0.0; rhs.len()];
+        jacobian.apply(&known, &mut free);
+        fuse([rhs, added], [&mut free], |[rhs, added], [pull]| {
+            ([if added.is_finite() { rhs - pull } else { 0.0 }], [])
+        });
+        let solved = match jacobian {
+            Jacobian::Matrix(Matrix::Dense(matrix)) => self.solve_dense(matrix, units, added, &mut free),
+            Jacobian::LowRank { diagonal, left, right } => {
+                self.solve_low_rank(diagonal, [left, right], added, &mut free)
+            }
+            _ => None,
+        };
+        vector::combine(rhs, 1.0, &known, 1.0, &free);
+        solved.is_some() && vector::all_finite(rhs)
+    }
+
+    fn solve_dense(
+        &mut self,
+        matrix: &DenseMatrix,
+        units: &[f64],
+        added: &[f64],
+        rhs: &mut [f64],
+    ) -> Option<()> {
+        let free: Vec<usize> = (0..rhs.len()).filter(|&i| added[i].is_finite()).collect();
+        *self.dense.matrix_mut() = DenseMatrix::from_fn(free.len(), free.len(), |a, b| {
+            let (i, j) = (free[a], free[b]);
+            units[i] * (matrix[(i, j)] + if a == b { added[i] } else { 0.0 }) * units[j]
+        });
+        self.dense.factorise().ok()?;
+        let mut part: Vec<f64> = free.iter().map(|&i| units[i] * rhs[i]).collect();
+        self.dense.solve(&mut part);
+        free.iter().zip(part).for_each(|(&i, d)| rhs[i] = units[i] * d);
+        Some(())
+    }
+
+    /// By the Woodbury identity.
+    fn solve_low_rank(
+        &mut self,
+        diagonal: &[f64],
+        [left, right]: [&DenseMatrix; 2],
+        added: &[f64],
+        rhs: &mut [f64],
+    ) -> Option<()> {
+        let mut scaled = left.clone();
+        let divide =
+            |values: &mut [f64]| fuse([diagonal, added], [values], |[d, added], [v]| ([v / (d + added)], []));
+        divide(rhs);
+        for r in 0..scaled.rows() {
+            divide(scaled.row_mut(r));
+        }
+        let capacitance = |a: usize, b: usize| f64::from(a == b) + vector::dot(right.row(a), scaled.row(b));
+        *self.dense.matrix_mut() = DenseMatrix::from_fn(left.rows(), left.rows(), capacitance);
+        self.dense.factorise().ok()?;
+        let mut aggregates = vec![0.0; left.rows()];
+        right.apply(rhs, &mut aggregates);
+        self.dense.solve(&mut aggregates);
+        vector::scale(&mut aggregates, -1.0);
+        scaled.add_block_transpose(&aggregates, rhs);
+        Some(())
+    }
+}

@@ -1,0 +1,140 @@
+//! Semismooth Newton rounds on a linearised problem with a separable prox.
+//!
+//! They factorise only the entries that are free, which for a dense Jacobian or one of low rank is far less than the KKT
+//! engine would.
+
+mod linear;
+
+use varineq_core::Jacobian;
+use varineq_linalg::{DenseMatrix, Matrix, fuse, vector};
+use varineq_prox::Separable;
+
+use self::linear::LinearSolver;
+use super::linearisation::Linearisation;
+use super::metric;
+use crate::{Oracle, Point, Stop};
+
+const MAX_ROUNDS: usize = 15;
+/// The share of its first residual that the model is solved to.
+const ACCURACY: f64 = 1e-3;
+/// Coordinate sweeps before each Newton round. They cost far less than its factorisation, and settle the active set.
+const SWEEPS: usize = 10;
+
+pub(super) struct Rounds<'a> {
+    separable: &'a Separable,
+    base: &'a Point,
+    jacobian: &'a Jacobian,
+    /// What the damping adds to the diagonal.
+    shifts: Vec<f64>,
+    /// The inverse of the diagonal, as the metric of the prox.
+    steps: Vec<f64>,
+    /// J, if it is dense and symmetric. The model is then a minimisation, whose value keeps the rounds from cycling.
+    hessian: Option<&'a DenseMatrix>,
+}
+
+impl<'a> Rounds<'a> {
+    pub(super) fn new(separable: &'a Separable, linear: &Linearisation<'a>) -> Self {
+        let &Linearisation { base, jacobian, weights, damping } = linear;
+        let diagonal = metric::diagonal(jacobian, base.x.len());
+        let hessian = match jacobian {
+            Jacobian::Matrix(matrix @ Matrix::Dense(dense)) if matrix.is_symmetric() => Some(dense),
+            _ => None,
+        };
+        let hessian = hessian.filter(|_| !separable.is_free() && diagonal.iter().all(|&entry| entry >= 0.0));
+        let shifts: Vec<f64> = weights.iter().map(|weight| damping * weight).collect();
+        let slopes = if hessian.is_some() { &diagonal } else { weights };
+        let steps = slopes.iter().zip(&shifts).map(|(slope, shift)| 1.0 / (slope + shift)).collect();
+        Self { separable, base, jacobian, shifts, steps, hessian }
+    }
+
+    /// A feasible approximate solution, if one is found with at most the share `usable` of the first residual.
+    pub(super) fn solve(&self, oracle: &mut Oracle<'_>, usable: f64) -> Result<Option<Vec<f64>>, Stop> {
+        let units: Vec<f64> = self.steps.iter().map(|step| step.sqrt()).collect();
+        let (mut best, mut solver) = (self.base.x.clone(), LinearSolver::default());
+        let mut u = self.base.clone();
+        let [mut direction, mut added] = [(); 2].map(|()| vec![0.0; u.x.len()]);
+        let first = self.linearise(&u, &mut direction, &mut added);
+        let mut least = f64::INFINITY;
+        for round in 0..=MAX_ROUNDS {
+            oracle.checkpoint()?;
+            oracle.count_prox();
+            (0..SWEEPS).for_each(|_| self.sweep(&mut u));
+            let residual = self.linearise(&u, &mut direction, &mut added);
+            if round > 0 && (residual < least || self.hessian.is_some()) {
+                least = residual;
+                best.iter_mut().enumerate().for_each(|(i, x)| *x = self.separable.entry(i, u.x[i], 0.0).0);
+            }
+            if least <= ACCURACY * first
+                || round == MAX_ROUNDS
+                || !solver.solve(self.jacobian, &units, &added, &mut direction)
+            {
+                break;
+            }
+            u = self.search(u, &direction);
+        }
+        let has_descended = self.hessian.is_some() && least.is_finite();
+        Ok(((has_descended || least <= usable * first) && vector::all_finite(&best)).then_some(best))
+    }
+
+    /// The Newton equation at u, as `(J + diag(added)) d = rhs`, and the residual of u.
+    ///
+    /// Where the prox is flat, `added` is infinite and `rhs` holds d itself.
+    fn linearise(&self, u: &Point, rhs: &mut [f64], added: &mut [f64]) -> f64 {
+        let mut square = 0.0;
+        for (i, &step) in self.steps.iter().enumerate() {
+            let slope = self.separable.entry(i, u.x[i] - step * u.value[i], step).1;
+            let gap = -self.separable.gap(i, u.x[i], u.value[i], step);
+            square += gap * gap / step;
+            (rhs[i], added[i]) = match slope {
+                0.0 => (gap, f64::INFINITY),
+                _ => (gap / (slope * step), self.shifts[i] + (1.0 - slope) / (slope * step)),
+            };
+        }
+        square.sqrt()
+    }
+
+    fn moved(&self, from: &Point, length: f64, direction: &[f64], change: &[f64]) -> Point {
+        let mut to = from.clone();
+        vector::add_scaled(&mut to.x, length, direction);
+        vector::add_scaled(&mut to.value, length, change);
+        to
+    }
+
+    fn search(&self, u: Point, direction: &[f64]) -> Point {
+        let mut change = vec![0.0; direction.len()];
+        self.jacobian.apply(direction, &mut change);
+        fuse([&self.shifts, direction], [&mut change], |[shift, d], [sum]| ([sum + shift * d], []));
+        if self.hessian.is_none() {
+            return self.moved(&u, 1.0, direction, &change);
+        }
+        for halvings in 0..30 {
+            let mut candidate = self.moved(&u, 0.5f64.powi(halvings), direction, &change);
+            self.sweep(&mut candidate);
+            if self.increase(&u, &candidate) <= 0.0 {
+                return candidate;
+            }
+        }
+        u
+    }
+
+    /// How much the model's objective grows between two feasible points, less what rounding can explain.
+    fn increase(&self, from: &Point, to: &Point) -> f64 {
+        let [smooth] = fuse([&from.x, &from.value, &to.x, &to.value], [], |[x, f, y, g], []| {
+            ([], [(y - x) * (f + g) / 2.0])
+        });
+        smooth + self.separable.penalty(&to.x) - (1.0 + 1e-14) * self.separable.penalty(&from.x)
+    }
+
+    /// One round of exact coordinate descent, if the model is a minimisation.
+    fn sweep(&self, Point { x, value }: &mut Point) {
+        let Some(hessian) = self.hessian else { return };
+        for (i, &step) in self.steps.iter().enumerate() {
+            let image = self.separable.entry(i, x[i] - step * value[i], step).0;
+            let change = image - std::mem::replace(&mut x[i], image);
+            if change != 0.0 {
+                vector::add_scaled(value, change, hessian.row(i));
+                value[i] += self.shifts[i] * change;
+            }
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! Derivatives of a solution.
+
+use varineq_core::{DomainError, Problem, ProblemError};
+use varineq_kkt::{Derivative, KktError, Model};
+use varineq_linalg::{memory, vector};
+
+use super::derivatives::Derivatives;
+use super::linearisation::Linearisation;
+use crate::{Point, SolveError, Stop};
+
+/// Products with dx/dq and its transpose, where x solves the problem with the operator `F + q`, at q = 0.
+///
+/// For a parameter p of F, the chain rule gives `dx/dp = dx/dq ∂F/∂p`. The Newton system is factorised once, so each
+/// product costs a few solves with its factors.
+///
+/// ```
+/// use varineq_core::{Affine, Matrix};
+/// use varineq_solvers::{Problem, Sensitivity, Set};
+///
+/// // The solution (1, 0) has its second entry held at the bound.
+/// let operator = Affine::new(Matrix::from_rows(&[[2.0, 1.0], [-1.0, 2.0]])?, vec![-2.0, 3.0])?;
+/// let problem = Problem::new(2, operator, Set::Nonnegative)?;
+/// let change = Sensitivity::new(&problem, &[1.0, 0.0])?.apply(&[1.0, 1.0])?;
+/// assert!((change[0] + 0.5).abs() < 1e-12 && change[1].abs() < 1e-12);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Sensitivity {
+    derivative: Derivative,
+    dimension: usize,
+}
+
+impl Sensitivity {
+    /// The derivative at a solution `x`, by the Jacobian of F or by finite differences.
+    ///
+    /// It is [`SolveError::NoDerivative`] if x is not an isolated solution, or if a constraint holds there with a
+    /// multiplier of 0.
+    pub fn new(problem: &Problem<'_>, x: &[f64]) -> Result<Self, SolveError> {
+        let dimension = problem.dimension();
+        ProblemError::check_vector("x", x, dimension)?;
+        let form = problem.extended_form().unwrap_or(problem);
+        let set = (form.term().conic(form.dimension())).ok_or(SolveError::Unsuitable(
+            "derivatives need a set without the PSD cone or a custom prox".into(),
+        ))?;
+        let model = match form.operator().affine() {
+            Some(affine) => Model::new(affine.matrix().clone(), affine.offset(), set),
+            None => {
+                let bounds = set.polyhedron.lower.iter().copied().zip(set.polyhedron.upper.iter().copied());
+                let derivatives = Derivatives::new(problem, bounds.take(dimension))?;
+                let (base, jacobian) = linearise(problem, x, derivatives)?;
+                Linearisation { base: &base, jacobian: &jacobian, weights: x, damping: 0.0 }.model(set)
+            }
+        };
+        let derivative = model.and_then(|model| Derivative::new(&model, x)).map_err(explain)?;
+        Ok(Self { derivative, dimension })
+    }
+
+    /// The change of x for a change of q.
+    pub fn apply(&mut self, change: &[f64]) -> Result<Vec<f64>, SolveError> {
+        ProblemError::check_vector("change", change, self.dimension)?;
+        self.derivative.apply(change).map_err(explain)
+    }
+
+    /// The gradient by q of a function whose gradient by x is given.
+    pub fn apply_transpose(&mut self, gradient: &[f64]) -> Result<Vec<f64>, SolveError> {
+        ProblemError::check_vector("gradient", gradient, self.dimension)?;
+        self.derivative.apply_transpose(gradient).map_err(explain)
+    }
+}
+
+fn linearise(
+    problem: &Problem<'_>,
+    x: &[f64],
+    derivatives: Derivatives,
+) -> Result<(Point, varineq_core::Jacobian), SolveError> {
+    let (operator, n) = (problem.operator(), x.len());
+    let evaluate = |x: &[f64], value: &mut [f64]| {
+        operator.evaluate(x, value)?;
+        if vector::all_finite(value) { Ok(()) } else { Err(Stop::Domain) }
+    };
+    let undefined = |_| ProblemError::from(DomainError);
+    let mut point = Point { x: x.to_vec(), value: vec![0.0; n] };
+    evaluate(x, &mut point.value).map_err(undefined)?;
+    let jacobian = match derivatives {
+        Derivatives::Declared => {
+            (operator.jacobian(x).filter(|jacobian| jacobian.fits(n))).ok_or_else(|| {
+                ProblemError::invalid("jacobian", "is missing, not finite or of the wrong size")
+            })?
+        }
+        Derivatives::Differences(mut differences) => {
+            if operator.jacobian_sparsity().is_none() {
+                memory::reserve(24.0 * (n as f64).powi(2)).map_err(|error| explain(error.into()))?;
+            }
+            differences.jacobian(&point, evaluate).map_err(undefined)?
+        }
+    };
+    Ok((point, jacobian))
+}
+
+fn explain(error: KktError) -> SolveError {
+    match error {
+        KktError::NoDerivative(reason) => SolveError::NoDerivative(reason.into()),
+        other => SolveError::Unsuitable(other.to_string()),
+    }
+}

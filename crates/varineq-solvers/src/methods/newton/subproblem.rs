@@ -1,0 +1,146 @@
+//! All that Newton's loop knows of the set: how to solve a linearised problem on it, and how to measure a point.
+
+use std::ops::ControlFlow;
+
+use varineq_core::{Jacobian, Matrix, Monotonicity};
+use varineq_kkt::{Options, Outcome, Ripeness};
+use varineq_linalg::vector;
+use varineq_prox::{Conic, Separable};
+
+use super::linearisation::Linearisation;
+use super::metric::force_length;
+use super::rounds::Rounds;
+use crate::oracle::KktPoint;
+use crate::{Kkt, Oracle, Point, Stop};
+
+/// The share of the present residual that a linearised problem is solved to, and the least that still makes a step.
+const ACCURACY: f64 = 1e-5;
+const USABLE: f64 = 0.1;
+
+pub(super) enum Geometry {
+    /// The prox works entry by entry, so the natural residual exists in any diagonal metric.
+    Separable(Separable),
+    Conic(Conic),
+}
+
+impl Geometry {
+    /// The lower and upper bound of each entry of x.
+    pub(super) fn bounds(&self, dimension: usize) -> impl Iterator<Item = (f64, f64)> {
+        (0..dimension).map(move |i| match self {
+            Self::Separable(separable) => separable.bounds(i),
+            Self::Conic(conic) => (conic.polyhedron.lower[i], conic.polyhedron.upper[i]),
+        })
+    }
+}
+
+pub(super) struct Subproblem {
+    geometry: Geometry,
+    has_cheap_prox: bool,
+    /// The subgradient of g at the last solution, which balances the linearised F there.
+    subgradient: Option<Vec<f64>>,
+}
+
+impl Subproblem {
+    pub(super) fn new(geometry: Geometry, has_cheap_prox: bool) -> Self {
+        Self { geometry, has_cheap_prox, subgradient: None }
+    }
+
+    /// A feasible solution of the linearised problem, if one is found.
+    pub(super) fn solve(
+        &mut self,
+        oracle: &mut Oracle<'_>,
+        linear: &Linearisation<'_>,
+    ) -> Result<Option<Vec<f64>>, Stop> {
+        let (problem, is_sparse) =
+            (oracle.problem(), matches!(linear.jacobian, Jacobian::Matrix(Matrix::Sparse(_))));
+        let set = match &self.geometry {
+            Geometry::Conic(conic) => Some(conic.clone()),
+            Geometry::Separable(separable) => {
+                if !is_sparse && let Some(x) = Rounds::new(separable, linear).solve(oracle, USABLE)? {
+                    return Ok(Some(x));
+                }
+                problem.term().conic(problem.dimension())
+            }
+        };
+        let Some(mut x) = set.and_then(|set| solve_kkt(oracle, linear, set)) else {
+            return oracle.checkpoint().map(|()| None);
+        };
+        if let Geometry::Conic(_) = self.geometry {
+            if self.has_cheap_prox {
+                oracle.project(&x.clone(), &mut x)?;
+            }
+            vector::scale(self.subgradient.insert(linear.value_at(&x)), -1.0);
+        }
+        Ok(Some(x))
+    }
+
+    /// How far a point is from a solution, in the metric of the weights.
+    pub(super) fn merit(&self, Point { x, value }: &Point, weights: &[f64]) -> f64 {
+        if let Geometry::Separable(separable) = &self.geometry {
+            let gap = |i: usize| separable.gap(i, x[i], value[i], 1.0 / weights[i]) * weights[i].sqrt();
+            return vector::length(|scale| (0..x.len()).map(|i| (scale * gap(i)).powi(2)).sum());
+        }
+        let mut imbalance = value.clone();
+        self.subgradient.iter().for_each(|subgradient| vector::add_scaled(&mut imbalance, 1.0, subgradient));
+        force_length(weights, &imbalance)
+    }
+
+    /// The value of g at a feasible point, if that is known.
+    pub(super) fn penalty(&self, x: &[f64]) -> Option<f64> {
+        match &self.geometry {
+            Geometry::Separable(separable) => Some(separable.penalty(x)),
+            // Points on a cone are feasible only to the accuracy of their step, which would show in the objective.
+            Geometry::Conic(conic) => (conic.costs.is_empty() && conic.cones.is_empty()).then_some(0.0),
+        }
+    }
+
+    /// Undoes the rounding by which a mixture of feasible points can pass a bound.
+    pub(super) fn round_into_bounds(&self, x: &mut [f64]) {
+        let bounds = self.geometry.bounds(x.len());
+        x.iter_mut().zip(bounds).for_each(|(x, (lower, upper))| *x = x.max(lower).min(upper));
+    }
+
+    /// Shows a point to the verdict, given the error of the linearisation there.
+    pub(super) fn check(
+        &self,
+        oracle: &mut Oracle<'_>,
+        Point { x, value }: &Point,
+        error: &[f64],
+    ) -> Result<(), Stop> {
+        if let Geometry::Conic(conic) = &self.geometry
+            && let Some(point) = oracle.engine().measure(x, Some(error))
+        {
+            let (kkt, has_cheap_prox) =
+                (Kkt::new(point, x.len()..x.len(), conic.own_rows), self.has_cheap_prox);
+            return oracle.check_kkt(KktPoint {
+                x,
+                value: Some(value),
+                kkt,
+                ripeness: Ripeness::Final,
+                has_cheap_prox,
+            });
+        }
+        oracle.check(x, value).map(drop)
+    }
+}
+
+fn solve_kkt(oracle: &mut Oracle<'_>, linear: &Linearisation<'_>, set: Conic) -> Option<Vec<f64>> {
+    let (x, residual) = (&linear.base.x, oracle.standings().last_residual());
+    let monotonicity = match oracle.problem().operator().monotonicity() {
+        // The extra variables of a low rank hide that F is monotone.
+        _ if matches!(linear.jacobian, Jacobian::LowRank { .. }) => Monotonicity::Unknown,
+        Monotonicity::Strong => Monotonicity::Monotone,
+        other => other,
+    };
+    let options = Options::new(ACCURACY * residual).with_monotonicity(monotonicity).as_step();
+    let (engine, should_stop) = oracle.engine_and_limits();
+    let observer =
+        |_: Option<&_>| if should_stop() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
+    let mut point = match engine.solve(linear.model(set).ok()?, Some(x), options, observer).ok()? {
+        Outcome::Solved(point) => point,
+        Outcome::Failed(Some(point)) if point.residual() <= USABLE * residual => point,
+        _ => return None,
+    };
+    point.x.truncate(x.len());
+    Some(point.x)
+}

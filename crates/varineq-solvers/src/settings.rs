@@ -1,0 +1,30 @@
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use crate::stop::Stop;
+
+/// The stopping rules.
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    pub(crate) tolerance: f64,
+    pub(crate) relative_tolerance: f64,
+    pub(crate) max_evaluations: u64,
+    pub(crate) time_limit: Option<Duration>,
+    pub(crate) patience: u64,
+    pub(crate) interrupt: Option<Arc<AtomicBool>>,
+    pub(crate) average: bool,
+}
+
+impl Settings {
+    /// Fails once the time is up or the interrupt flag is set.
+    pub(crate) fn checkpoint(&self, began: Instant) -> Result<(), Stop> {
+        if self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+            return Err(Stop::Interrupted);
+        }
+        if self.time_limit.is_some_and(|limit| began.elapsed() >= limit) {
+            return Err(Stop::TimeLimit);
+        }
+        Ok(())
+    }
+}

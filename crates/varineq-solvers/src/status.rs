@@ -1,0 +1,49 @@
+use std::fmt;
+
+/// How a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// The residual at the returned point is at most the tolerance, and its
+    /// [relative error](varineq_core::Problem::with_relative_error) is small, if the problem has one.
+    Solved,
+    /// The limit on evaluations was reached.
+    EvaluationLimit,
+    /// The time limit was reached.
+    TimeLimit,
+    /// The residual stopped improving.
+    Stalled,
+    /// The iterates ran away.
+    Diverged,
+    /// The set is empty, or there is proof that no solution exists.
+    Infeasible,
+    /// The method needed F where it is undefined.
+    DomainError,
+    /// The projection backend failed.
+    BackendFailure,
+    /// An observer or the interrupt flag stopped the run.
+    Interrupted,
+}
+
+impl Status {
+    /// The name in result files.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Solved => "solved",
+            Self::EvaluationLimit => "evaluation_limit",
+            Self::TimeLimit => "time_limit",
+            Self::Stalled => "stalled",
+            Self::Diverged => "diverged",
+            Self::Infeasible => "infeasible",
+            Self::DomainError => "domain_error",
+            Self::BackendFailure => "backend_failure",
+            Self::Interrupted => "interrupted",
+        }
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
