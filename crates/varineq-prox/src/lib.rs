@@ -3,6 +3,7 @@
 mod active_set;
 mod auto;
 mod backend;
+mod build;
 mod closed_form;
 mod conic;
 mod error;
@@ -17,7 +18,9 @@ mod prox;
 mod rounding;
 mod separable;
 mod set;
+mod solver;
 mod term;
+mod threshold;
 mod values;
 
 pub use backend::Backend;

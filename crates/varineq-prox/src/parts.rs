@@ -46,6 +46,15 @@ impl<'a> Parts<'a> {
     }
 }
 
+impl Term {
+    /// The standard form, if this is a valid polyhedral set without a penalty. An L1 ball does not count, since it
+    /// needs extra variables.
+    pub fn polyhedral(&self, dimension: usize) -> Option<Polyhedral> {
+        self.validate(dimension).ok()?;
+        Parts::of(self, dimension).ok()?.into_polyhedral()
+    }
+}
+
 #[derive(Default)]
 struct Collector<'a> {
     /// Each matrix with the variable that its first column stands for.

@@ -2,8 +2,7 @@ use std::sync::Arc;
 
 use varineq_linalg::{Matrix, vector};
 
-use crate::parts::Parts;
-use crate::{ProxError, Term, rounding};
+use crate::{ProxError, rounding};
 
 /// A polyhedral set in one standard form: `row_lower <= matrix x <= row_upper` and `lower <= x <= upper`.
 ///
@@ -21,15 +20,6 @@ pub struct Polyhedral {
     pub lower: Vec<f64>,
     /// The upper bounds of the variables.
     pub upper: Vec<f64>,
-}
-
-impl Term {
-    /// The standard form, if this is a valid polyhedral set without a penalty. An L1 ball does not count, since it
-    /// needs extra variables.
-    pub fn polyhedral(&self, dimension: usize) -> Option<Polyhedral> {
-        self.validate(dimension).ok()?;
-        Parts::of(self, dimension).ok()?.into_polyhedral()
-    }
 }
 
 impl Polyhedral {

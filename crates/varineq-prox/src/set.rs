@@ -175,6 +175,14 @@ impl Set {
         Self::Intersection { sets: sets.into_iter().collect() }
     }
 
+    /// The set inside intersections of one.
+    pub(crate) fn alone(&self) -> &Self {
+        match self {
+            Self::Intersection { sets } if sets.len() == 1 => sets[0].alone(),
+            _ => self,
+        }
+    }
+
     /// Checks that this describes a set of vectors with `dimension` entries. An empty set passes.
     pub fn validate(&self, dimension: usize) -> Result<(), ProxError> {
         let check_bounds = |lower: &Values, upper: &Values, len| {

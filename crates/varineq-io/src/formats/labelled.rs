@@ -2,23 +2,12 @@
 
 use std::path::Path;
 
-use varineq_linalg::Matrix;
-
 use crate::error::{quote, suggestion};
+use crate::formats::samples::{LabelledData, to_signs};
 use crate::formats::shape::{Array, Expected};
 use crate::formats::{csv, libsvm};
 use crate::text::source;
 use crate::{Error, Result};
-
-/// Samples for binary classification.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct LabelledData {
-    /// One row a sample: sparse from LIBSVM, dense from CSV.
-    pub features: Matrix,
-    /// -1 or +1 for each sample. The smaller of the file's two labels becomes -1.
-    pub labels: Vec<f64>,
-}
 
 /// Reads LIBSVM data, or CSV with a column named `label`. The content tells the format.
 ///
@@ -66,25 +55,4 @@ fn from_csv(text: &str) -> Result<LabelledData> {
     to_signs(&mut labels).map_err(|(row, error)| error.at(text, table.row_starts[row]))?;
     let features = Array::Dense { rows: labels.len(), columns: table.columns - 1, values }.into_matrix()?;
     Ok(LabelledData { features, labels })
-}
-
-/// Maps two classes to -1 and +1. An error comes with the number of the sample at fault.
-pub(crate) fn to_signs(labels: &mut [f64]) -> Result<(), (usize, Error)> {
-    let Some(&first) = labels.first() else { return Ok(()) };
-    let positive = match labels.iter().find(|&&label| label != first) {
-        Some(&second) => {
-            if let Some(at) = labels.iter().position(|&label| label != first && label != second) {
-                let cause = format!(
-                    "{} is a third label, after {first} and {second}; relabel the samples into two classes",
-                    labels[at]
-                );
-                return Err((at, Error::unsupported(cause)));
-            }
-            first.max(second)
-        }
-        None if [-1.0, 0.0, 1.0, 2.0].contains(&first) => first.max(1.0),
-        None => return Err((0, Error::ambiguous(format!("every label is {first}; write -1 or +1")))),
-    };
-    labels.iter_mut().for_each(|label| *label = if *label == positive { 1.0 } else { -1.0 });
-    Ok(())
 }

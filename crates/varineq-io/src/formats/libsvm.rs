@@ -3,11 +3,11 @@
 use varineq_linalg::SparseMatrix;
 
 use crate::formats::compress_rows::sort_row;
-use crate::formats::labelled::to_signs;
+use crate::formats::samples::{LabelledData, to_signs};
 use crate::limits::{self, MAX_DIMENSION};
 use crate::text::lines::Lines;
 use crate::text::scan::{Scanner, number};
-use crate::{Error, LabelledData, Result};
+use crate::{Error, Result};
 
 const COMMENT: u8 = b'#';
 

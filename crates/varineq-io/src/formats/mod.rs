@@ -9,4 +9,5 @@ mod matrix_market;
 pub(crate) mod mps;
 pub(crate) mod nfg;
 mod npy;
+pub(crate) mod samples;
 pub(crate) mod shape;

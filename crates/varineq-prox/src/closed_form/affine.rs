@@ -47,7 +47,7 @@ impl Prox for Affine {
     }
 
     fn update(&mut self, term: &Term) -> Result<(), ProxError> {
-        match (super::alone(&term.set), &term.penalty) {
+        match (term.set.alone(), &term.penalty) {
             (Set::Affine { .. }, None) => self.0.update(term),
             _ => Err(needs_set_up()),
         }

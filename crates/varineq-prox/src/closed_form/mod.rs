@@ -1,33 +1,21 @@
 //! Sets and penalties whose prox is a formula or a short exact search.
 
 mod affine;
+mod formula;
 mod norm;
 mod one_row;
 mod psd;
 mod simplex;
 
 use self::affine::Affine;
+use self::formula::Formula;
 use self::norm::{Ball, GroupLasso, L2, SecondOrderCone};
 use self::one_row::OneRow;
 use self::psd::PsdCone;
-pub(crate) use self::simplex::project_l1_ball;
 use self::simplex::{L1Ball, Simplex};
 use crate::parts::Parts;
 use crate::prox::{check_call, needs_set_up};
 use crate::{Backend, Penalty, Prox, ProxError, Separable, Set, Term};
-
-/// A closed form, called with checked arguments.
-trait Formula: Send {
-    fn apply(&mut self, input: &[f64], step: f64, output: &mut [f64]) -> Result<(), ProxError>;
-
-    fn multipliers(&self) -> Option<(&[f64], &[f64])> {
-        None
-    }
-
-    fn is_expensive(&self) -> bool {
-        false
-    }
-}
 
 struct ClosedForm {
     dimension: usize,
@@ -65,7 +53,7 @@ impl Prox for ClosedForm {
 
 /// The closed form of a valid term that is neither separable nor split into blocks, if it has one.
 pub(crate) fn build(term: &Term, dimension: usize) -> Result<Option<Box<dyn Prox>>, ProxError> {
-    Ok(match (alone(&term.set), &term.penalty) {
+    Ok(match (term.set.alone(), &term.penalty) {
         (Set::Free, Some(Penalty::Custom(custom))) => Some(custom.build()),
         (Set::Affine { matrix, .. }, None) if matrix.rows() != 1 => {
             Some(Box::new(Affine::new(term, dimension)?))
@@ -81,16 +69,8 @@ pub(crate) fn exists(term: &Term, dimension: usize) -> bool {
         || !matches!(build(term, dimension), Ok(None))
 }
 
-/// The set inside intersections of one.
-fn alone(set: &Set) -> &Set {
-    match set {
-        Set::Intersection { sets } if sets.len() == 1 => alone(&sets[0]),
-        _ => set,
-    }
-}
-
 fn formula(term: &Term, dimension: usize) -> Result<Option<Box<dyn Formula>>, ProxError> {
-    Ok(Some(match (alone(&term.set), &term.penalty) {
+    Ok(Some(match (term.set.alone(), &term.penalty) {
         (&Set::Simplex { total }, None) => Box::new(Simplex::new(total, dimension)),
         (Set::Ball { radius, center }, None) => {
             Box::new(Ball { radius: *radius, center: center.to_vec(dimension) })

@@ -2,7 +2,7 @@
 
 use varineq_linalg::{fuse, vector};
 
-use super::Formula;
+use super::formula::Formula;
 use crate::{ProxError, Values};
 
 pub(super) struct Ball {

@@ -1,6 +1,6 @@
 use varineq_linalg::{fuse, vector};
 
-use super::Formula;
+use super::formula::Formula;
 use crate::rounding::{self, NOISE};
 use crate::{Polyhedral, ProxError};
 

@@ -4,7 +4,7 @@ use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_
 use faer::{Mat, Par};
 use varineq_linalg::vector;
 
-use super::Formula;
+use super::formula::Formula;
 use crate::ProxError;
 
 /// Keeps the positive eigenvalues of the input's symmetric part.

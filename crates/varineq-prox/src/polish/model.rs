@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use varineq_linalg::{Matrix, SparseMatrix};
 
-use super::Piece;
+use super::piece::Piece;
 use crate::parts::Parts;
 use crate::prox::needs_set_up;
 use crate::{Penalty, ProxError, Set};

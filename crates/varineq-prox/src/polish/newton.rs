@@ -5,7 +5,7 @@
 
 use varineq_linalg::{LinalgError, fuse, vector};
 
-use super::Model;
+use super::model::Model;
 use super::stiffness::{self, Stiffness};
 use super::system::{Estimate, System};
 use crate::ProxError;

@@ -2,7 +2,7 @@
 
 use varineq_linalg::vector;
 
-use crate::closed_form::project_l1_ball;
+use crate::threshold::project_l1_ball;
 
 /// A function h of a few consecutive rows. The first three take one row, and the others rows that pick variables.
 #[derive(Clone, Debug)]

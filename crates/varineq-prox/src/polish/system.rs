@@ -2,7 +2,7 @@
 
 use varineq_linalg::{LinalgError, SparseFactor, SparseMatrix, vector};
 
-use super::Model;
+use super::model::Model;
 use super::piece::Derivative;
 
 /// The multiplier estimates of all pieces, and their derivative D.

@@ -3,13 +3,15 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use super::LABEL;
 use super::grid::{Cell, Delimiter, Grid};
 use super::notation::{is_digits, is_integer, is_number};
 use crate::error::quote;
 use crate::formats::shape::Expected;
 use crate::text::scan::{bad_number, is_missing_value};
 use crate::{Error, Result};
+
+/// The name of the column that holds classes.
+pub(crate) const LABEL: &str = "label";
 
 const EMPTY_CELL: &str = "this cell is empty; put a number in it (0 if that is meant)";
 

@@ -1,16 +1,15 @@
-//! Delimited text: `grid` cuts it into cells, `layout` finds the numbers among them, and `notation` reads those.
+//! Delimited text: `grid` cuts it into cells, `layout` finds the numbers among them, and `numbers` reads those.
 
 mod grid;
 mod layout;
 mod notation;
+mod numbers;
 
 use self::grid::{Delimiter, Grid};
+pub(crate) use self::layout::LABEL;
 use self::layout::Layout;
 use crate::formats::shape::{Array, Expected};
 use crate::{Error, Result, limits};
-
-/// The name of the column that holds classes.
-pub(crate) const LABEL: &str = "label";
 
 pub(crate) struct Table<'a> {
     /// One name a column, or none.
@@ -36,7 +35,7 @@ pub(crate) fn parse(text: &str, expected: Expected) -> Result<Table<'_>> {
     limits::dense_entries(layout.body.len(), layout.columns.len())?;
     let rows = layout.body.iter().map(|row| &row[layout.columns.clone()]);
     Ok(Table {
-        values: notation::read(&grid, rows.clone(), expected.is_vector())?,
+        values: numbers::read(&grid, rows.clone(), expected.is_vector())?,
         row_starts: rows.map(|row| row[0].text).collect(),
         columns: layout.columns.len(),
         names: layout.names,

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use varineq_linalg::SparseMatrix;
 
-use super::Program;
-use super::record::{Record, Section};
+use super::program::Program;
+use super::record::{Record, Section, not_continuous};
 use crate::error::{quote, suggestion};
 use crate::text::scan::{bad_number, number};
 use crate::{Error, Result, limits};
@@ -55,12 +55,6 @@ pub(super) struct Builder<'a> {
     linear: Vec<Coefficient<'a>>,
     quadratic: Vec<Coefficient<'a>>,
     both_triangles: bool,
-}
-
-pub(super) fn not_continuous(cause: &str) -> Error {
-    Error::unsupported(format!(
-        "{cause}, but only continuous variables are supported; remove it to solve the relaxation"
-    ))
 }
 
 impl<'a> Builder<'a> {

@@ -85,9 +85,7 @@ impl<'a> Record<'a> {
         is_column: impl Fn(&str) -> bool,
     ) -> Result<Self> {
         if section == Section::Columns && line.contains("'MARKER'") {
-            return Err(super::builder::not_continuous(
-                "this marker declares integer variables or a special set",
-            ));
+            return Err(not_continuous("this marker declares integer variables or a special set"));
         }
         let fields =
             if form == Form::Fixed { fixed_fields(line) } else { free_fields(line, section, is_column) };
@@ -163,4 +161,10 @@ fn free_fields(line: &str, section: Section, is_column: impl Fn(&str) -> bool) -
         (_, &[name, a, b, c, d]) => ["", name, a, b, c, d],
         _ => return None,
     })
+}
+
+pub(super) fn not_continuous(cause: &str) -> Error {
+    Error::unsupported(format!(
+        "{cause}, but only continuous variables are supported; remove it to solve the relaxation"
+    ))
 }
