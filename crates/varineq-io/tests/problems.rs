@@ -51,6 +51,7 @@ fn every_set_and_penalty_reads_as_serde_writes_it() {
         Set::Halfspace { normal: normal.clone(), upper: 1.0 },
         Set::Slab { normal: normal.clone(), lower: -1.0, upper: 1.0 },
         Set::Affine { matrix: matrix.clone().into(), rhs: [2.0].into() },
+        Set::preimage(matrix.clone(), [0.5], Set::Ball { radius: 2.0, center: [1.0].into() }),
         Set::intersection([Set::polyhedron(matrix, 0.0, [1.0]), Set::SecondOrderCone]),
         Set::PsdCone,
         Set::Product {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use varineq_linalg::Matrix;
 
+use crate::mapped_cone::MappedCone;
 use crate::parts::Parts;
 use crate::{Penalty, Polyhedral, Set, Term};
 
@@ -55,12 +56,15 @@ impl Term {
     /// The conic form, if the term is valid and has neither a PSD cone nor a custom prox.
     pub fn conic(&self, dimension: usize) -> Option<Conic> {
         self.validate(dimension).ok()?;
-        let Parts { polyhedron, other_sets, penalties } = Parts::of(self, dimension).ok()?;
+        let Parts { polyhedron, other_sets, mapped_cones, penalties } = Parts::of(self, dimension).ok()?;
         let own_rows = polyhedron.matrix.rows();
         let conic = Conic { polyhedron, own_rows, cones: Vec::new(), costs: Vec::new() };
         let mut builder = Builder { conic, entries: Vec::new() };
         for (set, variables) in other_sets {
             builder.add_set(set, variables)?;
+        }
+        for cone in mapped_cones {
+            builder.add_mapped_cone(cone);
         }
         for (penalty, variables) in penalties {
             builder.add_penalty(penalty, variables)?;
@@ -154,17 +158,25 @@ impl Builder {
         }
     }
 
-    /// Cones of one row and balls without a radius are bounds.
     fn add_cone(&mut self, variables: impl Iterator<Item = usize>, center: Vec<f64>, radius: Option<f64>) {
+        self.add_mapped_cone(MappedCone {
+            rows: variables.map(|j| vec![(j, 1.0)]).collect(),
+            center,
+            radius,
+        });
+    }
+
+    /// Cones of one row and balls without a radius are bounds.
+    fn add_mapped_cone(&mut self, MappedCone { rows, center, radius }: MappedCone) {
         let first = self.conic.polyhedron.row_lower.len();
         let is_flat = center.len() == 1 || radius == Some(0.0);
-        for (j, middle) in variables.zip(&center) {
+        for (row, middle) in rows.iter().zip(&center) {
             let (below, above) = if is_flat {
                 (radius.unwrap_or(0.0), radius.unwrap_or(INFINITY))
             } else {
                 (INFINITY, INFINITY)
             };
-            self.add_row(&[(j, 1.0)], middle - below, middle + above);
+            self.add_row(row, middle - below, middle + above);
         }
         if !is_flat {
             self.conic.cones.push(Cone { rows: first..first + center.len(), center, radius });

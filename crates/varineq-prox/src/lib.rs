@@ -9,6 +9,7 @@ mod conic;
 mod error;
 #[cfg(any(feature = "osqp", feature = "clarabel"))]
 mod library;
+mod mapped_cone;
 mod parts;
 mod penalty;
 mod polish;

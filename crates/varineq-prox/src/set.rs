@@ -99,6 +99,18 @@ pub enum Set {
         /// The sets.
         sets: Vec<Set>,
     },
+    /// The points x for which `matrix x + offset` lies in `set`, such as an ellipsoid or a second-order cone
+    /// constraint. The matrix may have any shape and rank.
+    Preimage {
+        /// The coefficients.
+        matrix: Arc<Matrix>,
+        /// The constant term, 0 by default.
+        #[serde(default)]
+        offset: Values,
+        /// A ball, the second-order cone, a box, the orthant, the whole space, or a product of these without
+        /// penalties.
+        set: Box<Set>,
+    },
 }
 
 /// One factor of a [`Set::Product`].
@@ -175,6 +187,20 @@ impl Set {
         Self::Intersection { sets: sets.into_iter().collect() }
     }
 
+    /// A [`Set::Preimage`]: `matrix x + offset` lies in `set`.
+    ///
+    /// ```
+    /// use varineq_prox::{Matrix, Set};
+    ///
+    /// // The ellipse (x / 2)² + (y - 1)² <= 1.
+    /// let ellipse = Set::preimage(Matrix::from_rows(&[[0.5, 0.0], [0.0, 1.0]])?, [0.0, -1.0], Set::ball(1.0));
+    /// ellipse.validate(2)?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn preimage(matrix: impl Into<Matrix>, offset: impl Into<Values>, set: Set) -> Self {
+        Self::Preimage { matrix: Arc::new(matrix.into()), offset: offset.into(), set: Box::new(set) }
+    }
+
     /// The set inside intersections of one.
     pub(crate) fn alone(&self) -> &Self {
         match self {
@@ -225,7 +251,35 @@ impl Set {
             Self::Intersection { sets } => (sets.iter().enumerate()).try_for_each(|(i, set)| {
                 set.validate(dimension).map_err(|e| e.within(&format!("sets[{i}]")))
             }),
+            Self::Preimage { matrix, .. } if matrix.rows() == 0 => {
+                Err(ProxError::invalid("matrix", "needs at least one row"))
+            }
+            Self::Preimage { matrix, offset, set } => {
+                check_matrix(matrix)?;
+                offset.check("offset", matrix.rows(), Rule::Finite)?;
+                validate_image(set).and_then(|()| set.validate(matrix.rows())).map_err(|e| e.within("set"))
+            }
         }
+    }
+}
+
+/// Checks that a set is of a kind that may stand inside a preimage.
+fn validate_image(set: &Set) -> Result<(), ProxError> {
+    match set {
+        Set::Free | Set::Nonnegative | Set::Box { .. } | Set::Ball { .. } | Set::SecondOrderCone => Ok(()),
+        Set::Product { blocks } => blocks.iter().enumerate().try_for_each(|(i, block)| {
+            if block.penalty.is_some() {
+                return Err(ProxError::invalid(
+                    &format!("blocks[{i}].penalty"),
+                    "a preimage takes no penalty",
+                ));
+            }
+            validate_image(&block.set).map_err(|error| error.within(&format!("blocks[{i}].set")))
+        }),
+        _ => Err(ProxError::invalid(
+            "type",
+            "a preimage takes a ball, the second-order cone, a box, the orthant or a product of these",
+        )),
     }
 }
 

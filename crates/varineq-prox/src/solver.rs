@@ -27,7 +27,9 @@ impl Backend {
             Self::Auto | Self::ClosedForm => false,
             Self::ActiveSet => parts.is_polyhedral() && ActiveSet::fits(&parts.polyhedron),
             Self::Osqp => {
-                sets.all(|set| matches!(set, Set::L1Ball { .. })) && penalties.all(Penalty::is_separable)
+                parts.mapped_cones.is_empty()
+                    && sets.all(|set| matches!(set, Set::L1Ball { .. }))
+                    && penalties.all(Penalty::is_separable)
             }
             Self::Clarabel => {
                 sets.all(|set| *set != Set::PsdCone) && !penalties.any(|p| matches!(p, Penalty::Custom(_)))

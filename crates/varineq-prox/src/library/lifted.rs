@@ -61,8 +61,11 @@ impl Lifted {
                 let tail = rows.zip(center).map(|(i, &center)| entry(Some(i), vec![], center));
                 self.cones.push([entry(None, vec![], -radius)].into_iter().chain(tail).collect());
             }
-            Piece::Ball { .. } => {}
-            Piece::Cone => self.cones.push(rows.map(|i| entry(Some(i), vec![], 0.0)).collect()),
+            Piece::Cone { ref vertex } if vector::max_abs(vertex) < HUGE => {
+                self.cones
+                    .push(rows.zip(vertex).map(|(i, &vertex)| entry(Some(i), vec![], vertex)).collect());
+            }
+            Piece::Ball { .. } | Piece::Cone { .. } => {}
         }
     }
 

@@ -4,7 +4,7 @@ use varineq_linalg::vector;
 
 use crate::threshold::project_l1_ball;
 
-/// A function h of a few consecutive rows. The first three take one row, and the others rows that pick variables.
+/// A function h of a few consecutive rows. The first three take one row.
 #[derive(Clone, Debug)]
 pub(crate) enum Piece {
     Interval {
@@ -29,7 +29,9 @@ pub(crate) enum Piece {
     L1Ball {
         radius: f64,
     },
-    Cone,
+    Cone {
+        vertex: Vec<f64>,
+    },
 }
 
 /// The derivative of a piece's multiplier estimate, as the diagonal plus `weight * u uᵀ` for two vectors u.
@@ -42,6 +44,15 @@ pub(super) struct Derivative<'a> {
 }
 
 impl Piece {
+    /// A ball around `center`, or without a radius the second-order cone with its vertex there.
+    pub(super) fn ball_or_cone(center: Vec<f64>, radius: Option<f64>) -> Self {
+        match (radius, &center[..]) {
+            (Some(radius), _) => Self::Ball { center, radius },
+            (None, &[lower]) => Self::Interval { lower, upper: f64::INFINITY },
+            (None, _) => Self::Cone { vertex: center },
+        }
+    }
+
     /// Turns `w` into the multiplier estimate `stiffness * (w - prox(w))`, with the prox of `h / stiffness`, and
     /// writes the derivative of `w - prox(w)`. Penalties are multiplied by `step`.
     #[inline]
@@ -99,7 +110,8 @@ impl Piece {
                 weights[0] = 1.0 / vector::dot(normal, normal).max(1.0);
                 return;
             }
-            Self::Cone => {
+            Self::Cone { vertex } => {
+                vector::add_scaled(w, -1.0, vertex);
                 let (height, width) = (w[0], vector::norm(&w[1..]));
                 if width < height {
                     return w.fill(0.0);
@@ -132,9 +144,9 @@ impl Piece {
             Self::Interval { lower, .. } if y[0] < 0.0 && lower.is_finite() => y[0] * lower,
             Self::Ball { center, radius } => vector::dot(y, center) + radius * vector::norm(y),
             Self::L1Ball { radius } => radius * vector::max_abs(y),
-            Self::Cone => {
+            Self::Cone { vertex } => {
                 y[0] = y[0].min(-vector::norm(&y[1..]));
-                0.0
+                vector::dot(y, vertex)
             }
             _ => {
                 y.fill(0.0);

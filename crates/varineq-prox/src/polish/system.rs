@@ -45,8 +45,11 @@ impl Estimate {
         terms.filter(|term| term.0.abs() > f64::EPSILON)
     }
 
+    /// The rows with a share in the diagonal of D, other than those that pick a variable.
     fn active_rows(&self, model: &Model) -> impl Iterator<Item = usize> {
-        (0..model.scales.len()).filter(|&i| self.diagonal[i] > 0.0)
+        (0..model.picking.start)
+            .chain(model.picking.end..model.rows.rows())
+            .filter(|&i| self.diagonal[i] > 0.0)
     }
 }
 
@@ -78,7 +81,8 @@ impl System {
             {
                 old.factor
             }
-            _ => SparseFactor::analyse(&matrix, true)?,
+            // The symmetric factor takes the pivots' signs from the diagonal, and a mapped cone can change them.
+            _ => SparseFactor::analyse(&matrix, !model.has_mapped_second_order_cone())?,
         };
         factor.factorise(&matrix)?;
         let key = is_diagonal.then(|| (estimate.stiffness, estimate.diagonal.clone()));
@@ -118,8 +122,8 @@ impl System {
         for ((_, first, direction), &change) in estimate.rank_ones(model).zip(extra) {
             vector::add_scaled(&mut y[first..][..direction.len()], change, direction);
         }
-        for (i, y) in y.iter_mut().enumerate().skip(model.scales.len()) {
-            *y += estimate.stiffness * estimate.diagonal[i] * dx[model.rows.row(i).0[0]];
+        for i in model.picking.clone() {
+            y[i] += estimate.stiffness * estimate.diagonal[i] * dx[model.rows.row(i).0[0]];
         }
     }
 }
@@ -127,7 +131,7 @@ impl System {
 fn assemble(model: &Model, estimate: &Estimate) -> Result<SparseMatrix, LinalgError> {
     let (mut size, picked) = (model.rows.columns(), |i: usize| model.rows.row(i).0[0]);
     let mut entries: Vec<_> = (0..size).map(|j| (j, j, 1.0)).collect();
-    for i in model.scales.len()..model.rows.rows() {
+    for i in model.picking.clone() {
         entries.push((picked(i), picked(i), estimate.stiffness * estimate.diagonal[i]));
     }
     let mut border = |weight: f64, row: &mut dyn Iterator<Item = (usize, f64)>| {
@@ -135,11 +139,12 @@ fn assemble(model: &Model, estimate: &Estimate) -> Result<SparseMatrix, LinalgEr
         entries.push((size, size, -1.0 / weight));
         size += 1;
     };
-    for (columns, values) in estimate.active_rows(model).map(|i| model.rows.row(i)) {
-        border(estimate.stiffness, &mut columns.iter().copied().zip(values.iter().copied()));
+    for i in estimate.active_rows(model) {
+        border(estimate.stiffness * estimate.diagonal[i], &mut model.entries(i));
     }
     for (weight, first, direction) in estimate.rank_ones(model) {
-        border(weight, &mut (first..).zip(direction).map(|(i, &value)| (picked(i), value)));
+        let shares = (first..).zip(direction);
+        border(weight, &mut shares.flat_map(|(i, share)| model.entries(i).map(move |(j, v)| (j, share * v))));
     }
     SparseMatrix::from_triplets(size, size, &entries)
 }

@@ -5,6 +5,7 @@ mod awkward;
 mod choice;
 mod known;
 mod laws;
+mod preimage;
 mod separable;
 mod serial;
 mod support;

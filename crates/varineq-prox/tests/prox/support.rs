@@ -105,6 +105,10 @@ fn measure_set(set: &Set, x: &[f64]) -> (f64, f64) {
         Set::Ball { radius, center } => vector::distance(x, &center.to_vec(x.len())) - radius,
         Set::L1Ball { radius } => x.iter().map(|v| v.abs()).sum::<f64>() - radius,
         Set::SecondOrderCone => vector::norm(&x[1..]) - x[0],
+        Set::Preimage { matrix, offset, set } => {
+            let image: Vec<_> = (0..matrix.rows()).map(|i| matrix.row(i).dot(x) + offset.at(i)).collect();
+            return measure_set(set, &image);
+        }
         Set::PsdCone => {
             let order = x.len().isqrt();
             let matrix = faer::MatRef::from_row_major_slice(x, order, order);
@@ -195,6 +199,31 @@ pub(crate) fn sets(random: &mut Random) -> Vec<(&'static str, Set)> {
         ("cone and box", Set::intersection([cone, unit_box])),
         ("l1 ball and polyhedron", Set::intersection([Set::L1Ball { radius: 3.0 }, random.polyhedron(n, n)])),
         ("product", Set::product(blocks.into_iter().chain([(4, random.polyhedron(6, 4).into())]))),
+    ]
+    .into_iter()
+    .chain(preimages())
+    .collect()
+}
+
+fn preimages() -> Vec<(&'static str, Set)> {
+    let (n, random) = (DIMENSION, &mut Random::new(11));
+    let ellipsoid = Set::preimage(random.matrix(n, n), random.vector(n, 0.2), Set::ball(1.0));
+    let cone = Set::preimage(random.matrix(4, n), [1.0, 0.2, 0.0, -0.3], Set::SecondOrderCone);
+    let mixed = Set::product([
+        (3, Set::SecondOrderCone),
+        (2, Set::bounds(0.0, 1.0)),
+        (1, Set::Free),
+        (2, Set::ball(1.0)),
+    ]);
+    let small = Set::preimage(random.matrix(7, 4), 0.1, Set::ball(1.0));
+    vec![
+        ("ellipsoid", ellipsoid.clone()),
+        ("cylinder", Set::preimage(differences(n), 0.0, Set::ball(0.5))),
+        ("mapped cone", cone.clone()),
+        ("mapped orthant", Set::preimage(random.matrix(5, n), 0.5, Set::Nonnegative)),
+        ("mapped product", Set::preimage(random.matrix(8, n), 0.1, mixed)),
+        ("ellipsoid, cone and box", Set::intersection([ellipsoid, cone, Set::bounds(-0.5, 0.5)])),
+        ("ellipsoid as a block", Set::product([(5, Set::simplex()), (4, small)])),
     ]
 }
 

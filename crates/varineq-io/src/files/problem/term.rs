@@ -24,6 +24,7 @@ const SETS: &[(&str, &[&str])] = &[
     ("psd_cone", &[]),
     ("product", &["blocks"]),
     ("intersection", &["sets"]),
+    ("preimage", &["matrix", "offset", "set"]),
 ];
 const PENALTIES: &[(&str, &[&str])] = &[
     ("l1", &["weight"]),
@@ -97,6 +98,12 @@ pub(super) fn set(field: &Field<'_>, n: usize) -> Result<Set> {
         "second_order_cone" => Set::SecondOrderCone,
         "psd_cone" => Set::PsdCone,
         "product" => Set::Product { blocks: object.required("blocks")?.list(block)? },
+        "preimage" => {
+            let matrix = matrix()?;
+            let offset =
+                object.read("offset", |field| values(field, matrix.rows(), None))?.unwrap_or_default();
+            Set::Preimage { offset, set: Box::new(set(&object.required("set")?, matrix.rows())?), matrix }
+        }
         _ => Set::Intersection { sets: object.required("sets")?.list(|field| set(field, n))? },
     })
 }
