@@ -6,6 +6,7 @@ mod backend;
 mod build;
 mod closed_form;
 mod conic;
+mod custom;
 mod error;
 #[cfg(any(feature = "osqp", feature = "clarabel"))]
 mod library;
@@ -26,8 +27,9 @@ mod values;
 
 pub use backend::Backend;
 pub use conic::{Cone, Conic, Cost};
+pub use custom::Custom;
 pub use error::ProxError;
-pub use penalty::{Custom, Penalty};
+pub use penalty::Penalty;
 pub use polyhedral::Polyhedral;
 pub use prox::Prox;
 pub use separable::Separable;

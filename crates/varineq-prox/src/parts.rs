@@ -11,7 +11,7 @@ use crate::{Penalty, Polyhedral, ProxError, Set, Term, Values};
 /// A term as one polyhedron and a list of all else, each with the variables that it covers.
 pub(crate) struct Parts<'a> {
     pub(crate) polyhedron: Polyhedral,
-    /// Balls and cones.
+    /// Balls, cones and custom sets.
     pub(crate) other_sets: Vec<(&'a Set, Range<usize>)>,
     /// The balls and cones inside preimages.
     pub(crate) mapped_cones: Vec<MappedCone>,
@@ -102,7 +102,7 @@ impl<'a> Collector<'a> {
             Set::Preimage { matrix, offset, set } => {
                 self.add_preimage(&AffineMap { matrix, offset, first }, 0..matrix.rows(), set);
             }
-            Set::Ball { .. } | Set::L1Ball { .. } | Set::SecondOrderCone | Set::PsdCone => {
+            Set::Ball { .. } | Set::L1Ball { .. } | Set::SecondOrderCone | Set::PsdCone | Set::Custom(_) => {
                 self.other_sets.push((set, first..first + size))
             }
         }

@@ -1,11 +1,9 @@
-use std::fmt;
 use std::ops::Range;
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use crate::values::Rule;
-use crate::{Prox, ProxError, Values};
+use crate::{Custom, Prox, ProxError, Values};
 
 /// A convex penalty. With serde it is an object whose `type` is the variant's name in snake case.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -54,15 +52,15 @@ impl Penalty {
         Self::L1 { weight: weight.into() }
     }
 
-    /// The function g for which `prox(input, step, output)` writes the prox of `step * g`. A projection ignores `step`.
-    /// The output comes filled with zeros.
+    /// The function g for which `prox(input, step, output)` writes the prox of `step * g`. The output comes
+    /// filled with zeros. For a projection, there is [`Set::from_projection`](crate::Set::from_projection).
     pub fn from_fn(prox: impl Fn(&[f64], f64, &mut [f64]) + Send + Sync + 'static) -> Self {
-        Self::from_prox(Closure(Arc::new(prox)))
+        Self::Custom(Custom::from_fn(prox))
     }
 
     /// The function behind your own [`Prox`], which is cloned for each use.
     pub fn from_prox(prox: impl Prox + Clone + Sync + 'static) -> Self {
-        Self::Custom(Custom(Arc::new(move || Box::new(prox.clone()))))
+        Self::Custom(Custom::from_prox(prox))
     }
 
     pub(crate) fn is_separable(&self) -> bool {
@@ -108,48 +106,6 @@ impl Penalty {
                 .check("weight", dimension, Rule::Nonnegative)
                 .and(Rule::Positive.check("delta", *delta)),
             Self::Custom(_) => Ok(()),
-        }
-    }
-}
-
-/// A user's prox inside a [`Penalty`].
-#[derive(Clone)]
-pub struct Custom(Arc<dyn Fn() -> Box<dyn Prox> + Send + Sync>);
-
-impl Custom {
-    pub(crate) fn build(&self) -> Box<dyn Prox> {
-        (self.0)()
-    }
-}
-
-impl fmt::Debug for Custom {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Custom")
-    }
-}
-
-impl PartialEq for Custom {
-    fn eq(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.0, &other.0)
-    }
-}
-
-struct Closure<F>(Arc<F>);
-
-impl<F> Clone for Closure<F> {
-    fn clone(&self) -> Self {
-        Self(self.0.clone())
-    }
-}
-
-impl<F: Fn(&[f64], f64, &mut [f64]) + Send + Sync> Prox for Closure<F> {
-    fn apply(&mut self, input: &[f64], step: f64, output: &mut [f64]) -> Result<(), ProxError> {
-        crate::prox::check_call(input.len(), input, step, output)?;
-        output.fill(0.0);
-        (self.0)(input, step, output);
-        match varineq_linalg::vector::all_finite(output) {
-            true => Ok(()),
-            false => Err(ProxError::Failed("the closure wrote a NaN or an infinity".into())),
         }
     }
 }

@@ -5,7 +5,7 @@ use varineq_linalg::Matrix;
 
 use crate::values::Rule;
 use crate::values::bound::{lower, upper};
-use crate::{Backend, Penalty, ProxError, Term, Values};
+use crate::{Backend, Custom, Penalty, ProxError, Term, Values};
 
 /// A closed convex set. It gets its dimension when a [`Backend`] builds its projection.
 ///
@@ -111,6 +111,9 @@ pub enum Set {
         /// penalties.
         set: Box<Set>,
     },
+    /// A set known only by its projection, from [`Set::from_projection`]. It has no serde form.
+    #[serde(skip)]
+    Custom(Custom),
 }
 
 /// One factor of a [`Set::Product`].
@@ -201,6 +204,22 @@ impl Set {
         Self::Preimage { matrix: Arc::new(matrix.into()), offset: offset.into(), set: Box::new(set) }
     }
 
+    /// The closed convex set whose nearest point to `input` is what `project(input, output)` writes. The output comes
+    /// filled with zeros. The set can stand alone or be a block of a product.
+    ///
+    /// ```
+    /// use varineq_prox::{Backend, Set};
+    ///
+    /// let diagonal = Set::from_projection(|v, out| out.fill((v[0] + v[1]) / 2.0));
+    /// let mut x = [0.0; 2];
+    /// Backend::Auto.build(&diagonal.into(), 2)?.apply(&[1.0, 3.0], 1.0, &mut x)?;
+    /// assert_eq!(x, [2.0, 2.0]);
+    /// # Ok::<(), varineq_prox::ProxError>(())
+    /// ```
+    pub fn from_projection(project: impl Fn(&[f64], &mut [f64]) + Send + Sync + 'static) -> Self {
+        Self::Custom(Custom::from_fn(move |input, _, output| project(input, output)))
+    }
+
     /// The set inside intersections of one.
     pub(crate) fn alone(&self) -> &Self {
         match self {
@@ -222,7 +241,7 @@ impl Set {
             _ => matrix.check_finite().map_err(|error| ProxError::invalid("matrix", error.to_string())),
         };
         match self {
-            Self::Free | Self::Nonnegative | Self::SecondOrderCone => Ok(()),
+            Self::Free | Self::Nonnegative | Self::SecondOrderCone | Self::Custom(_) => Ok(()),
             Self::Box { lower, upper } => check_bounds(lower, upper, dimension),
             Self::Simplex { total } => Rule::Nonnegative.check("total", *total),
             Self::Ball { radius, center } => Rule::Nonnegative.check("radius", *radius).and(center.check(

@@ -32,7 +32,8 @@ impl Backend {
                     && penalties.all(Penalty::is_separable)
             }
             Self::Clarabel => {
-                sets.all(|set| *set != Set::PsdCone) && !penalties.any(|p| matches!(p, Penalty::Custom(_)))
+                sets.all(|set| !matches!(set, Set::PsdCone | Set::Custom(_)))
+                    && !penalties.any(|p| matches!(p, Penalty::Custom(_)))
             }
         }
     }
@@ -51,8 +52,13 @@ impl Backend {
         let others: Vec<_> = Self::ALL.iter().copied().filter(able).map(label).collect();
         let cause = match self {
             _ if others.is_empty() && !self.expresses(parts) => {
-                let custom = parts.penalties.iter().any(|part| matches!(part.0, Penalty::Custom(_)));
-                let what = if custom { "a custom penalty" } else { "the PSD cone" };
+                let what = if parts.penalties.iter().any(|part| matches!(part.0, Penalty::Custom(_))) {
+                    "a custom penalty"
+                } else if parts.other_sets.iter().any(|part| matches!(part.0, Set::Custom(_))) {
+                    "a custom set"
+                } else {
+                    "the PSD cone"
+                };
                 return ProxError::Unsupported(format!(
                     "no backend combines {what} with another set or penalty; `closed-form` takes it alone or as a \
                      block of a product"

@@ -54,7 +54,7 @@ impl Prox for ClosedForm {
 /// The closed form of a valid term that is neither separable nor split into blocks, if it has one.
 pub(crate) fn build(term: &Term, dimension: usize) -> Result<Option<Box<dyn Prox>>, ProxError> {
     Ok(match (term.set.alone(), &term.penalty) {
-        (Set::Free, Some(Penalty::Custom(custom))) => Some(custom.build()),
+        (Set::Free, Some(Penalty::Custom(custom))) | (Set::Custom(custom), None) => Some(custom.build()),
         (Set::Affine { matrix, .. }, None) if matrix.rows() != 1 => {
             Some(Box::new(Affine::new(term, dimension)?))
         }

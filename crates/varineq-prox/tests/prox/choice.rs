@@ -99,3 +99,17 @@ fn a_closure_is_a_prox_on_its_own_only() {
     assert_eq!(apply(&mut *Backend::Auto.build(&blocks.into(), 2).unwrap(), &[4.0, -1.0], 1.0), [2.0, 0.0]);
     assert!(refusal(Backend::Auto, Term::new(Set::Nonnegative, halve)).contains("custom penalty"));
 }
+
+#[test]
+fn a_projection_is_a_set_alone_or_as_a_block() {
+    let at_most_one = Set::from_projection(|input, output| output[0] += input[0].min(1.0));
+    assert_eq!(apply(&mut *Backend::Auto.build(&at_most_one.clone().into(), 1).unwrap(), &[4.0], 3.0), [1.0]);
+    let blocks = Term::from(Set::product([(1, Set::Nonnegative), (1, at_most_one.clone())]));
+    assert_eq!(apply(&mut *Backend::Auto.build(&blocks, 2).unwrap(), &[-1.0, 4.0], 1.0), [0.0, 1.0]);
+    assert!(blocks.conic(2).is_none() && blocks.polyhedral(2).is_none());
+    assert!(refusal(Backend::Clarabel, at_most_one.clone()).contains("closed-form"));
+    assert!(refusal(Backend::Auto, Term::new(at_most_one.clone(), Penalty::l1(1.0))).contains("custom set"));
+    assert!(
+        refusal(Backend::Auto, Set::intersection([at_most_one, Set::Nonnegative])).contains("custom set")
+    );
+}

@@ -6,7 +6,7 @@ use varineq_problems::{Instance, LqGame, Player, Varying};
 use crate::files::json::{VERSION, layout};
 use crate::{Error, Result};
 
-/// The text of a self-contained problem file. A quadratic program or a custom penalty has none.
+/// The text of a self-contained problem file. A quadratic program or a custom set or penalty has none.
 ///
 /// ```
 /// let instance = varineq_problems::Family::named("matrix_game")?.generate(2, 0)?;
@@ -60,7 +60,7 @@ pub(crate) fn merged(objects: impl IntoIterator<Item = Value>) -> Value {
 }
 
 fn describe(description: &impl Serialize) -> Result<Value> {
-    to_value(description).map_err(|_| Error::unsupported("a custom penalty has no JSON form"))
+    to_value(description).map_err(|_| Error::unsupported("a custom set or a custom penalty has no JSON form"))
 }
 
 fn rows(matrix: &DenseMatrix) -> Value {
