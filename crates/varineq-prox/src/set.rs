@@ -5,7 +5,7 @@ use varineq_linalg::Matrix;
 
 use crate::values::Rule;
 use crate::values::bound::{lower, upper};
-use crate::{Backend, Penalty, ProxError, Term, Values};
+use crate::{Backend, Custom, Penalty, ProxError, Term, Values};
 
 /// A closed convex set. It gets its dimension when a [`Backend`] builds its projection.
 ///
@@ -99,6 +99,21 @@ pub enum Set {
         /// The sets.
         sets: Vec<Set>,
     },
+    /// The points x for which `matrix x + offset` lies in `set`, such as an ellipsoid or a second-order cone
+    /// constraint. The matrix may have any shape and rank.
+    Preimage {
+        /// The coefficients.
+        matrix: Arc<Matrix>,
+        /// The constant term, 0 by default.
+        #[serde(default)]
+        offset: Values,
+        /// A ball, the second-order cone, a box, the orthant, the whole space, or a product of these without
+        /// penalties.
+        set: Box<Set>,
+    },
+    /// A set known only by its projection, from [`Set::from_projection`]. It has no serde form.
+    #[serde(skip)]
+    Custom(Custom),
 }
 
 /// One factor of a [`Set::Product`].
@@ -175,6 +190,44 @@ impl Set {
         Self::Intersection { sets: sets.into_iter().collect() }
     }
 
+    /// A [`Set::Preimage`]: `matrix x + offset` lies in `set`.
+    ///
+    /// ```
+    /// use varineq_prox::{Matrix, Set};
+    ///
+    /// // The ellipse (x / 2)² + (y - 1)² <= 1.
+    /// let ellipse = Set::preimage(Matrix::from_rows(&[[0.5, 0.0], [0.0, 1.0]])?, [0.0, -1.0], Set::ball(1.0));
+    /// ellipse.validate(2)?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn preimage(matrix: impl Into<Matrix>, offset: impl Into<Values>, set: Set) -> Self {
+        Self::Preimage { matrix: Arc::new(matrix.into()), offset: offset.into(), set: Box::new(set) }
+    }
+
+    /// The closed convex set whose nearest point to `input` is what `project(input, output)` writes. The output comes
+    /// filled with zeros. The set can stand alone or be a block of a product.
+    ///
+    /// ```
+    /// use varineq_prox::{Backend, Set};
+    ///
+    /// let diagonal = Set::from_projection(|v, out| out.fill((v[0] + v[1]) / 2.0));
+    /// let mut x = [0.0; 2];
+    /// Backend::Auto.build(&diagonal.into(), 2)?.apply(&[1.0, 3.0], 1.0, &mut x)?;
+    /// assert_eq!(x, [2.0, 2.0]);
+    /// # Ok::<(), varineq_prox::ProxError>(())
+    /// ```
+    pub fn from_projection(project: impl Fn(&[f64], &mut [f64]) + Send + Sync + 'static) -> Self {
+        Self::Custom(Custom::from_fn(move |input, _, output| project(input, output)))
+    }
+
+    /// The set inside intersections of one.
+    pub(crate) fn alone(&self) -> &Self {
+        match self {
+            Self::Intersection { sets } if sets.len() == 1 => sets[0].alone(),
+            _ => self,
+        }
+    }
+
     /// Checks that this describes a set of vectors with `dimension` entries. An empty set passes.
     pub fn validate(&self, dimension: usize) -> Result<(), ProxError> {
         let check_bounds = |lower: &Values, upper: &Values, len| {
@@ -188,7 +241,7 @@ impl Set {
             _ => matrix.check_finite().map_err(|error| ProxError::invalid("matrix", error.to_string())),
         };
         match self {
-            Self::Free | Self::Nonnegative | Self::SecondOrderCone => Ok(()),
+            Self::Free | Self::Nonnegative | Self::SecondOrderCone | Self::Custom(_) => Ok(()),
             Self::Box { lower, upper } => check_bounds(lower, upper, dimension),
             Self::Simplex { total } => Rule::Nonnegative.check("total", *total),
             Self::Ball { radius, center } => Rule::Nonnegative.check("radius", *radius).and(center.check(
@@ -217,7 +270,35 @@ impl Set {
             Self::Intersection { sets } => (sets.iter().enumerate()).try_for_each(|(i, set)| {
                 set.validate(dimension).map_err(|e| e.within(&format!("sets[{i}]")))
             }),
+            Self::Preimage { matrix, .. } if matrix.rows() == 0 => {
+                Err(ProxError::invalid("matrix", "needs at least one row"))
+            }
+            Self::Preimage { matrix, offset, set } => {
+                check_matrix(matrix)?;
+                offset.check("offset", matrix.rows(), Rule::Finite)?;
+                validate_image(set).and_then(|()| set.validate(matrix.rows())).map_err(|e| e.within("set"))
+            }
         }
+    }
+}
+
+/// Checks that a set is of a kind that may stand inside a preimage.
+fn validate_image(set: &Set) -> Result<(), ProxError> {
+    match set {
+        Set::Free | Set::Nonnegative | Set::Box { .. } | Set::Ball { .. } | Set::SecondOrderCone => Ok(()),
+        Set::Product { blocks } => blocks.iter().enumerate().try_for_each(|(i, block)| {
+            if block.penalty.is_some() {
+                return Err(ProxError::invalid(
+                    &format!("blocks[{i}].penalty"),
+                    "a preimage takes no penalty",
+                ));
+            }
+            validate_image(&block.set).map_err(|error| error.within(&format!("blocks[{i}].set")))
+        }),
+        _ => Err(ProxError::invalid(
+            "type",
+            "a preimage takes a ball, the second-order cone, a box, the orthant or a product of these",
+        )),
     }
 }
 
