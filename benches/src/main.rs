@@ -1,5 +1,6 @@
 //! The benchmark suites. Every comparison is a ratio of times or counts from one run.
 
+mod cones;
 mod kernels;
 mod measure;
 mod methods;
@@ -29,6 +30,8 @@ struct Arguments {
 enum Suite {
     /// A performance profile of all methods over the library
     Methods,
+    /// Problems on cones and balls, against Clarabel
+    Cones,
     /// Cold and warm projections by backend and size
     Projections,
     /// SIMD kernels and an aGRAAL iteration beside scalar code
@@ -47,6 +50,7 @@ fn main() -> ExitCode {
         Some(Suite::Scale(options)) => scale::run(&options),
         suite => measure::join_pool(0).and_then(|()| match suite {
             Some(Suite::Methods) => methods::run(),
+            Some(Suite::Cones) => cones::run(),
             Some(Suite::Projections) => projections::run(),
             Some(Suite::Kernels) => kernels::run(),
             Some(Suite::Replan) => replan::run(),

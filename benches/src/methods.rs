@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use varineq::methods::{by_name, catalogue};
 use varineq::problems::{AffineProblem, Awkward, Difficulty, Family, Instance};
-use varineq::{Report, Solver};
+use varineq::{Declared, Jacobian, JacobianForm, Matrix, Problem, Report, Set, Solver};
 use varineq_report::{Axis, Chart, Table, duration};
 
 use crate::Outcome;
@@ -14,6 +14,8 @@ const GAIN_LIMIT: u64 = 200_000;
 const AWKWARD_SEEDS: u64 = 300;
 /// The first families are the paper's.
 const PAPER_FAMILIES: usize = 8;
+const REPEATS: usize = 7;
+const OBSTACLE_SIDE: usize = 100;
 
 fn solver(name: &str, limit: u64) -> Outcome<Solver> {
     Ok(Solver::new(by_name(name, &[])?).max_evaluations(limit).patience(u64::MAX))
@@ -22,6 +24,7 @@ fn solver(name: &str, limit: u64) -> Outcome<Solver> {
 pub(crate) fn run() -> Outcome {
     profile()?;
     gains()?;
+    choices()?;
     losses()
 }
 
@@ -91,20 +94,12 @@ fn profile() -> Outcome {
 }
 
 fn gains() -> Outcome {
-    let mut table = Table::new([
-        "class",
-        "agraal",
-        "anderson",
-        "fewer evaluations",
-        "less time",
-        "auto's time",
-        "auto ran",
-    ]);
+    let mut table = Table::new(["class", "agraal", "anderson", "fewer evaluations", "less time"]);
     let (bar, mut all_gains) = (measure::progress(Family::ALL.len()), Vec::new());
     for family in bar.wrap_iter(Family::ALL.iter()) {
-        let mut reports: [Vec<Report>; 3] = Default::default();
+        let mut reports: [Vec<Report>; 2] = Default::default();
         for seed in 0..5 {
-            for (name, reports) in ["agraal", "anderson", "auto"].into_iter().zip(&mut reports) {
+            for (name, reports) in ["agraal", "anderson"].into_iter().zip(&mut reports) {
                 let instance = family.generate(family.standard_size, seed)?;
                 let (problem, start, solver) =
                     (instance.problem()?, measure::start_of(&instance, seed)?, solver(name, GAIN_LIMIT)?);
@@ -124,15 +119,7 @@ fn gains() -> Outcome {
         all_gains.push(counts[0] / counts[1]);
         let (plain, fast) = (format!("{:.0}", counts[0]), format!("{:.0}", counts[1]));
         let ratios = [counts[0] / counts[1], seconds[0] / seconds[1]].map(times);
-        table.push([
-            family.name,
-            &plain,
-            &fast,
-            &ratios[0],
-            &ratios[1],
-            &duration(seconds[2]),
-            &reports[2][0].method,
-        ]);
+        table.push([family.name, &plain, &fast, &ratios[0], &ratios[1]]);
     }
     measure::publish(
         "gains",
@@ -144,6 +131,75 @@ fn gains() -> Outcome {
         times(geometric_mean(&all_gains[..PAPER_FAMILIES]))
     );
     Ok(())
+}
+
+/// The time of `auto` beside the two methods that it chooses from.
+fn choices() -> Outcome {
+    let mut table = Table::new(["class", "anderson", "newton", "auto", "auto ran", "auto over the better"]);
+    let mut race =
+        |name: &str, problem_at: &dyn Fn(&mut dyn FnMut(&Problem<'_>, &[f64]) -> Outcome) -> Outcome| {
+            let (mut seconds, mut ran) = ([f64::INFINITY; 3], String::new());
+            for _ in 0..REPEATS {
+                for (method, least) in ["anderson", "newton", "auto"].into_iter().zip(&mut seconds) {
+                    problem_at(&mut |problem, start| {
+                        let report = measure::solve(&solver(method, GAIN_LIMIT)?, problem, start)?;
+                        (*least, ran) = (least.min(report.elapsed.as_secs_f64()), report.method);
+                        Ok(())
+                    })?;
+                }
+            }
+            let [anderson, newton, auto] = seconds.map(duration);
+            table.push([
+                name,
+                &anderson,
+                &newton,
+                &auto,
+                &ran,
+                &times(seconds[2] / seconds[0].min(seconds[1])),
+            ]);
+            Outcome::Ok(())
+        };
+    for family in Family::ALL {
+        // Each solve gets a new instance, which has not yet worked out anything about itself.
+        race(family.name, &|solve| {
+            let instance = family.generate(family.standard_size, 0)?;
+            solve(&instance.problem()?, &measure::start_of(&instance, 0)?)
+        })?;
+    }
+    race("nonlinear obstacle", &|solve| solve(&obstacle(OBSTACLE_SIDE)?, &vec![0.0; OBSTACLE_SIDE.pow(2)]))?;
+    measure::publish("choices", &format!("Time to 1e-6, the least of {REPEATS} runs:"), &table)
+}
+
+/// A stiffening membrane on a square grid, which a wavy load presses against the floor.
+fn obstacle(side: usize) -> Outcome<Problem<'static>> {
+    let n = side * side;
+    let neighbours = move |i: usize| {
+        let (row, column) = (i / side, i % side);
+        [
+            (row > 0, i.wrapping_sub(side)),
+            (column > 0, i.wrapping_sub(1)),
+            (column + 1 < side, i + 1),
+            (row + 1 < side, i + side),
+        ]
+        .into_iter()
+        .filter_map(|(is_inside, j)| is_inside.then_some(j))
+    };
+    let wave = |k: usize| (7.0 * k as f64 / side as f64).sin();
+    let load: Vec<f64> = (0..n).map(|i| 100.0 * wave(i / side) * wave(i % side) / n as f64).collect();
+    let stiffening = 10.0 / n as f64;
+    let operator = Declared::new(move |x: &[f64], f: &mut [f64]| {
+        for i in 0..n {
+            f[i] =
+                4.0 * x[i] - neighbours(i).map(|j| x[j]).sum::<f64>() + stiffening * x[i].powi(3) - load[i];
+        }
+    });
+    let operator = operator.with_jacobian(JacobianForm::Sparse, move |x| {
+        let row = |i: usize| {
+            neighbours(i).map(move |j| (i, j, -1.0)).chain([(i, i, 4.0 + 3.0 * stiffening * x[i] * x[i])])
+        };
+        Matrix::from_triplets(n, n, &(0..n).flat_map(row).collect::<Vec<_>>()).ok().map(Jacobian::Matrix)
+    });
+    Ok(Problem::new(n, operator, Set::Nonnegative)?)
 }
 
 /// Evaluations relative to aGRAAL's, on the awkward operators that aGRAAL solves.

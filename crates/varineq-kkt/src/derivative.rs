@@ -7,13 +7,14 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use varineq_linalg::{Monotonicity, SparseMatrix, vector};
 
+use crate::cone::Along;
 use crate::engine::{Engine, Outcome};
 use crate::error::KktError;
 use crate::linear::{Direction, System, is_dense};
 use crate::model::{Model, Pair, Side};
 use crate::options::Options;
 use crate::scaling::{Scaling, Style};
-use crate::smoothing::{Frame, Projections};
+use crate::smoothing::Projections;
 
 /// A constraint is at a kink if its slack and its multiplier are both below this, or below the error of the solution.
 const KINK: f64 = 1e-8;
@@ -43,7 +44,7 @@ impl Derivative {
         if x.len() > model.shape().1 || !vector::all_finite(x) {
             return Err(KktError::Invalid("x must be finite, and no longer than the model's".into()));
         }
-        let scaling = Scaling::new(model, Style::Natural, is_dense(model));
+        let scaling = Scaling::new(model, Style::Plain, is_dense(model));
         let given = scaling.scale(&Pair { x: x.to_vec(), y: Vec::new() }).x;
         let model = scaling.apply(model);
         let pair = multipliers(&model, &given)?;
@@ -55,7 +56,9 @@ impl Derivative {
         let projections = Projections::at(&model, &pair, 0.0);
         let mut forward = Factorised::new(model, &projections)?;
         let mut random = ChaCha8Rng::seed_from_u64(0);
-        let force: Vec<f64> = pair.x.iter().map(|_| random.random_range(-1.0..1.0)).collect();
+        // The extra variables of a conic form need not be unique, so they get no force.
+        let mut force: Vec<f64> = x.iter().map(|_| random.random_range(-1.0..1.0)).collect();
+        force.resize(pair.x.len(), 0.0);
         let response = forward.respond(&force)?;
         if moves_off_a_kink(&forward.model, &pair, &response, (KINK * size).max(10.0 * error)) {
             return Err(KktError::NoDerivative(
@@ -105,7 +108,7 @@ fn multipliers(model: &Model, x: &[f64]) -> Result<Pair, KktError> {
         options = options.with_monotonicity(Monotonicity::Strong);
     }
     let (step, enough) = (Model { matrix, offset, ..model.clone() }, 1e3 * options.tolerance);
-    match Engine::default().solve(step, Some(x), options, |_| ControlFlow::Continue(()))? {
+    match Engine::default().solve(step, None, options, |_| ControlFlow::Continue(()))? {
         Outcome::Solved(point) => Ok(point.pair()),
         Outcome::Failed(Some(point)) if point.residual() <= enough => Ok(point.pair()),
         _ => Err(KktError::NoDerivative("its multipliers could not be found")),
@@ -124,14 +127,15 @@ fn moves_off_a_kink(model: &Model, pair: &Pair, response: &Direction, blur: f64)
         |c: usize| Side::BOTH.iter().any(|&side| (positions[c] - model.bound(c, side)).abs() <= blur);
     let of_bounds =
         (0..moves.len()).any(|c| !model.is_equality(c) && is_at_kink(c) && moves[c].abs() > noticeable);
-    of_bounds
-        || model.cones.iter().any(|cone| {
-            // Under this much smoothing, only an axis at its kink has a weight near 1.
-            Frame::at(cone, &positions[cone.rows.clone()], blur).axes().any(|(direction, axis)| {
-                (0.4..2.5).contains(&axis.weight())
-                    && vector::dot(direction, &moves[cone.rows.clone()]).abs() > noticeable
-            })
-        })
+    // Under this much smoothing, only an axis at its kink has a weight near 1.
+    let is_near_one = |weight: f64| (0.4..2.5).contains(&weight);
+    let blurred = Projections::at(model, pair, blur);
+    let of_cones = model.cones.iter().zip(blurred.cone_weights(model)).any(|(cone, own)| {
+        let Along { ray, normal } = own.axes.split(&mut moves[cone.rows.clone()]);
+        (is_near_one(own.weights.ray) && ray.abs() > noticeable)
+            || (is_near_one(own.weights.normal) && normal.abs() > noticeable)
+    });
+    of_bounds || of_cones
 }
 
 impl Factorised {
@@ -144,7 +148,7 @@ impl Factorised {
     /// The response of the scaled model to a force, checked against its equations.
     fn respond(&mut self, force: &[f64]) -> Result<Direction, KktError> {
         let Self { model, system } = self;
-        let (targets, along_axes) = (vec![0.0; model.lower.len()], vec![[0.0; 2]; model.cones.len()]);
+        let (targets, along_axes) = (vec![0.0; model.lower.len()], vec![Along::default(); model.cones.len()]);
         let response = system.solve_with_cones(model, force, targets, &along_axes, 1e-13);
         let mut error = vec![0.0; force.len()];
         Model { offset: force.to_vec(), ..model.clone() }.stationarity(&response.x, &response.y, &mut error);

@@ -16,13 +16,15 @@ use crate::options::Options;
 use crate::polish::polish;
 use crate::scaling::Style;
 use crate::setup::Setup;
-use crate::smoothing::Smoothing;
+use crate::smoothing::{self, Smoothing};
 use crate::watch::{Stopped, Watch};
 
 /// Factorisations in a typical run.
 const FACTORISATIONS: f64 = 20.0;
 /// An interior point this far below a relative tolerance is not worth improving.
 const AMPLE: f64 = 1e-5;
+/// On cones no finish is exact, and a point is final at this share of the tolerance.
+const CONE_MARGIN: f64 = 0.5;
 
 /// Solves [`Model`]s, and keeps the set-up and the solution of each for the next.
 #[derive(Default)]
@@ -79,8 +81,10 @@ enum Stage {
     Interior(f64, Style),
     /// Complementary pivoting from up to this many starts.
     Homotopy(usize),
-    /// The smoothing method, from the guess or with this much smoothing.
-    Smoothing(Option<f64>, Style),
+    /// The smoothing method from the guess, with this much smoothing.
+    Smoothing(f64),
+    /// The same from the last solution, with as little as its residual allows.
+    Finish,
     Prove,
     LastResort,
 }
@@ -199,14 +203,15 @@ fn stages(model: &Model, options: Options, pivots: bool) -> Vec<Stage> {
     let mut stages = Vec::new();
     let pivots_freely = !options.is_monotone() && homotopy::suits(model);
     if !model.cones.is_empty() {
-        stages.extend([Smoothing(None, Natural), Smoothing(Some(1.0), Natural), Smoothing(Some(1e2), Plain)]);
+        stages.extend([Warm, Interior(1.0, Natural), Finish, Interior(1e3, Plain), Finish]);
+        stages.extend((!options.is_monotone()).then_some(Smoothing(1.0)));
         stages.extend((!options.is_step).then_some(Prove));
     } else if options.is_step {
         stages.push(Warm);
         stages.extend(pivots.then_some(Pivot));
         stages.extend(pivots_freely.then_some(Homotopy(3)));
         stages.push(Interior(1.0, Natural));
-        stages.push(if options.is_monotone() { Interior(1e3, Plain) } else { Smoothing(Some(1.0), Natural) });
+        stages.push(if options.is_monotone() { Interior(1e3, Plain) } else { Smoothing(1.0) });
     } else {
         stages.extend([if pivots { Pivot } else { Warm }, Interior(1.0, Natural)]);
         stages.extend(pivots_freely.then_some(Homotopy(3)));
@@ -214,7 +219,7 @@ fn stages(model: &Model, options: Options, pivots: bool) -> Vec<Stage> {
         stages.extend(pivots_freely.then_some(Homotopy(usize::MAX)));
         stages.extend([Interior(1e3, Geometric), Interior(1.0, Plain)]);
         if !options.is_monotone() {
-            stages.extend([1.0, 1e2, 1e-2].map(|smoothing| Smoothing(Some(smoothing), Natural)));
+            stages.extend([1.0, 1e2, 1e-2].map(Smoothing));
         }
     }
     stages.push(LastResort);
@@ -235,8 +240,8 @@ impl Search {
             Stage::Homotopy(starts) => self.pivot_freely(setup, starts, watch)?,
             Stage::Prove => return Ok(self.prove(setup, watch)?.map(Event::NoSolution)),
             Stage::LastResort => return Ok(self.repeat_best(setup, Ripeness::LastResort)),
-            Stage::Interior(_, style) | Stage::Smoothing(_, style) => {
-                self.running = self.launch(setup, stage, style).map(Box::new);
+            Stage::Interior(..) | Stage::Smoothing(_) | Stage::Finish => {
+                self.running = self.launch(setup, stage).map(Box::new);
                 None
             }
         };
@@ -268,10 +273,16 @@ impl Search {
 
     fn polish_guess(&self, setup: &mut Setup, watch: &Watch<'_>) -> Result<Option<Pair>, Stopped> {
         let guess = setup.warm_guess(&self.model, self.start.as_deref(), self.options.is_step);
-        let Some((pair, sides)) = guess else { return Ok(None) };
+        let has_cones = !self.model.cones.is_empty();
+        let Some((pair, sides)) = guess.filter(|_| !has_cones || setup.last.is_some()) else {
+            return Ok(None);
+        };
         let Ok(scaled) = setup.scaled(&self.model, Style::Natural) else { return Ok(None) };
         let (model, pair) = (scaled.scaling.apply(&self.model), scaled.scaling.scale(&pair));
-        let (pair, is_exact) = polish(&model, &mut scaled.system, watch, pair, sides)?;
+        let (pair, is_exact) = match has_cones {
+            true => smoothing::polish(&model, &mut scaled.system, watch, pair)?,
+            false => polish(&model, &mut scaled.system, watch, pair, sides)?,
+        };
         Ok(is_exact.then(|| scaled.scaling.unscale(&pair)))
     }
 
@@ -288,20 +299,18 @@ impl Search {
         Ok(pair.map(|pair| scaled.scaling.unscale(&pair)))
     }
 
-    fn launch(&self, setup: &mut Setup, stage: Stage, style: Style) -> Option<(Model, Style, Running)> {
-        let is_warm = setup.last.is_some();
-        let guess = setup.guess(&self.model, self.start.as_deref());
+    fn launch(&self, setup: &mut Setup, stage: Stage) -> Option<(Model, Style, Running)> {
+        let (style, guess) = match stage {
+            Stage::Interior(_, style) => (style, Pair::default()),
+            Stage::Finish => (Style::Natural, setup.last.clone()?),
+            _ => (Style::Natural, setup.guess(&self.model, self.start.as_deref())),
+        };
         let scaled = setup.scaled(&self.model, style).ok()?;
-        let model = scaled.scaling.apply(&self.model);
+        let (model, guess) = (scaled.scaling.apply(&self.model), scaled.scaling.scale(&guess));
         let running = match stage {
             Stage::Interior(margin, _) => Running::Interior(Path::start(&model, &mut scaled.system, margin)?),
-            Stage::Smoothing(smoothing, _) if smoothing.is_some() || is_warm => {
-                let mut guess = scaled.scaling.scale(&guess);
-                if smoothing.is_some() && !model.cones.is_empty() {
-                    guess = Pair::zeros(&model);
-                }
-                Running::Smoothing(Smoothing::start(&model, guess, smoothing))
-            }
+            Stage::Smoothing(least) => Running::Smoothing(Smoothing::start(&model, guess, least)),
+            Stage::Finish => Running::Smoothing(Smoothing::start(&model, guess, 1e-14)),
             _ => return None,
         };
         Some((model, style, running))
@@ -316,15 +325,21 @@ impl Search {
         let (model, style, method) = &mut *running;
         let Ok(scaled) = setup.scaled(&self.model, *style) else { return Ok(None) };
         let tolerance = self.options.tolerance;
-        let unpolished = if self.options.measure == Measure::Absolute { -1.0 } else { AMPLE * tolerance };
+        let unpolished = match self.options.measure {
+            _ if !model.cones.is_empty() => CONE_MARGIN * tolerance,
+            Measure::Absolute => -1.0,
+            Measure::Relative { .. } => AMPLE * tolerance,
+        };
         // Each point comes with the residual at which it is final.
         let step = match method {
             Running::Smoothing(method) => {
-                method.step(model, &mut scaled.system).map(|pair| (pair, 0.1 * tolerance))
+                method.step(model, &mut scaled.system).map(|pair| (pair, CONE_MARGIN * tolerance))
             }
             Running::Interior(path) => match path.advance(model, &mut scaled.system, watch)? {
                 Advance::Polished(pair, true) => Some((pair, tolerance)),
-                Advance::Polished(pair, false) | Advance::Interior(pair) => Some((pair, unpolished)),
+                Advance::Polished(pair, false) | Advance::Interior(pair) => {
+                    Some((pair, if model.cones.is_empty() || path.is_near() { unpolished } else { -1.0 }))
+                }
                 Advance::Ended => None,
             },
         };

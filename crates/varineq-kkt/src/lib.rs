@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod certificate;
+mod cone;
 mod derivative;
 mod engine;
 mod error;

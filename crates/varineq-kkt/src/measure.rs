@@ -3,7 +3,7 @@
 use varineq_linalg::vector;
 
 use crate::model::{Model, Pair};
-use crate::smoothing::Frame;
+use crate::smoothing::write_excess;
 
 /// How the residuals of a point are measured.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -126,10 +126,13 @@ fn absolute(model: &Model, row_norms: &[f64], pair: &mut Pair, levels: &[f64], g
     }
     for cone in &model.cones {
         let (rows, [outside, _, mismatch]) = (cone.rows.clone(), &mut parts);
-        let norm = vector::max_abs(&row_norms[rows.clone()]);
-        let pushed: Vec<f64> = rows.clone().map(|i| levels[i] + norm * norm * pair.y[i]).collect();
-        Frame::at(cone, &levels[rows.clone()], 0.0).write_excess(&mut outside[rows.clone()]);
-        Frame::at(cone, &pushed, 0.0).write_excess(&mut mismatch[rows.clone()]);
+        let lengths = rows.clone().filter(|&i| !model.rows.row(i).values().is_empty()).map(|i| row_norms[i]);
+        let norm = lengths.reduce(f64::max).unwrap_or(1.0);
+        rows.clone()
+            .for_each(|i| (outside[i], mismatch[i]) = (levels[i], levels[i] + norm * norm * pair.y[i]));
+        for position in [&mut outside[rows.clone()], &mut mismatch[rows.clone()]] {
+            write_excess(cone, position, 0.0);
+        }
         rows.for_each(|i| {
             (outside[i], mismatch[i]) = (outside[i] / norm, mismatch[i] / norm - norm * pair.y[i])
         });

@@ -154,12 +154,13 @@ fn check(
 ) -> Result<(), KktError> {
     let (m, n) = (set.matrix.rows(), set.matrix.columns());
     let is_cone =
-        |cone: &Cone| cone.rows.end <= m && cone.rows.len() == cone.center.len() && cone.rows.len() > 1;
+        |cone: &Cone| cone.rows.end <= m && cone.rows.len() == cone.vertex.len() && cone.rows.len() > 1;
     let fault =
         if [matrix.rows(), matrix.columns()] != [offset.len(); 2] || offset.is_empty() || offset.len() > n {
             "the matrix must be square, with the size of the offset and of the set"
         } else if [set.row_lower.len(), set.row_upper.len(), set.lower.len(), set.upper.len()] != [m, m, n, n]
             || !cones.iter().all(is_cone)
+            || !cones.is_sorted_by(|a, b| a.rows.end <= b.rows.start)
             || costs.iter().any(|cost| cost.variable >= n)
         {
             "the parts of the set do not fit together"

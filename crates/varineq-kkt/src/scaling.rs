@@ -5,6 +5,7 @@ use varineq_linalg::{Matrix, fuse, vector};
 use crate::model::{Model, Pair};
 
 const GEOMETRIC_PASSES: usize = 20;
+const NOISE: f64 = 1e-15;
 const RUIZ_PASSES: usize = 10;
 /// Equilibration stops once every row and column has its largest entry within this factor of 1.
 const BALANCED: f64 = 2.0;
@@ -73,9 +74,13 @@ fn track_largest(matrix: &Matrix, rows: &mut [f64], columns: &mut [f64]) {
 fn geometric_factors(model: &Model) -> [Vec<f64>; 2] {
     let (m, n) = model.shape();
     // The offset and the roots of the diagonal of M scale like two more rows, and tie in the columns that A leaves loose.
-    let diagonal =
-        model.matrix.entries().filter(|(i, j, _)| i == j).map(|(_, j, value)| (m, j, value.abs().sqrt()));
-    let offset = model.offset.iter().enumerate().filter(|(_, q)| **q != 0.0).map(|(j, &q)| (m + 1, j, q));
+    // Entries at the level of rounding, as a Jacobian has them, say nothing about units.
+    let [least_slope, least_offset] =
+        [model.matrix.values(), &model.offset].map(|all| NOISE * vector::max_abs(all));
+    let diagonal = model.matrix.entries().filter(|&(i, j, value)| i == j && value.abs() > least_slope);
+    let diagonal = diagonal.map(|(_, j, value)| (m, j, value.abs().sqrt()));
+    let offset =
+        model.offset.iter().enumerate().filter(|(_, q)| q.abs() > least_offset).map(|(j, &q)| (m + 1, j, q));
     let logs: Vec<_> = model
         .rows
         .entries()
@@ -162,9 +167,8 @@ impl Scaling {
                 range.flat_map(|c| [model.lower[c], model.upper[c]].map(|bound| bound * constraints[c]));
             typical(bounds.filter(|bound| bound.abs() <= reach))
         };
-        let of_cones = model.cones.iter().map(|cone| {
-            cone.radius.unwrap_or_else(|| vector::max_abs(&cone.center)) * constraints[cone.rows.start]
-        });
+        let of_cones =
+            model.cones.iter().map(|cone| vector::max_abs(&cone.vertex) * constraints[cone.rows.start]);
         let of_cones = typical(of_cones.filter(|&size| size <= reach));
         let primal = bounds_of(0..m).or(of_cones).or_else(|| bounds_of(m..m + n));
         let size = match (primal, dual) {
@@ -195,7 +199,7 @@ impl Scaling {
         let (matrix, rows, mut cones) = (self.matrix.clone(), self.rows.clone(), model.cones.clone());
         for cone in &mut cones {
             let factor = self.constraints[cone.rows.start] / self.size;
-            cone.center.iter_mut().chain(&mut cone.radius).for_each(|length| *length *= factor);
+            cone.vertex.iter_mut().for_each(|entry| *entry *= factor);
         }
         Model {
             matrix,

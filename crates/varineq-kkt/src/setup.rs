@@ -42,7 +42,7 @@ impl Setup {
     /// Drops what does not fit this model.
     pub(crate) fn adopt(&mut self, model: &Model, options: Options) {
         let same = |a: &Arc<Matrix>, b: &Arc<Matrix>| Arc::ptr_eq(a, b) || a == b;
-        let layout = |cone: &Cone| (cone.rows.clone(), cone.radius.is_some());
+        let layout = |cone: &Cone| cone.rows.clone();
         let fits = self.built_for.as_ref().is_some_and(|(matrix, rows, cones)| {
             same(matrix, &model.matrix)
                 && same(rows, &model.rows)

@@ -22,22 +22,20 @@ pub struct Conic {
     pub polyhedron: Polyhedral,
     /// How many rows the description has itself.
     pub own_rows: usize,
-    /// The cones and balls. Their rows have no bounds.
+    /// The cones, in the order of their rows, which have no bounds.
     pub cones: Vec<Cone>,
     /// The terms of the cost, at most one for each variable.
     pub costs: Vec<Cost>,
 }
 
-/// Consecutive rows whose values, less `center`, lie in a ball or in the second-order cone.
+/// Consecutive rows whose values, less `vertex`, lie in the second-order cone. For a ball the first row is empty.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Cone {
     /// The rows.
     pub rows: Range<usize>,
-    /// The centre of the ball, or the vertex of the cone.
-    pub center: Vec<f64>,
-    /// The radius of a ball, which is positive, or `None` for the cone.
-    pub radius: Option<f64>,
+    /// The vertex of the cone.
+    pub vertex: Vec<f64>,
 }
 
 /// `linear v + curvature v² / 2` for one variable v.
@@ -170,6 +168,10 @@ impl Builder {
     fn add_mapped_cone(&mut self, MappedCone { rows, center, radius }: MappedCone) {
         let first = self.conic.polyhedron.row_lower.len();
         let is_flat = center.len() == 1 || radius == Some(0.0);
+        let head = radius.filter(|_| !is_flat).map(|radius| -radius);
+        if head.is_some() {
+            self.add_row(&[], -INFINITY, INFINITY);
+        }
         for (row, middle) in rows.iter().zip(&center) {
             let (below, above) = if is_flat {
                 (radius.unwrap_or(0.0), radius.unwrap_or(INFINITY))
@@ -179,7 +181,8 @@ impl Builder {
             self.add_row(row, middle - below, middle + above);
         }
         if !is_flat {
-            self.conic.cones.push(Cone { rows: first..first + center.len(), center, radius });
+            let vertex: Vec<f64> = head.into_iter().chain(center).collect();
+            self.conic.cones.push(Cone { rows: first..first + vertex.len(), vertex });
         }
     }
 

@@ -1,15 +1,19 @@
 //! The interior-point method, with an active-set finish.
 
+mod cones;
 mod mehrotra;
 
 use self::mehrotra::Interior;
 use crate::linear::System;
 use crate::model::{Model, Pair};
 use crate::polish::polish;
+use crate::smoothing;
 use crate::watch::{Stopped, Watch};
 
 /// What the error must fall by between guesses of the active set.
 const NEXT_GUESS: f64 = 1e-2;
+/// Below this error, a step that gains nothing has met the rounding of slacks near the surface of their cones.
+const CONE_FLOOR: f64 = 1e-11;
 const MAX_STEPS: usize = 300;
 /// Steps in a row that may fail to take a tenth off the error, far from the solution and near it.
 const PATIENCE: [usize; 2] = [25, 6];
@@ -45,6 +49,11 @@ impl Path {
         })
     }
 
+    /// Whether the point is near a solution in the scaled model, whatever the units of the residuals.
+    pub(crate) fn is_near(&self) -> bool {
+        self.interior.error <= 1e2 * CONE_FLOOR
+    }
+
     pub(crate) fn advance(
         &mut self,
         model: &Model,
@@ -55,9 +64,15 @@ impl Path {
         let error = self.interior.error;
         if error <= self.guess_below && error > 0.0 {
             self.guess_below = NEXT_GUESS * error;
-            let (pair, exact) =
-                polish(model, system, watch, self.interior.pair.clone(), self.interior.likely_sides())?;
+            let pair = self.interior.pair.clone();
+            let (pair, exact) = match model.cones.is_empty() {
+                true => polish(model, system, watch, pair, self.interior.likely_sides())?,
+                false => smoothing::polish(model, system, watch, pair)?,
+            };
             return Ok(Advance::Polished(pair, exact));
+        }
+        if error <= CONE_FLOOR && self.idle > 0 && !model.cones.is_empty() {
+            return Ok(Advance::Ended);
         }
         let patience = PATIENCE[usize::from(self.least_error < 1e-12)];
         if self.steps >= MAX_STEPS || self.idle >= patience || self.interior.step(model, system).is_none() {

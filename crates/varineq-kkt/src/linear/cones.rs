@@ -9,13 +9,13 @@ use std::sync::Arc;
 use varineq_linalg::{LinalgError, Matrix, SparseMatrix};
 
 use super::refined::{Direction, SOFTNESS};
+use crate::cone::{Along, Axes, ByAxis};
 use crate::model::{Model, padded};
 
-/// The weight across a cone's axes, and each axis with its own.
+/// The axes of a cone's weight, and its eigenvalues. They rise from the ray to the normal.
 pub(crate) struct ConeWeights<'a> {
-    pub(crate) across: f64,
-    pub(crate) normal: (&'a [f64], f64),
-    pub(crate) ray: Option<(&'a [f64], f64)>,
+    pub(crate) axes: Axes<'a>,
+    pub(crate) weights: ByAxis<f64>,
 }
 
 /// The model with the extra rows and variables, and without cones.
@@ -30,13 +30,12 @@ impl Expansion {
     pub(super) fn new(model: &Model) -> Result<Self, LinalgError> {
         let (m, n) = model.shape();
         let rows = model.rows.to_sparse()?.into_owned();
-        let (mut entries, mut variables): (Vec<_>, _) = (rows.stored().collect(), n);
+        let (mut entries, variables): (Vec<_>, _) = (rows.stored().collect(), n + model.cones.len());
         for (k, cone) in model.cones.iter().enumerate() {
             for i in cone.rows.clone() {
                 entries.extend(rows.row(i).0.iter().map(|&j| (m + k, j, 1.0)));
-                entries.extend(cone.radius.is_none().then_some((i, variables, 1.0)));
+                entries.push((i, n + k, 1.0));
             }
-            variables += usize::from(cone.radius.is_none());
         }
         let expand = |bounds: &[f64], none: f64| {
             [&bounds[..m], &vec![none; model.cones.len()], &bounds[m..], &vec![none; variables - n]].concat()
@@ -65,33 +64,32 @@ impl Expansion {
         let Matrix::Sparse(expanded) = Arc::make_mut(&mut self.model.rows) else { return weights };
         let (offsets, columns, values) = expanded.parts_mut();
         let mut sum = vec![0.0; n];
-        for (k, (cone, ConeWeights { across, normal, ray })) in model.cones.iter().zip(cones).enumerate() {
+        for (k, (cone, ConeWeights { axes, weights: own })) in model.cones.iter().zip(cones).enumerate() {
+            let ByAxis { ray, normal, across } =
+                own.map(|weight| weight.clamp(SOFTNESS * SOFTNESS, 1.0 / SOFTNESS));
             weights[cone.rows.clone()].fill(across);
-            weights.push((normal.1 - across).max(SOFTNESS * SOFTNESS));
-            self.normals[cone.rows.clone()].copy_from_slice(normal.0);
-            for (i, entry) in cone.rows.clone().zip(normal.0) {
+            weights.push((normal - across).max(SOFTNESS * SOFTNESS));
+            // In series with the rows, this gives the weight along the ray.
+            of_variables.push(1.0 / (1.0 / ray - 1.0 / across).max(SOFTNESS));
+            for (place, i) in cone.rows.clone().enumerate() {
                 let (indices, row) = self.rows.row(i);
-                indices.iter().zip(row).for_each(|(&j, value)| sum[j] += entry * value);
+                (self.normals[i], values[offsets[i + 1] - 1]) = (axes.normal(place), -axes.ray(place));
+                indices.iter().zip(row).for_each(|(&j, value)| sum[j] += axes.normal(place) * value);
             }
             (offsets[m + k]..offsets[m + k + 1])
                 .for_each(|at| values[at] = std::mem::take(&mut sum[columns[at]]));
-            if let Some((direction, along)) = ray {
-                cone.rows.clone().zip(direction).for_each(|(i, entry)| values[offsets[i + 1] - 1] = -entry);
-                // In series with the rows, this gives the weight along the ray.
-                of_variables.push(1.0 / (1.0 / along - 1.0 / across).max(SOFTNESS));
-            }
         }
         weights.append(&mut of_variables);
         weights
     }
 
     /// The targets of the expanded model, from those across the cones' axes and those along their normals and rays.
-    pub(super) fn targets(&self, model: &Model, mut targets: Vec<f64>, along_axes: &[[f64; 2]]) -> Vec<f64> {
+    pub(super) fn targets(&self, model: &Model, mut targets: Vec<f64>, along_axes: &[Along]) -> Vec<f64> {
         let mut of_variables = targets.split_off(model.shape().0);
-        for (cone, &[normal, ray]) in model.cones.iter().zip(along_axes) {
+        for (cone, &Along { ray, normal }) in model.cones.iter().zip(along_axes) {
             cone.rows.clone().for_each(|i| targets[i] += normal * self.normals[i]);
             targets.push(normal);
-            of_variables.extend(cone.radius.is_none().then_some(ray));
+            of_variables.push(ray);
         }
         targets.append(&mut of_variables);
         targets

@@ -16,6 +16,7 @@ pub(crate) use self::factors::Thrift;
 use self::refined::Refined;
 pub(crate) use self::refined::{Direction, SOFTNESS};
 use self::sparse::SparseKkt;
+use crate::cone::Along;
 use crate::model::Model;
 
 /// `M dx + Cᵀ dy = -residual` and `dy = weight (C dx - target)`, with a weight and a target for each constraint.
@@ -100,7 +101,7 @@ impl System {
         model: &Model,
         residual: &[f64],
         targets: Vec<f64>,
-        along_axes: &[[f64; 2]],
+        along_axes: &[Along],
         accuracy: f64,
     ) -> Direction {
         let Some(expansion) = &self.expansion else { return self.solve(model, residual, &targets, accuracy) };

@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use varineq_linalg::{LinalgError, Matrix, SparseFactor, SparseLu, SparseMatrix};
+use varineq_linalg::{LinalgError, Matrix, SparseFactor, SparseLu, SparseMatrix, fuse};
 
 use super::factors::{Factors, Thrift};
 use crate::model::Model;
@@ -9,7 +9,29 @@ use crate::model::Model;
 pub(super) struct SparseKkt {
     assembly: Assembly,
     factor: SparseFactor,
-    pivoted: Option<SparseLu>,
+    pivoted: Option<Pivoted>,
+}
+
+/// Partial pivoting goes by the size of entries, so unknowns with a huge diagonal are scaled down first.
+#[derive(Default)]
+struct Pivoted {
+    lu: SparseLu,
+    scales: Vec<f64>,
+}
+
+impl Pivoted {
+    fn factorise(&mut self, matrix: &SparseMatrix, added: &[f64]) -> Result<(), LinalgError> {
+        self.scales = added.iter().map(|entry| 1.0 / entry.abs().max(1.0).sqrt()).collect();
+        let mut scaled = Matrix::from(matrix.clone());
+        scaled.scale(&self.scales, &self.scales);
+        self.lu.factorise(&*scaled.to_sparse()?)
+    }
+
+    fn solve(&mut self, rhs: &mut [f64]) {
+        fuse([&self.scales], [rhs], |[scale], [v]| ([scale * v], []));
+        self.lu.solve(rhs);
+        fuse([&self.scales], [rhs], |[scale], [v]| ([scale * v], []));
+    }
 }
 
 struct Assembly {
@@ -61,7 +83,7 @@ impl Factors for SparseKkt {
         let values = matrix.parts_mut().2;
         diagonal.iter().zip(added).for_each(|(&(at, own), added)| values[at] = own + added);
         match &mut self.pivoted {
-            Some(lu) => lu.factorise(matrix),
+            Some(lu) => lu.factorise(matrix, added),
             None => self.factor.factorise(matrix),
         }
     }
@@ -106,7 +128,7 @@ impl Factors for SparseKkt {
             return false;
         };
         tracing::debug!("the fixed order is unstable, so the factors pivot");
-        (self.assembly, self.pivoted) = (assembly, Some(SparseLu::default()));
+        (self.assembly, self.pivoted) = (assembly, Some(Pivoted::default()));
         true
     }
 

@@ -1,4 +1,4 @@
-//! A smoothing Newton method on a scaled model, for cones and for matrices that are not monotone.
+//! A smoothing Newton method on a scaled model, for the last digits on cones and for matrices that are not monotone.
 //!
 //! Multipliers y fit the levels `C x` when `y = z - P(z)` at `z = C x + y`. With the projection P smoothed, the solutions
 //! form the central path of an interior-point method. But no iterate has to stay inside anything, so any point is a
@@ -6,11 +6,16 @@
 
 mod projection;
 
+use std::ops::Range;
+
 use varineq_linalg::vector;
 
-pub(crate) use self::projection::{Axis, Frame};
-use crate::linear::{Direction, System};
+pub(crate) use self::projection::write_excess;
+use self::projection::{Axis, cone_axes};
+use crate::cone::{Along, Axes, ByAxis};
+use crate::linear::{ConeWeights, Direction, System};
 use crate::model::{Model, Pair};
+use crate::watch::{Stopped, Watch};
 
 const MAX_STEPS: usize = 200;
 /// The width of the tube around the path: the root mean square of the residuals, relative to the smoothing.
@@ -18,12 +23,18 @@ const TUBE: f64 = 1.0;
 /// Steps in a row that may fail to halve the error.
 const PATIENCE: usize = 20;
 const SHORTEST_STEP: f64 = 1e-4;
+/// The smoothing of a polishing step, relative to its residual.
+const TRACE: f64 = 0.1;
+/// A residual this small beside the point is rounding error.
+const ROUNDING: f64 = 1e-15;
 
 /// The projections at one point.
 pub(crate) struct Projections {
     /// One for each constraint. Those of a cone's rows do nothing.
-    pub(crate) intervals: Vec<Axis>,
-    pub(crate) frames: Vec<Frame>,
+    intervals: Vec<Axis>,
+    cones: Vec<ByAxis<Axis>>,
+    /// The cones' unit tails, by row.
+    tails: Vec<f64>,
 }
 
 impl Projections {
@@ -32,20 +43,31 @@ impl Projections {
         model.levels(x, &mut positions);
         vector::add_scaled(&mut positions, 1.0, y);
         let interval = |c: usize| Axis::of_interval(positions[c], model.lower[c], model.upper[c], smoothing);
-        Self {
-            intervals: (0..y.len()).map(interval).collect(),
-            frames: model
-                .cones
-                .iter()
-                .map(|cone| Frame::at(cone, &positions[cone.rows.clone()], smoothing))
-                .collect(),
-        }
+        let intervals = (0..y.len()).map(interval).collect();
+        let cones =
+            model.cones.iter().map(|cone| cone_axes(cone, &mut positions[cone.rows.clone()], smoothing));
+        Self { intervals, cones: cones.collect(), tails: positions }
+    }
+
+    fn of_cones<'a>(
+        &'a self,
+        model: &'a Model,
+    ) -> impl Iterator<Item = (Range<usize>, Axes<'a>, &'a ByAxis<Axis>)> {
+        let rows = model.cones.iter().map(|cone| cone.rows.clone());
+        rows.zip(&self.cones).map(|(rows, projection)| (rows.clone(), Axes(&self.tails[rows]), projection))
+    }
+
+    pub(crate) fn cone_weights<'a>(&'a self, model: &'a Model) -> impl Iterator<Item = ConeWeights<'a>> {
+        self.of_cones(model).map(|(_, axes, ByAxis { ray, normal, across })| ConeWeights {
+            axes,
+            weights: ByAxis { ray: ray.weight(), normal: normal.weight(), across: across.weight() },
+        })
     }
 
     /// Factorises the Newton system, and returns whether that worked.
     pub(crate) fn factorise(&self, model: &Model, system: &mut System) -> bool {
         let weights: Vec<f64> = self.intervals.iter().map(|axis| axis.weight()).collect();
-        system.factorise_with_cones(model, weights, self.frames.iter().map(Frame::weights))
+        system.factorise_with_cones(model, weights, self.cone_weights(model))
     }
 }
 
@@ -63,8 +85,8 @@ impl Trial {
     fn new(model: &Model, pair: Pair, smoothing: f64) -> Self {
         let projections = Projections::at(model, &pair, smoothing);
         let mut excess: Vec<f64> = projections.intervals.iter().map(|axis| axis.excess).collect();
-        for (cone, frame) in model.cones.iter().zip(&projections.frames) {
-            frame.write_excess(&mut excess[cone.rows.clone()]);
+        for (rows, axes, cone) in projections.of_cones(model) {
+            axes.add(&mut excess[rows], Along { ray: cone.ray.excess, normal: cone.normal.excess });
         }
         let mut stationarity = vec![0.0; pair.x.len()];
         model.stationarity(&pair.x, &pair.y, &mut stationarity);
@@ -72,18 +94,56 @@ impl Trial {
         Self { residual: length / (excess.len() as f64).sqrt(), pair, smoothing, projections, stationarity }
     }
 
+    fn moved(&self, model: &Model, direction: &Direction, length: f64, smoothing: f64) -> Self {
+        let mut pair = self.pair.clone();
+        vector::add_scaled(&mut pair.x, length, &direction.x);
+        vector::add_scaled(&mut pair.y, length, &direction.y);
+        Self::new(model, pair, smoothing)
+    }
+
     /// The Newton direction towards the point of the path with this much more smoothing.
     fn direction(&self, model: &Model, system: &mut System, change: f64) -> Direction {
-        let (Projections { intervals, frames }, y) = (&self.projections, &self.pair.y);
+        let (intervals, y) = (&self.projections.intervals, &self.pair.y);
         let mut targets: Vec<f64> =
             intervals.iter().zip(y).map(|(axis, &y)| axis.target(y, change)).collect();
-        let along_axes: Vec<[f64; 2]> = (model.cones.iter().zip(frames))
-            .map(|(cone, frame)| {
-                frame.write_targets(&y[cone.rows.clone()], change, &mut targets[cone.rows.clone()])
-            })
-            .collect();
+        let mut along_axes = Vec::new();
+        for (rows, axes, cone) in self.projections.of_cones(model) {
+            let target = &mut targets[rows.clone()];
+            target.copy_from_slice(&y[rows]);
+            let Along { ray, normal } = axes.split(target);
+            target.iter_mut().for_each(|across| *across = cone.across.target(*across, change));
+            along_axes.push(Along {
+                ray: cone.ray.target(ray, change),
+                normal: cone.normal.target(normal, change),
+            });
+        }
         system.solve_with_cones(model, &self.stationarity, targets, &along_axes, 1e-5)
     }
+}
+
+/// Semismooth Newton steps from a point near a solution, for as long as they converge fast. Returns the last point, and
+/// whether it is a solution up to rounding.
+pub(crate) fn polish(
+    model: &Model,
+    system: &mut System,
+    watch: &Watch<'_>,
+    pair: Pair,
+) -> Result<(Pair, bool), Stopped> {
+    let size = 1e-3 + vector::max_abs(&pair.x) + vector::max_abs(&pair.y);
+    let Trial { pair, residual, .. } = Trial::new(model, pair, 0.0);
+    // A trace of smoothing keeps the weights finite where the solution is not unique.
+    let mut point = Trial::new(model, pair, TRACE * residual);
+    while point.residual > ROUNDING * size && point.projections.factorise(model, system) {
+        watch.checkpoint()?;
+        let direction = point.direction(model, system, -point.smoothing);
+        let next = point.moved(model, &direction, 1.0, 0.0);
+        tracing::debug!(from = point.residual, to = next.residual, "semismooth step");
+        if next.residual.is_nan() || next.residual > 0.3 * point.residual {
+            break;
+        }
+        point = Trial::new(model, next.pair, TRACE * next.residual);
+    }
+    Ok((point.pair, point.residual <= 1e2 * ROUNDING * size))
 }
 
 pub(crate) struct Smoothing {
@@ -96,10 +156,10 @@ pub(crate) struct Smoothing {
 }
 
 impl Smoothing {
-    /// Starts with at least this much smoothing or, for a warm start, with about as much as its residual.
-    pub(crate) fn start(model: &Model, pair: Pair, least: Option<f64>) -> Self {
+    /// Starts with at least this much smoothing and with about as much as its residual.
+    pub(crate) fn start(model: &Model, pair: Pair, least: f64) -> Self {
         let Trial { pair, residual, .. } = Trial::new(model, pair, 0.0);
-        let smoothing = (residual / TUBE).max(least.unwrap_or(1e-14));
+        let smoothing = (residual / TUBE).max(least);
         Self {
             point: Trial::new(model, pair, smoothing),
             ambition: 0.3,
@@ -128,10 +188,7 @@ impl Smoothing {
         let direction = self.point.direction(model, system, change);
         let mut length = 1.0;
         while length >= SHORTEST_STEP {
-            let mut pair = self.point.pair.clone();
-            vector::add_scaled(&mut pair.x, length, &direction.x);
-            vector::add_scaled(&mut pair.y, length, &direction.y);
-            let trial = Trial::new(model, pair, smoothing + length * change);
+            let trial = self.point.moved(model, &direction, length, smoothing + length * change);
             if trial.residual <= (TUBE * trial.smoothing).max((1.0 - 0.1 * length) * residual) {
                 tracing::debug!(smoothing, residual, kept, length, "smoothing");
                 self.ambition = if length == 1.0 {

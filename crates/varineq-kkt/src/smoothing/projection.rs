@@ -2,10 +2,10 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use varineq_linalg::vector;
 use varineq_prox::Cone;
 
-use crate::linear::{ConeWeights, SOFTNESS};
+use crate::cone::{Along, ByAxis, normalise_tail};
+use crate::linear::SOFTNESS;
 
 /// A projection along one axis, at some position.
 #[derive(Clone, Copy, Default)]
@@ -54,75 +54,27 @@ impl Axis {
     }
 }
 
-/// A projection onto a ball or a cone, along the axes on which its derivative is diagonal.
-pub(crate) struct Frame {
-    /// The axis that points out of the set, and for a cone the one along its surface.
-    pub(crate) normal: (Vec<f64>, Axis),
-    pub(crate) ray: Option<(Vec<f64>, Axis)>,
-    /// Any axis at a right angle to those.
-    across: Axis,
+/// The projection onto a cone along each of its axes. The position's tail is replaced by theirs.
+pub(crate) fn cone_axes(cone: &Cone, position: &mut [f64], smoothing: f64) -> ByAxis<Axis> {
+    position.iter_mut().zip(&cone.vertex).for_each(|(entry, vertex)| *entry -= vertex);
+    let (height, width) = (position[0], normalise_tail(position));
+    let (beyond, ahead) = ((width - height) * FRAC_1_SQRT_2, (width + height) * FRAC_1_SQRT_2);
+    let (normal, ray) = (ramp(beyond, smoothing), Axis::of_interval(ahead, 0.0, f64::INFINITY, smoothing));
+    let inside = ramp(-beyond, smoothing).excess + ramp(ahead, smoothing).excess;
+    let outside = normal.excess - ray.excess;
+    let total = (inside + outside).max(f64::MIN_POSITIVE);
+    ByAxis {
+        ray,
+        normal,
+        across: Axis { yields: inside / total, resists: outside / total, ..Axis::default() },
+    }
 }
 
-impl Frame {
-    pub(crate) fn at(cone: &Cone, position: &[f64], smoothing: f64) -> Self {
-        let mut normal: Vec<f64> = position.iter().zip(&cone.center).map(|(z, center)| z - center).collect();
-        let height = normal[0];
-        let tail = &mut normal[usize::from(cone.radius.is_none())..];
-        let width = vector::norm(tail);
-        if width > 1e-150 {
-            tail.iter_mut().for_each(|entry| *entry /= width);
-        } else {
-            tail[0] = 1.0;
-        }
-        if let Some(radius) = cone.radius {
-            let outward = Axis::of_interval(width, -radius, radius, smoothing);
-            let resists = if width > 1e-8 * radius { outward.excess / width } else { outward.resists };
-            let across = Axis { yields: (1.0 - resists).max(outward.yields), resists, ..Axis::default() };
-            return Self { normal: (normal, outward), ray: None, across };
-        }
-        normal.iter_mut().for_each(|entry| *entry *= FRAC_1_SQRT_2);
-        let mut ray = normal.clone();
-        (normal[0], ray[0]) = (-FRAC_1_SQRT_2, FRAC_1_SQRT_2);
-        let (beyond, ahead) = ((width - height) * FRAC_1_SQRT_2, (width + height) * FRAC_1_SQRT_2);
-        let (outward, forward) = (ramp(beyond, smoothing), ramp(ahead, smoothing));
-        let (inward, backward) = (ramp(-beyond, smoothing), ramp(-ahead, smoothing));
-        let (inside, outside) = (inward.excess + forward.excess, outward.excess + backward.excess);
-        let total = (inside + outside).max(f64::MIN_POSITIVE);
-        let across = Axis { yields: inside / total, resists: outside / total, ..Axis::default() };
-        let along = Axis::of_interval(ahead, 0.0, f64::INFINITY, smoothing);
-        Self { normal: (normal, outward), ray: Some((ray, along)), across }
-    }
-
-    pub(crate) fn axes(&self) -> impl Iterator<Item = &(Vec<f64>, Axis)> {
-        [&self.normal].into_iter().chain(&self.ray)
-    }
-
-    /// Writes the position less its projection.
-    pub(crate) fn write_excess(&self, excess: &mut [f64]) {
-        excess.fill(0.0);
-        for (direction, axis) in self.axes() {
-            excess.iter_mut().zip(direction).for_each(|(sum, entry)| *sum += axis.excess * entry);
-        }
-    }
-
-    pub(crate) fn weights(&self) -> ConeWeights<'_> {
-        ConeWeights {
-            across: self.across.weight(),
-            normal: (&self.normal.0, self.normal.1.weight()),
-            ray: self.ray.as_ref().map(|(direction, axis)| (&direction[..], axis.weight())),
-        }
-    }
-
-    /// Writes the rows' targets across the axes, and returns the targets along the normal and the ray.
-    pub(crate) fn write_targets(&self, multipliers: &[f64], change: f64, targets: &mut [f64]) -> [f64; 2] {
-        targets.copy_from_slice(multipliers);
-        let mut along = [0.0; 2];
-        for ((direction, axis), target) in self.axes().zip(&mut along) {
-            let component: f64 = direction.iter().zip(multipliers).map(|(a, b)| a * b).sum();
-            targets.iter_mut().zip(direction).for_each(|(rest, entry)| *rest -= component * entry);
-            *target = axis.target(component, change);
-        }
-        targets.iter_mut().for_each(|rest| *rest = self.across.target(*rest, change));
-        along
-    }
+/// Replaces a position by what it has beyond its projection onto the cone.
+pub(crate) fn write_excess(cone: &Cone, position: &mut [f64], smoothing: f64) {
+    let axes = cone_axes(cone, position, smoothing);
+    let Along { ray, normal } =
+        Along { ray: axes.ray.excess * FRAC_1_SQRT_2, normal: axes.normal.excess * FRAC_1_SQRT_2 };
+    position.iter_mut().for_each(|entry| *entry *= ray + normal);
+    position[0] = ray - normal;
 }

@@ -6,15 +6,21 @@ use super::newton::{Plan, Structure};
 use crate::{Iterate, Method, Oracle, SolveError, State, Stop};
 
 /// Newton's method runs at once if it costs no more than this many steps of Anderson's.
-const TYPICAL_STEPS: f64 = 1000.0;
-/// Anderson's steps before a structure is analysed that is costly even to analyse.
-const STEPS_BEFORE_ANALYSIS: u64 = 200;
+const FEW_STEPS: f64 = 30.0;
+/// The same for a small affine problem, where an exact answer with multipliers is worth more than a millisecond.
+const STEPS_FOR_EXACTNESS: f64 = 1000.0;
+const SMALL: usize = 2000;
+/// Anderson's pace is first judged after this share of what Newton's method would cost.
+const TRIAL_SHARE: f64 = 0.4;
+/// Anderson's steps before finite differences are considered.
+const STEPS_BEFORE_DIFFERENCES: u64 = 200;
 /// The most unknowns for which a Jacobian is taken by differences without a sparsity pattern.
 const MOST_DIFFERENCES: usize = 2000;
 
 /// [`Newton`](super::Newton) where the declared structure makes it cheap, and [`Anderson`] otherwise.
 ///
-/// Where Newton's method is dear but fits in memory, Anderson's gets as much work first. If Newton's fails, Anderson's
+/// Where Newton's method is dear but fits in memory, Anderson's goes first, for as long as it promises to finish sooner.
+/// Without a Jacobian, Newton's takes finite differences. If Newton's fails, Anderson's
 /// carries on. A problem with a chosen backend always goes to Anderson's, which uses it. A convex program with scaled
 /// KKT residuals stays with Newton's, if that fits.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -44,14 +50,13 @@ impl Method for Auto {
         let next = if problem.backend() != Backend::Auto {
             Next::never(oracle, "only first-order methods use the backend that was chosen")
         } else if is_declared {
-            match Structure::find(problem) {
-                Some(structure) if structure.is_costly_to_analyse(problem) && !is_convex_program(oracle) => {
-                    Next::Analyse(STEPS_BEFORE_ANALYSIS)
-                }
-                structure => Next::after_analysis(structure, oracle, start)?,
+            let structure = Structure::find(problem);
+            match structure.as_ref().map_or(0, |structure| structure.cost_of_analysis(problem)) {
+                steps if steps > 0 && !is_convex_program(oracle) => Next::Analyse(steps),
+                _ => Next::after_analysis(structure, oracle, start)?,
             }
         } else if start.len() <= MOST_DIFFERENCES {
-            Next::Analyse(STEPS_BEFORE_ANALYSIS)
+            Next::Analyse(STEPS_BEFORE_DIFFERENCES)
         } else {
             Next::Nothing
         };
@@ -92,12 +97,13 @@ impl Next {
             return Ok(Self::never(oracle, "Newton's method cannot take the PSD cone or a custom prox"));
         };
         Ok(match structure.plan(oracle, x) {
-            Ok(plan) if plan.cost <= TYPICAL_STEPS || is_convex_program(oracle) => {
-                Self::Newton(plan.into(), 0)
-            }
             Ok(plan) => {
-                let steps = (plan.cost as u64).saturating_sub(oracle.evaluations());
-                Self::Newton(plan.into(), steps)
+                let at_once =
+                    if plan.is_exact() && x.len() <= SMALL { STEPS_FOR_EXACTNESS } else { FEW_STEPS };
+                let is_due = plan.cost <= at_once || is_convex_program(oracle);
+                let trial = if is_due { 0 } else { (TRIAL_SHARE * plan.cost) as u64 };
+                tracing::debug!(cost = plan.cost, trial, "newton, in steps of anderson");
+                Self::Newton(plan.into(), trial.saturating_sub(oracle.evaluations()))
             }
             Err(SolveError::Unsuitable(_)) => Self::never(oracle, "its factors would not fit in memory"),
             Err(error) => return Err(error.into()),
@@ -115,10 +121,32 @@ impl Next {
     }
 }
 
-/// Anderson's method, until it has spent what Newton's would.
+/// Whether Anderson's method, at its pace so far, will finish for less than `cost`, and has not yet spent as much.
+fn is_on_course(oracle: &Oracle<'_>, cost: f64) -> bool {
+    let (standings, spent) = (oracle.standings(), oracle.evaluations() as f64);
+    let gained = (standings.first_residual() / standings.best().residual).ln();
+    let left = (standings.best().residual / standings.target()).ln();
+    spent < cost && left > 0.0 && spent * left < cost * gained
+}
+
+/// Anderson's method, until Newton's promises to be cheaper.
 struct Waiting {
     relay: WithFallback,
     next: Next,
+}
+
+impl Waiting {
+    /// Anderson's method has failed, as it may if F is not monotone, so Newton's waits no longer.
+    fn rescue(&mut self, oracle: &mut Oracle<'_>, stop: Stop) -> Result<(), Stop> {
+        let best = oracle.standings().best().x.clone();
+        let next = match std::mem::replace(&mut self.next, Next::Nothing) {
+            Next::Analyse(_) => Next::after_analysis(Structure::find(oracle.problem()), oracle, &best)?,
+            next => next,
+        };
+        let Next::Newton(plan, _) = next else { return Err(stop) };
+        self.relay = WithFallback::alone(plan.start(oracle, &best)?);
+        Ok(())
+    }
 }
 
 impl State for Waiting {
@@ -127,6 +155,10 @@ impl State for Waiting {
             Next::Analyse(0) => {
                 let best = oracle.standings().best().x.clone();
                 Next::after_analysis(Structure::find(oracle.problem()), oracle, &best)?
+            }
+            Next::Newton(plan, 0) if is_on_course(oracle, plan.cost) => {
+                let trial = (TRIAL_SHARE * plan.cost) as u64;
+                Next::Newton(plan, trial)
             }
             Next::Newton(plan, 0) => {
                 let best = oracle.standings().best().x.clone();
@@ -137,7 +169,10 @@ impl State for Waiting {
             Next::Newton(plan, steps) => Next::Newton(plan, steps - 1),
             Next::Nothing => Next::Nothing,
         };
-        self.relay.step(oracle)
+        match self.relay.step(oracle) {
+            Err(stop @ (Stop::Domain | Stop::Diverged | Stop::Stalled(_))) => self.rescue(oracle, stop),
+            outcome => outcome,
+        }
     }
 
     fn has_average(&self) -> bool {

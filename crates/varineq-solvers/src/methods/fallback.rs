@@ -5,6 +5,9 @@ use varineq_core::Monotonicity;
 use super::anderson::Anderson;
 use crate::{Iterate, Method, Oracle, State, Stop};
 
+/// The evaluations that one of Newton's steps may take without a debt.
+const FREE_EVALUATIONS: u64 = 2;
+
 /// What takes over.
 enum Reserve {
     /// A run that has not begun, and the start that the user gave.
@@ -16,16 +19,20 @@ enum Reserve {
 pub(super) struct WithFallback {
     state: Box<dyn State>,
     reserve: Option<Reserve>,
+    /// The evaluations that a paused run is owed. It matches those spent on finite differences, so that its bound against
+    /// aGRAAL still holds.
+    owed: u64,
+    is_repaying: bool,
 }
 
 impl WithFallback {
     /// `state`, and if that fails a new run of `anderson`.
     pub(super) fn new(state: Box<dyn State>, anderson: Anderson, start: &[f64]) -> Self {
-        Self { state, reserve: Some(Reserve::Fresh(anderson, start.to_vec())) }
+        Self { state, reserve: Some(Reserve::Fresh(anderson, start.to_vec())), owed: 0, is_repaying: false }
     }
 
     pub(super) fn alone(state: Box<dyn State>) -> Self {
-        Self { state, reserve: None }
+        Self { state, reserve: None, owed: 0, is_repaying: false }
     }
 
     /// Pauses the present run for as long as `state` does not fail.
@@ -54,7 +61,18 @@ impl Reserve {
 
 impl State for WithFallback {
     fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        let before = oracle.evaluations();
+        if let Some(Reserve::Paused(paused)) = &mut self.reserve {
+            self.is_repaying = self.owed > 0;
+            oracle.set_method(if self.is_repaying { "anderson" } else { "newton" });
+            if self.is_repaying {
+                paused.step(oracle)?;
+                self.owed = self.owed.saturating_sub((oracle.evaluations() - before).max(1));
+                return Ok(());
+            }
+        }
         let outcome = self.state.step(oracle);
+        self.owed = (oracle.evaluations() - before).saturating_sub(FREE_EVALUATIONS);
         if let Err(Stop::Stalled(_) | Stop::Domain | Stop::Diverged) = outcome
             && let Some(reserve) = self.reserve.take()
         {
@@ -69,6 +87,9 @@ impl State for WithFallback {
     }
 
     fn iterate(&self) -> Iterate<'_> {
-        self.state.iterate()
+        match &self.reserve {
+            Some(Reserve::Paused(paused)) if self.is_repaying => paused.iterate(),
+            _ => self.state.iterate(),
+        }
     }
 }

@@ -247,7 +247,9 @@ impl<'a> Oracle<'a> {
 
     /// Names the method that does the work from here on.
     pub(crate) fn set_method(&mut self, name: &str) {
-        tracing::debug!(method = name, evaluations = self.evaluations, "running");
-        name.clone_into(&mut self.method);
+        if self.method != name {
+            tracing::debug!(method = name, evaluations = self.evaluations, "running");
+            name.clone_into(&mut self.method);
+        }
     }
 }

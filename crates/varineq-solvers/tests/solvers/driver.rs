@@ -177,7 +177,10 @@ fn bad_input_is_an_error_that_names_the_cause() {
     assert!(failure(Solver::default(), &[0.0, f64::NAN]).contains("start[1]"));
     assert!(failure(Solver::default().tolerance(f64::NAN), &[0.0; 2]).contains("tolerance"));
     assert!(failure(solver("extragradient", &[]), &[0.0; 2]).contains("needs a step"));
-    assert!(failure(solver("newton", &[]), &[0.0; 2]).contains("use anderson"));
+    let custom = Problem::new(2, spiral, Set::from_projection(|v, x| x.copy_from_slice(v))).unwrap();
+    assert!(
+        solver("newton", &[]).solve(&custom, &[0.0; 2]).unwrap_err().to_string().contains("use anderson")
+    );
     assert!(
         by_name("hybrid2", &[("phi", "2")])
             .unwrap_err()

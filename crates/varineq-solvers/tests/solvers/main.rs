@@ -6,6 +6,8 @@ mod claims;
 mod driver;
 mod laws;
 mod newton;
+mod nonlinear;
+mod sensitivity;
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;

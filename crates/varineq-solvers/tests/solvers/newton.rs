@@ -134,17 +134,41 @@ fn a_far_solution_is_not_called_infeasible() {
 }
 
 #[test]
-fn auto_carries_on_when_newton_fails() {
-    let handed_over = (0..60).filter(|&seed| {
+fn matrices_that_are_not_monotone_are_solved_on_a_box() {
+    for seed in 0..60 {
         let rng = &mut seeded(seed);
         let operator = Affine::new(random(rng, 12, 12), random(rng, 1, 12).values().to_vec()).unwrap();
         let problem = Problem::new(12, operator, Set::bounds(-1.0, 1.0)).unwrap();
-        let report = Solver::default().max_evaluations(3000).solve(&problem, &[0.0; 12]).unwrap();
-        assert!(report.warnings[0].contains("not monotone") && report.status != Status::Infeasible);
-        assert!(!report.is_solved() || problem.residual(&report.x).unwrap() <= 1e-6);
-        report.method == "anderson"
-    });
-    assert!(handed_over.count() > 0);
+        let report = solve(&problem);
+        assert!(report.warnings[0].contains("not monotone"));
+        assert!(report.is_solved() && problem.residual(&report.x).unwrap() <= 1e-9, "seed {seed}");
+    }
+}
+
+#[test]
+fn bimatrix_games_are_solved() {
+    for seed in 0..30 {
+        let (rng, first) = (&mut seeded(seed), 2 + seed as usize % 7);
+        let n = 2 + first + seed as usize / 2;
+        let losses = DenseMatrix::from_fn(n, n, |i, j| {
+            f64::from((i < first) != (j < first)) * rng.random_range(1.0..5.0)
+        });
+        let problem = Problem::new(n, Affine::new(losses, vec![-1.0; n]).unwrap(), Set::Nonnegative).unwrap();
+        let report = solve(&problem);
+        assert!(report.is_solved() && problem.residual(&report.x).unwrap() <= 1e-9, "seed {seed}");
+    }
+}
+
+#[test]
+fn auto_carries_on_when_newton_finds_nothing() {
+    // F pushes along a cylinder without end, which the engine cannot prove of a cone.
+    let problem = affine(
+        &[&[0.0, 0.0], &[0.0, 0.0]],
+        &[1.0, 0.0],
+        Set::preimage(DenseMatrix::from_rows(&[[0.0, 1.0], [0.0, 2.0]]).unwrap(), 0.0, Set::ball(1.0)),
+    );
+    let report = Solver::default().max_evaluations(2000).solve(&problem, &[0.0; 2]).unwrap();
+    assert!(!report.is_solved() && report.method == "anderson", "{report:?}");
 }
 
 #[test]

@@ -13,6 +13,8 @@ use crate::{Oracle, SolveError, State, Stop};
 
 /// Factorisations do this many flops in the time that a pass over memory does one.
 const FACTOR_SPEED: f64 = 10.0;
+/// The same for a sparse factorisation, whose blocks are small.
+const SPARSE_SPEED: f64 = 0.4;
 /// The flops that a step of Anderson's method spends on each entry, beside F.
 const FIRST_ORDER_FLOPS: f64 = 200.0;
 /// Jacobians and factorisations in a typical run on a nonlinear F.
@@ -20,6 +22,8 @@ const JACOBIANS: f64 = 10.0;
 const FACTORISATIONS: f64 = 30.0;
 /// What it costs to scale and assemble a sparse system, in first-order flops for each entry of its matrix.
 const SPARSE_OVERHEAD: f64 = 300.0;
+/// The same for the sweeps and copies of a dense one.
+const DENSE_OVERHEAD: f64 = 30.0;
 /// Ordering a sparse matrix with more entries than this can take longer than an easy first-order solve.
 const QUICK_ANALYSIS: usize = 1_000_000;
 
@@ -70,14 +74,16 @@ impl Structure {
         matches!(&self.shape, Shape::Affine(conic) if conic.cones.is_empty())
     }
 
-    pub(crate) fn is_costly_to_analyse(&self, problem: &Problem<'_>) -> bool {
+    /// The first-order steps that take about as long as it would to work out the cost.
+    pub(crate) fn cost_of_analysis(&self, problem: &Problem<'_>) -> u64 {
         let operator = problem.operator();
         let is_sparse = operator.jacobian_plan().is_some_and(|plan| plan.form == JacobianForm::Sparse);
-        let is_large = match operator.affine() {
-            Some(affine) => affine.matrix().values().len() > QUICK_ANALYSIS,
-            None => problem.dimension() > QUICK_ANALYSIS / 100,
-        };
-        self.has_cheap_prox && is_sparse && is_large
+        match operator.affine().map(|affine| affine.matrix().values().len()) {
+            _ if !(self.has_cheap_prox && is_sparse) => 0,
+            Some(..=QUICK_ANALYSIS) => 0,
+            None if problem.dimension() <= QUICK_ANALYSIS / 100 => 40,
+            _ => 200,
+        }
     }
 
     /// Works out the cost without factorising anything, and fails if the factors would not fit in memory.
@@ -92,12 +98,19 @@ impl Structure {
                 let model = Model::new(affine.matrix().clone(), affine.offset(), conic).map_err(refusal)?;
                 let options = options_for(oracle);
                 let flops = oracle.engine().estimate(&model, options).map_err(refusal)?;
-                let evaluation = 2.0 * affine.matrix().values().len() as f64;
-                (Work::Affine { model, own_rows }, in_steps(flops / FACTOR_SPEED, evaluation, x.len()))
+                let entries = affine.matrix().values().len() as f64;
+                let is_sparse = matches!(**affine.matrix(), Matrix::Sparse(_));
+                let overhead = if is_sparse { FACTORISATIONS * SPARSE_OVERHEAD * entries } else { 0.0 };
+                (
+                    Work::Affine { model, own_rows },
+                    in_steps(flops / FACTOR_SPEED + overhead, 2.0 * entries, x.len()),
+                )
             }
             Shape::Nonlinear(geometry) => {
                 let derivatives = Derivatives::new(problem, geometry.bounds(x.len()))?;
-                let cost = cost_of_steps(problem, &derivatives, x).map_err(|error| refusal(error.into()))?;
+                let is_free = matches!(&geometry, Geometry::Separable(separable) if separable.is_free());
+                let cost = cost_of_steps(problem, &derivatives, is_free, x)
+                    .map_err(|error| refusal(error.into()))?;
                 (Work::Steps(geometry, derivatives), cost)
             }
         };
@@ -119,6 +132,11 @@ enum Work {
 }
 
 impl Plan {
+    /// Whether the answer will be exact, with multipliers, or a proof that there is none.
+    pub(crate) fn is_exact(&self) -> bool {
+        matches!(self.work, Work::Affine { .. })
+    }
+
     pub(crate) fn start(self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
         oracle.set_method("newton");
         Ok(match self.work {
@@ -129,7 +147,7 @@ impl Plan {
                 let point = oracle.first_point(start)?;
                 Box::new(Steps::new(
                     oracle,
-                    Subproblem::new(geometry, self.has_cheap_prox),
+                    Subproblem::new(geometry, self.has_cheap_prox, oracle.standings().last_residual()),
                     derivatives,
                     point,
                 ))
@@ -138,12 +156,17 @@ impl Plan {
     }
 }
 
-fn cost_of_steps(problem: &Problem<'_>, derivatives: &Derivatives, x: &[f64]) -> Result<f64, LinalgError> {
+fn cost_of_steps(
+    problem: &Problem<'_>,
+    derivatives: &Derivatives,
+    is_free: bool,
+    x: &[f64],
+) -> Result<f64, LinalgError> {
     let (operator, n) = (problem.operator(), x.len() as f64);
     let declared = operator.jacobian_plan();
     let sparse = |pattern: &SparseMatrix| -> Result<_, LinalgError> {
         let (factor, entries) = (SparseFactor::analyse(pattern, false)?, pattern.parts().2.len() as f64);
-        Ok((entries, factor.flops() / FACTOR_SPEED + SPARSE_OVERHEAD * entries, factor.bytes()))
+        Ok((entries, factor.flops() / SPARSE_SPEED + SPARSE_OVERHEAD * entries, factor.bytes()))
     };
     let (entries, flops, bytes) = match (declared.map(|plan| plan.form), operator.jacobian_sparsity()) {
         (Some(JacobianForm::LowRank), _) => (3.0 * n, 100.0 * n, 0.0),
@@ -154,12 +177,13 @@ fn cost_of_steps(problem: &Problem<'_>, derivatives: &Derivatives, x: &[f64]) ->
             _ => (n, n, 0.0),
         },
         (None, Some(pattern)) => sparse(pattern)?,
-        _ => (n * n, n.powi(3) * 2.0 / 3.0 / FACTOR_SPEED, 24.0 * n * n),
+        _ => (n * n, n.powi(3) * 2.0 / 3.0 / FACTOR_SPEED + DENSE_OVERHEAD * n * n, 24.0 * n * n),
     };
     memory::reserve(bytes)?;
     let evaluation = declared.and_then(|plan| plan.evaluation_flops).unwrap_or(2.0 * entries);
     let building = declared.and_then(|plan| plan.jacobian_flops).unwrap_or(2.0 * entries);
-    let steps = in_steps(FACTORISATIONS * flops + JACOBIANS * building, evaluation, x.len());
+    let factorisations = if is_free { JACOBIANS } else { FACTORISATIONS };
+    let steps = in_steps(factorisations * flops + JACOBIANS * building, evaluation, x.len());
     Ok(steps + JACOBIANS * derivatives.evaluations() as f64)
 }
 

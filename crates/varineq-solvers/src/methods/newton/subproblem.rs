@@ -38,11 +38,13 @@ pub(super) struct Subproblem {
     has_cheap_prox: bool,
     /// The subgradient of g at the last solution, which balances the linearised F there.
     subgradient: Option<Vec<f64>>,
+    /// The residual of the last point that was kept.
+    residual: f64,
 }
 
 impl Subproblem {
-    pub(super) fn new(geometry: Geometry, has_cheap_prox: bool) -> Self {
-        Self { geometry, has_cheap_prox, subgradient: None }
+    pub(super) fn new(geometry: Geometry, has_cheap_prox: bool, residual: f64) -> Self {
+        Self { geometry, has_cheap_prox, subgradient: None, residual }
     }
 
     /// A feasible solution of the linearised problem, if one is found.
@@ -62,7 +64,7 @@ impl Subproblem {
                 problem.term().conic(problem.dimension())
             }
         };
-        let Some(mut x) = set.and_then(|set| solve_kkt(oracle, linear, set)) else {
+        let Some(mut x) = set.and_then(|set| solve_kkt(oracle, linear, set, self.residual)) else {
             return oracle.checkpoint().map(|()| None);
         };
         if let Geometry::Conic(_) = self.geometry {
@@ -102,7 +104,7 @@ impl Subproblem {
 
     /// Shows a point to the verdict, given the error of the linearisation there.
     pub(super) fn check(
-        &self,
+        &mut self,
         oracle: &mut Oracle<'_>,
         Point { x, value }: &Point,
         error: &[f64],
@@ -112,6 +114,7 @@ impl Subproblem {
         {
             let (kkt, has_cheap_prox) =
                 (Kkt::new(point, x.len()..x.len(), conic.own_rows), self.has_cheap_prox);
+            self.residual = kkt.residual();
             return oracle.check_kkt(KktPoint {
                 x,
                 value: Some(value),
@@ -120,12 +123,17 @@ impl Subproblem {
                 has_cheap_prox,
             });
         }
-        oracle.check(x, value).map(drop)
+        oracle.check(x, value).map(|residual| self.residual = residual)
     }
 }
 
-fn solve_kkt(oracle: &mut Oracle<'_>, linear: &Linearisation<'_>, set: Conic) -> Option<Vec<f64>> {
-    let (x, residual) = (&linear.base.x, oracle.standings().last_residual());
+fn solve_kkt(
+    oracle: &mut Oracle<'_>,
+    linear: &Linearisation<'_>,
+    set: Conic,
+    residual: f64,
+) -> Option<Vec<f64>> {
+    let x = &linear.base.x;
     let monotonicity = match oracle.problem().operator().monotonicity() {
         // The extra variables of a low rank hide that F is monotone.
         _ if matches!(linear.jacobian, Jacobian::LowRank { .. }) => Monotonicity::Unknown,

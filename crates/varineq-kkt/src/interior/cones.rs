@@ -1,0 +1,243 @@
+//! The barriers of the cones, in the scaling of Nesterov and Todd.
+//!
+//! Each cone has a slack s and a price z inside it, and a symmetric W with `W z = W⁻¹ s = λ`. Vectors here have an entry
+//! for each row of the model, of which only those of the cones are used.
+
+use std::ops::Range;
+
+use crate::cone::{Along, Axes, ByAxis, dot, normalise_tail, tail_length};
+use crate::linear::{ConeWeights, Direction};
+use crate::model::Model;
+
+#[derive(Default)]
+pub(super) struct ConeBarriers {
+    rows: Vec<Range<usize>>,
+    slack: Vec<f64>,
+    price: Vec<f64>,
+    /// The true slack less `slack`.
+    residual: Vec<f64>,
+    /// The unit tails and the eigenvalues of W, and λ.
+    tails: Vec<f64>,
+    scalings: Vec<ByAxis<f64>>,
+    lambda: Vec<f64>,
+}
+
+/// The changes of the slacks and prices.
+#[derive(Default)]
+pub(super) struct ConeMove {
+    slack: Vec<f64>,
+    price: Vec<f64>,
+}
+
+/// How far a vector is outside the cone, along its head.
+fn shortfall(v: &[f64]) -> f64 {
+    tail_length(v) - v[0]
+}
+
+fn determinant(v: &[f64]) -> f64 {
+    let tail = tail_length(v);
+    (v[0] - tail) * (v[0] + tail)
+}
+
+/// The inverse of the longest step from an interior point that stays in the cone, or 0 if there is no end.
+fn fall(v: &[f64], change: &[f64]) -> f64 {
+    let (size, cross) = (determinant(v), v[0] * change[0] - dot(&v[1..], &change[1..]));
+    let (middle, product) = (cross / size, determinant(change) / size);
+    ((middle * middle - product).max(0.0).sqrt() - middle).max(0.0)
+}
+
+impl ConeBarriers {
+    /// Takes the slacks and prices of a point, which may lie outside.
+    pub(super) fn new(model: &Model, levels: &[f64], y: &[f64]) -> Self {
+        let Some(last) = model.cones.last() else { return Self::default() };
+        let (mut slack, zeros) = (levels[..last.rows.end].to_vec(), vec![0.0; last.rows.end]);
+        for cone in &model.cones {
+            slack[cone.rows.clone()]
+                .iter_mut()
+                .zip(&cone.vertex)
+                .for_each(|(level, vertex)| *level -= vertex);
+        }
+        Self {
+            rows: model.cones.iter().map(|cone| cone.rows.clone()).collect(),
+            price: y[..slack.len()].iter().map(|y| -y).collect(),
+            slack,
+            residual: zeros.clone(),
+            tails: zeros.clone(),
+            scalings: vec![ByAxis::default(); model.cones.len()],
+            lambda: zeros,
+        }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    fn each(&self) -> impl Iterator<Item = (Range<usize>, Axes<'_>, ByAxis<f64>)> {
+        self.rows
+            .iter()
+            .zip(&self.scalings)
+            .map(|(rows, &w)| (rows.clone(), Axes(&self.tails[rows.clone()]), w))
+    }
+
+    /// The most that a slack is outside its cone, and the largest price.
+    pub(super) fn extremes(&self) -> (f64, f64) {
+        let most =
+            |size: &dyn Fn(Range<usize>) -> f64| self.rows.iter().cloned().map(size).fold(0.0, f64::max);
+        let price = |rows: Range<usize>| self.price[rows.start].abs() + tail_length(&self.price[rows]);
+        (most(&|rows| shortfall(&self.slack[rows])), most(&price))
+    }
+
+    pub(super) fn move_inside(&mut self, least_slack: f64, least_price: f64) {
+        for rows in &self.rows {
+            let (slack, price) = (&mut self.slack[rows.clone()], &mut self.price[rows.clone()]);
+            slack[0] += shortfall(slack).max(0.0) + least_slack;
+            price[0] += shortfall(price).max(0.0) + least_price;
+            // A far surface gets a low price, or its product would swamp the others.
+            let share = (10.0 * least_price * least_slack / dot(slack, price)).min(1.0);
+            price.iter_mut().for_each(|entry| *entry *= share);
+        }
+    }
+
+    /// Writes the rows' multipliers, and returns the largest error of a slack.
+    pub(super) fn update_residuals(&mut self, model: &Model, levels: &[f64], y: &mut [f64]) -> f64 {
+        let mut primal = 0f64;
+        for cone in &model.cones {
+            for (i, vertex) in cone.rows.clone().zip(&cone.vertex) {
+                (self.residual[i], y[i]) = (levels[i] - vertex - self.slack[i], -self.price[i]);
+                primal = primal.max(self.residual[i].abs() / (1.0 + self.slack[cone.rows.start]));
+            }
+        }
+        primal
+    }
+
+    pub(super) fn sum_of_products(&self, after: Option<(&ConeMove, f64)>) -> f64 {
+        let product = |i: usize| match after {
+            Some((step, length)) => {
+                (self.slack[i] + length * step.slack[i]) * (self.price[i] + length * step.price[i])
+            }
+            None => self.slack[i] * self.price[i],
+        };
+        self.rows.iter().cloned().flatten().map(product).sum()
+    }
+
+    /// Finds W and λ, and returns whether rounding has left all slacks and prices inside.
+    pub(super) fn rescale(&mut self) -> bool {
+        for (rows, scaling) in self.rows.iter().zip(&mut self.scalings) {
+            let (s, z, w) =
+                (&self.slack[rows.clone()], &self.price[rows.clone()], &mut self.tails[rows.clone()]);
+            let (s_size, z_size) = (determinant(s).sqrt(), determinant(z).sqrt());
+            if !(s_size * z_size).is_normal() {
+                return false;
+            }
+            let twice_gamma = (2.0 + 2.0 * dot(s, z) / (s_size * z_size)).sqrt();
+            (1..w.len()).for_each(|i| w[i] = (s[i] / s_size - z[i] / z_size) / twice_gamma);
+            let (tail, eta) = (normalise_tail(w), (s_size / z_size).sqrt());
+            let boost = tail.hypot(1.0) + tail;
+            *scaling = ByAxis { ray: eta * boost, normal: eta / boost, across: eta };
+            let lambda = &mut self.lambda[rows.clone()];
+            lambda.copy_from_slice(z);
+            Axes(w).stretch(lambda, *scaling);
+        }
+        true
+    }
+
+    /// W⁻².
+    pub(super) fn weights(&self) -> impl Iterator<Item = ConeWeights<'_>> {
+        self.each().map(|(_, axes, w)| ConeWeights { axes, weights: w.map(|w| 1.0 / (w * w)) })
+    }
+
+    /// Goals of 0 for all products.
+    pub(super) fn no_goals(&self) -> Vec<f64> {
+        vec![0.0; self.slack.len()]
+    }
+
+    /// `ds + W² dz` for a step towards `λ ∘ λ = goals`, in the Jordan product `a ∘ b = (a·b, a₀ b̄ + b₀ ā)`.
+    pub(super) fn pulls(&self, goals: &[f64]) -> Vec<f64> {
+        let mut pulls = goals.to_vec();
+        for (rows, axes, w) in self.each() {
+            let (lambda, pull) = (&self.lambda[rows.clone()], &mut pulls[rows.clone()]);
+            let head = (lambda[0] * pull[0] - dot(&lambda[1..], &pull[1..])) / determinant(lambda);
+            (1..pull.len()).for_each(|i| pull[i] = (pull[i] - head * lambda[i]) / lambda[0]);
+            pull[0] = head;
+            axes.stretch(pull, w);
+            pull.iter_mut().zip(&self.slack[rows]).for_each(|(pull, slack)| *pull -= slack);
+        }
+        pulls
+    }
+
+    /// Writes the rows' targets across the axes, and returns those along them.
+    pub(super) fn write_targets(&self, pulls: &[f64], targets: &mut [f64]) -> Vec<Along> {
+        let of_cone = |(rows, axes, _): (Range<usize>, Axes<'_>, _)| {
+            rows.clone().for_each(|i| targets[i] = pulls[i] - self.residual[i]);
+            axes.split(&mut targets[rows])
+        };
+        self.each().map(of_cone).collect()
+    }
+
+    /// The changes that go with a direction, and the inverse of the longest step that keeps everything inside.
+    pub(super) fn changes(&self, direction: &Direction, pulls: &[f64]) -> (ConeMove, f64) {
+        let price: Vec<f64> = direction.y[..pulls.len()].iter().map(|y| -y).collect();
+        let (mut slack, mut error, mut most) = (price.clone(), pulls.to_vec(), 0f64);
+        for (rows, axes, w) in self.each() {
+            // Along a stiff axis, the change of level is too small for the solve to resolve, and comes from the price.
+            axes.stretch(&mut slack[rows.clone()], w.map(|w| if w < 1.0 { w * w } else { 0.0 }));
+            rows.clone().for_each(|i| error[i] -= direction.levels[i] + self.residual[i]);
+            axes.stretch(&mut error[rows.clone()], w.map(|w| f64::from(w < 1.0)));
+            rows.clone()
+                .for_each(|i| slack[i] = direction.levels[i] + self.residual[i] + error[i] - slack[i]);
+            most = most.max(fall(&self.slack[rows.clone()], &slack[rows.clone()]));
+            most = most.max(fall(&self.price[rows.clone()], &price[rows]));
+        }
+        (ConeMove { slack, price }, most)
+    }
+
+    /// The Jordan products of the scaled slacks and prices after a step, with `own` times their present values.
+    fn products(&self, step: &ConeMove, length: f64, own: f64) -> Vec<f64> {
+        let moved =
+            |now: &[f64], change: &[f64]| now.iter().zip(change).map(|(v, d)| own * v + length * d).collect();
+        let (mut slacks, mut prices): (Vec<f64>, Vec<f64>) =
+            (moved(&self.slack, &step.slack), moved(&self.price, &step.price));
+        for (rows, axes, w) in self.each() {
+            let (s, z) = (&mut slacks[rows.clone()], &mut prices[rows]);
+            axes.stretch(s, w.map(f64::recip));
+            axes.stretch(z, w);
+            let head = dot(s, z);
+            (1..s.len()).for_each(|i| s[i] = s[0] * z[i] + z[0] * s[i]);
+            s[0] = head;
+        }
+        slacks
+    }
+
+    /// Mehrotra's goals: the target, less the share `trust` of the predictor's second-order term.
+    pub(super) fn goals(&self, target: f64, trust: f64, predictor: &ConeMove) -> Vec<f64> {
+        let mut goals = self.products(predictor, 1.0, 0.0);
+        goals.iter_mut().for_each(|goal| *goal *= -trust);
+        self.rows.iter().for_each(|rows| goals[rows.start] += target);
+        goals
+    }
+
+    /// Adds Gondzio's correction of each eigenvalue of the products after a step of this length.
+    pub(super) fn correct(
+        &self,
+        goals: &mut [f64],
+        step: &ConeMove,
+        length: f64,
+        correction: impl Fn(f64) -> f64,
+    ) {
+        let mut products = self.products(step, length, 1.0);
+        for rows in &self.rows {
+            let product = &mut products[rows.clone()];
+            let tail = normalise_tail(product);
+            let [ray, normal] = [correction(product[0] + tail), -correction(product[0] - tail)]
+                .map(|change| change * std::f64::consts::FRAC_1_SQRT_2);
+            Axes(product).add(&mut goals[rows.clone()], Along { ray, normal });
+        }
+    }
+
+    pub(super) fn advance(&mut self, step: &ConeMove, length: f64) {
+        for i in self.rows.iter().cloned().flatten() {
+            self.slack[i] += length * step.slack[i];
+            self.price[i] += length * step.price[i];
+        }
+    }
+}
