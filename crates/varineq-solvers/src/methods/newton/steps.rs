@@ -4,7 +4,8 @@
 
 use std::collections::VecDeque;
 
-use varineq_linalg::vector;
+use varineq_core::Monotonicity;
+use varineq_linalg::{fuse, vector};
 
 use super::derivatives::Derivatives;
 use super::linearisation::Linearisation;
@@ -15,6 +16,8 @@ use crate::{Iterate, Oracle, Point, State, Stop};
 /// The damping at first, and its least value, relative to the one that would keep a step as long as x.
 const FIRST_DAMPING: f64 = 1e-3;
 const LEAST_DAMPING: f64 = 1e-7;
+/// The first damping of each restart.
+const RESTARTS: [f64; 2] = [1.0, 100.0];
 /// How often one step raises its damping tenfold before it gives up.
 const MAX_DAMPINGS: usize = 10;
 /// The shares of a step that are tried before it is damped more.
@@ -27,6 +30,11 @@ const PATIENCE: usize = 25;
 pub(super) struct Steps {
     subproblem: Subproblem,
     derivatives: Derivatives,
+    start: Point,
+    /// How often the run has gone back to the start.
+    restarts: usize,
+    /// Whether F is known not to be monotone, or has shown it.
+    is_not_monotone: bool,
     base: Point,
     /// The potential plus the penalty at the base, if F has a potential.
     objective: Option<f64>,
@@ -49,6 +57,9 @@ impl Steps {
         let mut steps = Self {
             subproblem,
             derivatives,
+            start: base.clone(),
+            restarts: 0,
+            is_not_monotone: oracle.problem().operator().monotonicity() == Monotonicity::NotMonotone,
             base,
             objective: None,
             earlier: VecDeque::new(),
@@ -110,6 +121,11 @@ impl Steps {
     ) -> Result<(), Stop> {
         let has_descended =
             objective.zip(self.objective).is_some_and(|(new, old)| new < old - 1e-3 * old.abs());
+        let [growth, terms] =
+            fuse([&self.base.x, &self.base.value, &point.x, &point.value], [], |[x, f, y, g], []| {
+                ([], [(y - x) * (g - f), (y - x).abs() * (f.abs() + g.abs())])
+            });
+        self.is_not_monotone |= growth < -1e-8 * terms;
         self.earlier.truncate(WINDOW - 2);
         self.earlier.push_front(std::mem::replace(&mut self.base, point));
         self.objective = objective;
@@ -137,8 +153,18 @@ fn is_proximal_step(linear: &Linearisation<'_>, trial: &Point) -> bool {
     force_length(linear.weights, &error) < 0.5 * linear.damping * move_length(linear.weights, &step)
 }
 
-impl State for Steps {
-    fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+impl Steps {
+    /// Goes back to the start with more damping. The steps then follow the flow of `-F` for longer, which leads past
+    /// the false minima of a merit.
+    fn restart(&mut self, oracle: &Oracle<'_>, damping: f64) {
+        tracing::debug!(damping, "restart");
+        self.base.copy_from(&self.start);
+        self.objective = self.objective_at(oracle, &self.base.x);
+        self.earlier.clear();
+        (self.restarts, self.damping, self.idle, self.mark) = (self.restarts + 1, damping, 0, f64::INFINITY);
+    }
+
+    fn advance(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
         let jacobian = self.derivatives.at(oracle, &self.base)?;
         let weights = metric::weights(&jacobian, &self.base, self.objective.is_some());
         // Damping in proportion to the residual keeps quadratic convergence, even where solutions are not isolated.
@@ -163,6 +189,18 @@ impl State for Steps {
             self.damping = (10.0 * self.damping).max(0.1);
         }
         Err(Stop::Stalled("no Newton step makes progress".into()))
+    }
+}
+
+impl State for Steps {
+    fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        match (self.advance(oracle), RESTARTS.get(self.restarts)) {
+            (Err(Stop::Stalled(_)), Some(&damping)) if self.is_not_monotone => {
+                self.restart(oracle, damping);
+                Ok(())
+            }
+            (outcome, _) => outcome,
+        }
     }
 
     fn has_average(&self) -> bool {
