@@ -1,6 +1,7 @@
 //! Newton's method with Anderson's behind it, so that trying the first never loses a problem.
 
 use varineq_core::Monotonicity;
+use varineq_linalg::vector;
 
 use super::anderson::Anderson;
 use crate::{Iterate, Method, Oracle, State, Stop};
@@ -57,6 +58,7 @@ impl State for WithFallback {
         let outcome = self.state.step(oracle);
         if let Err(Stop::Stalled(_) | Stop::Domain | Stop::Diverged) = outcome
             && let Some(reserve) = self.reserve.take()
+            && !needs_extended_form(oracle)
         {
             self.state = reserve.take_over(oracle)?;
             return Ok(());
@@ -71,4 +73,12 @@ impl State for WithFallback {
     fn iterate(&self) -> Iterate<'_> {
         self.state.iterate()
     }
+}
+
+/// Whether F magnifies the rounding in x past the tolerance, so that only its extended form can be solved.
+fn needs_extended_form(oracle: &Oracle<'_>) -> bool {
+    let (problem, standings) = (oracle.problem(), oracle.standings());
+    let rounding = f64::EPSILON * vector::norm(&standings.best().x).max(1.0);
+    problem.extended_form().is_some()
+        && problem.operator().lipschitz().is_none_or(|slope| slope * rounding > standings.target())
 }
