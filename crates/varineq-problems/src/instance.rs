@@ -1,7 +1,7 @@
 use varineq_core::{Problem, ProblemError};
 
 use crate::{
-    AffineProblem, Condensed, Cournot, Feasibility, Logistic, LqGame, MatrixGame, Mdp, NonMonotone,
+    AffineProblem, Cournot, Feasibility, Logistic, LqGame, MatrixGame, Mdp, NonMonotone, PreparedGame,
     QuadraticProgram, Scenario,
 };
 
@@ -17,7 +17,7 @@ pub enum Instance {
     Mdp(Mdp),
     NonMonotone(NonMonotone),
     Feasibility(Feasibility),
-    LqGame(Box<Condensed>),
+    LqGame(Box<PreparedGame>),
     Program(QuadraticProgram),
 }
 
@@ -98,10 +98,10 @@ impl Family {
             NonMonotone::random(n, seed).map(Instance::NonMonotone)
         }),
         family("lq_game", "Linear-quadratic game", (10, "steps"), |n, seed| {
-            Ok(Instance::LqGame(Box::new(LqGame::random(n, seed)?.condense()?)))
+            Ok(Instance::LqGame(Box::new(LqGame::random(n, seed)?.prepare()?)))
         }),
         family("platoon", "Platoon of five vehicles", (20, "steps"), |n, seed| {
-            Ok(Instance::LqGame(Box::new(LqGame::platoon(5, n, seed)?.condense()?)))
+            Ok(Instance::LqGame(Box::new(LqGame::platoon(5, n, seed)?.prepare()?)))
         }),
         family("feasibility", "Convex feasibility", (20, "dimensions"), |n, seed| {
             Feasibility::random(n, n.div_ceil(2).saturating_mul(5), seed).map(Instance::Feasibility)

@@ -23,7 +23,7 @@ pub use cournot::{Cournot, Market, Scenario};
 pub use feasibility::Feasibility;
 pub use instance::{Family, Instance};
 pub use logistic::{Fit, Logistic};
-pub use lq_game::{Condensed, LqGame, Player, Trajectory, Varying};
+pub use lq_game::{Condensed, LqGame, Player, PreparedGame, Trajectory, Varying};
 pub use matrix_game::{MatrixGame, Outcome};
 pub use mdp::{Mdp, Policy};
 pub use nonmonotone::NonMonotone;

@@ -1,10 +1,10 @@
 use varineq_core::ProblemError;
-use varineq_problems::{Condensed, LqGame};
+use varineq_problems::{LqGame, PreparedGame};
 use varineq_solvers::{Report, SolveError, Solver, WarmSolver};
 
 /// A receding-horizon controller: at each measured state it solves the game again, and gives the first inputs.
 ///
-/// The condensed matrices and their factorisation are made once, and each plan starts from the last, shifted by a step.
+/// The matrices and their factorisation are made once, and each plan starts from the last, shifted by a step.
 /// Time-varying data is relative to the present, and does not shift.
 ///
 /// ```
@@ -24,7 +24,7 @@ use varineq_solvers::{Report, SolveError, Solver, WarmSolver};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub struct Controller {
-    game: Condensed,
+    game: PreparedGame,
     solver: WarmSolver,
     guess: Option<Vec<f64>>,
 }
@@ -35,14 +35,14 @@ pub struct Controller {
 pub struct Plan {
     /// Each player's input for the present step. Check the report's status before you apply them.
     pub inputs: Vec<Vec<f64>>,
-    /// The solve. Its `x` is the whole plan, which [`Condensed::trajectory`] plays out.
+    /// The solve. Its `x` is the whole plan, which [`PreparedGame::solved_trajectory`] plays out.
     pub report: Report,
 }
 
 impl Controller {
-    /// Checks and condenses the game. Its initial state gives only the number of states.
+    /// Checks and [prepares](LqGame::prepare) the game. Its initial state gives only the number of states.
     pub fn new(game: LqGame, solver: Solver) -> Result<Self, ProblemError> {
-        Ok(Self { game: game.condense()?, solver: WarmSolver::new(solver), guess: None })
+        Ok(Self { game: game.prepare()?, solver: WarmSolver::new(solver), guess: None })
     }
 
     /// Solves the game from `state`.
@@ -58,7 +58,7 @@ impl Controller {
     }
 
     /// The game at the last state.
-    pub fn game(&self) -> &Condensed {
+    pub fn game(&self) -> &PreparedGame {
         &self.game
     }
 }

@@ -134,10 +134,15 @@ fn read(instance: &Instance, report: &Report, warnings: &mut Vec<String>) -> Res
             json!({"distance": distance})
         }
         Instance::LqGame(class) => {
-            if !report.is_solved() && class.problem()?.noise() > 1e-9 {
-                warnings.push("unstable dynamics magnify rounding over this horizon; shorten it, or stabilise the dynamics by feedback".into());
+            let solved_states = report.kkt.as_ref().map_or(&[][..], |kkt| &kkt.extra_variables);
+            let is_noisy = || class.problem().is_ok_and(|problem| problem.noise() > 1e-9);
+            if !report.is_solved() && (class.outgrows_simulation() || is_noisy()) {
+                warnings.push(match report.kkt {
+                    Some(_) => "the dynamics magnify rounding over this horizon; shorten it, or stabilise the dynamics by feedback",
+                    None => "the dynamics magnify rounding over this horizon, which first-order methods cannot bear; use newton",
+                }.into());
             }
-            let play = class.trajectory(x)?;
+            let play = class.solved_trajectory(x, solved_states)?;
             let gain = report.is_solved().then(|| class.deviation_gain(x).ok()).flatten();
             json!({"deviation_gain": gain, "costs": play.costs, "inputs": play.inputs, "states": play.states})
         }

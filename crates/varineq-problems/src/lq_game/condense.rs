@@ -6,15 +6,14 @@ use varineq_core::{Affine, DenseMatrix, Matrix, Problem, ProblemError, Set, Term
 use varineq_linalg::vector;
 use varineq_prox::Polyhedral;
 
-use super::{LqGame, Varying};
+use super::{LqGame, add_block, symmetric_part};
 
 /// The most entries in any of the dense matrices of a condensed game.
 const MAX_ENTRIES: f64 = 2e8;
 
 /// A checked [`LqGame`] as an affine problem in the inputs. A new initial state changes only its offset and bounds.
 #[derive(Clone, Debug)]
-pub struct Condensed {
-    pub(super) game: LqGame,
+pub(super) struct DenseForm {
     operator: Affine,
     /// The offset is this times the initial state.
     offset_gain: DenseMatrix,
@@ -76,20 +75,8 @@ fn split_columns(values: &[f64], inputs: usize, states: usize) -> [DenseMatrix; 
     })
 }
 
-fn symmetric_part(matrix: &DenseMatrix) -> DenseMatrix {
-    DenseMatrix::from_fn(matrix.rows(), matrix.rows(), |i, j| (matrix[(i, j)] + matrix[(j, i)]) / 2.0)
-}
-
-fn add_block(target: &mut DenseMatrix, row: usize, column: usize, block: &DenseMatrix) {
-    (0..block.rows()).for_each(|i| {
-        vector::add_scaled(&mut target.row_mut(row + i)[column..][..block.columns()], 1.0, block.row(i))
-    });
-}
-
 impl LqGame {
-    /// Checks the data, and eliminates the states.
-    pub fn condense(self) -> Result<Condensed, ProblemError> {
-        self.validate()?;
+    pub(super) fn dense_form(&self) -> Result<DenseForm, ProblemError> {
         let (n, horizon) = (self.initial_state.len(), self.horizon);
         check_size("horizon", (horizon as f64 * self.inputs() as f64 + n as f64).powi(2))?;
         let size = horizon * self.inputs();
@@ -120,7 +107,7 @@ impl LqGame {
         let shared =
             Shared { rows: Arc::new(matrix_of_rows.into()), gain, lower: rows.lower, upper: rows.upper };
         let operator = Affine::new(matrix, vec![0.0; size])?;
-        Ok(Condensed { input_set: self.input_set(size), game: self, operator, offset_gain, shared })
+        Ok(DenseForm { input_set: self.input_set(), operator, offset_gain, shared })
     }
 
     /// Adds the gradient of what player `i` pays for the input at `t` and for the state after it.
@@ -134,39 +121,11 @@ impl LqGame {
             add_block(gradients, now.start, self.place(j, t).start, coupling.at(t))
         });
     }
-
-    /// The product of the players' own sets, as one box where it is one.
-    fn input_set(&self, size: usize) -> Set {
-        let set_at = |set: &Option<Varying<Set>>, t| set.as_ref().map_or(Set::Free, |set| set.at(t).clone());
-        let blocks = self
-            .players
-            .iter()
-            .flat_map(|player| (0..self.horizon).map(|t| (player.inputs(), set_at(&player.input_set, t))));
-        let product = Term::from(Set::product(blocks));
-        match product.polyhedral(size) {
-            Some(flat) if flat.matrix.rows() == 0 => Set::bounds(flat.lower, flat.upper),
-            _ => product.set,
-        }
-    }
 }
 
-impl Condensed {
-    /// The game that was condensed.
-    pub fn game(&self) -> &LqGame {
-        &self.game
-    }
-
-    /// Moves the game to another initial state.
-    pub fn set_initial_state(&mut self, state: &[f64]) -> Result<(), ProblemError> {
-        ProblemError::check_vector("initial_state", state, self.game.initial_state.len())?;
-        self.game.initial_state.copy_from_slice(state);
-        Ok(())
-    }
-
-    /// The problem at the present initial state. All such problems share their matrices, so a solver can reuse its
-    /// set-up from one to the next.
-    pub fn problem(&self) -> Result<Problem<'static>, ProblemError> {
-        let (state, shared) = (&self.game.initial_state, &self.shared);
+impl DenseForm {
+    pub(super) fn problem(&self, state: &[f64]) -> Result<Problem<'static>, ProblemError> {
+        let shared = &self.shared;
         let (mut offset, mut drift) = (vec![0.0; self.offset_gain.rows()], vec![0.0; shared.lower.len()]);
         self.offset_gain.apply(state, &mut offset);
         shared.gain.apply(state, &mut drift);

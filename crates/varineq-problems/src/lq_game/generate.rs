@@ -7,6 +7,8 @@ use crate::random::Random;
 
 /// The platoon's time step, in seconds.
 const TICK: f64 = 0.25;
+/// Memory runs out before this, which [`LqGame::prepare`] reports.
+const MAX_HORIZON: usize = 10_000_000;
 
 impl LqGame {
     /// Vehicles in a row behind a leader at constant speed, with a step of 0.25 s. Each chooses its acceleration, within
@@ -15,7 +17,8 @@ impl LqGame {
     /// For each vehicle the state holds its gap less the desired one, at least -4 m, and the speed of the vehicle ahead
     /// less its own, within 3 m/s. The initial state is random.
     pub fn platoon(vehicles: usize, horizon: usize, seed: u64) -> Result<Self, ProblemError> {
-        check::size(vehicles.max(horizon), 100)?;
+        check::size(vehicles, 100)?;
+        check::size(horizon, MAX_HORIZON)?;
         let (mut random, n) = (Random::new(seed), 2 * vehicles);
         let dynamics =
             DenseMatrix::from_fn(n, n, |i, j| f64::from(i == j) + TICK * f64::from(i % 2 == 0 && j == i + 1));
@@ -43,7 +46,7 @@ impl LqGame {
     ///
     /// The state set is a polyhedron drawn tightly around the uncontrolled path, so it is feasible and it binds.
     pub fn random(horizon: usize, seed: u64) -> Result<Self, ProblemError> {
-        check::size(horizon, 500)?;
+        check::size(horizon, MAX_HORIZON)?;
         let (random, players, n, m) = (&mut Random::new(seed), 3, 6, 2);
         let mut dynamics = random.normals(n, n, 1.0);
         for i in 0..n {

@@ -1,12 +1,18 @@
 //! The constrained open-loop linear-quadratic dynamic game.
 
+mod banded;
 mod condense;
 mod generate;
+mod layout;
+mod monotonicity;
 mod play;
+mod prepare;
+mod projection;
+mod sweeps;
 
-pub use condense::Condensed;
 pub use play::Trajectory;
-use varineq_core::{DenseMatrix, Matrix, ProblemError, Set};
+pub use prepare::{Condensed, PreparedGame};
+use varineq_core::{Affine, DenseMatrix, Matrix, Operator, ProblemError, Set, Term};
 use varineq_linalg::vector;
 
 use crate::check;
@@ -40,6 +46,14 @@ impl<T> Varying<T> {
         match self {
             Self::Constant(value) => value,
             Self::ByTime(values) => &values[t],
+        }
+    }
+
+    /// The one value, or that of each step.
+    fn values(&self) -> &[T] {
+        match self {
+            Self::Constant(value) => std::slice::from_ref(value),
+            Self::ByTime(values) => values,
         }
     }
 
@@ -128,7 +142,7 @@ impl Player {
 /// use varineq_problems::{DenseMatrix, LqGame, Player};
 ///
 /// let one = || DenseMatrix::identity(1);
-/// let game = LqGame::new(1, one(), vec![3.0], vec![Player::new(one(), one(), one()); 2]).condense()?;
+/// let game = LqGame::new(1, one(), vec![3.0], vec![Player::new(one(), one(), one()); 2]).prepare()?;
 /// assert_eq!(game.problem()?.residual(&[-1.0, -1.0])?, 0.0);
 /// assert_eq!(game.trajectory(&[-1.0, -1.0])?.states, [[3.0], [1.0]]);
 /// # Ok::<(), varineq_problems::ProblemError>(())
@@ -144,14 +158,14 @@ pub struct LqGame {
     pub initial_state: Vec<f64>,
     /// The players.
     pub players: Vec<Player>,
-    /// A polyhedral set for the states at the times 1 to T.
+    /// A set for the states at the times 1 to T.
     pub state_set: Option<Varying<Set>>,
-    /// A polyhedral set for all players' inputs of one step, in the players' order.
+    /// A set for all players' inputs of one step, in the players' order.
     pub shared_input_set: Option<Varying<Set>>,
 }
 
 impl LqGame {
-    /// A game without shared constraints. [`condense`](Self::condense) checks the data.
+    /// A game without shared constraints. [`prepare`](Self::prepare) checks the data.
     pub fn new(
         horizon: usize,
         dynamics: impl Into<Varying<DenseMatrix>>,
@@ -178,6 +192,43 @@ impl LqGame {
         let own = self.players[player].inputs();
         let first = self.horizon * self.players[..player].iter().map(Player::inputs).sum::<usize>() + t * own;
         first..first + own
+    }
+
+    /// The players, grouped by their state costs. Those of one group have the same costate.
+    fn cost_groups(&self) -> Vec<Vec<usize>> {
+        let costs =
+            |i: usize| (&self.players[i].state_cost, self.players[i].weight(self.horizon, self.horizon));
+        let mut groups: Vec<Vec<usize>> = Vec::new();
+        for i in 0..self.players.len() {
+            match groups.iter_mut().find(|group| costs(group[0]) == costs(i)) {
+                Some(group) => group.push(i),
+                None => groups.push(vec![i]),
+            }
+        }
+        groups
+    }
+
+    fn has_coupling(&self) -> bool {
+        self.players.iter().any(|player| player.couplings().next().is_some())
+    }
+
+    /// A positive lower bound on the eigenvalues of all input costs.
+    fn least_input_cost(&self) -> f64 {
+        let modulus = |cost: &DenseMatrix| {
+            Affine::new(cost.clone(), vec![0.0; cost.rows()]).ok()?.strong_monotonicity()
+        };
+        let costs = self.players.iter().flat_map(|player| player.input_cost.values());
+        costs.map(|cost| modulus(cost).unwrap_or(f64::MIN_POSITIVE)).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The product of the players' own sets.
+    fn input_set(&self) -> Set {
+        let set_at = |set: &Option<Varying<Set>>, t| set.as_ref().map_or(Set::Free, |set| set.at(t).clone());
+        let blocks = self
+            .players
+            .iter()
+            .flat_map(|player| (0..self.horizon).map(|t| (player.inputs(), set_at(&player.input_set, t))));
+        flat_product(blocks, self.horizon * self.inputs())
     }
 
     fn validate(&self) -> Result<(), ProblemError> {
@@ -225,6 +276,25 @@ impl LqGame {
                 .check(&field, horizon, |field, s| check::dense(field, s, (m, self.players[j].inputs()))),
         })
     }
+}
+
+/// The product of sets with `size` entries in all, as one box where it is one.
+fn flat_product(blocks: impl Iterator<Item = (usize, Set)>, size: usize) -> Set {
+    let product = Term::from(Set::product(blocks));
+    match product.polyhedral(size) {
+        Some(flat) if flat.matrix.rows() == 0 => Set::bounds(flat.lower, flat.upper),
+        _ => product.set,
+    }
+}
+
+fn symmetric_part(matrix: &DenseMatrix) -> DenseMatrix {
+    DenseMatrix::from_fn(matrix.rows(), matrix.rows(), |i, j| (matrix[(i, j)] + matrix[(j, i)]) / 2.0)
+}
+
+fn add_block(target: &mut DenseMatrix, row: usize, column: usize, block: &DenseMatrix) {
+    (0..block.rows()).for_each(|i| {
+        vector::add_scaled(&mut target.row_mut(row + i)[column..][..block.columns()], 1.0, block.row(i))
+    });
 }
 
 fn check_set(field: &str, set: &Set, size: usize) -> Result<(), ProblemError> {

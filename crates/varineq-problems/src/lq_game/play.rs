@@ -1,9 +1,9 @@
 //! Reading a solution as inputs, states and costs.
 
-use varineq_core::{Affine, DenseMatrix, Operator, ProblemError};
+use varineq_core::{DenseMatrix, ProblemError};
 use varineq_linalg::vector;
 
-use super::Condensed;
+use super::PreparedGame;
 
 /// What follows from the inputs of an [`LqGame`](super::LqGame).
 #[derive(Clone, Debug, PartialEq)]
@@ -23,12 +23,13 @@ fn product(matrix: &DenseMatrix, x: &[f64]) -> Vec<f64> {
     image
 }
 
-impl Condensed {
+impl PreparedGame {
     fn check_inputs(&self, x: &[f64]) -> Result<(), ProblemError> {
         ProblemError::check_vector("x", x, self.game.horizon * self.game.inputs())
     }
 
-    /// Plays the inputs `x` through the dynamics.
+    /// Plays the inputs `x` through the dynamics. Unstable dynamics magnify the rounding in `x` at every step, so read a
+    /// long plan with [`solved_trajectory`](Self::solved_trajectory).
     pub fn trajectory(&self, x: &[f64]) -> Result<Trajectory, ProblemError> {
         self.check_inputs(x)?;
         let (game, horizon) = (&self.game, self.game.horizon);
@@ -41,6 +42,26 @@ impl Condensed {
             }
             states.push(next);
         }
+        Ok(self.with_costs(x, states))
+    }
+
+    /// The trajectory with the states that Newton's method solved for, given the `extra_variables` of its report's `kkt`.
+    /// If there are none, as in a condensed game, this is [`trajectory`](Self::trajectory).
+    pub fn solved_trajectory(&self, x: &[f64], extra_variables: &[f64]) -> Result<Trajectory, ProblemError> {
+        if extra_variables.is_empty() {
+            return self.trajectory(x);
+        }
+        self.check_inputs(x)?;
+        let (start, horizon) = (&self.game.initial_state, self.game.horizon);
+        let solved = extra_variables.get(..horizon * start.len()).unwrap_or(extra_variables);
+        ProblemError::check_vector("extra_variables", solved, horizon * start.len())?;
+        let states = [&start[..]].into_iter().chain(solved.chunks(start.len()));
+        Ok(self.with_costs(x, states.map(<[f64]>::to_vec).collect()))
+    }
+
+    fn with_costs(&self, x: &[f64], states: Vec<Vec<f64>>) -> Trajectory {
+        let (game, horizon) = (&self.game, self.game.horizon);
+        let input = |i: usize, t: usize| &x[game.place(i, t)];
         let form =
             |left: &[f64], matrix: &DenseMatrix, right: &[f64]| vector::dot(left, &product(matrix, right));
         let cost = |(i, player): (usize, &super::Player)| {
@@ -56,13 +77,18 @@ impl Condensed {
         let costs = game.players.iter().enumerate().map(cost).collect();
         let inputs =
             (0..game.players.len()).map(|i| (0..horizon).map(|t| input(i, t).to_vec()).collect()).collect();
-        Ok(Trajectory { inputs, states, costs })
+        Trajectory { inputs, states, costs }
     }
 
     /// A bound on what any one player can save by changing their inputs alone, at feasible inputs `x`. It is 0 at the
     /// equilibrium, and costs one projection.
+    ///
+    /// It fails for a game that keeps its states if they grow so much that the inputs alone do not settle them.
     pub fn deviation_gain(&self, x: &[f64]) -> Result<f64, ProblemError> {
         self.check_inputs(x)?;
+        if self.outgrows_simulation() {
+            return Err(ProblemError::invalid("dynamics", "magnify rounding too much to bound the gain"));
+        }
         let problem = self.problem()?;
         let [mut value, mut shifted, mut image] = [(); 3].map(|()| vec![0.0; x.len()]);
         problem.operator().evaluate(x, &mut value)?;
@@ -71,16 +97,7 @@ impl Condensed {
         // With r = x - image, -F = normal - r. A feasible move d saves at most -normal.r + |r||d| - modulus |d|²/2.
         vector::add_scaled(&mut shifted, -1.0, &image);
         vector::combine(&mut value, 1.0, x, -1.0, &image);
-        let costs = self
-            .game
-            .players
-            .iter()
-            .flat_map(|player| (0..self.game.horizon).map(|t| player.input_cost.at(t)));
-        let modulus = |cost: &DenseMatrix| {
-            Affine::new(cost.clone(), vec![0.0; cost.rows()]).ok()?.strong_monotonicity()
-        };
-        let least =
-            costs.map(|cost| modulus(cost).unwrap_or(f64::MIN_POSITIVE)).fold(f64::INFINITY, f64::min);
+        let least = self.game.least_input_cost();
         Ok((-vector::dot(&shifted, &value)).max(0.0) + vector::dot(&value, &value) / (2.0 * least))
     }
 

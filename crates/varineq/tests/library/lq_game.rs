@@ -1,6 +1,6 @@
 use varineq::linalg::vector;
 use varineq::problems::{Condensed, LqGame, Player, Varying};
-use varineq::{Controller, DenseMatrix, Matrix, Set, Solver};
+use varineq::{Controller, DenseMatrix, Matrix, Monotonicity, Set, Solver, Status};
 
 use crate::solve;
 
@@ -126,10 +126,133 @@ fn the_controller_plans_what_a_cold_solve_would_and_settles_the_platoon() {
 }
 
 #[test]
-fn unstable_dynamics_over_a_long_horizon_are_not_called_solved() {
+fn condensed_unstable_dynamics_over_a_long_horizon_are_not_called_solved() {
     let (one, doubling) = (|| DenseMatrix::identity(1), DenseMatrix::from_rows(&[[2.0]]).unwrap());
     let game =
         LqGame::new(17, doubling, vec![1.0], vec![Player::new(one(), one(), one()); 2]).condense().unwrap();
     let report = Solver::default().solve(&game.problem().unwrap(), &[0.0; 34]).unwrap();
     assert!(!report.is_solved() && report.warnings[0].contains("above the tolerance"));
+}
+
+/// The busy game with each kind of set, and with players who share their state costs or do not.
+fn variants() -> Vec<LqGame> {
+    let changes: [fn(&mut LqGame); 7] = [
+        |_| {},
+        |game| (game.state_set, game.shared_input_set) = (None, None),
+        |game| game.state_set = LqGame::random(4, 5).unwrap().state_set,
+        |game| game.players[1].input_set = Some(Set::ball(0.3).into()),
+        |game| game.players[0].input_set = Some(Set::L1Ball { radius: 0.4 }.into()),
+        |game| game.players[2].input_set = Some(Set::Simplex { total: 0.1 }.into()),
+        |game| {
+            game.players[2].state_cost = game.players[1].state_cost.clone();
+            game.players[2].terminal_cost = game.players[1].terminal_cost.clone();
+        },
+    ];
+    let changed = |change: fn(&mut LqGame)| {
+        let mut game = busy_game();
+        change(&mut game);
+        game
+    };
+    changes.map(changed).to_vec()
+}
+
+#[test]
+fn both_forms_have_the_same_operator_projection_and_solution() {
+    for (k, game) in variants().into_iter().enumerate() {
+        let forms = [game.clone().condense().unwrap(), game.keep_states().unwrap()];
+        let [dense, banded] = forms.each_ref().map(|form| form.problem().unwrap());
+        let x: Vec<f64> = (0..24).map(|k| f64::from(k).sin()).collect();
+        assert!((dense.residual(&x).unwrap() - banded.residual(&x).unwrap()).abs() < 1e-7, "{k}");
+        let ratio = banded.operator().lipschitz().unwrap() / dense.operator().lipschitz().unwrap();
+        assert!((1.0..1.1).contains(&ratio), "{k}: {ratio}");
+        let (expected, report) = (solve(&dense).x, solve(&banded));
+        assert!(vector::distance(&expected, &report.x) < 1e-6, "{k}");
+        let play = forms[1].solved_trajectory(&report.x, &report.kkt.unwrap().extra_variables).unwrap();
+        assert!(vector::distance(&play.costs, &forms[0].trajectory(&expected).unwrap().costs) < 1e-5, "{k}");
+        assert!(forms[1].deviation_gain(&report.x).unwrap() < 1e-5, "{k}");
+    }
+}
+
+#[test]
+fn both_forms_agree_on_monotonicity() {
+    let mut verdicts = Vec::new();
+    for (horizon, coupling) in
+        [1, 2, 3, 5, 8, 13, 40].into_iter().flat_map(|t| [(t, 0.0), (t, 1.9), (t, 3.0)])
+    {
+        let mut game = LqGame::platoon(3, horizon, 0).unwrap();
+        game.players[0].coupling =
+            vec![None, Some(DenseMatrix::from_rows(&[[coupling]]).unwrap().into()), None];
+        let [dense, banded] = [game.clone().condense(), game.keep_states()]
+            .map(|form| form.unwrap().problem().unwrap().operator().monotonicity());
+        assert_eq!(dense, banded, "{horizon} {coupling}");
+        verdicts.push(dense);
+    }
+    assert!(verdicts.contains(&Monotonicity::Strong) && verdicts.contains(&Monotonicity::NotMonotone));
+}
+
+/// Two equal players and a state that doubles.
+fn doubling_game(horizon: usize) -> LqGame {
+    let (one, doubling) = (|| DenseMatrix::identity(1), DenseMatrix::from_rows(&[[2.0]]).unwrap());
+    LqGame::new(horizon, doubling, vec![1.0], vec![Player::new(one(), one(), one()); 2])
+}
+
+/// Each player's input per unit of state far from the end, by the Riccati equation.
+fn doubling_gain() -> f64 {
+    let price = (0..100).fold(1.0, |price, _| 1.0 + 4.0 * price / (1.0 + 2.0 * price));
+    -2.0 * price / (1.0 + 2.0 * price)
+}
+
+#[test]
+fn an_unstable_plant_is_solved_over_a_long_horizon() {
+    let game = doubling_game(2000).prepare().unwrap();
+    let report = solve(&game.problem().unwrap());
+    assert!((report.x[0] - doubling_gain()).abs() < 1e-10);
+    let play = game.solved_trajectory(&report.x, &report.kkt.unwrap().extra_variables).unwrap();
+    assert!(play.states[2000][0].abs() < 1e-10 && play.costs[0] < 2.0);
+    assert!(game.deviation_gain(&report.x).is_err());
+}
+
+#[test]
+fn the_controller_replans_over_a_long_horizon() {
+    let mut controller = Controller::new(doubling_game(500), Solver::default()).unwrap();
+    for state in [1.0, -3.0, 0.0, 0.5] {
+        let plan = controller.plan(&[state]).unwrap();
+        assert!(
+            plan.report.is_solved() && (plan.inputs[1][0] - doubling_gain() * state).abs() < 1e-9,
+            "{state}"
+        );
+    }
+}
+
+#[test]
+fn only_short_games_with_little_growth_are_condensed() {
+    let is_condensed = |game: LqGame| game.prepare().unwrap().is_condensed();
+    assert!(is_condensed(LqGame::platoon(10, 30, 1).unwrap()) && is_condensed(doubling_game(4)));
+    assert!(!is_condensed(LqGame::platoon(5, 400, 1).unwrap()) && !is_condensed(doubling_game(17)));
+    for horizon in [1 << 40, usize::MAX] {
+        assert!(doubling_game(horizon).prepare().unwrap_err().to_string().starts_with("horizon"));
+    }
+}
+
+#[test]
+fn shared_sets_may_be_balls_and_may_be_out_of_reach() {
+    let mut game = doubling_game(30);
+    game.state_set = Some(Set::ball(0.1).into());
+    game.shared_input_set = Some(Set::ball(2.0).into());
+    let x = solve(&game.clone().prepare().unwrap().problem().unwrap()).x;
+    assert!((x[0] + 0.95).abs() < 1e-6);
+    game.state_set = Some(Set::bounds(-0.1, 0.1).into());
+    game.shared_input_set = Some(Set::bounds(-0.5, 0.5).into());
+    let report = Solver::default().solve(&game.prepare().unwrap().problem().unwrap(), &[0.0; 60]).unwrap();
+    assert_eq!(report.status, Status::Infeasible);
+}
+
+#[test]
+fn players_who_each_mind_a_part_of_the_state_get_the_same_plan_in_both_forms() {
+    let game = LqGame::platoon(4, 25, 3).unwrap();
+    let [dense, banded] =
+        [game.clone().condense(), game.keep_states()].map(|form| solve(&form.unwrap().problem().unwrap()));
+    assert!(vector::distance(&dense.x, &banded.x) < 1e-8);
+    // Beside the 8 states, each follower needs only the costates of its own gap and speed.
+    assert_eq!(banded.kkt.unwrap().extra_variables.len(), 25 * (8 + 3 * 2));
 }

@@ -72,9 +72,9 @@ pub(super) fn read(root: &Field<'_>, setup: &mut Duration) -> Result<Instance> {
         }
         _ => {
             let (game, began) = (lq_game(&object)?, Instant::now());
-            let condensed = game.condense()?;
+            let prepared = game.prepare()?;
             *setup = began.elapsed();
-            Instance::LqGame(Box::new(condensed))
+            Instance::LqGame(Box::new(prepared))
         }
     })
 }

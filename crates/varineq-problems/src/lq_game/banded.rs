@@ -1,0 +1,115 @@
+//! The game with its states as unknowns, which is sparse and as well conditioned as the controlled system.
+
+use std::sync::Arc;
+
+use varineq_core::{Affine, DenseMatrix, Matrix, Penalty, Problem, ProblemError, Set, Term};
+use varineq_linalg::{memory, vector};
+
+use super::layout::Layout;
+use super::projection::Projection;
+use super::sweeps::{Sweeps, SweptOperator};
+use super::{LqGame, Varying};
+
+/// What the form and a solver's copies of it take, beside the factors.
+const BYTES_PER_UNKNOWN: f64 = 600.0;
+const BYTES_PER_ENTRY: f64 = 100.0;
+
+#[derive(Clone, Debug)]
+pub(super) struct BandedForm {
+    sweeps: Arc<Sweeps>,
+    input_set: Set,
+    operator: Affine,
+    /// The equations of the states and the copies. Only those of the first step have a right-hand side.
+    equations: Arc<Matrix>,
+    /// The product of the sets of the inputs, the states and the copies.
+    sets: Set,
+}
+
+impl BandedForm {
+    pub(super) fn new(game: &LqGame) -> Result<Self, ProblemError> {
+        game.check_conic()?;
+        memory::reserve(game.banded_bytes()).map_err(|error| ProblemError::invalid("horizon", error))?;
+        let sweeps = Arc::new(Sweeps::new(game));
+        let (layout, input_set) = (Layout::of(&sweeps.game), game.input_set());
+        let matrix = layout.operator(&sweeps.groups)?;
+        let offset = vec![0.0; matrix.rows()];
+        let (equations, sets) = (Arc::new(layout.equations()?), layout.sets(input_set.clone()));
+        Ok(Self { operator: Affine::new(matrix, offset)?, equations, sets, input_set, sweeps })
+    }
+
+    pub(super) fn problem(&self, state: &[f64]) -> Result<Problem<'static>, ProblemError> {
+        let game = &self.sweeps.game;
+        let (inputs, constrained) = (game.horizon * game.inputs(), self.equations.columns());
+        let mut rhs = vec![0.0; self.equations.rows()];
+        game.dynamics.at(0).apply(state, &mut rhs[..state.len()]);
+        if !vector::all_finite(&rhs) {
+            return Err(ProblemError::invalid("dynamics", "the states overflow within the horizon"));
+        }
+        let length = vector::norm(&rhs);
+        let equations = Set::Affine { matrix: self.equations.clone(), rhs: rhs.into() };
+        let plays = Set::intersection([equations, self.sets.clone()]);
+        let term: Term = match game.has_shared_sets() {
+            true => Penalty::from_prox(Projection::new(plays.clone(), inputs, constrained, length)).into(),
+            false => self.input_set.clone().into(),
+        };
+        let problem = Problem::new(inputs, SweptOperator::new(self.sweeps.clone(), state), term)?;
+        if game.set_without_conic_form().is_some() {
+            return Ok(problem);
+        }
+        let size = self.operator.offset().len();
+        let blocks = [(constrained, plays), (size - constrained, Set::Free)];
+        let set = Set::product(blocks.into_iter().filter(|&(size, _)| size > 0));
+        problem.with_extended_form(Problem::new(size, self.operator.clone(), set)?)
+    }
+}
+
+impl LqGame {
+    fn has_shared_sets(&self) -> bool {
+        self.state_set.is_some() || self.shared_input_set.is_some()
+    }
+
+    /// Every set, with its field and its size.
+    fn sets(&self) -> impl Iterator<Item = (String, &Varying<Set>, usize)> {
+        let shared = [
+            ("state_set".into(), &self.state_set, self.initial_state.len()),
+            ("shared_input_set".into(), &self.shared_input_set, self.inputs()),
+        ];
+        let players = self.players.iter().enumerate();
+        let own = players
+            .map(|(i, player)| (format!("players[{i}].input_set"), &player.input_set, player.inputs()));
+        shared.into_iter().chain(own).filter_map(|(field, set, size)| Some((field, set.as_ref()?, size)))
+    }
+
+    fn set_without_conic_form(&self) -> Option<String> {
+        let lacks_it = |set: &Set, size| Term::from(set.clone()).conic(size).is_none();
+        let found = self.sets().find(|(_, sets, size)| sets.values().iter().any(|set| lacks_it(set, *size)));
+        found.map(|(field, ..)| field)
+    }
+
+    /// Shared sets tie all sets into one projection, which the KKT engine must be able to take.
+    pub(super) fn check_conic(&self) -> Result<(), ProblemError> {
+        match self.set_without_conic_form().filter(|_| self.has_shared_sets()) {
+            Some(field) => Err(ProblemError::invalid(
+                field,
+                "must not be the PSD cone or a custom set in a game with shared constraints that keeps its states",
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// An estimate from the first step.
+    fn banded_bytes(&self) -> f64 {
+        let nonzeros = |matrix: &DenseMatrix| matrix.values().iter().filter(|&&value| value != 0.0).count();
+        let (groups, n, m) = (self.cost_groups(), self.initial_state.len(), self.inputs());
+        let of_group = |group: &Vec<usize>| {
+            nonzeros(self.dynamics.at(0)) + 2 * nonzeros(self.players[group[0]].state_cost.at(0))
+        };
+        let of_sets = self.sets().filter_map(|(_, set, size)| Term::from(set.at(0).clone()).conic(size));
+        let entries = groups.iter().map(of_group).sum::<usize>()
+            + self.players.iter().map(|player| 2 * nonzeros(player.input_matrix.at(0))).sum::<usize>()
+            + of_sets.map(|conic| conic.polyhedron.matrix.nonzeros()).sum::<usize>()
+            + m * m;
+        let unknowns = 2 * m + (groups.len() + 1) * n;
+        self.horizon as f64 * (BYTES_PER_UNKNOWN * unknowns as f64 + BYTES_PER_ENTRY * entries as f64)
+    }
+}
