@@ -1,5 +1,6 @@
 //! The benchmark suites. Every comparison is a ratio of times or counts from one run.
 
+mod horizons;
 mod kernels;
 mod measure;
 mod methods;
@@ -35,6 +36,8 @@ enum Suite {
     Kernels,
     /// Cold and warm replanning of dynamic games
     Replan,
+    /// Dynamic games over growing horizons, condensed and with their states
+    Horizons,
     /// Time and memory up to ten million unknowns, on one thread and on two
     Scale(scale::Options),
     /// Races against NumPy, LIBLINEAR, HiGHS, DAQP, scikit-learn and SciPy
@@ -50,6 +53,7 @@ fn main() -> ExitCode {
             Some(Suite::Projections) => projections::run(),
             Some(Suite::Kernels) => kernels::run(),
             Some(Suite::Replan) => replan::run(),
+            Some(Suite::Horizons) => horizons::run(),
             Some(Suite::Peers(options)) => peers::run(&options),
             _ => paper::run(&paper),
         }),
