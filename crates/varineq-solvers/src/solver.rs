@@ -15,7 +15,7 @@ use crate::{Method, Progress, Report, Run, SolveError};
 #[derive(Clone, Debug)]
 pub struct Solver {
     method: Arc<dyn Method>,
-    settings: Settings,
+    pub(crate) settings: Settings,
 }
 
 impl Default for Solver {
