@@ -133,32 +133,26 @@ fn gains() -> Outcome {
     Ok(())
 }
 
+type Solve<'a> = &'a mut dyn FnMut(&Problem<'_>, &[f64]) -> Outcome;
+
 /// The time of `auto` beside the two methods that it chooses from.
 fn choices() -> Outcome {
     let mut table = Table::new(["class", "anderson", "newton", "auto", "auto ran", "auto over the better"]);
-    let mut race =
-        |name: &str, problem_at: &dyn Fn(&mut dyn FnMut(&Problem<'_>, &[f64]) -> Outcome) -> Outcome| {
-            let (mut seconds, mut ran) = ([f64::INFINITY; 3], String::new());
-            for _ in 0..REPEATS {
-                for (method, least) in ["anderson", "newton", "auto"].into_iter().zip(&mut seconds) {
-                    problem_at(&mut |problem, start| {
-                        let report = measure::solve(&solver(method, GAIN_LIMIT)?, problem, start)?;
-                        (*least, ran) = (least.min(report.elapsed.as_secs_f64()), report.method);
-                        Ok(())
-                    })?;
-                }
+    let mut race = |name: &str, problem_at: &dyn Fn(Solve<'_>) -> Outcome| {
+        let (mut seconds, mut ran) = ([f64::INFINITY; 3], String::new());
+        for _ in 0..REPEATS {
+            for (method, least) in ["anderson", "newton", "auto"].into_iter().zip(&mut seconds) {
+                problem_at(&mut |problem, start| {
+                    let report = measure::solve(&solver(method, GAIN_LIMIT)?, problem, start)?;
+                    (*least, ran) = (least.min(report.elapsed.as_secs_f64()), report.method);
+                    Ok(())
+                })?;
             }
-            let [anderson, newton, auto] = seconds.map(duration);
-            table.push([
-                name,
-                &anderson,
-                &newton,
-                &auto,
-                &ran,
-                &times(seconds[2] / seconds[0].min(seconds[1])),
-            ]);
-            Outcome::Ok(())
-        };
+        }
+        let [anderson, newton, auto] = seconds.map(duration);
+        table.push([name, &anderson, &newton, &auto, &ran, &times(seconds[2] / seconds[0].min(seconds[1]))]);
+        Outcome::Ok(())
+    };
     for family in Family::ALL {
         // Each solve gets a new instance, which has not yet worked out anything about itself.
         race(family.name, &|solve| {

@@ -121,11 +121,45 @@ impl Separable {
 
     /// `x - prox(x - step f)` for entry `i`, in a form where a large x does not swallow a small f.
     #[inline]
-    pub fn gap(&self, i: usize, x: f64, f: f64, step: f64) -> f64 {
+    fn gap(&self, i: usize, x: f64, f: f64, step: f64) -> f64 {
         let [lower, upper, l1, curvature, cap] = self.at(i);
         let pushed = clamp(x, step * (f - l1), step * (f + l1));
         let pull = clamp(curvature / (1.0 + step * curvature) * (x - pushed), -cap, cap);
         clamp(pushed + step * pull, x - upper, x - lower)
+    }
+
+    /// Writes `x - prox(x - steps f)` and the derivative of the prox, entry by entry. Wrong lengths give NaN.
+    pub fn linearise(&self, x: &[f64], f: &[f64], steps: &[f64], gaps: &mut [f64], slopes: &mut [f64]) {
+        match (&self.lower, &self.upper, &self.l1) {
+            _ if [x.len(), f.len(), steps.len(), gaps.len(), slopes.len()] != [self.dimension; 5] => {
+                gaps.fill(f64::NAN)
+            }
+            (&Values::Same(lower), &Values::Same(upper), &Values::Same(l1)) if !self.is_curved() => {
+                fuse([x, f, steps], [gaps, slopes], move |[x, f, step], _| {
+                    let pushed = clamp(x, step * (f - l1), step * (f + l1));
+                    let is_stuck =
+                        ((pushed == x) & (l1 > 0.0)) | (pushed <= x - upper) | (pushed >= x - lower);
+                    ([clamp(pushed, x - upper, x - lower), if is_stuck { 0.0 } else { 1.0 }], [])
+                });
+            }
+            _ => (0..self.dimension).for_each(|i| {
+                (gaps[i], slopes[i]) =
+                    (self.gap(i, x[i], f[i], steps[i]), self.entry(i, x[i] - steps[i] * f[i], steps[i]).1);
+            }),
+        }
+    }
+
+    /// Writes the nearest point within the bounds over `x`.
+    pub fn clamp(&self, x: &mut [f64]) {
+        match (&self.lower, &self.upper) {
+            (&Values::Same(lower), &Values::Same(upper)) => {
+                _ = fuse([], [x], move |[], [x]| ([clamp(x, lower, upper)], []))
+            }
+            (lower, upper) => x
+                .iter_mut()
+                .zip(0..self.dimension)
+                .for_each(|(x, i)| *x = clamp(*x, lower.at(i), upper.at(i))),
+        }
     }
 
     /// The prox with a positive step of its own for each entry. Slices of the wrong length give NaN.

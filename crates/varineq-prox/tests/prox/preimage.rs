@@ -136,7 +136,7 @@ fn the_conic_form_has_the_rows_of_the_map() {
     let json = r#"{"type": "preimage", "matrix": [[2, 0], [0, 1]], "offset": [4, 0], "set": {"type": "ball", "radius": 6}}"#;
     let ellipse: Set = serde_json::from_str(json).unwrap();
     let conic = Term::from(Set::product([(1, Set::Free), (2, ellipse)])).conic(3).unwrap();
-    assert_eq!(conic.polyhedron.matrix.entries().collect::<Vec<_>>(), [(0, 1, 1.0), (1, 2, 0.5)]);
+    assert_eq!(conic.polyhedron.matrix.entries().collect::<Vec<_>>(), [(1, 1, 1.0), (2, 2, 0.5)]);
     let cone = &conic.cones[0];
     assert_eq!((cone.rows.clone(), &cone.vertex[..]), (0..3, &[-3.0, -2.0, 0.0][..]));
 }

@@ -85,7 +85,8 @@ impl Steps {
         target: &[f64],
     ) -> Result<Option<(Point, Option<f64>, f64)>, Stop> {
         let merit = |point: &Point| self.subproblem.merit(point, linear.weights);
-        let worst_merit = self.earlier.iter().map(merit).fold(merit(&self.base), f64::max);
+        let beats_a_recent_point =
+            |needed: f64| [&self.base].into_iter().chain(&self.earlier).any(|point| needed < merit(point));
         let mut trial = Point { x: target.to_vec(), value: vec![0.0; target.len()] };
         for length in LENGTHS {
             if length < 1.0 {
@@ -101,7 +102,7 @@ impl Steps {
                 // Near the solution, the objective no longer resolves progress.
                 Some((new, old)) if (new - old).abs() > 1e-12 * old.abs() => new < old,
                 _ => {
-                    merit(&trial) < (1.0 - 0.01 * length) * worst_merit
+                    beats_a_recent_point(merit(&trial) / (1.0 - 0.01 * length))
                         || (length == 1.0 && is_proximal_step(linear, &trial))
                 }
             };
@@ -112,13 +113,7 @@ impl Steps {
         Ok(None)
     }
 
-    fn keep(
-        &mut self,
-        oracle: &mut Oracle<'_>,
-        point: Point,
-        objective: Option<f64>,
-        error: &[f64],
-    ) -> Result<(), Stop> {
+    fn keep(&mut self, oracle: &mut Oracle<'_>, point: Point, objective: Option<f64>) -> Result<(), Stop> {
         let has_descended =
             objective.zip(self.objective).is_some_and(|(new, old)| new < old - 1e-3 * old.abs());
         let [growth, terms] =
@@ -129,7 +124,6 @@ impl Steps {
         self.earlier.truncate(WINDOW - 2);
         self.earlier.push_front(std::mem::replace(&mut self.base, point));
         self.objective = objective;
-        self.subproblem.check(oracle, &self.base, error)?;
         let shortfall = oracle.standings().shortfall();
         // The shortfall rises only when one kind of error gives way to another.
         if has_descended || !(self.mark / 2.0..=self.mark).contains(&shortfall) {
@@ -182,9 +176,9 @@ impl Steps {
                 } else {
                     self.damping / length
                 };
-                let error = linear.error_at(&point);
+                self.subproblem.check(oracle, &point, &linear)?;
                 self.length = length;
-                return self.keep(oracle, point, objective, &error);
+                return self.keep(oracle, point, objective);
             }
             self.damping = (10.0 * self.damping).max(0.1);
         }

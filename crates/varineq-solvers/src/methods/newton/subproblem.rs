@@ -4,11 +4,11 @@ use std::ops::ControlFlow;
 
 use varineq_core::{Jacobian, Matrix, Monotonicity};
 use varineq_kkt::{Options, Outcome, Ripeness};
-use varineq_linalg::vector;
+use varineq_linalg::{fuse, vector};
 use varineq_prox::{Conic, Separable};
 
 use super::linearisation::Linearisation;
-use super::metric::force_length;
+use super::metric::{force_length, move_length};
 use super::rounds::Rounds;
 use crate::oracle::KktPoint;
 use crate::{Kkt, Oracle, Point, Stop};
@@ -79,8 +79,10 @@ impl Subproblem {
     /// How far a point is from a solution, in the metric of the weights.
     pub(super) fn merit(&self, Point { x, value }: &Point, weights: &[f64]) -> f64 {
         if let Geometry::Separable(separable) = &self.geometry {
-            let gap = |i: usize| separable.gap(i, x[i], value[i], 1.0 / weights[i]) * weights[i].sqrt();
-            return vector::length(|scale| (0..x.len()).map(|i| (scale * gap(i)).powi(2)).sum());
+            let [mut steps, mut gaps, mut slopes] = [(); 3].map(|()| vec![0.0; x.len()]);
+            fuse([weights], [&mut steps], |[weight], _| ([1.0 / weight], []));
+            separable.linearise(x, value, &steps, &mut gaps, &mut slopes);
+            return move_length(weights, &gaps);
         }
         let mut imbalance = value.clone();
         self.subgradient.iter().for_each(|subgradient| vector::add_scaled(&mut imbalance, 1.0, subgradient));
@@ -98,19 +100,22 @@ impl Subproblem {
 
     /// Undoes the rounding by which a mixture of feasible points can pass a bound.
     pub(super) fn round_into_bounds(&self, x: &mut [f64]) {
+        if let Geometry::Separable(separable) = &self.geometry {
+            return separable.clamp(x);
+        }
         let bounds = self.geometry.bounds(x.len());
         x.iter_mut().zip(bounds).for_each(|(x, (lower, upper))| *x = x.max(lower).min(upper));
     }
 
-    /// Shows a point to the verdict, given the error of the linearisation there.
+    /// Shows a point to the verdict, given the linearisation that led there.
     pub(super) fn check(
         &mut self,
         oracle: &mut Oracle<'_>,
-        Point { x, value }: &Point,
-        error: &[f64],
+        kept @ Point { x, value }: &Point,
+        linear: &Linearisation<'_>,
     ) -> Result<(), Stop> {
         if let Geometry::Conic(conic) = &self.geometry
-            && let Some(point) = oracle.engine().measure(x, Some(error))
+            && let Some(point) = oracle.engine().measure(x, Some(&linear.error_at(kept)))
         {
             let (kkt, has_cheap_prox) =
                 (Kkt::new(point, x.len()..x.len(), conic.own_rows), self.has_cheap_prox);

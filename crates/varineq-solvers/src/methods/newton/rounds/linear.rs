@@ -10,11 +10,11 @@ pub(super) struct LinearSolver {
 
 impl LinearSolver {
     /// Solves `(J + diag(added)) d = rhs` in place. Where `added` is infinite, `rhs` already holds d. The rows and
-    /// columns are scaled by `units` first.
+    /// columns of a matrix are scaled by the roots of `steps` first.
     pub(super) fn solve(
         &mut self,
         jacobian: &Jacobian,
-        units: &[f64],
+        steps: &[f64],
         added: &[f64],
         rhs: &mut [f64],
     ) -> bool {
@@ -26,7 +26,12 @@ impl LinearSolver {
             ([if added.is_finite() { rhs - pull } else { 0.0 }], [])
         });
         let solved = match jacobian {
-            Jacobian::Matrix(Matrix::Dense(matrix)) => self.solve_dense(matrix, units, added, &mut free),
+            Jacobian::Matrix(Matrix::Dense(matrix)) => self.solve_dense(
+                matrix,
+                &steps.iter().map(|step| step.sqrt()).collect::<Vec<_>>(),
+                added,
+                &mut free,
+            ),
             Jacobian::LowRank { diagonal, left, right } => {
                 self.solve_low_rank(diagonal, [left, right], added, &mut free)
             }

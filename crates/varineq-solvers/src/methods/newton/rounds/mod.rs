@@ -35,11 +35,11 @@ pub(super) struct Rounds<'a> {
 impl<'a> Rounds<'a> {
     pub(super) fn new(separable: &'a Separable, linear: &Linearisation<'a>) -> Self {
         let &Linearisation { base, jacobian, weights, damping } = linear;
-        let diagonal = metric::diagonal(jacobian, base.x.len());
         let hessian = match jacobian {
             Jacobian::Matrix(matrix @ Matrix::Dense(dense)) if matrix.is_symmetric() => Some(dense),
             _ => None,
         };
+        let diagonal = hessian.map_or_else(Vec::new, |_| metric::diagonal(jacobian, base.x.len()));
         let hessian = hessian.filter(|_| !separable.is_free() && diagonal.iter().all(|&entry| entry >= 0.0));
         let shifts: Vec<f64> = weights.iter().map(|weight| damping * weight).collect();
         let slopes = if hessian.is_some() { &diagonal } else { weights };
@@ -49,7 +49,6 @@ impl<'a> Rounds<'a> {
 
     /// A feasible approximate solution, if one is found with at most the share `usable` of the first residual.
     pub(super) fn solve(&self, oracle: &mut Oracle<'_>, usable: f64) -> Result<Option<Vec<f64>>, Stop> {
-        let units: Vec<f64> = self.steps.iter().map(|step| step.sqrt()).collect();
         let (mut best, mut solver) = (self.base.x.clone(), LinearSolver::default());
         let mut u = self.base.clone();
         let [mut direction, mut added] = [(); 2].map(|()| vec![0.0; u.x.len()]);
@@ -62,16 +61,17 @@ impl<'a> Rounds<'a> {
             let residual = self.linearise(&u, &mut direction, &mut added);
             if round > 0 && (residual < least || self.hessian.is_some()) {
                 least = residual;
-                best.iter_mut().enumerate().for_each(|(i, x)| *x = self.separable.entry(i, u.x[i], 0.0).0);
+                best.copy_from_slice(&u.x);
             }
             if least <= ACCURACY * first
                 || round == MAX_ROUNDS
-                || !solver.solve(self.jacobian, &units, &added, &mut direction)
+                || !solver.solve(self.jacobian, &self.steps, &added, &mut direction)
             {
                 break;
             }
             u = self.search(u, &direction);
         }
+        self.separable.clamp(&mut best);
         let has_descended = self.hessian.is_some() && least.is_finite();
         Ok(((has_descended || least <= usable * first) && vector::all_finite(&best)).then_some(best))
     }
@@ -80,16 +80,12 @@ impl<'a> Rounds<'a> {
     ///
     /// Where the prox is flat, `added` is infinite and `rhs` holds d itself.
     fn linearise(&self, u: &Point, rhs: &mut [f64], added: &mut [f64]) -> f64 {
-        let mut square = 0.0;
-        for (i, &step) in self.steps.iter().enumerate() {
-            let slope = self.separable.entry(i, u.x[i] - step * u.value[i], step).1;
-            let gap = -self.separable.gap(i, u.x[i], u.value[i], step);
-            square += gap * gap / step;
-            (rhs[i], added[i]) = match slope {
-                0.0 => (gap, f64::INFINITY),
-                _ => (gap / (slope * step), self.shifts[i] + (1.0 - slope) / (slope * step)),
-            };
-        }
+        self.separable.linearise(&u.x, &u.value, &self.steps, rhs, added);
+        let [square] = fuse([&self.steps, &self.shifts], [rhs, added], |[step, shift], [gap, slope]| {
+            let stiffness = 1.0 / (slope * step);
+            let force = if slope == 0.0 { -gap } else { -gap * stiffness };
+            ([force, shift + (1.0 - slope) * stiffness], [gap * gap / step])
+        });
         square.sqrt()
     }
 
@@ -100,12 +96,15 @@ impl<'a> Rounds<'a> {
         to
     }
 
-    fn search(&self, u: Point, direction: &[f64]) -> Point {
+    fn search(&self, mut u: Point, direction: &[f64]) -> Point {
         let mut change = vec![0.0; direction.len()];
         self.jacobian.apply(direction, &mut change);
         fuse([&self.shifts, direction], [&mut change], |[shift, d], [sum]| ([sum + shift * d], []));
         if self.hessian.is_none() {
-            return self.moved(&u, 1.0, direction, &change);
+            fuse([direction, &change], [&mut u.x, &mut u.value], |[d, change], [x, f]| {
+                ([x + d, f + change], [])
+            });
+            return u;
         }
         for halvings in 0..30 {
             let mut candidate = self.moved(&u, 0.5f64.powi(halvings), direction, &change);
