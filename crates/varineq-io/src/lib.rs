@@ -7,7 +7,8 @@ mod limits;
 mod text;
 
 pub use error::{Error, ErrorKind, Place, Result};
-pub use files::problem::{ProblemFile, problem_json, read_problem};
+pub use files::json::Data;
+pub use files::problem::{ProblemFile, problem_from_data, problem_json, read_problem, term_from_data};
 pub use files::result::{Solution, read_start};
 pub use formats::array::{read_matrix, read_vector};
 pub use formats::labelled::read_labelled;

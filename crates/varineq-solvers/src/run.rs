@@ -1,6 +1,7 @@
 //! The driver: when to check the residual, when to give up, and what to report.
 
 use std::borrow::Cow;
+use std::ops::ControlFlow;
 use std::time::Duration;
 
 use varineq_core::{Monotonicity, Problem};
@@ -120,6 +121,14 @@ impl<'a> Run<'a> {
     pub fn finish(mut self) -> Report {
         while self.step().is_none() {}
         self.stop()
+    }
+
+    /// Shows the observer the start-up and each step, until the run ends or it says `Break`.
+    pub(crate) fn observed(mut self, mut observer: impl FnMut(&Progress<'_>) -> ControlFlow<()>) -> Self {
+        while observer(&self.progress()).is_continue() && self.status().is_none() {
+            self.step();
+        }
+        self
     }
 
     /// Reports the run as it stands. If it had not ended, the status is [`Status::Interrupted`].

@@ -1,5 +1,5 @@
+use std::fmt;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use crate::stop::Stop;
@@ -12,14 +12,24 @@ pub(crate) struct Settings {
     pub(crate) max_evaluations: u64,
     pub(crate) time_limit: Option<Duration>,
     pub(crate) patience: u64,
-    pub(crate) interrupt: Option<Arc<AtomicBool>>,
+    pub(crate) interrupt: Option<Interrupt>,
     pub(crate) average: bool,
+}
+
+/// The question whether to stop.
+#[derive(Clone)]
+pub(crate) struct Interrupt(pub(crate) Arc<dyn Fn() -> bool + Send + Sync>);
+
+impl fmt::Debug for Interrupt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Interrupt")
+    }
 }
 
 impl Settings {
     /// Fails once the time is up or the interrupt flag is set.
     pub(crate) fn checkpoint(&self, began: Instant) -> Result<(), Stop> {
-        if self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+        if self.interrupt.as_ref().is_some_and(|interrupt| interrupt.0()) {
             return Err(Stop::Interrupted);
         }
         if self.time_limit.is_some_and(|limit| began.elapsed() >= limit) {

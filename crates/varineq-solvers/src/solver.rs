@@ -1,13 +1,13 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use varineq_core::{Problem, ProblemError};
 
 use crate::error::require;
 use crate::methods::Auto;
-use crate::settings::Settings;
+use crate::settings::{Interrupt, Settings};
 use crate::workspace::Workspace;
 use crate::{Method, Progress, Report, Run, SolveError};
 
@@ -76,8 +76,13 @@ impl Solver {
     }
 
     /// Stops the run once the flag is set, from a signal handler or another thread.
-    pub fn interrupt(mut self, flag: Arc<AtomicBool>) -> Self {
-        self.settings.interrupt = Some(flag);
+    pub fn interrupt(self, flag: Arc<AtomicBool>) -> Self {
+        self.interrupt_when(move || flag.load(Ordering::Relaxed))
+    }
+
+    /// Stops the run once `should_stop` says so. It is asked before each evaluation and between factorisations.
+    pub fn interrupt_when(mut self, should_stop: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        self.settings.interrupt = Some(Interrupt(Arc::new(should_stop)));
         self
     }
 
@@ -97,13 +102,9 @@ impl Solver {
         &self,
         problem: &Problem<'_>,
         start: &[f64],
-        mut observer: impl FnMut(&Progress<'_>) -> ControlFlow<()>,
+        observer: impl FnMut(&Progress<'_>) -> ControlFlow<()>,
     ) -> Result<Report, SolveError> {
-        let mut run = self.start(problem, start)?;
-        while observer(&run.progress()).is_continue() && run.status().is_none() {
-            run.step();
-        }
-        Ok(run.stop())
+        Ok(self.start(problem, start)?.observed(observer).stop())
     }
 
     /// Takes the start-up steps, and leaves the rest to the caller.
@@ -173,8 +174,22 @@ impl WarmSolver {
 
     /// Solves from a better guess than the last result, and still reuses the set-up.
     pub fn solve_from(&mut self, problem: &Problem<'_>, start: &[f64]) -> Result<Report, SolveError> {
-        let mut run = self.solver.start_in(&mut self.workspace, problem, start)?;
-        while run.step().is_none() {}
+        self.solve_with(problem, start, |_| ControlFlow::Continue(()))
+    }
+
+    /// Changes the method or the stopping rules, and keeps the set-up.
+    pub fn set_solver(&mut self, solver: Solver) {
+        self.solver = solver;
+    }
+
+    /// [`solve_from`](Self::solve_from) with an observer, as in [`Solver::solve_with`].
+    pub fn solve_with(
+        &mut self,
+        problem: &Problem<'_>,
+        start: &[f64],
+        observer: impl FnMut(&Progress<'_>) -> ControlFlow<()>,
+    ) -> Result<Report, SolveError> {
+        let run = self.solver.start_in(&mut self.workspace, problem, start)?.observed(observer);
         let report;
         (report, self.workspace) = run.into_parts();
         self.last.clone_from(&report.x);

@@ -7,7 +7,7 @@ use varineq_core::{Monotonicity, ProblemError};
 use varineq_problems::Instance;
 use varineq_solvers::{Report, Status};
 
-use crate::files::json::{Node, VERSION, check_version, layout};
+use crate::files::json::{Data, VERSION, check_version, layout};
 use crate::files::problem::{merged, with_json};
 use crate::formats::array::read_vector_expecting;
 use crate::text::source;
@@ -177,7 +177,7 @@ pub fn read_start(path: impl AsRef<Path>, dimension: usize) -> Result<Vec<f64>> 
         || source::read_text(path).is_ok_and(|text| text.trim_start().starts_with(['{', '[']));
     let start = match source::extension(path) == "json" || (path.is_file() && opens_like_json()) {
         true => with_json(path, |root| match root.node {
-            Node::Object(_) => {
+            Data::Object(_) => {
                 check_version(root).and_then(|()| root.any_object()?.required("x")?.vector(Some(dimension)))
             }
             _ => root.vector(Some(dimension)),

@@ -3,9 +3,9 @@
 use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 
-use varineq_linalg::{DenseMatrix, Matrix};
+use varineq_linalg::{DenseMatrix, Matrix, SparseMatrix};
 
-use super::Node;
+use super::Data;
 use crate::error::{quote, suggestion};
 use crate::formats::array::{read_matrix_expecting, read_vector_expecting};
 use crate::formats::shape::Expected;
@@ -20,7 +20,7 @@ pub(crate) struct Origin<'a> {
 /// A value with its path from the root.
 #[derive(Clone)]
 pub(crate) struct Field<'a> {
-    pub(crate) node: &'a Node,
+    pub(crate) node: &'a Data,
     path: String,
     origin: &'a Origin<'a>,
 }
@@ -28,22 +28,23 @@ pub(crate) struct Field<'a> {
 /// A field that is an object.
 pub(crate) struct Object<'a> {
     field: Field<'a>,
-    entries: &'a [(String, Node)],
+    entries: &'a [(String, Data)],
 }
 
 /// The number in a value, which may be spelt as text: `"-Inf"`. NaN is none.
-fn number_in(node: &Node) -> Option<f64> {
+fn number_in(node: &Data) -> Option<f64> {
     match node {
-        Node::Number(value) => Some(*value),
-        Node::Text(text) => text.parse().ok().filter(|value: &f64| value.is_infinite()),
+        Data::Number(value) => Some(*value),
+        Data::Text(text) => text.parse().ok().filter(|value: &f64| value.is_infinite()),
         // R writes a scalar as a list of one, and NumPy a column as a list of those.
-        Node::List(items) if items.len() == 1 => number_in(&items[0]),
+        Data::List(items) if items.len() == 1 => number_in(&items[0]),
+        Data::Array(array) if array.1.len() == 1 => Some(array.1[0]),
         _ => None,
     }
 }
 
 impl<'a> Field<'a> {
-    pub(crate) fn root(node: &'a Node, origin: &'a Origin<'a>) -> Self {
+    pub(crate) fn root(node: &'a Data, origin: &'a Origin<'a>) -> Self {
         Self { node, path: String::new(), origin }
     }
 
@@ -56,7 +57,7 @@ impl<'a> Field<'a> {
     }
 
     fn expected(&self, what: &str) -> Error {
-        let found = if let Node::Text(text) = self.node {
+        let found = if let Data::Text(text) = self.node {
             format!("the text {}", quote(text))
         } else {
             self.node.kind().into()
@@ -65,11 +66,11 @@ impl<'a> Field<'a> {
     }
 
     pub(crate) fn is_null(&self) -> bool {
-        matches!(self.node, Node::Null)
+        matches!(self.node, Data::Null)
     }
 
     pub(crate) fn any_object(&self) -> Result<Object<'a>> {
-        let Node::Object(entries) = self.node else { return Err(self.expected("an object")) };
+        let Data::Object(entries) = self.node else { return Err(self.expected("an object")) };
         Ok(Object { field: self.clone(), entries })
     }
 
@@ -95,25 +96,25 @@ impl<'a> Field<'a> {
         self.any_object().is_ok_and(|object| object.optional(key).is_some())
     }
 
-    fn item(&self, i: usize, node: &'a Node) -> Self {
+    fn item(&self, i: usize, node: &'a Data) -> Self {
         Self { node, path: format!("{}[{i}]", self.path), origin: self.origin }
     }
 
     /// Reads each item of a list. MATLAB writes a list of one object as the object.
     pub(crate) fn list<T>(&self, mut read: impl FnMut(&Self) -> Result<T>) -> Result<Vec<T>> {
         match self.node {
-            Node::List(items) => {
+            Data::List(items) => {
                 items.iter().enumerate().map(|(i, node)| read(&self.item(i, node))).collect()
             }
-            Node::Object(_) => Ok(vec![read(self)?]),
+            Data::Object(_) => Ok(vec![read(self)?]),
             _ => Err(self.expected("a list")),
         }
     }
 
     pub(crate) fn text(&self) -> Result<&'a str> {
         match self.node {
-            Node::Text(text) => Ok(text),
-            Node::List(items) if items.len() == 1 => self.item(0, &items[0]).text(),
+            Data::Text(text) => Ok(text),
+            Data::List(items) if items.len() == 1 => self.item(0, &items[0]).text(),
             _ => Err(self.expected("text")),
         }
     }
@@ -148,9 +149,12 @@ impl<'a> Field<'a> {
     /// A list of numbers or a file of them. `length` only helps to read an ambiguous file, and `null` stands for `absent`.
     pub(crate) fn vector_with(&self, length: Option<usize>, absent: Option<f64>) -> Result<Vec<f64>> {
         let items = match self.node {
-            Node::Object(_) => return self.file(|path| read_vector_expecting(path, length)),
-            Node::List(items) => match &items[..] {
-                [row @ Node::List(_)] => return self.item(0, row).vector_with(length, absent),
+            Data::Object(_) => return self.file(|path| read_vector_expecting(path, length)),
+            Data::Array(array) if array.0.iter().filter(|&&len| len != 1).count() <= 1 => {
+                return Ok(array.1.clone());
+            }
+            Data::List(items) => match &items[..] {
+                [row @ Data::List(_)] => return self.item(0, row).vector_with(length, absent),
                 items => items,
             },
             single => {
@@ -159,8 +163,8 @@ impl<'a> Field<'a> {
                     .ok_or_else(|| self.expected("a list of numbers"));
             }
         };
-        let entry = |(i, node): (usize, &'a Node)| {
-            let absent = absent.filter(|_| matches!(node, Node::Null));
+        let entry = |(i, node): (usize, &'a Data)| {
+            let absent = absent.filter(|_| matches!(node, Data::Null));
             number_in(node).or(absent).ok_or_else(|| self.item(i, node).expected("a number"))
         };
         items.iter().enumerate().map(entry).collect()
@@ -173,9 +177,14 @@ impl<'a> Field<'a> {
     /// A list of rows, a list of entries or a file. `expected` only helps where the shape is ambiguous.
     pub(crate) fn matrix(&self, expected: Expected) -> Result<Matrix> {
         let matrix = match self.node {
-            Node::Object(_) if self.has("entries") => return self.sparse_matrix(),
-            Node::Object(_) => return self.file(|path| read_matrix_expecting(path, expected)),
-            Node::List(rows) if matches!(rows.first(), Some(Node::List(_))) => {
+            Data::Sparse(matrix) => Ok(SparseMatrix::clone(matrix).into()),
+            Data::Array(array) if array.0.len() > 2 => return Err(self.invalid("must have two axes")),
+            Data::Array(array) if array.0.len() == 2 => {
+                DenseMatrix::new(array.0[0], array.0[1], array.1.clone()).map(Matrix::Dense)
+            }
+            Data::Object(_) if self.has("entries") => return self.sparse_matrix(),
+            Data::Object(_) => return self.file(|path| read_matrix_expecting(path, expected)),
+            Data::List(rows) if matches!(rows.first(), Some(Data::List(_))) => {
                 Matrix::from_rows(&self.list(|row| row.vector(None))?)
             }
             // MATLAB writes a single row or column as a flat list.
@@ -197,7 +206,7 @@ impl<'a> Field<'a> {
     fn sparse_matrix(&self) -> Result<Matrix> {
         let object = self.object(&["rows", "columns", "entries"])?;
         let entries = object.required("entries")?.list(|entry| match entry.node {
-            Node::List(parts) if parts.len() == 3 => Ok((
+            Data::List(parts) if parts.len() == 3 => Ok((
                 entry.item(0, &parts[0]).count()?,
                 entry.item(1, &parts[1]).count()?,
                 entry.item(2, &parts[2]).number()?,
@@ -226,7 +235,7 @@ impl<'a> Object<'a> {
     /// The field, unless it is absent or `null`.
     pub(crate) fn optional(&self, key: &str) -> Option<Field<'a>> {
         let (_, node) =
-            self.entries.iter().find(|(name, node)| name == key && !matches!(node, Node::Null))?;
+            self.entries.iter().find(|(name, node)| name == key && !matches!(node, Data::Null))?;
         let path = if self.field.path.is_empty() { key.into() } else { format!("{}.{key}", self.field.path) };
         Some(Field { node, path, origin: self.field.origin })
     }

@@ -1,11 +1,11 @@
 //! JSON as problem and result files use it.
 
+mod data;
 mod field;
-mod node;
 mod print;
 
+pub use data::Data;
 pub(crate) use field::{Field, Object, Origin};
-pub(crate) use node::Node;
 pub(crate) use print::layout;
 
 use crate::{Error, Result};

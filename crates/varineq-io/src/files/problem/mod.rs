@@ -7,12 +7,12 @@ mod write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use varineq_core::{ProblemError, Set};
+use varineq_core::{ProblemError, Set, Term};
 use varineq_problems::{Instance, MatrixGame, QuadraticProgram};
 pub(crate) use write::merged;
 pub use write::problem_json;
 
-use crate::files::json::{Field, Node, Origin, check_version};
+use crate::files::json::{Data, Field, Origin, check_version};
 use crate::text::source;
 use crate::{Error, Result, read_game, read_program};
 
@@ -70,12 +70,30 @@ pub(crate) fn with_json<T>(
     read: impl FnOnce(&Field<'_>) -> Result<T>,
 ) -> Result<(T, Vec<PathBuf>)> {
     let (root, origin) =
-        (Node::parse(&source::read_text(path)?)?, Origin { path, named: Default::default() });
+        (Data::parse(&source::read_text(path)?)?, Origin { path, named: Default::default() });
     Ok((read(&Field::root(&root, &origin))?, origin.named.take()))
+}
+
+/// The problem of a problem file's fields, which need no `version`. Paths in them are relative to the working folder.
+pub fn problem_from_data(fields: &Data) -> Result<ProblemFile> {
+    with_data(fields, problem_of_fields)
+}
+
+/// The term of an object with an optional `set` and `penalty`, in the forms of a problem file.
+pub fn term_from_data(fields: &Data, dimension: usize) -> Result<Term> {
+    with_data(fields, |root| term::term(&root.object(&["set", "penalty"])?, dimension))
+}
+
+fn with_data<T>(data: &Data, read: impl FnOnce(&Field<'_>) -> Result<T>) -> Result<T> {
+    read(&Field::root(data, &Origin { path: Path::new(""), named: Default::default() }))
 }
 
 fn json_problem(root: &Field<'_>) -> Result<ProblemFile> {
     check_version(root)?;
+    problem_of_fields(root)
+}
+
+fn problem_of_fields(root: &Field<'_>) -> Result<ProblemFile> {
     let mut setup = Duration::ZERO;
     let instance = classes::read(root, &mut setup)?;
     let dimension = instance.problem()?.dimension();

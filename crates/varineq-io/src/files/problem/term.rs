@@ -5,7 +5,7 @@ use std::sync::Arc;
 use varineq_prox::{Block, Penalty, Set, Term, Values};
 
 use crate::Result;
-use crate::files::json::{Field, Node, Object};
+use crate::files::json::{Data, Field, Object};
 use crate::formats::shape::Expected;
 
 /// Each type with its fields.
@@ -53,7 +53,9 @@ pub(super) fn variant<'a>(
 
 fn values(field: &Field<'_>, length: usize, absent: Option<f64>) -> Result<Values> {
     match field.node {
-        Node::List(_) | Node::Object(_) => field.vector_with(Some(length), absent).map(Values::Each),
+        Data::List(_) | Data::Object(_) | Data::Array(_) => {
+            field.vector_with(Some(length), absent).map(Values::Each)
+        }
         _ => field.number().map(Values::Same),
     }
 }
@@ -65,6 +67,11 @@ pub(super) fn term(object: &Object<'_>, n: usize) -> Result<Term> {
 }
 
 pub(super) fn set(field: &Field<'_>, n: usize) -> Result<Set> {
+    if let Data::Penalty(penalty) = field.node
+        && let Penalty::Custom(projection) = &**penalty
+    {
+        return Ok(Set::Custom(projection.clone()));
+    }
     let (name, object) = variant(field, "type", &[], SETS)?;
     let number = |key| object.required(key)?.number();
     let bound = |key, length, absent: f64| -> Result<Values> {
@@ -117,6 +124,9 @@ fn block(field: &Field<'_>) -> Result<Block> {
 }
 
 fn penalty(field: &Field<'_>, n: usize) -> Result<Penalty> {
+    if let Data::Penalty(penalty) = field.node {
+        return Ok(Penalty::clone(penalty));
+    }
     let (name, object) = variant(field, "type", &[], PENALTIES)?;
     let weights = |key, length| values(&object.required(key)?, length, None);
     Ok(match name {

@@ -2,22 +2,44 @@ use std::collections::HashSet;
 use std::fmt;
 
 use serde::de::{Deserialize, Deserializer, Error as _, MapAccess, SeqAccess, Visitor};
+use varineq_linalg::SparseMatrix;
+use varineq_prox::Penalty;
 
 use crate::error::quote;
 use crate::{Error, Result};
 
-/// A JSON value. Unlike serde_json's own, it refuses a repeated key, which would silently lose data.
+/// The content of a problem file: JSON values, and what another language can hand over without spelling it out.
 #[derive(Debug)]
-pub(crate) enum Node {
+#[non_exhaustive]
+pub enum Data {
+    /// No value.
     Null,
-    Bool,
+    /// True or false.
+    Bool(bool),
+    /// A number.
     Number(f64),
+    /// Text.
     Text(Box<str>),
-    List(Box<[Node]>),
-    Object(Box<[(String, Node)]>),
+    /// A list.
+    List(Box<[Data]>),
+    /// Fields by name.
+    Object(Box<[(String, Data)]>),
+    /// Numbers in any number of axes, from [`Data::array`].
+    #[non_exhaustive]
+    Array(Box<(Vec<usize>, Vec<f64>)>),
+    /// A sparse matrix.
+    Sparse(Box<SparseMatrix>),
+    /// A ready penalty, such as a custom one. In the place of a set, it is that set's indicator function.
+    Penalty(Box<Penalty>),
 }
 
-impl Node {
+impl Data {
+    /// An array of this shape, with the last axis varying fastest.
+    pub fn array(shape: Vec<usize>, values: Vec<f64>) -> Self {
+        Self::Array(Box::new((shape, values)))
+    }
+
+    /// Unlike serde_json's own values, this refuses a repeated key, which would silently lose data.
     pub(crate) fn parse(text: &str) -> Result<Self> {
         serde_json::from_str(text).or_else(|_| serde_json::from_str(&quote_infinities(text))).map_err(
             |error| {
@@ -37,11 +59,14 @@ impl Node {
     pub(crate) fn kind(&self) -> &'static str {
         match self {
             Self::Null => "null",
-            Self::Bool => "true or false",
+            Self::Bool(_) => "true or false",
             Self::Number(_) => "a number",
             Self::Text(_) => "text",
             Self::List(_) => "a list",
             Self::Object(_) => "an object",
+            Self::Array(_) => "an array",
+            Self::Sparse(_) => "a sparse matrix",
+            Self::Penalty(_) => "a function",
         }
     }
 }
@@ -71,50 +96,50 @@ fn quote_infinities(text: &str) -> String {
     result
 }
 
-impl<'de> Deserialize<'de> for Node {
+impl<'de> Deserialize<'de> for Data {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(AnyNode)
+        deserializer.deserialize_any(AnyData)
     }
 }
 
-struct AnyNode;
+struct AnyData;
 
-impl<'de> Visitor<'de> for AnyNode {
-    type Value = Node;
+impl<'de> Visitor<'de> for AnyData {
+    type Value = Data;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("a JSON value")
     }
 
-    fn visit_unit<E>(self) -> Result<Node, E> {
-        Ok(Node::Null)
+    fn visit_unit<E>(self) -> Result<Data, E> {
+        Ok(Data::Null)
     }
 
-    fn visit_bool<E>(self, _: bool) -> Result<Node, E> {
-        Ok(Node::Bool)
+    fn visit_bool<E>(self, value: bool) -> Result<Data, E> {
+        Ok(Data::Bool(value))
     }
 
-    fn visit_i64<E>(self, value: i64) -> Result<Node, E> {
-        Ok(Node::Number(value as f64))
+    fn visit_i64<E>(self, value: i64) -> Result<Data, E> {
+        Ok(Data::Number(value as f64))
     }
 
-    fn visit_u64<E>(self, value: u64) -> Result<Node, E> {
-        Ok(Node::Number(value as f64))
+    fn visit_u64<E>(self, value: u64) -> Result<Data, E> {
+        Ok(Data::Number(value as f64))
     }
 
-    fn visit_f64<E>(self, value: f64) -> Result<Node, E> {
-        Ok(Node::Number(value))
+    fn visit_f64<E>(self, value: f64) -> Result<Data, E> {
+        Ok(Data::Number(value))
     }
 
-    fn visit_str<E>(self, value: &str) -> Result<Node, E> {
-        Ok(Node::Text(value.into()))
+    fn visit_str<E>(self, value: &str) -> Result<Data, E> {
+        Ok(Data::Text(value.into()))
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Node, A::Error> {
-        std::iter::from_fn(|| items.next_element().transpose()).collect::<Result<_, _>>().map(Node::List)
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Data, A::Error> {
+        std::iter::from_fn(|| items.next_element().transpose()).collect::<Result<_, _>>().map(Data::List)
     }
 
-    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Node, A::Error> {
+    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Data, A::Error> {
         let (mut fields, mut seen) = (Vec::new(), HashSet::new());
         while let Some(key) = entries.next_key::<String>()? {
             if !seen.insert(key.clone()) {
@@ -122,6 +147,6 @@ impl<'de> Visitor<'de> for AnyNode {
             }
             fields.push((key, entries.next_value()?));
         }
-        Ok(Node::Object(fields.into()))
+        Ok(Data::Object(fields.into()))
     }
 }

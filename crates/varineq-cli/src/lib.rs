@@ -1,0 +1,69 @@
+//! The `varineq` command as a function, which the Python package installs too. It prints, and takes signals.
+
+mod arguments;
+mod compare;
+mod console;
+mod job;
+mod solve;
+mod summary;
+mod watchdog;
+
+use std::ffi::OsString;
+
+use clap::{CommandFactory, Parser};
+use varineq::methods::catalogue;
+use varineq::problems::Family;
+
+use crate::arguments::{Arguments, Command};
+
+/// Bad input or usage, which ends with exit code 2.
+type Failure = Box<dyn std::error::Error + Send + Sync>;
+
+/// Runs the command with these arguments, the program's name first, and returns its exit code. It may also end the
+/// process itself, so call it once and last.
+pub fn main(arguments: Vec<OsString>) -> u8 {
+    exit_code(run(Arguments::parse_from(arguments).command))
+}
+
+fn exit_code(outcome: Result<bool, Failure>) -> u8 {
+    outcome.map_or_else(
+        |failure| {
+            console::note("error", &failure.to_string());
+            2
+        },
+        |solved| u8::from(!solved),
+    )
+}
+
+/// Returns whether the command did all that was asked.
+fn run(command: Command) -> Result<bool, Failure> {
+    let text = match command {
+        Command::Solve(arguments) => return solve::run(&arguments),
+        Command::Compare(arguments) => return compare::run(&arguments),
+        Command::Example { class, size, seed } => {
+            varineq::io::problem_json(&Family::named(&class)?.generate(size, seed)?)?
+        }
+        Command::Methods => methods(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "varineq", &mut script);
+            String::from_utf8(script)?
+        }
+    };
+    console::print(&text).map(|()| true)
+}
+
+fn methods() -> String {
+    let entries = catalogue().iter().map(|method| {
+        let parameters =
+            method.parameters.iter().map(|(key, meaning)| format!("    --set {key}=: {meaning}\n"));
+        format!(
+            "{}: {}\n    assumes: {}\n{}",
+            method.name,
+            method.summary,
+            method.assumes,
+            parameters.collect::<String>()
+        )
+    });
+    entries.collect::<Vec<_>>().join("\n")
+}

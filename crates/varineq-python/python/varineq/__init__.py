@@ -1,0 +1,57 @@
+"""Solve variational inequalities: find x with <F(x), y - x> + g(y) - g(x) >= 0 for all y.
+
+Start with `solve` for a function of your own, with a class such as `MatrixGame` or `Mdp`, or with `load` for a file.
+"""
+
+from . import _native
+from ._classes import (
+    ByTime,
+    Cournot,
+    Feasibility,
+    Logistic,
+    LqGame,
+    MatrixGame,
+    Mdp,
+    NonMonotone,
+    Player,
+    QuadraticProgram,
+)
+from ._controller import Controller, Plan
+from ._functions import WarmSolver, sensitivity, solve
+from ._native import NoDerivative
+from ._operators import Affine, LowRank
+from ._penalties import L1, L2, ElasticNet, GroupLasso, Huber, Penalty
+from ._problem import Problem, example, load
+from ._projector import Projector
+from ._result import History, Multipliers, Progress, Result, SolverWarning
+from ._sets import (
+    AffineSet,
+    Ball,
+    Box,
+    CustomSet,
+    Free,
+    Halfspace,
+    Intersection,
+    L1Ball,
+    Nonnegative,
+    Polyhedron,
+    Preimage,
+    Product,
+    PsdCone,
+    SecondOrderCone,
+    Set,
+    Simplex,
+    Slab,
+)
+from ._settings import Method, methods
+
+__version__ = _native.VERSION
+
+__all__ = [
+    "L1", "L2", "Affine", "AffineSet", "Ball", "Box", "ByTime", "Controller", "Cournot", "CustomSet", "ElasticNet",
+    "Feasibility", "Free", "GroupLasso", "Halfspace", "History", "Huber", "Intersection", "L1Ball", "Logistic",
+    "LowRank", "LqGame", "MatrixGame", "Mdp", "Method", "Multipliers", "NoDerivative", "NonMonotone", "Nonnegative",
+    "Penalty", "Plan", "Player", "Polyhedron", "Preimage", "Problem", "Product", "Progress", "Projector", "PsdCone",
+    "QuadraticProgram", "Result", "SecondOrderCone", "Set", "Simplex", "Slab", "SolverWarning", "WarmSolver",
+    "example", "load", "methods", "sensitivity", "solve",
+]  # fmt: skip

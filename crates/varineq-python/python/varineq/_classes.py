@@ -1,0 +1,174 @@
+"""The built-in classes, from arrays. Their arguments are the fields of a problem file, and any array may be a Path."""
+
+import copy
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _arrays
+from ._arrays import MatrixLike, Sparse
+from ._problem import Problem
+from ._sets import Set, describe_set, describe_term
+
+T = TypeVar("T")
+
+
+def _fields(**values: object) -> dict[str, Any]:
+    return {name: _arrays.data(value, name) for name, value in values.items()}
+
+
+class _Class(Problem):
+    def _build(self, name: str, fields: dict[str, Any]) -> None:
+        # Pickling needs the arguments as they are now.
+        Problem.__init__(self, "from_data", copy.deepcopy({"problem": name} | fields))
+
+
+class Cournot(_Class):
+    """Firms that choose quantities and sell at the price `(demand / total) ** (1 / gamma)`.
+
+    Firm i has the marginal cost `cost[i] + (scale[i] * x[i]) ** (1 / beta[i])`. The result's fields are "price",
+    "total", "profits" and "deviation_gain".
+    """
+
+    def __init__(self, gamma: float, cost: ArrayLike, scale: ArrayLike, beta: ArrayLike, demand: float = 5000) -> None:
+        self._build("cournot", _fields(gamma=gamma, cost=cost, scale=scale, beta=beta, demand=demand))
+
+
+class Logistic(_Class):
+    """Logistic regression with an L1 penalty, from one sample a row, or from the Path of a LIBSVM or CSV file.
+
+    The result's fields are "objective", "duality_gap", "l1", "nonzeros" and "accuracy".
+    """
+
+    def __init__(self, features: MatrixLike, labels: ArrayLike | None = None, l1: float | None = None) -> None:
+        is_file = isinstance(features, os.PathLike) and labels is None
+        data = _arrays.data(features, "features") if is_file else _fields(features=features, labels=labels)
+        self._build("logistic", {"data": data} | _fields(l1=l1))
+
+
+class MatrixGame(_Class):
+    """A two-player zero-sum game, whose payoff the row player maximises.
+
+    The result's fields are "value", "duality_gap", "row_strategy" and "column_strategy".
+    """
+
+    def __init__(self, payoff: MatrixLike) -> None:
+        self._build("matrix_game", _fields(payoff=payoff))
+
+
+class Mdp(_Class):
+    """A Markov decision process with S x A rewards. Row `s * A + a` of `transitions` is where action a leads from s.
+
+    x is the state values, and the result's fields are "policy" and "value_error".
+    """
+
+    def __init__(self, discount: float, rewards: ArrayLike, transitions: MatrixLike) -> None:
+        self._build("mdp", _fields(discount=discount, rewards=rewards, transitions=transitions))
+
+
+class NonMonotone(_Class):
+    """The equation `u * (u @ x) + v * (v @ x) = 0`, with `u = a @ sin(x)` and `v = b @ exp(x)`."""
+
+    def __init__(self, a: MatrixLike, b: MatrixLike) -> None:
+        self._build("nonmonotone", _fields(a=a, b=b))
+
+
+class Feasibility(_Class):
+    """A common point of balls, with one centre a row. The result's field "distance" is that to the farthest ball."""
+
+    def __init__(self, centers: ArrayLike, radii: ArrayLike) -> None:
+        self._build("feasibility", _fields(centers=centers, radii=radii))
+
+
+class QuadraticProgram(Problem):
+    """Minimises `x @ quadratic @ x / 2 + cost @ x + constant` over a set. With None for `quadratic` it is an LP.
+
+    The result's field is "objective".
+    """
+
+    def __init__(
+        self,
+        quadratic: MatrixLike | None,
+        cost: ArrayLike,
+        set: Set | None = None,
+        constant: float = 0,
+        *,
+        maximise: bool = False,
+    ) -> None:
+        cost = _arrays.vector(cost, "cost")
+        zero = Sparse(len(cost), np.zeros(len(cost) + 1, np.uintp), np.zeros(0, np.uintp), np.zeros(0))
+        matrix = zero if quadratic is None else _arrays.finite_matrix(quadratic, "quadratic")
+        if matrix.shape != zero.shape:
+            raise ValueError(f"quadratic: has the shape {matrix.shape}, but needs {zero.shape}")
+        term = describe_term(None) if set is None else {"set": describe_set(set, "set")}
+        arguments = matrix, cost, float(_arrays.vector(constant, "constant", 1)[0]), term, bool(maximise)
+        super().__init__("from_program", *copy.deepcopy(arguments))
+
+
+@dataclass(frozen=True, eq=False)
+class ByTime(Generic[T]):
+    """Data of a dynamic game that changes over the horizon, with one value for each step."""
+
+    values: Sequence[T]
+
+
+def _varying(value: Any, name: str, describe: Callable[[Any, str], Any] = _arrays.data) -> Any:
+    if isinstance(value, ByTime):
+        return {"by_time": [describe(item, f"{name}[{t}]") for t, item in enumerate(value.values)]}
+    return None if value is None else describe(value, name)
+
+
+@dataclass(frozen=True, eq=False)
+class Player:
+    """A player of an `LqGame`, who pays `x @ state_cost @ x / 2 + u @ input_cost @ u / 2` at each step.
+
+    Attributes:
+        input_matrix: Maps the player's input u to the next state.
+        terminal_cost: The weight of the last state, `state_cost` by default.
+        coupling: For each player j, a matrix S or None. This player also pays `u @ S @ u_j`.
+    """
+
+    input_matrix: ArrayLike | ByTime[ArrayLike]
+    state_cost: ArrayLike | ByTime[ArrayLike]
+    input_cost: ArrayLike | ByTime[ArrayLike]
+    terminal_cost: ArrayLike | None = None
+    input_set: Set | ByTime[Set] | None = None
+    coupling: Sequence[ArrayLike | ByTime[ArrayLike] | None] = ()
+
+
+def _describe_player(player: object, path: str) -> dict[str, Any]:
+    if not isinstance(player, Player):
+        raise TypeError(f"{path}: expected a Player, but found {type(player).__name__}")
+    matrices = ("input_matrix", "state_cost", "input_cost", "terminal_cost")
+    return {name: _varying(getattr(player, name), f"{path}.{name}") for name in matrices} | {
+        "input_set": _varying(player.input_set, f"{path}.input_set", describe_set),
+        "coupling": [_varying(matrix, f"{path}.coupling") for matrix in player.coupling],
+    }
+
+
+class LqGame(_Class):
+    """Players who steer one state, `x+ = dynamics @ x + sum of input_matrix @ u`, each at a quadratic cost.
+
+    x is the inputs by player, then by time. The result's fields are "inputs", "states", "costs" and "deviation_gain".
+    """
+
+    def __init__(
+        self,
+        horizon: int,
+        dynamics: ArrayLike | ByTime[ArrayLike],
+        initial_state: ArrayLike,
+        players: Sequence[Player],
+        state_set: Set | ByTime[Set] | None = None,
+        shared_input_set: Set | ByTime[Set] | None = None,
+    ) -> None:
+        fields = _fields(horizon=horizon, initial_state=initial_state) | {
+            "dynamics": _varying(dynamics, "dynamics"),
+            "players": [_describe_player(player, f"players[{i}]") for i, player in enumerate(players)],
+            "state_set": _varying(state_set, "state_set", describe_set),
+            "shared_input_set": _varying(shared_input_set, "shared_input_set", describe_set),
+        }
+        self._build("lq_game", fields)

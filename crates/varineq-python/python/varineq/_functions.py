@@ -1,0 +1,152 @@
+"""Solving with an operator of your own."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, TypedDict
+
+from numpy.typing import ArrayLike
+
+from . import _arrays, _native
+from ._arrays import Array, MatrixLike
+from ._derivative import linear_operator
+from ._operators import Affine, JacobianFunction, Operator, facts
+from ._penalties import Penalty
+from ._result import Result
+from ._sets import Prox, Set, describe_term
+from ._settings import Callback, Rules, Runner
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class Declarations(TypedDict, total=False):
+    """The keywords that describe g and F further. `solve` describes them."""
+
+    penalty: Penalty | None
+    prox: Prox | None
+    jac: JacobianFunction | None
+    jac_sparsity: MatrixLike | None
+    potential: Callable[[Array], float] | None
+    lipschitz: float | None
+    strong_monotonicity: float | None
+
+
+def _problem(
+    F: Operator,
+    x: Array,
+    x_name: str,
+    set: Set | None,
+    penalty: Penalty | None = None,
+    prox: Prox | None = None,
+    **declared: Any,
+) -> _native.Problem:
+    if not callable(F):
+        raise TypeError(f"F: expected a function of x or an Affine, but found {type(F).__name__}")
+    if isinstance(F, Affine):
+        _arrays.vector(x, x_name, len(F))
+        declared.pop("jac", None)
+    operator = F._native if isinstance(F, Affine) else F
+    return _native.Problem.from_operator(operator, len(x), describe_term(set, penalty, prox), facts(len(x), **declared))
+
+
+def solve(
+    F: Operator,
+    x0: ArrayLike,
+    set: Set | None = None,
+    *,
+    penalty: Penalty | None = None,
+    prox: Prox | None = None,
+    jac: JacobianFunction | None = None,
+    jac_sparsity: MatrixLike | None = None,
+    potential: Callable[[Array], float] | None = None,
+    lipschitz: float | None = None,
+    strong_monotonicity: float | None = None,
+    method: str = "auto",
+    options: Mapping[str, object] | None = None,
+    backend: str = "auto",
+    tol: float | None = None,
+    rel_tol: float | None = None,
+    max_evals: int | None = None,
+    time_limit: float | None = None,
+    callback: Callback | None = None,
+    history: bool = False,
+    progress: bool = False,
+    average: bool = False,
+) -> Result:
+    """Finds x in the set with `F(x) @ (y - x) + penalty(y) - penalty(x) >= 0` for all y in it.
+
+    Args:
+        F: A function of a NumPy vector, or an `Affine`. It may keep its argument and reuse what it returns. Outside its
+            domain it returns NaN; an exception ends the run and is raised here unchanged.
+        x0: The start, which need not be feasible.
+        set: Where x must lie; the whole space by default.
+        penalty: A convex function such as `L1(0.1)`.
+        prox: In place of a set and a penalty, their prox as a function `prox(v, step)`.
+        jac: A function that gives the Jacobian of F: dense, SciPy sparse or `LowRank`.
+        jac_sparsity: Without `jac`, a matrix that marks where the Jacobian may be other than 0.
+        potential: A function whose gradient is F, which helps Newton's method to choose its steps.
+        lipschitz, strong_monotonicity: Constants of F, from which the fixed-step methods take their step.
+        method, options: A name from `methods()`, and a dict of its parameters.
+        backend: What projects: "auto", "closed-form", "active-set" or "clarabel".
+        tol: The residual that counts as solved: 1e-6 by default, or 0 with `rel_tol`.
+        rel_tol: The share of the first residual that counts as solved.
+        max_evals, time_limit: The most calls of F, a million by default, and the most seconds.
+        callback: Gets a `Progress` after each step. If it returns something true, the run ends as "interrupted".
+        history: Whether to keep each residual in `result.history`.
+        progress: Whether to show a progress bar.
+        average: Whether to keep the step-weighted average of the iterates.
+
+    Returns:
+        The result, whatever its status; check `result.success`. Only bad input raises.
+    """
+    start = _arrays.vector(x0, "x0")
+    problem = _problem(
+        F, start, "x0", set, penalty, prox, jac=jac, jac_sparsity=jac_sparsity, potential=potential,
+        lipschitz=lipschitz, strong_monotonicity=strong_monotonicity,
+    )  # fmt: skip
+    runner = Runner(method, options, backend, tol, rel_tol, max_evals, time_limit, average)
+    return runner.run(problem, start, callback, history, progress)
+
+
+class WarmSolver:
+    """Solves a series of related problems, and keeps the factors and the solution of each for the next.
+
+    The keywords are the stopping rules of `solve`.
+    """
+
+    def __init__(self, **rules: "Unpack[Rules]") -> None:
+        self._runner = Runner(**rules)
+        self._last: Array | None = None
+
+    def solve(
+        self,
+        F: Operator,
+        x0: ArrayLike | None = None,
+        set: Set | None = None,
+        *,
+        callback: Callback | None = None,
+        history: bool = False,
+        progress: bool = False,
+        **declared: "Unpack[Declarations]",
+    ) -> Result:
+        """Like `solve`. Without `x0` it starts from the last result or, for a first `Affine`, from 0."""
+        if x0 is None and self._last is None and not isinstance(F, Affine):
+            raise ValueError("x0: is needed for the first solve")
+        if x0 is None:
+            x0 = [0.0] * len(F) if self._last is None and isinstance(F, Affine) else self._last
+        start = _arrays.vector(x0, "x0")
+        result = self._runner.run(_problem(F, start, "x0", set, **declared), start, callback, history, progress)
+        self._last = result.x.copy()
+        return result
+
+
+def sensitivity(F: Operator, x: ArrayLike, set: Set | None = None, **declared: "Unpack[Declarations]") -> Any:
+    """The derivative dx/dq at a solution x, for the operator `F + q`, as a SciPy `LinearOperator`.
+
+    `D @ dq` is the change of x. `D.T @ w` is the gradient by q of a loss whose gradient by x is w. Without `jac`, the
+    Jacobian of F is taken by finite differences.
+
+    Raises:
+        NoDerivative: If x is not an isolated solution, or a constraint holds there with a multiplier of 0.
+    """
+    point = _arrays.vector(x, "x")
+    return linear_operator(_problem(F, point, "x", set, **declared), point)

@@ -1,0 +1,90 @@
+"""Problems of a built-in class."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from . import _arrays, _native
+from ._arrays import Array
+from ._derivative import linear_operator
+from ._result import Result
+from ._settings import Callback, Rules, Runner
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class Problem:
+    """A problem from a file or of a built-in class, which is solved without calling back into Python.
+
+    It holds a copy of its data. One from a file is pickled as its path, and any other as its arguments.
+    """
+
+    def __init__(self, constructor: str, *arguments: Any) -> None:
+        self._recipe = constructor, arguments
+        self._native: _native.Problem = getattr(_native.Problem, constructor)(*arguments)
+
+    @property
+    def start(self) -> Array:
+        """The point that a solve starts from unless it is given one."""
+        return self._native.start()
+
+    def solve(
+        self,
+        x0: ArrayLike | None = None,
+        *,
+        callback: Callback | None = None,
+        history: bool = False,
+        progress: bool = False,
+        **rules: "Unpack[Rules]",
+    ) -> Result:
+        """Solves the problem. The keywords are those of `varineq.solve`."""
+        return Runner(**rules).run(self._native, self._start_at(x0), callback, history, progress)
+
+    def evaluate(self, x: ArrayLike) -> Array:
+        """F(x)."""
+        return self._native.evaluate(_arrays.vector(x, "x"))
+
+    def residual(self, x: ArrayLike) -> float:
+        """`norm(x - prox(x - F(x)))`, which is 0 exactly at solutions."""
+        return self._native.residual(_arrays.vector(x, "x"))
+
+    def sensitivity(self, x: ArrayLike) -> Any:
+        """The derivative at the solution x, as from `varineq.sensitivity`."""
+        return linear_operator(self._native, _arrays.vector(x, "x"))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a problem file that `load` and the command read."""
+        self._native.save(os.fspath(path))
+
+    def _start_at(self, x0: ArrayLike | None) -> Array:
+        start = self.start
+        return start if x0 is None else _arrays.vector(x0, "x0", len(start))
+
+    def __reduce__(self) -> tuple[Callable[[], "Problem"], tuple[()]]:
+        return partial(_rebuild, type(self), *self._recipe), ()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} in {len(self.start)} unknowns>"
+
+
+def _rebuild(kind: type[Problem], constructor: str, arguments: tuple[Any, ...]) -> Problem:
+    problem = object.__new__(kind)
+    Problem.__init__(problem, constructor, *arguments)
+    return problem
+
+
+def load(path: str | os.PathLike[str]) -> Problem:
+    """Reads any file that the command solves."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path: expected a path, but found {type(path).__name__}")
+    return Problem("from_file", os.path.abspath(path))
+
+
+def example(family: str, size: int | None = None, seed: int = 0) -> Problem:
+    """A seeded random problem, as from `varineq example`: "cournot", "matrix_game", "platoon" and others."""
+    size = None if size is None else _arrays.count(size, "size")
+    return Problem("example", str(family), size, _arrays.count(seed, "seed", least=0))

@@ -1,0 +1,95 @@
+"""The choice of a method and its stopping rules, and a run under them."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeAlias, TypedDict
+
+from . import _arrays, _native
+from ._arrays import Array
+from ._progress import ProgressBar
+from ._result import Progress, Result, result_of
+
+Callback: TypeAlias = Callable[[Progress], object]
+
+
+class Rules(TypedDict, total=False):
+    """The keywords that choose a method and stop it. `solve` describes them."""
+
+    method: str
+    options: Mapping[str, object] | None
+    backend: str
+    tol: float | None
+    rel_tol: float | None
+    max_evals: int | None
+    time_limit: float | None
+    average: bool
+
+
+class Method(NamedTuple):
+    """What a method is, what it needs of the problem, and the meaning of each of its options."""
+
+    summary: str
+    assumes: str
+    options: dict[str, str]
+
+
+def methods() -> dict[str, Method]:
+    """Every method, by name."""
+    return {name: Method(summary, assumes, dict(options)) for name, summary, assumes, options in _native.methods()}
+
+
+class Runner:
+    """Checked rules, with the set-up of the last solve."""
+
+    def __init__(
+        self,
+        method: str = "auto",
+        options: Mapping[str, object] | None = None,
+        backend: str = "auto",
+        tol: float | None = None,
+        rel_tol: float | None = None,
+        max_evals: int | None = None,
+        time_limit: float | None = None,
+        average: bool = False,
+    ) -> None:
+        for name, word in (("method", method), ("backend", backend)):
+            if not isinstance(word, str):
+                raise TypeError(f"{name}: expected a name, but found {type(word).__name__}")
+        if not isinstance(options, Mapping | None):
+            raise TypeError(f"options: expected a dict, but found {type(options).__name__}")
+        self._rel_tol = 0.0 if rel_tol is None else _arrays.number(rel_tol, "rel_tol")
+        self._tol = (0.0 if self._rel_tol else 1e-6) if tol is None else _arrays.number(tol, "tol")
+        seconds = None if time_limit is None else _arrays.number(time_limit, "time_limit", may_be_infinite=True)
+        self.native = _native.Solver(
+            {
+                "method": method.lower(),
+                "options": [(str(key), str(value)) for key, value in (options or {}).items()],
+                "backend": backend,
+                "tol": self._tol,
+                "rel_tol": self._rel_tol,
+                "max_evals": 1_000_000 if max_evals is None else _arrays.count(max_evals, "max_evals"),
+                "time_limit": seconds,
+                "average": bool(average),
+            }
+        )
+
+    def run(
+        self, problem: _native.Problem, start: Array, callback: Callback | None, history: bool, progress: bool
+    ) -> Result:
+        """Solves, for a public function that the user has called."""
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback: expected a function, but found {type(callback).__name__}")
+        bar = ProgressBar(self._tol, self._rel_tol) if progress else None
+
+        def observe(nit: int, nfev: int, residual: float, seconds: float, x: Array) -> object:
+            state = Progress(nit, nfev, residual, seconds, x)
+            if bar is not None:
+                bar.update(state)
+            return callback is not None and callback(state)
+
+        try:
+            is_watched = callback is not None or bar is not None
+            parts = self.native.solve(problem, start, observe if is_watched else None, bool(history))
+        finally:
+            if bar is not None:
+                bar.close()
+        return result_of(parts, stacklevel=3)

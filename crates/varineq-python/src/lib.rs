@@ -1,0 +1,37 @@
+//! The private native module of the Python package. It converts arguments and results, and holds no numerics.
+
+mod callbacks;
+mod controller;
+mod data;
+mod errors;
+mod logging;
+mod operator;
+mod problem;
+mod projector;
+mod results;
+mod sensitivity;
+mod solver;
+
+use pyo3::pymodule;
+
+#[pymodule]
+mod _native {
+    use std::ffi::OsString;
+
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use crate::{
+        controller::Controller, errors::NoDerivative, operator::Affine, problem::Problem,
+        projector::Projector, sensitivity::Sensitivity, solver::Solver, solver::methods,
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    /// Runs the command, and returns its exit code.
+    #[pyfunction]
+    fn main(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+        py.detach(|| varineq_cli::main(arguments))
+    }
+}

@@ -1,0 +1,199 @@
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
+use pyo3::prelude::*;
+use varineq::io::{AtomicFile, ProblemFile, problem_from_data, problem_json, read_problem};
+use varineq::problems::{Family, Instance, QuadraticProgram};
+use varineq::{Declared, Operator, ProblemError};
+
+use crate::callbacks::Pending;
+use crate::data::{data, matrix, sparse, term};
+use crate::errors::{invalid, of_data};
+use crate::operator::{Affine, Function};
+
+/// A prox with this step moves a point into the set, and no further.
+const VANISHING_STEP: f64 = 1e-30;
+
+#[pyclass(frozen, module = "varineq._native")]
+pub(crate) struct Problem {
+    source: Source,
+    pub(crate) pending: Arc<Pending>,
+    jacobians: Arc<AtomicU64>,
+    /// Where a Python Jacobian is first called, if there is one.
+    feasible_start: Option<Arc<OnceLock<Vec<f64>>>>,
+}
+
+enum Source {
+    Class(ProblemFile),
+    Operator(varineq::Problem<'static>),
+}
+
+/// What a user declares of a function, by the names of the arguments.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Facts<'py> {
+    jac: Option<Py<PyAny>>,
+    jac_sparsity: Option<Bound<'py, PyAny>>,
+    potential: Option<Py<PyAny>>,
+    lipschitz: Option<f64>,
+    strong_monotonicity: Option<f64>,
+}
+
+impl Problem {
+    fn of_class(file: ProblemFile, pending: Arc<Pending>) -> Self {
+        Self { source: Source::Class(file), pending, jacobians: Arc::default(), feasible_start: None }
+    }
+
+    pub(crate) fn file(&self) -> Option<&ProblemFile> {
+        match &self.source {
+            Source::Class(file) => Some(file),
+            Source::Operator(_) => None,
+        }
+    }
+
+    /// Does native work on the problem without the interpreter's lock. A user's exception comes before any other error.
+    pub(crate) fn with<T: Send>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(varineq::Problem<'_>) -> PyResult<T> + Send,
+    ) -> PyResult<T> {
+        let outcome = py.detach(|| match &self.source {
+            Source::Class(file) => work(file.instance.problem().map_err(invalid)?),
+            Source::Operator(problem) => work(problem.clone()),
+        });
+        self.pending.raise().and(outcome)
+    }
+
+    /// The start, moved into the set if a Python Jacobian will be called there.
+    pub(crate) fn prepare_start(&self, problem: &varineq::Problem<'_>, start: Vec<f64>) -> Vec<f64> {
+        let Some(slot) = &self.feasible_start else { return start };
+        let mut image = start.clone();
+        let projected = problem.prox().and_then(|mut prox| prox.apply(&start, VANISHING_STEP, &mut image));
+        if projected.is_ok() { slot.get_or_init(|| image).clone() } else { start }
+    }
+
+    pub(crate) fn jacobians(&self) -> u64 {
+        self.jacobians.load(Ordering::Relaxed)
+    }
+}
+
+#[pymethods]
+impl Problem {
+    #[staticmethod]
+    fn from_operator(
+        operator: &Bound<'_, PyAny>,
+        dimension: usize,
+        g: &Bound<'_, PyAny>,
+        facts: Facts<'_>,
+    ) -> PyResult<Self> {
+        let (pending, jacobians) = (Arc::<Pending>::default(), Arc::<AtomicU64>::default());
+        let (g, start) = (term(g, dimension, &pending)?, Arc::<OnceLock<_>>::default());
+        let feasible_start = facts.jac.is_some().then(|| start.clone());
+        let problem = match operator.cast::<Affine>() {
+            Ok(affine) => declared(affine.get().0.clone(), &facts, &pending, dimension, g),
+            Err(_) => {
+                let jacobian = facts.jac.as_ref().map(|jac| jac.clone_ref(operator.py()));
+                let function = Function::new(
+                    operator.clone().unbind(),
+                    jacobian,
+                    pending.clone(),
+                    jacobians.clone(),
+                    start,
+                );
+                declared(function, &facts, &pending, dimension, g)
+            }
+        }?;
+        Ok(Self { source: Source::Operator(problem), pending, jacobians, feasible_start })
+    }
+
+    #[staticmethod]
+    fn from_data(py: Python<'_>, fields: &Bound<'_, PyAny>) -> PyResult<Self> {
+        let pending = Arc::default();
+        let fields = data(fields, &pending)?;
+        Ok(Self::of_class(py.detach(|| problem_from_data(&fields)).map_err(of_data)?, pending))
+    }
+
+    #[staticmethod]
+    fn from_file(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
+        Ok(Self::of_class(py.detach(|| read_problem(path)).map_err(of_data)?, Arc::default()))
+    }
+
+    #[staticmethod]
+    fn from_program(
+        quadratic: &Bound<'_, PyAny>,
+        cost: PyReadonlyArray1<'_, f64>,
+        constant: f64,
+        g: &Bound<'_, PyAny>,
+        maximise: bool,
+    ) -> PyResult<Self> {
+        let (pending, cost) = (Arc::default(), cost.to_vec()?);
+        let (quadratic, set) = (matrix(quadratic)?, term(g, cost.len(), &pending)?.set);
+        let program = match maximise {
+            true => QuadraticProgram::maximise(quadratic, cost, constant, set),
+            false => QuadraticProgram::minimise(quadratic, cost, constant, set),
+        };
+        Ok(Self::of_class(Instance::Program(program.map_err(invalid)?).into(), pending))
+    }
+
+    #[staticmethod]
+    fn example(py: Python<'_>, family: &str, size: Option<usize>, seed: u64) -> PyResult<Self> {
+        let family = Family::named(family).map_err(invalid)?;
+        let instance = py.detach(|| family.generate(size.unwrap_or(family.standard_size), seed));
+        Ok(Self::of_class(instance.map_err(invalid)?.into(), Arc::default()))
+    }
+
+    fn start<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let given = self.file().and_then(|file| file.start.clone());
+        let start = self.with(py, |problem| Ok(given.unwrap_or_else(|| problem.default_start())))?;
+        Ok(PyArray1::from_vec(py, start))
+    }
+
+    fn evaluate<'py>(
+        &self,
+        py: Python<'py>,
+        x: PyReadonlyArray1<'_, f64>,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let x = x.to_vec()?;
+        let value = self.with(py, |problem| {
+            ProblemError::check_vector("x", &x, problem.dimension()).map_err(invalid)?;
+            let mut value = vec![0.0; x.len()];
+            problem.operator().evaluate(&x, &mut value).map(|()| value).map_err(invalid)
+        })?;
+        Ok(PyArray1::from_vec(py, value))
+    }
+
+    fn residual(&self, py: Python<'_>, x: PyReadonlyArray1<'_, f64>) -> PyResult<f64> {
+        let x = x.to_vec()?;
+        self.with(py, |problem| problem.residual(&x).map_err(invalid))
+    }
+
+    fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
+        let file = self.file().ok_or_else(|| invalid("a function has no file form"))?;
+        py.detach(|| AtomicFile::create(path, &[])?.commit(problem_json(&file.instance)?)).map_err(of_data)
+    }
+}
+
+fn declared(
+    operator: impl Operator + 'static,
+    facts: &Facts<'_>,
+    pending: &Arc<Pending>,
+    dimension: usize,
+    g: varineq::Term,
+) -> PyResult<varineq::Problem<'static>> {
+    let mut operator = Declared::new(operator);
+    if let Some(pattern) = &facts.jac_sparsity {
+        operator = operator.with_sparsity(sparse(pattern)?);
+    }
+    if let Some(potential) = &facts.potential {
+        let (potential, pending) = (Python::attach(|py| potential.clone_ref(py)), pending.clone());
+        operator = operator.with_potential(move |x| {
+            let call = |py: Python<'_>| potential.bind(py).call1((PyArray1::from_slice(py, x),))?.extract();
+            pending.call(call).unwrap_or(f64::NAN)
+        });
+    }
+    operator = facts.lipschitz.into_iter().fold(operator, Declared::with_lipschitz);
+    operator = facts.strong_monotonicity.into_iter().fold(operator, Declared::with_strong_monotonicity);
+    varineq::Problem::new(dimension, operator, g).map_err(invalid)
+}

@@ -1,0 +1,71 @@
+use numpy::PyArray1;
+use pyo3::IntoPyObjectExt;
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyList};
+use serde_json::Value;
+use varineq::Report;
+use varineq::io::{ProblemFile, Solution};
+
+/// A report with what its class adds, made without the interpreter's lock.
+pub(crate) struct Outcome {
+    report: Report,
+    fields: Vec<(String, Value)>,
+    names: Option<Vec<String>>,
+}
+
+impl Outcome {
+    pub(crate) fn new(mut report: Report, file: Option<&ProblemFile>) -> Self {
+        let Some(file) = file else { return Self { report, fields: Vec::new(), names: None } };
+        let solution = Solution::new(file, &report);
+        let fields = solution.reading().map(|(name, value)| (name.into(), value.clone())).collect();
+        report.warnings = solution.warnings().to_vec();
+        Self { report, fields, names: file.names.clone() }
+    }
+
+    /// The arguments of the package's `Result`.
+    pub(crate) fn into_dict(self, py: Python<'_>) -> PyResult<Bound<'_, PyDict>> {
+        let (Self { report, fields, names }, result, own) = (self, PyDict::new(py), PyDict::new(py));
+        let array = |values: Vec<f64>| PyArray1::from_vec(py, values);
+        fields.iter().try_for_each(|(name, value)| own.set_item(name, object(py, value)?))?;
+        result.set_item("x", array(report.x))?;
+        result.set_item("status", report.status.name())?;
+        result.set_item("message", report.message.unwrap_or_else(|| "the tolerance is met".into()))?;
+        result.set_item("residual", report.residual)?;
+        result.set_item("method", report.method)?;
+        result.set_item("backend", report.backend)?;
+        result.set_item("nit", report.iterations)?;
+        result.set_item("nfev", report.operator_evaluations)?;
+        result.set_item("nprox", report.prox_evaluations)?;
+        result.set_item("seconds", report.elapsed.as_secs_f64())?;
+        result.set_item("fields", own)?;
+        result.set_item("warnings", report.warnings)?;
+        result.set_item("names", names)?;
+        result.set_item(
+            "multipliers",
+            report.kkt.map(|kkt| (array(kkt.row_multipliers), array(kkt.bound_multipliers))),
+        )?;
+        result.set_item("certificate", report.certificate.map(array))?;
+        result.set_item("average", report.average.map(array))?;
+        Ok(result)
+    }
+}
+
+/// A list of numbers becomes an array, of integers if they all are.
+fn object<'py>(py: Python<'py>, value: &Value) -> PyResult<Bound<'py, PyAny>> {
+    match value {
+        Value::Array(items) if items.iter().all(Value::is_i64) => {
+            Ok(PyArray1::from_iter(py, items.iter().filter_map(Value::as_i64)).into_any())
+        }
+        Value::Array(items) if items.iter().all(|item| item.is_number() || item.is_null()) => {
+            Ok(PyArray1::from_iter(py, items.iter().map(|item| item.as_f64().unwrap_or(f64::NAN))).into_any())
+        }
+        Value::Array(items) => {
+            let items = items.iter().map(|item| object(py, item)).collect::<PyResult<Vec<_>>>()?;
+            PyList::new(py, items).map(Bound::into_any)
+        }
+        Value::Number(number) if number.is_i64() => number.as_i64().into_bound_py_any(py),
+        Value::Number(number) => number.as_f64().into_bound_py_any(py),
+        Value::Bool(truth) => truth.into_bound_py_any(py),
+        other => other.as_str().into_bound_py_any(py),
+    }
+}

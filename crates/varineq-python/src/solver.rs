@@ -1,0 +1,126 @@
+use std::ops::ControlFlow;
+use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
+use std::time::Duration;
+
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use varineq::methods::{by_name, catalogue};
+use varineq::{Backend, Progress, WarmSolver};
+
+use crate::callbacks::Pending;
+use crate::errors::{invalid, of_solver};
+use crate::problem::Problem;
+use crate::{logging, results};
+
+/// The stopping rules, by the names of the arguments.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Settings {
+    method: String,
+    options: Vec<(String, String)>,
+    backend: String,
+    tol: f64,
+    rel_tol: f64,
+    max_evals: u64,
+    time_limit: Option<f64>,
+    average: bool,
+}
+
+/// A method with its stopping rules, and the set-up of its last solve.
+#[pyclass(frozen, module = "varineq._native")]
+pub(crate) struct Solver {
+    rules: varineq::Solver,
+    backend: Backend,
+    warm: Mutex<WarmSolver>,
+}
+
+/// Waiting would hang a callback that uses its own solver.
+pub(crate) fn exclusive<T>(state: &Mutex<T>) -> PyResult<MutexGuard<'_, T>> {
+    match state.try_lock() {
+        Ok(guard) => Ok(guard),
+        Err(TryLockError::Poisoned(guard)) => Ok(guard.into_inner()),
+        Err(TryLockError::WouldBlock) => {
+            Err(PyRuntimeError::new_err("this object is in use; give each thread its own"))
+        }
+    }
+}
+
+impl Solver {
+    /// The rules, for a run that stops at Ctrl-C or a user's exception.
+    pub(crate) fn rules(&self, pending: &Arc<Pending>) -> varineq::Solver {
+        self.rules.clone().interrupt_when(pending.watcher())
+    }
+}
+
+#[pymethods]
+impl Solver {
+    #[new]
+    fn new(settings: Settings) -> PyResult<Self> {
+        let options: Vec<_> = settings.options.iter().map(|(key, value)| (&**key, &**value)).collect();
+        let mut rules = varineq::Solver::new(by_name(&settings.method, &options).map_err(invalid)?)
+            .tolerance(settings.tol)
+            .relative_tolerance(settings.rel_tol)
+            .max_evaluations(settings.max_evals);
+        if let Some(seconds) = settings.time_limit {
+            rules = rules.time_limit(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX));
+        }
+        let rules = if settings.average { rules.ergodic_average() } else { rules };
+        let backend = settings.backend.parse().map_err(invalid)?;
+        Ok(Self { warm: Mutex::new(WarmSolver::new(rules.clone())), rules, backend })
+    }
+
+    /// `callback` gets the iteration, the evaluations, the residual, the seconds and x.
+    fn solve<'py>(
+        &self,
+        py: Python<'py>,
+        problem: &Problem,
+        start: PyReadonlyArray1<'_, f64>,
+        callback: Option<Py<PyAny>>,
+        keeps_history: bool,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let (start, logger, mut history) = (start.to_vec()?, logging::subscriber(py)?, Vec::new());
+        let observe = |progress: &Progress<'_>| {
+            let (&Progress { iteration, operator_evaluations, .. }, seconds) =
+                (progress, progress.elapsed.as_secs_f64());
+            if let Some(residual) = progress.residual.filter(|_| keeps_history) {
+                history.extend([iteration as f64, operator_evaluations as f64, residual, seconds]);
+            }
+            let Some(callback) = &callback else { return ControlFlow::Continue(()) };
+            let residual = progress.residual.unwrap_or(progress.best_residual);
+            let call = |py: Python<'_>| {
+                let x = PyArray1::from_slice(py, progress.iterate.x);
+                callback.bind(py).call1((iteration, operator_evaluations, residual, seconds, x))?.is_truthy()
+            };
+            if problem.pending.call(call) == Some(false) {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            }
+        };
+        let outcome = problem.with(py, |native| {
+            let (native, mut warm) = (native.with_backend(self.backend), exclusive(&self.warm)?);
+            let start = problem.prepare_start(&native, start);
+            warm.set_solver(self.rules(&problem.pending));
+            let report =
+                logging::within(logger, || warm.solve_with(&native, &start, observe)).map_err(of_solver)?;
+            Ok(results::Outcome::new(report, problem.file()))
+        })?;
+        let result = outcome.into_dict(py)?;
+        result.set_item("njev", problem.jacobians())?;
+        result.set_item("history", keeps_history.then(|| PyArray1::from_vec(py, history)))?;
+        Ok(result)
+    }
+}
+
+type Parameters = Vec<(&'static str, &'static str)>;
+
+/// Each method's name, summary, assumptions and parameters.
+#[pyfunction]
+pub(crate) fn methods() -> Vec<(&'static str, &'static str, &'static str, Parameters)> {
+    catalogue()
+        .iter()
+        .map(|method| (method.name, method.summary, method.assumes, method.parameters.to_vec()))
+        .collect()
+}
