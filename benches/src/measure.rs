@@ -1,6 +1,8 @@
 //! Timing, averaging and output, for all suites.
 
-use std::path::PathBuf;
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
 use std::time::Instant;
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -85,6 +87,23 @@ pub(crate) fn write(name: &str, content: impl AsRef<[u8]>) -> Outcome<PathBuf> {
     let path = output_path(name)?;
     AtomicFile::create(&path, &[])?.commit(content)?;
     Ok(path)
+}
+
+/// What a script of the folder `peers` prints.
+pub(crate) fn python(script: &str, arguments: &[&OsStr]) -> Outcome<String> {
+    let python = std::env::var_os("VARINEQ_PYTHON").ok_or("run this suite through `cargo xtask bench`")?;
+    let mut command = Command::new(python);
+    command.arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("peers").join(script)).args(arguments);
+    // The peers get the BLAS kernels that suit this processor.
+    let output = command
+        .env_remove("OPENBLAS_CORETYPE")
+        .env_remove("OPENBLAS_L2_SIZE")
+        .stderr(Stdio::inherit())
+        .output()?;
+    if !output.status.success() {
+        return Err(format!("{script} failed").into());
+    }
+    Ok(String::from_utf8(output.stdout)?)
 }
 
 /// Prints a table, and saves it as `NAME.csv`.

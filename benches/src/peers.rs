@@ -2,7 +2,6 @@
 
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
 use varineq::io::{problem_json, read_labelled, read_matrix};
@@ -42,20 +41,21 @@ impl Races {
 
 /// The peer's seconds and answer for each problem of a job.
 fn ask(peer: &str, job: &Value) -> Outcome<Vec<(f64, Vec<f64>)>> {
-    let python =
-        std::env::var_os("VARINEQ_PYTHON").ok_or("run this suite through `cargo xtask bench peers`")?;
-    let mut command = Command::new(python);
-    command
-        .arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("peers/peers.py"))
-        .arg(peer)
-        .arg(measure::write("peers/job.json", job.to_string())?);
-    // The peers get the BLAS kernels that suit this processor.
-    let output = command
-        .env_remove("OPENBLAS_CORETYPE")
-        .env_remove("OPENBLAS_L2_SIZE")
-        .stderr(Stdio::inherit())
-        .output()?;
-    Ok(serde_json::from_slice(&output.stdout).map_err(|_| format!("the peer {peer} failed"))?)
+    let job = measure::write("peers/job.json", job.to_string())?;
+    let printed = measure::python("peers.py", &[peer.as_ref(), job.as_os_str()])?;
+    Ok(serde_json::from_str(&printed).map_err(|_| format!("the peer {peer} failed"))?)
+}
+
+/// The Python package, with F in NumPy. Returns the cost of a call of F.
+fn package(races: &mut Races) -> Outcome<f64> {
+    let figures: Value = serde_json::from_str(&measure::python("package.py", &[])?)?;
+    let figure = |name: &str| figures[name].as_f64().ok_or("the package's script left out a figure");
+    let entries = (
+        (figure("ours")?, Some(figure("ours_residual")?)),
+        (figure("theirs")?, Some(figure("theirs_residual")?)),
+    );
+    races.add("Cournot, n = 1000, F in NumPy", "scipy.optimize.root", 10.0, entries);
+    Ok(figure("overhead")?)
 }
 
 /// Our time from a copy that has cached nothing, so that set-up counts.
@@ -254,5 +254,8 @@ pub(crate) fn run(options: &Options) -> Outcome {
     whole_solves(&mut races, options)?;
     series(&mut races)?;
     reading(&mut races)?;
-    measure::publish("peers", "The least of several runs, set-up included:", &races.0)
+    let overhead = duration(package(&mut races)?);
+    measure::publish("peers", "The least of several runs, set-up included:", &races.0)?;
+    println!("A step with a Python F of ten unknowns costs {overhead} beyond F itself; the target is 2 µs.");
+    Ok(())
 }

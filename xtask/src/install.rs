@@ -4,7 +4,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::shell::{Outcome, cargo, output, root, run, target};
+use crate::python;
+use crate::shell::{Outcome, cargo, output, program, root, run, target};
+use crate::tools::system_python;
 
 /// Each crate with a program that depends on it alone.
 const PROGRAMS: [(&str, &str, &str); 3] = [
@@ -66,10 +68,13 @@ impl Outside {
 
     /// Unpacks the packaged crates, and makes them stand in for their published versions.
     fn unpack(&self) -> Outcome<PathBuf> {
-        run(cargo("package --workspace --exclude xtask --exclude varineq-benches --no-verify --allow-dirty --target-dir").arg(&self.0))?;
+        run(cargo("package --workspace --exclude xtask --exclude varineq-benches --exclude varineq-python --no-verify --allow-dirty --target-dir").arg(&self.0))?;
         let mut patches = String::from("[patch.crates-io]\n");
         for entry in fs::read_dir(root().join("crates"))? {
             let name = entry?.file_name().to_string_lossy().into_owned();
+            if name == "varineq-python" {
+                continue;
+            }
             let package = format!("{name}-{}", env!("CARGO_PKG_VERSION"));
             run(Command::new("tar")
                 .args(["-xzf", &format!("package/{package}.crate")])
@@ -80,6 +85,31 @@ impl Outside {
         }
         write(&self.0.join(".cargo/config.toml"), &patches)?;
         Ok(self.0.join(format!("varineq-cli-{}", env!("CARGO_PKG_VERSION"))))
+    }
+
+    /// Installs the Python package into a new environment, and uses both it and its command.
+    fn pip_install_and_solve(&self, name: &str, source: &str) -> Outcome {
+        let (system, folder) = (system_python().ok_or("Python 3 is needed")?, self.0.join(name));
+        run(Command::new(system).args(["-m", "venv"]).arg(&folder))?;
+        let scripts = folder.join(if cfg!(windows) { "Scripts" } else { "bin" });
+        let mut pip = program(scripts.join("pip"));
+        run(pip
+            .args(["install", "--quiet", source])
+            .current_dir(&self.0)
+            .env("CARGO_TARGET_DIR", target().join("install")))?;
+        let solve =
+            "import varineq as vq; assert abs(vq.solve(lambda x: x**3 - 8, 0, vq.Box(0)).x[0] - 2) < 1e-6";
+        run(Command::new(scripts.join("python")).args(["-c", solve]).current_dir(&self.0))?;
+        run(Command::new(scripts.join("varineq")).arg("solve").arg(root().join("docs/examples/cournot.json")))
+    }
+
+    fn check_python(&self) -> Outcome {
+        run(python::maturin("sdist --out")?.arg(&self.0))?;
+        let sdist = self.0.join(format!("varineq-{}.tar.gz", env!("CARGO_PKG_VERSION")));
+        let url = format!("varineq @ git+file://{}#subdirectory=crates/varineq-python", root().display());
+        self.pip_install_and_solve("pip-checkout", &root().join("crates/varineq-python").to_string_lossy())?;
+        self.pip_install_and_solve("pip-sdist", &sdist.to_string_lossy())?;
+        self.pip_install_and_solve("pip-git", &url)
     }
 
     fn run_program(&self, (dependency, options, source): (&str, &str, &str)) -> Outcome {
@@ -113,5 +143,11 @@ pub(crate) fn check() -> Outcome {
     outside.install_and_solve("from-package", &["--path", &packaged.to_string_lossy()])?;
     PROGRAMS.into_iter().try_for_each(|program| outside.run_program(program))?;
     println!("The command installs from git and from its package, and each library works alone.");
+    if system_python().is_none() {
+        eprintln!("Skipped: the Python package, which needs Python 3.");
+        return Ok(());
+    }
+    outside.check_python()?;
+    println!("The Python package installs from the checkout, from its sdist and from git.");
     Ok(())
 }

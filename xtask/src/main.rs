@@ -1,12 +1,13 @@
 //! The workspace's chores. It has no dependencies, so that it builds at once.
 
 mod install;
+mod python;
 mod shell;
 mod tools;
 
 use std::process::{Command, ExitCode};
 
-use crate::shell::{Outcome, cargo, root, run};
+use crate::shell::{Outcome, cargo, run};
 
 const USAGE: &str = "\
 usage: cargo xtask COMMAND
@@ -14,7 +15,8 @@ usage: cargo xtask COMMAND
   ci        check the format, lints and documentation, and run the tests with every feature
   bench     run a benchmark suite; see `cargo xtask bench --help`
   install   check from outside the checkout that the crates package, install and work alone
-  build     build the release binary with every projection backend";
+  build     build the release binary with every projection backend
+  wheel     build the Python wheel into target/wheels";
 
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
@@ -22,6 +24,7 @@ fn main() -> ExitCode {
         ["ci"] => ci(),
         ["install"] => install::check(),
         ["build"] => build(),
+        ["wheel"] => python::wheel().map(|path| println!("{}", path.display())),
         ["bench", ref options @ ..] => bench(options),
         ["help" | "--help" | "-h"] => {
             println!("{USAGE}");
@@ -42,9 +45,9 @@ fn ci() -> Outcome {
     run(&mut cargo("fmt --all --check"))?;
     let has_python = tools::system_python().is_some();
     if has_python {
-        check_python()?;
+        python::lint()?;
     } else {
-        eprintln!("Skipped: the lints of the peers' script, which need Python 3.");
+        eprintln!("Skipped: the Python package and scripts, which need Python 3.");
     }
     let has_osqp = has_python || tools::has_cmake();
     if !has_osqp {
@@ -53,16 +56,23 @@ fn ci() -> Outcome {
     let everything = |task: &str| -> Outcome<Command> {
         let mut command = cargo(task);
         command.args(["--workspace", "--locked"]);
+        if !has_python {
+            command.args(["--exclude", "varineq-python"]);
+        }
         if has_osqp {
             tools::provide_cmake(command.arg("--all-features"))?;
         }
         Ok(command)
     };
     run(&mut everything("test")?)?;
+    if has_python {
+        run(&mut everything("build --lib --bins --tests")?)?;
+        python::test()?;
+    }
     run(everything("clippy --all-targets")?.args(["--", "--deny", "warnings"]))?;
     run(everything("doc --no-deps")?.env("RUSTDOCFLAGS", "--deny warnings"))?;
     run(&mut cargo(
-        "clippy --workspace --exclude varineq-benches --no-default-features --locked -- --deny warnings",
+        "clippy --workspace --exclude varineq-benches --exclude varineq-python --no-default-features --locked -- --deny warnings",
     ))?;
     let tree = shell::output(&mut cargo(
         "tree --package varineq-prox --no-default-features --edges normal --locked",
@@ -71,18 +81,6 @@ fn ci() -> Outcome {
         Some(solver) => Err(format!("varineq-prox pulls in {solver} without being asked").into()),
         None => Ok(()),
     }
-}
-
-fn check_python() -> Outcome {
-    let python = tools::python_with("lint", &["ruff==0.14.*", "mypy==1.18.*", "numpy"])?;
-    for task in ["ruff format --check", "ruff check", "mypy"] {
-        run(Command::new(&python)
-            .arg("-m")
-            .args(task.split(' '))
-            .arg(".")
-            .current_dir(root().join("benches/peers")))?;
-    }
-    Ok(())
 }
 
 fn build() -> Outcome {
@@ -100,7 +98,7 @@ fn bench(options: &[&str]) -> Outcome {
     }
     if !wants_help && options.first() == Some(&"peers") {
         command
-            .env("VARINEQ_PYTHON", tools::python_with("peers", &["numpy", "scipy", "scikit-learn", "daqp"])?);
+            .env("VARINEQ_PYTHON", python::with_wheel("peers", &["numpy", "scipy", "scikit-learn", "daqp"])?);
     }
     // Paths among the options are relative to where the user stands.
     command.current_dir(std::env::current_dir()?).env("VARINEQ_BENCH_OUTPUT", shell::target().join("bench"));

@@ -1,6 +1,7 @@
 //! Running other programs.
 
 use std::env::var_os;
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -18,8 +19,14 @@ pub(crate) fn target() -> PathBuf {
 
 /// Cargo in the workspace, with arguments that hold no spaces.
 pub(crate) fn cargo(arguments: &str) -> Command {
-    let mut command = Command::new(var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    let mut command = program(var_os("CARGO").unwrap_or_else(|| "cargo".into()));
     command.args(arguments.split(' ')).current_dir(root());
+    command
+}
+
+/// A program that may run cargo.
+pub(crate) fn program(path: impl AsRef<OsStr>) -> Command {
+    let mut command = Command::new(path);
     // Build scripts watch these, so passing on xtask's own would make cargo rebuild.
     for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("CARGO_PKG_"))
     {

@@ -1,0 +1,59 @@
+import json
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import varineq as vq
+
+ONE = [[1]]
+PLAYER = vq.Player(ONE, ONE, ONE, input_set=vq.Box(-2, 2))
+
+KNOWN = [
+    (vq.Cournot(1, [1, 1], [1, 1], [1, 1], demand=8), [1, 1], "price", 4),
+    (vq.Logistic(ONE, [1], l1=0.25), [np.log(3)], "nonzeros", 1),
+    (vq.MatrixGame([[3, 0], [0, 1]]), [0.25, 0.75, 0.25, 0.75], "value", 0.75),
+    (vq.Mdp(0.5, [[1, 2]], [[1], [1]]), [4], "policy", [1]),
+    (vq.Feasibility([[2], [5]], [1.5, 1.5]), [3.5], "distance", 0),
+    (vq.QuadraticProgram(ONE, [-3], vq.Box(0, 2), constant=1), [2], "objective", -3),
+    (vq.QuadraticProgram(None, [1, 2], vq.Simplex(), maximise=True), [0, 1], "objective", 2),
+    (vq.LqGame(1, vq.ByTime([ONE]), [3], [PLAYER, PLAYER]), [-1, -1], "states", [[3], [1]]),
+]
+
+
+@pytest.mark.parametrize(("problem", "x", "field", "value"), KNOWN)
+def test_classes_give_the_answers_worked_out_by_hand(problem, x, field, value):
+    result = pickle.loads(pickle.dumps(problem)).solve()
+    assert result.success and np.allclose(result.x, x, atol=1e-5) and field in repr(result)
+    assert np.allclose(result.fields[field], value, atol=1e-5) and problem.residual(result.x) <= 1e-6
+
+
+def test_bad_data_names_its_argument():
+    with pytest.raises(ValueError, match="scale"):
+        vq.Cournot(1, [1, 1], [1], [1, 1])
+    with pytest.raises(ValueError, match=r"players\[0\].input_matrix"):
+        vq.LqGame(3, ONE, [1], [vq.Player([[1], [1]], ONE, ONE)])
+    with pytest.raises(FileNotFoundError):
+        vq.load("absent.json")
+
+
+def test_a_saved_problem_gives_the_same_answer_from_python_and_the_command(tmp_path):
+    problem, path = vq.example("matrix_game", 4, seed=1), tmp_path / "game.json"
+    problem.save(path)
+    printed = subprocess.run(
+        [sys.executable, "-m", "varineq", "solve", path, "--json"], capture_output=True, check=True
+    )
+    assert json.loads(printed.stdout)["x"] == list(vq.load(path).solve().x) == list(problem.solve().x)
+
+
+def test_an_array_may_be_a_path(tmp_path):
+    (tmp_path / "payoff.csv").write_text("3.0,0.0\n0.0,1.0\n")
+    assert np.isclose(vq.MatrixGame(tmp_path / "payoff.csv").solve().fields["value"], 0.75)
+
+
+def test_a_controller_replans():
+    controller = vq.Controller(vq.LqGame(1, ONE, [0], [PLAYER, PLAYER]))
+    for state, expected in ((3, -1), (30, -2)):
+        plan = controller.plan([state])
+        assert plan.result.success and np.allclose(plan.inputs, expected)

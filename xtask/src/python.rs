@@ -1,0 +1,88 @@
+//! The Python package: its wheel, its lints and its tests.
+
+use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use crate::shell::{Outcome, program, root, run, target};
+use crate::tools::python_with;
+
+const PACKAGE: &str = "crates/varineq-python";
+const CHECKERS: [&str; 8] = [
+    "ruff==0.14.*",
+    "mypy==1.18.*",
+    "pytest",
+    "numpy",
+    "scipy",
+    "dask[array,distributed]",
+    "pyomo",
+    "typing_extensions",
+];
+
+/// maturin, for the package.
+pub(crate) fn maturin(task: &str) -> Outcome<Command> {
+    let python = python_with("maturin", &["maturin>=1.9.4,<2"])?;
+    let mut command = program(python.with_file_name(format!("maturin{}", std::env::consts::EXE_SUFFIX)));
+    command.args(task.split(' ')).current_dir(root().join(PACKAGE));
+    Ok(command)
+}
+
+/// Builds the wheel, and returns its path.
+pub(crate) fn wheel() -> Outcome<PathBuf> {
+    let folder = target().join("wheels");
+    if folder.exists() {
+        fs::remove_dir_all(&folder)?;
+    }
+    run(maturin("build --release --locked --strip --out")?.arg(&folder))?;
+    Ok(fs::read_dir(folder)?.next().ok_or("maturin wrote no wheel")??.path())
+}
+
+/// The interpreter of a private environment with these packages, and with ours as it is now.
+pub(crate) fn with_wheel(name: &str, packages: &[&str]) -> Outcome<PathBuf> {
+    let python = python_with(name, packages)?;
+    run(Command::new(&python)
+        .args("-m pip install --quiet --force-reinstall --no-deps".split(' '))
+        .arg(wheel()?))?;
+    Ok(python)
+}
+
+fn checker(task: &str, folder: &str) -> Outcome<Command> {
+    let mut command = Command::new(python_with("checks", &CHECKERS)?);
+    command.arg("-m").args(task.split(' ')).current_dir(root().join(folder));
+    Ok(command)
+}
+
+pub(crate) fn lint() -> Outcome {
+    for folder in [PACKAGE, "benches/peers"] {
+        for task in ["ruff format --check", "ruff check", "mypy"] {
+            run(&mut checker(task, folder)?)?;
+        }
+    }
+    Ok(())
+}
+
+/// Tests the package with the native module and the command of the debug build, which the Rust tests share.
+pub(crate) fn test() -> Outcome {
+    let (built, staged) = (target().join("debug"), target().join("python"));
+    copy_files(&root().join(PACKAGE).join("python/varineq"), &staged.join("varineq"))?;
+    let module = if cfg!(windows) { "varineq/_native.pyd" } else { "varineq/_native.abi3.so" };
+    fs::copy(built.join(format!("{DLL_PREFIX}varineq_native{DLL_SUFFIX}")), staged.join(module))?;
+    let others = std::env::var_os("PATH").unwrap_or_default();
+    let path = std::env::join_paths([built].into_iter().chain(std::env::split_paths(&others)))?;
+    run(checker("pytest --quiet", PACKAGE)?.env("PYTHONPATH", staged).env("PATH", path))
+}
+
+fn copy_files(source: &Path, folder: &Path) -> Outcome {
+    if folder.exists() {
+        fs::remove_dir_all(folder)?;
+    }
+    fs::create_dir_all(folder)?;
+    for entry in fs::read_dir(source)? {
+        let entry = entry?;
+        if entry.file_type()?.is_file() {
+            fs::copy(entry.path(), folder.join(entry.file_name()))?;
+        }
+    }
+    Ok(())
+}
