@@ -17,9 +17,15 @@ use clap::{Parser, Subcommand};
 
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
+const SCRIPTS: &str = "\
+Suites in Python:
+  cluster      Logistic regression on a local Dask cluster, against dask-glm
+  models       Complementarity models from Pyomo, against CasADi and Ipopt";
+
 /// Without a suite, runs the paper's experiment. Results go to target/bench/
 #[derive(Parser)]
 #[command(name = "cargo xtask bench", bin_name = "cargo xtask bench", args_conflicts_with_subcommands = true)]
+#[command(after_help = SCRIPTS)]
 struct Arguments {
     #[command(subcommand)]
     suite: Option<Suite>,

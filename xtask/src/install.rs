@@ -68,7 +68,7 @@ impl Outside {
 
     /// Unpacks the packaged crates, and makes them stand in for their published versions.
     fn unpack(&self) -> Outcome<PathBuf> {
-        run(cargo("package --workspace --exclude xtask --exclude varineq-benches --exclude varineq-python --no-verify --allow-dirty --target-dir").arg(&self.0))?;
+        run(cargo("package --workspace --exclude xtask --exclude same-features --exclude varineq-benches --exclude varineq-python --no-verify --allow-dirty --target-dir").arg(&self.0))?;
         let mut patches = String::from("[patch.crates-io]\n");
         for entry in fs::read_dir(root().join("crates"))? {
             let name = entry?.file_name().to_string_lossy().into_owned();

@@ -25,6 +25,10 @@ fn main() -> ExitCode {
         ["install"] => install::check(),
         ["build"] => build(),
         ["wheel"] => python::wheel().map(|path| println!("{}", path.display())),
+        ["bench", "cluster", ref options @ ..] => {
+            python::bench("cluster", &["dask-glm", "dask[array,distributed]"], options)
+        }
+        ["bench", "models", ref options @ ..] => python::bench("models", &["pyomo", "casadi", "numpy", "scipy"], options),
         ["bench", ref options @ ..] => bench(options),
         ["help" | "--help" | "-h"] => {
             println!("{USAGE}");
@@ -84,7 +88,7 @@ fn ci() -> Outcome {
 }
 
 fn build() -> Outcome {
-    let mut command = cargo("build --release --package varineq-cli --features osqp");
+    let mut command = cargo("build --release --features varineq-cli/osqp");
     tools::provide_cmake(&mut command)?;
     run(&mut command)
 }

@@ -1,6 +1,7 @@
 //! The Python package: its wheel, its lints and its tests.
 
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
+use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -47,6 +48,20 @@ pub(crate) fn with_wheel(name: &str, packages: &[&str]) -> Outcome<PathBuf> {
     Ok(python)
 }
 
+/// Runs a suite that is a script in `benches/peers`, with its environment's commands on the PATH.
+pub(crate) fn bench(suite: &str, packages: &[&str], options: &[&str]) -> Outcome {
+    let python = with_wheel(suite, packages)?;
+    let mut command = Command::new(&python);
+    command.arg(root().join(format!("benches/peers/{suite}.py"))).args(options);
+    command.env("PATH", path_after(python.parent().unwrap_or(&python))?);
+    run(command.env("PYTHONDONTWRITEBYTECODE", "1").env("OPENBLAS_NUM_THREADS", "1"))
+}
+
+fn path_after(first: &Path) -> Outcome<OsString> {
+    let others = std::env::var_os("PATH").unwrap_or_default();
+    Ok(std::env::join_paths([first.to_owned()].into_iter().chain(std::env::split_paths(&others)))?)
+}
+
 fn checker(task: &str, folder: &str) -> Outcome<Command> {
     let mut command = Command::new(python_with("checks", &CHECKERS)?);
     command.arg("-m").args(task.split(' ')).current_dir(root().join(folder));
@@ -68,9 +83,7 @@ pub(crate) fn test() -> Outcome {
     copy_files(&root().join(PACKAGE).join("python/varineq"), &staged.join("varineq"))?;
     let module = if cfg!(windows) { "varineq/_native.pyd" } else { "varineq/_native.abi3.so" };
     fs::copy(built.join(format!("{DLL_PREFIX}varineq_native{DLL_SUFFIX}")), staged.join(module))?;
-    let others = std::env::var_os("PATH").unwrap_or_default();
-    let path = std::env::join_paths([built].into_iter().chain(std::env::split_paths(&others)))?;
-    run(checker("pytest --quiet", PACKAGE)?.env("PYTHONPATH", staged).env("PATH", path))
+    run(checker("pytest --quiet", PACKAGE)?.env("PYTHONPATH", staged).env("PATH", path_after(&built)?))
 }
 
 fn copy_files(source: &Path, folder: &Path) -> Outcome {

@@ -12,7 +12,8 @@ use varineq::problems::Family;
 #[command(
     name = "varineq",
     version,
-    after_help = "Exit codes: 0 solved, 1 ran but not solved, 2 bad input or usage."
+    after_help = "As a solver for Pyomo, JuMP and AMPL: varineq STUB[.nl] -AMPL [key=value ...]\n\n\
+                  Exit codes: 0 solved, 1 ran but not solved, 2 bad input or usage."
 )]
 pub(crate) struct Arguments {
     #[command(subcommand)]
@@ -78,7 +79,7 @@ pub(crate) struct Compare {
 
 #[derive(Args)]
 pub(crate) struct Common {
-    /// A problem file (.json), a QP or LP (.qps, .mps) or a Gambit game (.nfg)
+    /// A problem file (.json), a QP or LP (.qps, .mps), a Gambit game (.nfg) or a complementarity model (.nl)
     pub(crate) file: PathBuf,
     /// What computes the projections
     #[arg(long, default_value = "auto", value_name = "NAME", value_parser = backends())]
@@ -92,7 +93,10 @@ pub(crate) struct Common {
     /// The most evaluations of the operator
     #[arg(long, default_value = "1000000", value_name = "N", value_parser = count)]
     pub(crate) max_evals: u64,
-    /// The most time to spend solving
+    /// The most steps of the method
+    #[arg(long, value_name = "N", value_parser = count)]
+    pub(crate) max_iterations: Option<u64>,
+    /// The most time to spend reading and solving
     #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true)]
     pub(crate) time_limit: Option<Duration>,
     /// Start from a result file or a vector file

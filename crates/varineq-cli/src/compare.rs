@@ -10,7 +10,10 @@ const DEFAULT_METHODS: [&str; 5] = ["agraal", "hybrid1", "hybrid2", "anderson", 
 
 /// Runs the methods one after another, since they are timed. Returns whether any solved the problem.
 pub(crate) fn run(arguments: &Compare) -> Result<bool, Failure> {
-    let job = Job::open(&arguments.common)?;
+    let job = Job::open(&arguments.common, |report| {
+        console::note("advice", &report.message.unwrap_or_default());
+        Ok(false)
+    })?;
     let chosen: Vec<&str> = arguments.methods.iter().map(String::as_str).collect();
     let mut runs = Vec::new();
     for name in if chosen.is_empty() { &DEFAULT_METHODS[..] } else { &chosen } {
@@ -30,7 +33,11 @@ pub(crate) fn run(arguments: &Compare) -> Result<bool, Failure> {
 
 fn deliver(job: &Job<'_>, runs: &[Recording]) -> Result<bool, Failure> {
     let first = runs.first().ok_or("none of the methods applies to this problem")?;
-    first.report.warnings.iter().for_each(|warning| console::note("warning", warning));
+    job.file
+        .warnings
+        .iter()
+        .chain(&first.report.warnings)
+        .for_each(|warning| console::note("warning", warning));
     let printed = console::print(&Table::of_runs(runs).to_text());
     job.write_histories(runs)?;
     printed.map(|()| runs.iter().any(|run| run.report.is_solved()))

@@ -1,18 +1,20 @@
 //! What `solve` and `compare` share: the input, the outputs, the limits and Ctrl-C.
 
+use std::io::ErrorKind::BrokenPipe;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
-use varineq::io::{AtomicFile, ProblemFile, read_problem, read_start};
+use varineq::io::{AtomicFile, ErrorKind, ProblemFile, read_problem, read_start};
 use varineq::{Backend, Problem, Progress, Report, SolveError, Solver};
 use varineq_report::{Chart, Recording, traces_csv};
 
-use crate::Failure;
 use crate::arguments::Common;
 use crate::console::{self, Display};
 use crate::watchdog::Watchdog;
+use crate::{Failure, signals};
 
 /// A file that was asked for, or none. Either the solving thread or the watchdog writes it.
 #[derive(Default)]
@@ -21,7 +23,12 @@ pub(crate) struct Output(Mutex<Option<AtomicFile>>);
 impl Output {
     pub(crate) fn write(&self, content: impl FnOnce() -> Result<String, Failure>) -> Result<(), Failure> {
         let file = self.0.lock().ok().and_then(|mut file| file.take());
-        file.map_or(Ok(()), |file| Ok(file.commit(content()?)?))
+        let Some(file) = file else { return Ok(()) };
+        match file.commit(content()?) {
+            // A reader that has gone, as `head` does, is not an error.
+            Err(error) if error.kind() != ErrorKind::Io(BrokenPipe) => Err(error.into()),
+            _ => Ok(()),
+        }
     }
 }
 
@@ -35,11 +42,19 @@ pub(crate) struct Job<'a> {
     trace: Output,
     plot: Output,
     interrupt: Arc<AtomicBool>,
+    /// What reading has left of the time limit.
+    time_limit: Option<Duration>,
 }
 
 impl<'a> Job<'a> {
     /// Reads the input and checks the outputs, so that no fault of either is found after the solve.
-    pub(crate) fn open(arguments: &'a Common) -> Result<Self, Failure> {
+    ///
+    /// If the reading goes on when it should stop, `give_up` gets a report on another thread, and the process ends.
+    pub(crate) fn open(
+        arguments: &'a Common,
+        give_up: impl FnOnce(Report) -> Result<bool, Failure> + Send,
+    ) -> Result<Self, Failure> {
+        let (began, interrupt) = (Instant::now(), signals::watch()?);
         console::start_logging(arguments.verbose);
         if !arguments.backend.is_available() {
             let name = arguments.backend;
@@ -52,15 +67,14 @@ impl<'a> Job<'a> {
         // With this thread in the pool, small jobs never wait for another to wake.
         let threads = arguments.threads.map_or(0, usize::from);
         rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global()?;
-        let file = read_problem(&arguments.file)?;
-        let problem = file.instance.problem()?;
-        let start = match &arguments.start {
-            Some(path) => read_start(path, problem.dimension())?,
-            None => file.start.clone().unwrap_or_else(|| problem.default_start()),
+        let rescue = |mut report: Report| {
+            report.message =
+                Some("the run ended while the problem was being read and set up; give it more time".into());
+            exit(give_up(report))
         };
-        drop(problem);
-        let (inputs, interrupt) =
-            (file.sources.iter().chain(&arguments.start).cloned().collect(), Arc::default());
+        let watchdog = Watchdog::new(Report::at_start("none", &[]), &interrupt, arguments.time_limit);
+        let (file, start) = watchdog.guard(rescue, |_| read(arguments))?;
+        let inputs = file.sources.iter().chain(&arguments.start).cloned().collect();
         let mut job = Self {
             arguments,
             file,
@@ -70,16 +84,10 @@ impl<'a> Job<'a> {
             trace: Output::default(),
             plot: Output::default(),
             interrupt,
+            time_limit: arguments.time_limit.map(|limit| limit.saturating_sub(began.elapsed())),
         };
         job.trace = job.output(arguments.trace.as_deref())?;
         job.plot = job.output(arguments.plot.as_deref())?;
-        let flag = job.interrupt.clone();
-        // The first signal ends the run with its best point. A second one does not wait.
-        ctrlc::set_handler(move || {
-            if flag.swap(true, Ordering::Relaxed) {
-                std::process::exit(130);
-            }
-        })?;
         Ok(job)
     }
 
@@ -101,12 +109,14 @@ impl<'a> Job<'a> {
 
     /// The stopping rules, with the default method.
     pub(crate) fn solver(&self) -> Solver {
-        let Common { tol, rel_tol, max_evals, time_limit, .. } = *self.arguments;
+        let Common { tol, rel_tol, max_evals, max_iterations, .. } = *self.arguments;
         let mut solver = Solver::default().max_evaluations(max_evals).interrupt(self.interrupt.clone());
         if let Some(share) = rel_tol {
             solver = solver.relative_tolerance(share).tolerance(0.0);
         }
-        time_limit.into_iter().fold(tol.into_iter().fold(solver, Solver::tolerance), Solver::time_limit)
+        solver = tol.into_iter().fold(solver, Solver::tolerance);
+        solver = max_iterations.into_iter().fold(solver, Solver::max_iterations);
+        self.time_limit.into_iter().fold(solver, Solver::time_limit)
     }
 
     fn problem(&self) -> Result<Problem<'_>, SolveError> {
@@ -125,11 +135,8 @@ impl<'a> Job<'a> {
     ) -> Result<Recording, SolveError> {
         let (problem, mut display) = (self.problem()?, Display::new(self.arguments.verbose > 0));
         let wants_history = self.arguments.trace.is_some() || self.arguments.plot.is_some();
-        let watchdog =
-            Watchdog::new(Report::at_start(label, &self.start), &self.interrupt, self.arguments.time_limit);
-        let rescue = |report| {
-            std::process::exit(crate::exit_code(deliver(Recording::without_history(label, report))).into())
-        };
+        let watchdog = Watchdog::new(Report::at_start(label, &self.start), &self.interrupt, self.time_limit);
+        let rescue = |report| exit(deliver(Recording::without_history(label, report)));
         watchdog.guard(rescue, |checkpoints| {
             let mut watch = |progress: &Progress<'_>| {
                 display.update(label, progress);
@@ -161,4 +168,19 @@ impl<'a> Job<'a> {
             .write(|| Ok(traces_csv(runs)))
             .and(self.plot.write(|| Ok(Chart::convergence(&title, runs).to_svg()?)))
     }
+}
+
+/// The problem, and the start of its unknowns.
+fn read(arguments: &Common) -> Result<(ProblemFile, Vec<f64>), Failure> {
+    let file = read_problem(&arguments.file)?;
+    let start = match (&arguments.start, &file.start) {
+        (Some(path), _) => file.to_unknowns(read_start(path, file.columns()?)?)?,
+        (None, Some(start)) => start.clone(),
+        (None, None) => file.instance.problem()?.default_start(),
+    };
+    Ok((file, start))
+}
+
+fn exit(outcome: Result<bool, Failure>) {
+    std::process::exit(crate::exit_code(outcome).into())
 }

@@ -1,9 +1,11 @@
 //! The `varineq` command as a function, which the Python package installs too. It prints, and takes signals.
 
+mod ampl;
 mod arguments;
 mod compare;
 mod console;
 mod job;
+mod signals;
 mod solve;
 mod summary;
 mod watchdog;
@@ -22,7 +24,13 @@ type Failure = Box<dyn std::error::Error + Send + Sync>;
 /// Runs the command with these arguments, the program's name first, and returns its exit code. It may also end the
 /// process itself, so call it once and last.
 pub fn main(arguments: Vec<OsString>) -> u8 {
-    exit_code(run(Arguments::parse_from(arguments).command))
+    exit_code(match arguments.get(1..).unwrap_or_default() {
+        [flag] if flag == "-v" => console::print(&format!("{}\n", ampl::BANNER)).map(|()| true),
+        [stub, flag, options @ ..] | [flag, stub, options @ ..] if flag == "-AMPL" => {
+            ampl::run(stub.as_ref(), options)
+        }
+        _ => run(Arguments::parse_from(arguments).command),
+    })
 }
 
 fn exit_code(outcome: Result<bool, Failure>) -> u8 {
@@ -38,7 +46,9 @@ fn exit_code(outcome: Result<bool, Failure>) -> u8 {
 /// Returns whether the command did all that was asked.
 fn run(command: Command) -> Result<bool, Failure> {
     let text = match command {
-        Command::Solve(arguments) => return solve::run(&arguments),
+        Command::Solve(arguments) => {
+            return solve::run(&arguments, |solution| solve::print(&arguments, solution));
+        }
         Command::Compare(arguments) => return compare::run(&arguments),
         Command::Example { class, size, seed } => {
             varineq::io::problem_json(&Family::named(&class)?.generate(size, seed)?)?

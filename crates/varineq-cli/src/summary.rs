@@ -1,19 +1,20 @@
 //! A result in a few lines, in the problem's own terms.
 
 use serde_json::Value;
+use varineq::Status;
 use varineq::io::{ProblemFile, Solution};
 use varineq::problems::Instance;
-use varineq::{Report, Status};
 use varineq_report::{duration, printable};
 
 /// How many entries of a list are shown, at the top level and inside another list.
 const SHOWN: [usize; 2] = [8, 2];
 
-pub(crate) fn of(file: &ProblemFile, report: &Report, solution: &Solution<'_>) -> String {
+pub(crate) fn of(solution: &Solution<'_>) -> String {
+    let report = solution.report();
     let kind =
         if report.kkt.as_ref().is_some_and(|kkt| kkt.is_residual) { "KKT residual" } else { "residual" };
     let mut lines = vec![("status".into(), report.status.to_string())];
-    lines.extend(report.message.clone().map(|message| ("advice".into(), message)));
+    lines.extend(solution.message().map(|message| ("advice".into(), message.into())));
     let (evaluations, time) = (report.operator_evaluations, duration(solution.seconds()));
     let backend =
         if report.backend == "none" { String::new() } else { format!(", {} projections", report.backend) };
@@ -25,7 +26,7 @@ pub(crate) fn of(file: &ProblemFile, report: &Report, solution: &Solution<'_>) -
     if report.status != Status::Infeasible && report.residual.is_finite() {
         lines.push((kind.into(), number(report.residual)));
         lines.extend(solution.reading().map(|(name, value)| (name.replace('_', " "), brief(value, 0))));
-        lines.extend(point(file, &report.x));
+        lines.extend(solution.file().and_then(|file| point(file, &solution.x())));
     }
     lines.iter().map(|(name, value): &(String, String)| format!("{name:16} {}\n", printable(value))).collect()
 }

@@ -1,15 +1,16 @@
-//! Ctrl-C and the time limit, while the solver is inside one long factorisation or projection.
+//! Ctrl-C and the time limit, inside one long reading, factorisation or projection.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
 use varineq::{Progress, Report, Status};
 
 const POLL: Duration = Duration::from_millis(100);
 /// How many polls the solver gets to stop by itself.
-const GRACE: u32 = 15;
+const GRACE: u32 = 10;
+const STUCK: &str = "the time ran out inside one long factorisation or projection; raise the limit, or try another method or backend";
 
 pub(crate) struct Watchdog<'a> {
     checkpoint: Mutex<Report>,
@@ -41,6 +42,30 @@ impl<'a> Watchdog<'a> {
         Self { checkpoint: Mutex::new(first), interrupt, time_limit }
     }
 
+    /// Waits for the channel to close. If the work overstays, returns its last checkpoint.
+    fn wait(&self, finished: &Receiver<()>, began: Instant) -> Option<Report> {
+        let mut overdue = 0;
+        while finished.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
+            let is_interrupted = self.interrupt.load(Ordering::Relaxed);
+            overdue +=
+                u32::from(is_interrupted || self.time_limit.is_some_and(|limit| began.elapsed() > limit));
+            if overdue <= GRACE {
+                continue;
+            }
+            let mut report = self.checkpoint.lock().ok()?.clone();
+            if report.status != Status::Interrupted {
+                continue;
+            }
+            if !is_interrupted {
+                report.status = Status::TimeLimit;
+                report.message = Some(STUCK.into());
+            }
+            report.elapsed = began.elapsed();
+            return Some(report);
+        }
+        None
+    }
+
     /// Runs `solve`. If that overstays, `rescue` gets the last checkpoint on another thread.
     pub(crate) fn guard<T>(
         &self,
@@ -49,21 +74,7 @@ impl<'a> Watchdog<'a> {
     ) -> T {
         let ((running, finished), began) = (channel::<()>(), Instant::now());
         std::thread::scope(|scope| {
-            scope.spawn(move || {
-let mut overdue = 0;
-while finished.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
-let is_interrupted = self.interrupt.load(Ordering::Relaxed);
-overdue += u32::from(is_interrupted || self.time_limit.is_some_and(|limit| began.elapsed() > limit));
-if overdue > GRACE && let Ok(mut report) = self.checkpoint.lock().map(|report| report.clone()) && report.status == Status::Interrupted {
-if !is_interrupted {
-report.status = Status::TimeLimit;
-report.message = Some("the time ran out inside one long factorisation or projection; raise the limit, or try another method or backend".into());
-}
-report.elapsed = began.elapsed();
-return rescue(report);
-}
-}
-});
+            scope.spawn(move || self.wait(&finished, began).map(rescue));
             // The channel closes when this ends, even by a panic.
             let _running = running;
             solve(&mut Checkpoints { latest: &self.checkpoint, next: Duration::ZERO })

@@ -17,6 +17,9 @@ pub enum ProblemError {
         /// What is wrong with it.
         cause: String,
     },
+    /// A model's variables and constraints cannot be paired.
+    #[error("the model is not square: {0}")]
+    NotSquare(String),
     /// The prox could not be built or applied.
     #[error(transparent)]
     Prox(ProxError),

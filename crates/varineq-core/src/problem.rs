@@ -15,6 +15,7 @@ pub struct Problem<'a> {
     backend: Backend,
     own_start: Option<Vec<f64>>,
     scaled_kkt: bool,
+    newton_first: bool,
     noise: f64,
     relative_error: Option<Arc<RelativeError<'a>>>,
     extended: Option<Arc<Problem<'a>>>,
@@ -56,6 +57,7 @@ impl<'a> Problem<'a> {
             backend: Backend::Auto,
             own_start: None,
             scaled_kkt: false,
+            newton_first: false,
             noise: 0.0,
             relative_error: None,
             extended: None,
@@ -85,6 +87,18 @@ impl<'a> Problem<'a> {
     /// That suits data in mixed units, where an absolute tolerance may lie below rounding error.
     pub fn with_scaled_kkt(self) -> Self {
         Self { scaled_kkt: true, ..self }
+    }
+
+    /// Makes the default method begin with Newton's whatever that costs, and restart it with more patience.
+    ///
+    /// That suits an F that may be far from monotone, where first-order steps would only spoil a good start.
+    pub fn with_newton_first(self) -> Self {
+        Self { newton_first: true, ..self }
+    }
+
+    /// Whether [`with_newton_first`](Self::with_newton_first) is on.
+    pub fn has_newton_first(&self) -> bool {
+        self.newton_first
     }
 
     /// Declares that the values of F carry an error of about this length, as after a long simulation. No smaller residual

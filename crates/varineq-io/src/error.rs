@@ -25,6 +25,8 @@ pub enum ErrorKind {
     Unsupported,
     /// The content is past a limit on size.
     TooLarge,
+    /// A model's variables and constraints cannot be paired.
+    NotSquare,
 }
 
 /// Where in a file an [`Error`] lies.

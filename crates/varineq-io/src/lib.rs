@@ -14,5 +14,6 @@ pub use formats::array::{read_matrix, read_vector};
 pub use formats::labelled::read_labelled;
 pub use formats::mps::{Program, read_program};
 pub use formats::nfg::{StrategicGame, read_game};
+pub use formats::nl::SolForm;
 pub use formats::samples::LabelledData;
 pub use text::atomic::AtomicFile;

@@ -2,7 +2,7 @@ use varineq_core::{Problem, ProblemError};
 
 use crate::{
     AffineProblem, Cournot, Feasibility, Logistic, LqGame, MatrixGame, Mdp, NonMonotone, PreparedGame,
-    QuadraticProgram, Scenario,
+    PreparedModel, QuadraticProgram, Scenario,
 };
 
 /// A problem of any built-in class.
@@ -19,6 +19,7 @@ pub enum Instance {
     Feasibility(Feasibility),
     LqGame(Box<PreparedGame>),
     Program(QuadraticProgram),
+    Model(Box<PreparedModel>),
 }
 
 impl Instance {
@@ -34,6 +35,7 @@ impl Instance {
             Self::Feasibility(class) => class.problem(),
             Self::LqGame(class) => class.problem(),
             Self::Program(class) => class.problem(),
+            Self::Model(class) => class.problem(),
         }
     }
 }

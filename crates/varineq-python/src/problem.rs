@@ -66,6 +66,14 @@ impl Problem {
         self.pending.raise().and(outcome)
     }
 
+    /// The problem's unknowns, from an x as results have it.
+    pub(crate) fn unknowns(&self, x: &PyReadonlyArray1<'_, f64>) -> PyResult<Vec<f64>> {
+        match self.file() {
+            Some(file) => file.to_unknowns(x.to_vec()?).map_err(invalid),
+            None => Ok(x.to_vec()?),
+        }
+    }
+
     /// The start, moved into the set if a Python Jacobian will be called there.
     pub(crate) fn prepare_start(&self, problem: &varineq::Problem<'_>, start: Vec<f64>) -> Vec<f64> {
         let Some(slot) = &self.feasible_start else { return start };
@@ -147,7 +155,7 @@ impl Problem {
     fn start<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
         let given = self.file().and_then(|file| file.start.clone());
         let start = self.with(py, |problem| Ok(given.unwrap_or_else(|| problem.default_start())))?;
-        Ok(PyArray1::from_vec(py, start))
+        Ok(PyArray1::from_slice(py, &self.file().map_or((&start).into(), |file| file.to_columns(&start))))
     }
 
     fn evaluate<'py>(
@@ -155,7 +163,7 @@ impl Problem {
         py: Python<'py>,
         x: PyReadonlyArray1<'_, f64>,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        let x = x.to_vec()?;
+        let x = self.unknowns(&x)?;
         let value = self.with(py, |problem| {
             ProblemError::check_vector("x", &x, problem.dimension()).map_err(invalid)?;
             let mut value = vec![0.0; x.len()];
@@ -165,7 +173,7 @@ impl Problem {
     }
 
     fn residual(&self, py: Python<'_>, x: PyReadonlyArray1<'_, f64>) -> PyResult<f64> {
-        let x = x.to_vec()?;
+        let x = self.unknowns(&x)?;
         self.with(py, |problem| problem.residual(&x).map_err(invalid))
     }
 

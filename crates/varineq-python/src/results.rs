@@ -18,7 +18,8 @@ impl Outcome {
         let Some(file) = file else { return Self { report, fields: Vec::new(), names: None } };
         let solution = Solution::new(file, &report);
         let fields = solution.reading().map(|(name, value)| (name.into(), value.clone())).collect();
-        report.warnings = solution.warnings().to_vec();
+        (report.warnings, report.message, report.x) =
+            (solution.warnings().to_vec(), solution.message().map(String::from), solution.x().into_owned());
         Self { report, fields, names: file.names.clone() }
     }
 

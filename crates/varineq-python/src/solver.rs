@@ -80,7 +80,7 @@ impl Solver {
         callback: Option<Py<PyAny>>,
         keeps_history: bool,
     ) -> PyResult<Bound<'py, PyDict>> {
-        let (start, logger, mut history) = (start.to_vec()?, logging::subscriber(py)?, Vec::new());
+        let (start, logger, mut history) = (problem.unknowns(&start)?, logging::subscriber(py)?, Vec::new());
         let observe = |progress: &Progress<'_>| {
             let (&Progress { iteration, operator_evaluations, .. }, seconds) =
                 (progress, progress.elapsed.as_secs_f64());

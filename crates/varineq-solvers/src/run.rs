@@ -139,6 +139,9 @@ impl<'a> Run<'a> {
     fn advance(&mut self) -> Result<(), Stop> {
         let (Ok(state), oracle) = (&mut self.state, &mut self.oracle) else { return Ok(()) };
         oracle.checkpoint()?;
+        if self.iterations >= oracle.settings().max_iterations {
+            return Err(Stop::IterationLimit);
+        }
         let checks = oracle.standings().measurements();
         self.average.iter_mut().for_each(|average| average.remember(state.iterate().x));
         let mut outcome = state.step(oracle);

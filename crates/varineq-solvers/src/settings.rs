@@ -10,6 +10,7 @@ pub(crate) struct Settings {
     pub(crate) tolerance: f64,
     pub(crate) relative_tolerance: f64,
     pub(crate) max_evaluations: u64,
+    pub(crate) max_iterations: u64,
     pub(crate) time_limit: Option<Duration>,
     pub(crate) patience: u64,
     pub(crate) interrupt: Option<Interrupt>,

@@ -31,6 +31,7 @@ impl Solver {
             tolerance: 1e-6,
             relative_tolerance: 0.0,
             max_evaluations: 1_000_000,
+            max_iterations: u64::MAX,
             time_limit: None,
             patience: 100_000,
             interrupt: None,
@@ -59,6 +60,12 @@ impl Solver {
     /// The most evaluations of F, a million by default.
     pub fn max_evaluations(mut self, limit: u64) -> Self {
         self.settings.max_evaluations = limit;
+        self
+    }
+
+    /// The most steps, unlimited by default. Reaching it gives [`Status::EvaluationLimit`](crate::Status::EvaluationLimit).
+    pub fn max_iterations(mut self, limit: u64) -> Self {
+        self.settings.max_iterations = limit;
         self
     }
 

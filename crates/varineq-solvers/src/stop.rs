@@ -15,6 +15,8 @@ pub enum Stop {
     Domain,
     /// The evaluations are used up.
     EvaluationLimit,
+    /// The steps are used up.
+    IterationLimit,
     /// The time is used up.
     TimeLimit,
     /// An observer or the interrupt flag asked to stop.
@@ -39,7 +41,7 @@ impl Stop {
         match self {
             Self::Solved => Status::Solved,
             Self::Domain => Status::DomainError,
-            Self::EvaluationLimit => Status::EvaluationLimit,
+            Self::EvaluationLimit | Self::IterationLimit => Status::EvaluationLimit,
             Self::TimeLimit => Status::TimeLimit,
             Self::Interrupted => Status::Interrupted,
             Self::Diverged => Status::Diverged,
@@ -65,6 +67,9 @@ impl Stop {
             Self::EvaluationLimit => {
                 "the evaluations ran out; raise the limit, start again from this point, or try another method"
                     .into()
+            }
+            Self::IterationLimit => {
+                "the iterations ran out; raise the limit, or start again from this point".into()
             }
             Self::TimeLimit => "the time ran out; raise the limit, or start again from this point".into(),
             Self::Interrupted => "the run was stopped; start from this point to go on".into(),

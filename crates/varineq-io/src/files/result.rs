@@ -1,5 +1,6 @@
 //! Result files.
 
+use std::borrow::Cow;
 use std::path::Path;
 
 use serde_json::{Value, json};
@@ -7,11 +8,12 @@ use varineq_core::{Monotonicity, ProblemError};
 use varineq_problems::Instance;
 use varineq_solvers::{Report, Status};
 
+use crate::files::diagnosis;
 use crate::files::json::{Data, VERSION, check_version, layout};
 use crate::files::problem::{merged, with_json};
 use crate::formats::array::read_vector_expecting;
 use crate::text::source;
-use crate::{Error, ProblemFile, Result};
+use crate::{Error, ErrorKind, ProblemFile, Result};
 
 /// A report together with its reading in the problem's own terms.
 ///
@@ -27,7 +29,8 @@ use crate::{Error, ProblemFile, Result};
 #[derive(Clone, Debug)]
 pub struct Solution<'a> {
     report: &'a Report,
-    file: &'a ProblemFile,
+    file: Option<&'a ProblemFile>,
+    message: Option<String>,
     reading: Value,
     warnings: Vec<String>,
 }
@@ -35,18 +38,64 @@ pub struct Solution<'a> {
 impl<'a> Solution<'a> {
     /// Reads the report's point. A point that has no meaning in the class, as after a domain error, gets no reading.
     pub fn new(file: &'a ProblemFile, report: &'a Report) -> Self {
-        let mut warnings = report.warnings.clone();
+        let mut warnings = [&file.warnings[..], &report.warnings].concat();
         let is_meaningful = report.status != Status::Infeasible;
         let reading = is_meaningful.then(|| read(&file.instance, report, &mut warnings).ok()).flatten();
-        Self { report, file, reading: merged(reading), warnings }
+        let message = report.message.as_ref().map(|advice| match &file.instance {
+            Instance::Model(model) => diagnosis::of(model, report)
+                .map_or_else(|| advice.clone(), |cause| format!("{cause}; {advice}")),
+            _ => advice.clone(),
+        });
+        Self { report, file: Some(file), message, reading: merged(reading), warnings }
+    }
+
+    /// A report alone, as of a run that ended before its file was read.
+    pub fn without_problem(report: &'a Report) -> Self {
+        let (message, warnings) = (report.message.clone(), report.warnings.clone());
+        Self { report, file: None, message, reading: Value::Null, warnings }
+    }
+
+    /// The report.
+    pub fn report(&self) -> &'a Report {
+        self.report
+    }
+
+    /// The problem.
+    pub fn file(&self) -> Option<&'a ProblemFile> {
+        self.file
+    }
+
+    /// The report's point, with a model's auxiliaries in their places.
+    pub fn x(&self) -> Cow<'a, [f64]> {
+        self.columns(&self.report.x)
+    }
+
+    fn columns(&self, unknowns: &'a [f64]) -> Cow<'a, [f64]> {
+        self.file.map_or(unknowns.into(), |file| file.to_columns(unknowns))
+    }
+
+    /// The report's advice. For a model, it first names the constraints at fault.
+    pub fn message(&self) -> Option<&str> {
+        self.message.as_deref()
+    }
+
+    /// Fails if the run has shown that a model's surplus equations do not follow from the others.
+    pub fn check_square(&self) -> Result<()> {
+        let complaint = match self.file.map(|file| &file.instance) {
+            Some(Instance::Model(model)) if self.report.status == Status::Stalled => {
+                diagnosis::surplus_equation(model, self.report)
+            }
+            _ => None,
+        };
+        complaint.map_or(Ok(()), |cause| Err(Error::new(ErrorKind::NotSquare, cause)))
     }
 
     /// The time spent on set-up and solving.
     pub fn seconds(&self) -> f64 {
-        (self.file.setup + self.report.elapsed).as_secs_f64()
+        (self.file.map(|file| file.setup).unwrap_or_default() + self.report.elapsed).as_secs_f64()
     }
 
-    /// The report's warnings, and the class's own.
+    /// The warnings of the reading, the report and the class.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -60,7 +109,7 @@ impl<'a> Solution<'a> {
     pub fn to_json(&self) -> String {
         let report = self.report;
         let head = json!({
-            "version": VERSION, "status": report.status.name(), "message": report.message,
+            "version": VERSION, "status": report.status.name(), "message": self.message,
             "warnings": (!self.warnings.is_empty()).then_some(&self.warnings),
             "method": report.method, "backend": report.backend, "residual": report.residual.min(f64::MAX),
             "iterations": report.iterations, "operator_evaluations": report.operator_evaluations,
@@ -75,7 +124,10 @@ impl<'a> Solution<'a> {
                 "multipliers": {"rows": kkt.row_multipliers, "bounds": kkt.bound_multipliers},
             })
         });
-        let point = json!({"x": report.x, "names": self.file.names, "average": report.average, "certificate": report.certificate});
+        let point = json!({
+            "x": self.x(), "names": self.file.map(|file| &file.names),
+            "average": report.average.as_ref().map(|average| self.columns(average)), "certificate": report.certificate,
+        });
         let mut result = merged([head, self.reading.clone(), point].into_iter().chain(kkt));
         if !report.residual.is_finite() {
             result["residual"] = Value::Null;

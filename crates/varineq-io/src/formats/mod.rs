@@ -8,6 +8,7 @@ mod libsvm;
 mod matrix_market;
 pub(crate) mod mps;
 pub(crate) mod nfg;
+pub(crate) mod nl;
 mod npy;
 pub(crate) mod samples;
 pub(crate) mod shape;

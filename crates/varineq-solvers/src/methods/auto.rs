@@ -52,7 +52,7 @@ impl Method for Auto {
         } else if is_declared {
             let structure = Structure::find(problem);
             match structure.as_ref().map_or(0, |structure| structure.cost_of_analysis(problem)) {
-                steps if steps > 0 && !is_convex_program(oracle) => Next::Analyse(steps),
+                steps if steps > 0 && !needs_newton(oracle) => Next::Analyse(steps),
                 _ => Next::after_analysis(structure, oracle, start)?,
             }
         } else if start.len() <= MOST_DIFFERENCES {
@@ -72,6 +72,10 @@ impl Method for Auto {
             })),
         }
     }
+}
+
+fn needs_newton(oracle: &Oracle<'_>) -> bool {
+    oracle.problem().has_newton_first() || is_convex_program(oracle)
 }
 
 /// Such data has mixed units, in which a small natural residual says little about the objective.
@@ -100,7 +104,7 @@ impl Next {
             Ok(plan) => {
                 let at_once =
                     if plan.is_exact() && x.len() <= SMALL { STEPS_FOR_EXACTNESS } else { FEW_STEPS };
-                let is_due = plan.cost <= at_once || is_convex_program(oracle);
+                let is_due = plan.cost <= at_once || needs_newton(oracle);
                 let trial = if is_due { 0 } else { (TRIAL_SHARE * plan.cost) as u64 };
                 tracing::debug!(cost = plan.cost, trial, "newton, in steps of anderson");
                 Self::Newton(plan.into(), trial.saturating_sub(oracle.evaluations()))

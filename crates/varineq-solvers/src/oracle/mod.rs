@@ -224,7 +224,7 @@ impl<'a> Oracle<'a> {
         let (best, mut message) = (self.standings.best(), stop.advice(&self.method));
         if let Some((message, error)) = message.as_mut().zip(best.relative_error) {
             *message = format!(
-                "the residual is small only because of the units, and the relative error is still {error:.1e}; {message}"
+                "the residual is small, but the relative error, in the problem's own terms, is still {error:.1e}; {message}"
             );
         }
         Report {

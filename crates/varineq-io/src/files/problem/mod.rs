@@ -4,8 +4,9 @@ mod classes;
 mod term;
 mod write;
 
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use varineq_core::{ProblemError, Set, Term};
 use varineq_problems::{Instance, MatrixGame, QuadraticProgram};
@@ -13,8 +14,9 @@ pub(crate) use write::merged;
 pub use write::problem_json;
 
 use crate::files::json::{Data, Field, Origin, check_version};
+use crate::formats::nl::{self, ModelFile};
 use crate::text::source;
-use crate::{Error, Result, read_game, read_program};
+use crate::{Error, ErrorKind, Result, read_game, read_program};
 
 /// A problem as a file gave it.
 #[derive(Clone, Debug)]
@@ -22,7 +24,7 @@ use crate::{Error, Result, read_game, read_program};
 pub struct ProblemFile {
     /// The problem.
     pub instance: Instance,
-    /// The start, if the file has one.
+    /// The start of the problem's unknowns, if the file has one.
     pub start: Option<Vec<f64>>,
     /// A name for each entry of x, if the format has them: a program's columns, or a game's strategies.
     pub names: Option<Vec<String>>,
@@ -30,15 +32,51 @@ pub struct ProblemFile {
     pub sources: Vec<PathBuf>,
     /// The part of reading that was really set-up, such as condensing a dynamic game. A result counts it.
     pub setup: Duration,
+    /// Each guess that the reading needed, and whatever it ignored.
+    pub warnings: Vec<String>,
+}
+
+impl ProblemFile {
+    /// The length of x as files and results have it. A model's includes auxiliaries, which are not unknowns of its problem.
+    pub fn columns(&self) -> Result<usize, ProblemError> {
+        match &self.instance {
+            Instance::Model(model) => Ok(model.names().len()),
+            other => other.problem().map(|problem| problem.dimension()),
+        }
+    }
+
+    /// The problem's unknowns, from an x as files and results have it.
+    pub fn to_unknowns(&self, x: Vec<f64>) -> Result<Vec<f64>, ProblemError> {
+        match &self.instance {
+            Instance::Model(model) => model.unknowns(&x),
+            _ => Ok(x),
+        }
+    }
+
+    /// The reverse of [`to_unknowns`](Self::to_unknowns).
+    pub fn to_columns<'a>(&self, unknowns: &'a [f64]) -> Cow<'a, [f64]> {
+        match &self.instance {
+            Instance::Model(model) => model.values(unknowns).into(),
+            _ => unknowns.into(),
+        }
+    }
 }
 
 impl From<Instance> for ProblemFile {
     fn from(instance: Instance) -> Self {
-        Self { instance, start: None, names: None, sources: Vec::new(), setup: Duration::ZERO }
+        Self {
+            instance,
+            start: None,
+            names: None,
+            sources: Vec::new(),
+            setup: Duration::ZERO,
+            warnings: Vec::new(),
+        }
     }
 }
 
-/// Reads a problem file (`.json`), a linear or quadratic program (`.mps`, `.qps`) or a Gambit game (`.nfg`).
+/// Reads a problem file (`.json`), a linear or quadratic program (`.mps`, `.qps`), a Gambit game (`.nfg`) or a
+/// complementarity model from Pyomo, JuMP or AMPL (`.nl`).
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -54,6 +92,7 @@ pub fn read_problem(path: impl AsRef<Path>) -> Result<ProblemFile> {
     let mut file = match &*source::extension(path) {
         "mps" | "qps" | "sif" => program(path),
         "nfg" => game(path),
+        "nl" => model(path),
         "csv" | "tsv" | "mtx" | "npy" | "libsvm" | "svm" => Err(Error::unsupported(
             "this is data, not a problem; name it in a problem file as {\"file\": PATH} (`varineq example` prints one)",
         )),
@@ -121,10 +160,26 @@ fn game(path: &Path) -> Result<ProblemFile> {
     })
 }
 
+fn model(path: &Path) -> Result<ProblemFile> {
+    let ModelFile { model, sources, warnings } = nl::read(path)?;
+    let began = Instant::now();
+    let model = model.prepare()?;
+    let (start, names) = (Some(model.stated_start()), Some(model.names().map(String::from).collect()));
+    Ok(ProblemFile {
+        instance: Instance::Model(model.into()),
+        start,
+        names,
+        sources,
+        setup: began.elapsed(),
+        warnings,
+    })
+}
+
 impl From<ProblemError> for Error {
     fn from(error: ProblemError) -> Self {
         match error {
             ProblemError::Invalid { field, cause } => Self::invalid(cause).at_field(field),
+            ProblemError::NotSquare(_) => Self::new(ErrorKind::NotSquare, error.to_string()),
             other => Self::invalid(other.to_string()),
         }
     }

@@ -1,0 +1,133 @@
+//! Building expressions.
+
+use indexmap::IndexSet;
+
+use crate::operation::{Binary, Unary};
+
+/// An expression in the [`Graph`] that made it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Expr(pub(crate) usize);
+
+/// A number that is compared by its bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Number(u64);
+
+impl Number {
+    fn new(value: f64) -> Self {
+        Self(value.to_bits())
+    }
+
+    pub(crate) fn get(self) -> f64 {
+        f64::from_bits(self.0)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Node {
+    Variable(usize),
+    /// A constant plus weighted terms, of which there may be none.
+    Sum(Number, Box<[(Number, Expr)]>),
+    Unary(Unary, Expr),
+    Binary(Binary, [Expr; 2]),
+    /// A condition, and the values where it is true and false.
+    Select([Expr; 3]),
+}
+
+impl Node {
+    pub(crate) fn arguments(&self) -> impl Iterator<Item = Expr> {
+        let (terms, others): (&[_], &[_]) = match self {
+            Self::Variable(_) => (&[], &[]),
+            Self::Sum(_, terms) => (terms, &[]),
+            Self::Unary(_, argument) => (&[], std::slice::from_ref(argument)),
+            Self::Binary(_, arguments) => (&[], arguments),
+            Self::Select(arguments) => (&[], arguments),
+        };
+        terms.iter().map(|term| term.1).chain(others.iter().copied())
+    }
+}
+
+/// Expressions in numbered variables. Equal ones are stored once, and constants are worked out at once.
+#[derive(Clone, Debug, Default)]
+pub struct Graph {
+    /// Arguments come before their uses.
+    pub(crate) nodes: IndexSet<Node>,
+}
+
+impl Graph {
+    fn add(&mut self, node: Node) -> Expr {
+        Expr(self.nodes.insert_full(node).0)
+    }
+
+    /// The variable of this number.
+    pub fn variable(&mut self, number: usize) -> Expr {
+        self.add(Node::Variable(number))
+    }
+
+    /// Whether [`variable`](Self::variable) has been called with this number.
+    pub fn has_variable(&self, number: usize) -> bool {
+        self.nodes.contains(&Node::Variable(number))
+    }
+
+    /// A number.
+    pub fn constant(&mut self, value: f64) -> Expr {
+        self.sum(value, [])
+    }
+
+    /// The value of an expression that is a number.
+    pub fn as_constant(&self, expr: Expr) -> Option<f64> {
+        match self.nodes.get_index(expr.0)? {
+            Node::Sum(constant, terms) if terms.is_empty() => Some(constant.get()),
+            _ => None,
+        }
+    }
+
+    /// A constant plus terms, each with its weight first.
+    pub fn sum(&mut self, mut constant: f64, terms: impl IntoIterator<Item = (f64, Expr)>) -> Expr {
+        let mut kept = Vec::new();
+        for (weight, term) in terms {
+            match self.as_constant(term) {
+                Some(value) => constant += weight * value,
+                None if weight == 0.0 => {}
+                None => kept.push((Number::new(weight), term)),
+            }
+        }
+        match kept[..] {
+            [(weight, term)] if weight.get() == 1.0 && constant == 0.0 => term,
+            _ => self.add(Node::Sum(Number::new(constant), kept.into())),
+        }
+    }
+
+    /// A function of one expression.
+    pub fn unary(&mut self, operation: Unary, a: Expr) -> Expr {
+        match self.as_constant(a).map(|a| operation.value(a)) {
+            Some(value) if value.is_finite() => self.constant(value),
+            _ => self.add(Node::Unary(operation, a)),
+        }
+    }
+
+    /// A function of two expressions.
+    pub fn binary(&mut self, operation: Binary, a: Expr, b: Expr) -> Expr {
+        match (operation, self.as_constant(a), self.as_constant(b)) {
+            (_, Some(a), Some(b)) if operation.value(a, b).is_finite() => {
+                self.constant(operation.value(a, b))
+            }
+            (Binary::Product, Some(factor), None) => self.sum(0.0, [(factor, b)]),
+            (Binary::Product, None, Some(factor)) => self.sum(0.0, [(factor, a)]),
+            (Binary::Quotient, None, Some(divisor)) if divisor.is_normal() => {
+                self.sum(0.0, [(1.0 / divisor, a)])
+            }
+            (Binary::Power, None, Some(1.0)) => a,
+            (Binary::Power, None, Some(2.0)) => self.unary(Unary::Square, a),
+            _ => self.add(Node::Binary(operation, [a, b])),
+        }
+    }
+
+    /// `then` where the condition is other than 0, and `otherwise` elsewhere. The branch not taken may be undefined.
+    pub fn select(&mut self, condition: Expr, then: Expr, otherwise: Expr) -> Expr {
+        match self.as_constant(condition) {
+            Some(0.0) => otherwise,
+            Some(truth) if truth.is_finite() => then,
+            _ => self.add(Node::Select([condition, then, otherwise])),
+        }
+    }
+}
