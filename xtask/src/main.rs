@@ -28,7 +28,9 @@ fn main() -> ExitCode {
         ["bench", "cluster", ref options @ ..] => {
             python::bench("cluster", &["dask-glm", "dask[array,distributed]"], options)
         }
-        ["bench", "models", ref options @ ..] => python::bench("models", &["pyomo", "casadi", "numpy", "scipy"], options),
+        ["bench", "models", ref options @ ..] => {
+            python::bench("models", &["pyomo", "casadi", "numpy", "scipy"], options)
+        }
         ["bench", ref options @ ..] => bench(options),
         ["help" | "--help" | "-h"] => {
             println!("{USAGE}");

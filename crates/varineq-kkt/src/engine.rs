@@ -79,6 +79,8 @@ enum Stage {
     Warm,
     /// The interior-point method, started this far inside.
     Interior(f64, Style),
+    /// The same from the guess, with few steps to spare.
+    InteriorFromGuess,
     /// Complementary pivoting from up to this many starts.
     Homotopy(usize),
     /// The smoothing method from the guess, with this much smoothing.
@@ -210,8 +212,13 @@ fn stages(model: &Model, options: Options, pivots: bool) -> Vec<Stage> {
         stages.push(Warm);
         stages.extend(pivots.then_some(Pivot));
         stages.extend(pivots_freely.then_some(Homotopy(3)));
-        stages.push(Interior(1.0, Natural));
-        stages.push(if options.is_monotone() { Interior(1e3, Plain) } else { Smoothing(1.0) });
+        if model.rows.rows() == 0 {
+            stages.push(InteriorFromGuess);
+            stages.extend(options.is_monotone().then_some(Interior(1.0, Natural)));
+        } else {
+            stages.push(Interior(1.0, Natural));
+            stages.push(if options.is_monotone() { Interior(1e3, Plain) } else { Smoothing(1.0) });
+        }
     } else {
         stages.extend([if pivots { Pivot } else { Warm }, Interior(1.0, Natural)]);
         stages.extend(pivots_freely.then_some(Homotopy(3)));
@@ -240,7 +247,7 @@ impl Search {
             Stage::Homotopy(starts) => self.pivot_freely(setup, starts, watch)?,
             Stage::Prove => return Ok(self.prove(setup, watch)?.map(Event::NoSolution)),
             Stage::LastResort => return Ok(self.repeat_best(setup, Ripeness::LastResort)),
-            Stage::Interior(..) | Stage::Smoothing(_) | Stage::Finish => {
+            Stage::Interior(..) | Stage::InteriorFromGuess | Stage::Smoothing(_) | Stage::Finish => {
                 self.running = self.launch(setup, stage).map(Box::new);
                 None
             }
@@ -309,6 +316,7 @@ impl Search {
         let (model, guess) = (scaled.scaling.apply(&self.model), scaled.scaling.scale(&guess));
         let running = match stage {
             Stage::Interior(margin, _) => Running::Interior(Path::start(&model, &mut scaled.system, margin)?),
+            Stage::InteriorFromGuess => Running::Interior(Path::near(&model, &mut scaled.system, guess.x)),
             Stage::Smoothing(least) => Running::Smoothing(Smoothing::start(&model, guess, least)),
             Stage::Finish => Running::Smoothing(Smoothing::start(&model, guess, 1e-14)),
             _ => return None,
@@ -327,6 +335,7 @@ impl Search {
         let tolerance = self.options.tolerance;
         let unpolished = match self.options.measure {
             _ if !model.cones.is_empty() => CONE_MARGIN * tolerance,
+            _ if self.options.is_step && model.rows.rows() == 0 => tolerance,
             Measure::Absolute => -1.0,
             Measure::Relative { .. } => AMPLE * tolerance,
         };

@@ -113,9 +113,37 @@ impl Interior {
             barrier.price =
                 (barrier.price.max(0.0) + least_price).min(10.0 * least_price * least_slack / barrier.slack);
         }
-        let stationarity = vec![0.0; x.len()];
+        Some(Self::new(model, Pair { x, y }, barriers, cones))
+    }
+
+    /// Starts at x, on a model with no constraints but bounds. All products are equal, and as large as the residual calls for.
+    pub(super) fn near(model: &Model, x: Vec<f64>) -> Self {
+        let (mut force, y) = (vec![0.0; x.len()], vec![0.0; x.len()]);
+        model.stationarity(&x, &[], &mut force);
+        let gaps: Vec<f64> =
+            (0..x.len()).map(|j| force[j].max(x[j] - model.upper[j]).min(x[j] - model.lower[j])).collect();
+        let margin = vector::max_abs(&gaps).max(1e-12);
+        let mut barriers = Vec::new();
+        for constraint in (0..x.len()).filter(|&j| !model.is_equality(j)) {
+            for side in Side::BOTH.into_iter().filter(|&side| model.bound(constraint, side).is_finite()) {
+                let room = side.sign() * (model.bound(constraint, side) - x[constraint] + force[constraint]);
+                let larger = (room.abs() + room.hypot(2.0 * margin)) / 2.0;
+                let (slack, price) = if room > 0.0 {
+                    (larger, margin * margin / larger)
+                } else {
+                    (margin * margin / larger, larger)
+                };
+                barriers.push(Barrier { constraint, side, slack, price, residual: 0.0, closing: room < 0.0 });
+            }
+        }
+        let cones = ConeBarriers::new(model, &x, &y);
+        Self::new(model, Pair { x, y }, barriers, cones)
+    }
+
+    fn new(model: &Model, pair: Pair, barriers: Vec<Barrier>, cones: ConeBarriers) -> Self {
+        let (levels, stationarity) = (vec![0.0; pair.y.len()], vec![0.0; pair.x.len()]);
         let mut this = Self {
-            pair: Pair { x, y },
+            pair,
             barriers,
             cones,
             levels,
@@ -124,7 +152,7 @@ impl Interior {
             infeasibility: f64::INFINITY,
         };
         this.update_residuals(model);
-        Some(this)
+        this
     }
 
     fn update_residuals(&mut self, model: &Model) {

@@ -15,14 +15,16 @@ const NEXT_GUESS: f64 = 1e-2;
 /// Below this error, a step that gains nothing has met the rounding of slacks near the surface of their cones.
 const CONE_FLOOR: f64 = 1e-11;
 const MAX_STEPS: usize = 300;
-/// Steps in a row that may fail to take a tenth off the error, far from the solution and near it.
-const PATIENCE: [usize; 2] = [25, 6];
+/// Steps in a row that may fail to take a tenth off the error, far from the solution, and near it or a guess.
+const PATIENCE: usize = 25;
+const LITTLE_PATIENCE: usize = 6;
 
 /// An interior-point run that tries an active-set finish whenever it has gained digits.
 pub(crate) struct Path {
     interior: Interior,
     steps: usize,
     idle: usize,
+    patience: usize,
     least_error: f64,
     least_infeasibility: f64,
     guess_below: f64,
@@ -38,15 +40,19 @@ pub(crate) enum Advance {
 
 impl Path {
     pub(crate) fn start(model: &Model, system: &mut System, margin: f64) -> Option<Self> {
-        let interior = Interior::start(model, system, margin)?;
-        Some(Self {
-            interior,
-            steps: 0,
-            idle: 0,
-            least_error: f64::INFINITY,
-            least_infeasibility: f64::INFINITY,
-            guess_below: system.thrift().first_guess,
-        })
+        Interior::start(model, system, margin).map(|interior| Self::new(interior, system, PATIENCE))
+    }
+
+    /// Starts near a guess, on a model with no constraints but bounds.
+    pub(crate) fn near(model: &Model, system: &mut System, guess: Vec<f64>) -> Self {
+        system.reset_shift();
+        Self::new(Interior::near(model, guess), system, LITTLE_PATIENCE)
+    }
+
+    fn new(interior: Interior, system: &System, patience: usize) -> Self {
+        let (least_error, least_infeasibility) = (f64::INFINITY, f64::INFINITY);
+        let guess_below = system.thrift().first_guess;
+        Self { interior, steps: 0, idle: 0, patience, least_error, least_infeasibility, guess_below }
     }
 
     /// Whether the point is near a solution in the scaled model, whatever the units of the residuals.
@@ -74,7 +80,7 @@ impl Path {
         if error <= CONE_FLOOR && self.idle > 0 && !model.cones.is_empty() {
             return Ok(Advance::Ended);
         }
-        let patience = PATIENCE[usize::from(self.least_error < 1e-12)];
+        let patience = if self.least_error < 1e-12 { LITTLE_PATIENCE } else { self.patience };
         if self.steps >= MAX_STEPS || self.idle >= patience || self.interior.step(model, system).is_none() {
             return Ok(Advance::Ended);
         }

@@ -24,11 +24,13 @@ pub(super) fn defined(functions: &Functions, start: &[f64], bounds: &[Interval])
     let (mut best, mut rows, mut random) = (start.clone(), undefined(&start), Random::new(0));
     let Some(pattern) = (!rows.is_empty()).then(|| functions.slopes(&start)).flatten() else { return start };
     for (attempt, size) in (0..TRIES_A_MOVE).flat_map(|attempt| MOVES.map(|size| (attempt, size))) {
+        // What overflows wants smaller numbers.
+        let shrinking = if attempt % 2 == 1 { 0.1f64.powi(attempt as i32) } else { 1.0 };
         let mut trial = best.clone();
         for &j in rows.iter().flat_map(|&row| pattern.row(row).0) {
             // Logarithms and roots want positive numbers, so those come first.
             let share = if attempt == 0 { random.uniform(0.5, 1.0) } else { random.uniform(-1.0, 1.0) };
-            trial[j] = moved(start[j], size * share, bounds[j]);
+            trial[j] = moved(bounds[j].nearest(shrinking * start[j]), size * share, bounds[j]);
         }
         let mut left = undefined(&trial);
         if left.len() < rows.len() {

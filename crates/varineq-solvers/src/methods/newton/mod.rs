@@ -1,11 +1,13 @@
 //! Newton's method: the KKT engine for an affine F, and a loop of linearisations around it for any other.
 
 mod affine;
+mod continuation;
 mod derivatives;
 mod differences;
 mod linearisation;
 mod metric;
 mod plan;
+mod restarts;
 mod rounds;
 mod sensitivity;
 mod steps;

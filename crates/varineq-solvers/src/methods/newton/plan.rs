@@ -7,6 +7,7 @@ use varineq_prox::Conic;
 
 use super::affine::{AffineRun, options_for};
 use super::derivatives::Derivatives;
+use super::restarts::Restarts;
 use super::steps::Steps;
 use super::subproblem::{Geometry, Subproblem};
 use crate::{Oracle, SolveError, State, Stop};
@@ -145,12 +146,9 @@ impl Plan {
             }
             Work::Steps(geometry, derivatives) => {
                 let point = oracle.first_point(start)?;
-                Box::new(Steps::new(
-                    oracle,
-                    Subproblem::new(geometry, self.has_cheap_prox, oracle.standings().last_residual()),
-                    derivatives,
-                    point,
-                ))
+                let subproblem =
+                    Subproblem::new(geometry, self.has_cheap_prox, oracle.standings().last_residual());
+                Box::new(Restarts::new(oracle, Steps::new(oracle, subproblem, derivatives, point)))
             }
         })
     }

@@ -4,20 +4,19 @@
 
 use std::collections::VecDeque;
 
-use varineq_core::Monotonicity;
+use varineq_core::{Jacobian, Monotonicity};
 use varineq_linalg::{fuse, vector};
 
+use super::continuation::Continuation;
 use super::derivatives::Derivatives;
 use super::linearisation::Linearisation;
 use super::metric::{self, force_length, move_length};
 use super::subproblem::Subproblem;
-use crate::{Iterate, Oracle, Point, State, Stop};
+use crate::{Iterate, Oracle, Point, Stop};
 
 /// The damping at first, and its least value, relative to the one that would keep a step as long as x.
-const FIRST_DAMPING: f64 = 1e-3;
+pub(super) const FIRST_DAMPING: f64 = 1e-3;
 const LEAST_DAMPING: f64 = 1e-7;
-/// The first damping of each restart.
-const RESTARTS: [f64; 2] = [1.0, 100.0];
 /// How often one step raises its damping tenfold before it gives up.
 const MAX_DAMPINGS: usize = 10;
 /// The shares of a step that are tried before it is damped more.
@@ -30,9 +29,6 @@ const PATIENCE: usize = 25;
 pub(super) struct Steps {
     subproblem: Subproblem,
     derivatives: Derivatives,
-    start: Point,
-    /// How often the run has gone back to the start.
-    restarts: usize,
     /// Whether F is known not to be monotone, or has shown it.
     is_not_monotone: bool,
     base: Point,
@@ -42,9 +38,9 @@ pub(super) struct Steps {
     earlier: VecDeque<Point>,
     damping: f64,
     length: f64,
-    /// The steps since the residual last halved, and what it was then.
+    /// The steps since the residual or the relative error last halved, and what each was then.
     idle: usize,
-    mark: f64,
+    marks: [f64; 2],
 }
 
 impl Steps {
@@ -57,8 +53,6 @@ impl Steps {
         let mut steps = Self {
             subproblem,
             derivatives,
-            start: base.clone(),
-            restarts: 0,
             is_not_monotone: oracle.problem().operator().monotonicity() == Monotonicity::NotMonotone,
             base,
             objective: None,
@@ -66,7 +60,7 @@ impl Steps {
             damping: FIRST_DAMPING,
             length: 1.0,
             idle: 0,
-            mark: f64::INFINITY,
+            marks: [f64::INFINITY; 2],
         };
         steps.objective = steps.objective_at(oracle, &steps.base.x);
         steps
@@ -113,7 +107,13 @@ impl Steps {
         Ok(None)
     }
 
-    fn keep(&mut self, oracle: &mut Oracle<'_>, point: Point, objective: Option<f64>) -> Result<(), Stop> {
+    fn keep(
+        &mut self,
+        oracle: &mut Oracle<'_>,
+        point: Point,
+        objective: Option<f64>,
+        residual: f64,
+    ) -> Result<(), Stop> {
         let has_descended =
             objective.zip(self.objective).is_some_and(|(new, old)| new < old - 1e-3 * old.abs());
         let [growth, terms] =
@@ -124,10 +124,13 @@ impl Steps {
         self.earlier.truncate(WINDOW - 2);
         self.earlier.push_front(std::mem::replace(&mut self.base, point));
         self.objective = objective;
-        let shortfall = oracle.standings().shortfall();
-        // The shortfall rises only when one kind of error gives way to another.
-        if has_descended || !(self.mark / 2.0..=self.mark).contains(&shortfall) {
-            (self.idle, self.mark) = (0, shortfall);
+        // Once the residual passes, the relative error is what has to fall.
+        let standings = oracle.standings();
+        let has_passed = residual <= standings.target();
+        let shortfall = if has_passed { standings.shortfall() } else { residual };
+        let mark = &mut self.marks[usize::from(has_passed)];
+        if has_descended || shortfall < *mark / 2.0 {
+            (self.idle, *mark) = (0, shortfall);
         }
         self.idle += 1;
         if self.idle > PATIENCE {
@@ -148,17 +151,45 @@ fn is_proximal_step(linear: &Linearisation<'_>, trial: &Point) -> bool {
 }
 
 impl Steps {
-    /// Goes back to the start with more damping. The steps then follow the flow of `-F` for longer, which leads past
-    /// the false minima of a merit.
-    fn restart(&mut self, oracle: &Oracle<'_>, damping: f64) {
-        tracing::debug!(damping, "restart");
-        self.base.copy_from(&self.start);
-        self.objective = self.objective_at(oracle, &self.base.x);
-        self.earlier.clear();
-        (self.restarts, self.damping, self.idle, self.mark) = (self.restarts + 1, damping, 0, f64::INFINITY);
+    pub(super) fn base(&self) -> &Point {
+        &self.base
     }
 
-    fn advance(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+    pub(super) fn derivatives(&mut self) -> &mut Derivatives {
+        &mut self.derivatives
+    }
+
+    pub(super) fn is_not_monotone(&self) -> bool {
+        self.is_not_monotone
+    }
+
+    pub(super) fn iterate(&self) -> Iterate<'_> {
+        self.base.iterate(self.length).with_fast(true)
+    }
+
+    pub(super) fn restart(&mut self, oracle: &Oracle<'_>, from: &Point, damping: f64) {
+        self.base.copy_from(from);
+        self.objective = self.objective_at(oracle, &self.base.x);
+        self.earlier.clear();
+        (self.damping, self.idle, self.marks) = (damping, 0, [f64::INFINITY; 2]);
+    }
+
+    /// A path from the base, if the set is a box and the Jacobian a matrix.
+    pub(super) fn path(&mut self, oracle: &mut Oracle<'_>) -> Result<Option<Continuation>, Stop> {
+        let Some(bounds) = self.subproblem.as_box(self.base.x.len()) else { return Ok(None) };
+        let jacobian @ Jacobian::Matrix(_) = self.derivatives.at(oracle, &self.base)? else {
+            return Ok(None);
+        };
+        let weights = metric::weights(&jacobian, &self.base, false);
+        Ok(Some(Continuation::new(
+            &self.base.x,
+            bounds,
+            &weights,
+            self.subproblem.merit(&self.base, &weights),
+        )))
+    }
+
+    pub(super) fn advance(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
         let jacobian = self.derivatives.at(oracle, &self.base)?;
         let weights = metric::weights(&jacobian, &self.base, self.objective.is_some());
         // Damping in proportion to the residual keeps quadratic convergence, even where solutions are not isolated.
@@ -176,32 +207,12 @@ impl Steps {
                 } else {
                     self.damping / length
                 };
-                self.subproblem.check(oracle, &point, &linear)?;
+                let residual = self.subproblem.check(oracle, &point, &linear)?;
                 self.length = length;
-                return self.keep(oracle, point, objective);
+                return self.keep(oracle, point, objective, residual);
             }
             self.damping = (10.0 * self.damping).max(0.1);
         }
         Err(Stop::Stalled("no Newton step makes progress".into()))
-    }
-}
-
-impl State for Steps {
-    fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
-        match (self.advance(oracle), RESTARTS.get(self.restarts)) {
-            (Err(Stop::Stalled(_)), Some(&damping)) if self.is_not_monotone => {
-                self.restart(oracle, damping);
-                Ok(())
-            }
-            (outcome, _) => outcome,
-        }
-    }
-
-    fn has_average(&self) -> bool {
-        false
-    }
-
-    fn iterate(&self) -> Iterate<'_> {
-        self.base.iterate(self.length).with_fast(true)
     }
 }

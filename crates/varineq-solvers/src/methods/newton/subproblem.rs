@@ -15,6 +15,7 @@ use crate::{Kkt, Oracle, Point, Stop};
 
 /// The share of the present residual that a linearised problem is solved to, and the least that still makes a step.
 const ACCURACY: f64 = 1e-5;
+const ROUGH_ACCURACY: f64 = 1e-2;
 const USABLE: f64 = 0.1;
 
 pub(super) enum Geometry {
@@ -64,7 +65,11 @@ impl Subproblem {
                 problem.term().conic(problem.dimension())
             }
         };
-        let Some(mut x) = set.and_then(|set| solve_kkt(oracle, linear, set, self.residual)) else {
+        // Only between bounds is an inexact answer still feasible.
+        let is_box = matches!(&self.geometry, Geometry::Separable(separable) if separable.is_box());
+        let accuracy = if is_box { ROUGH_ACCURACY } else { ACCURACY };
+        let residual = if is_box { self.residual_at(linear.base) } else { self.residual };
+        let Some(mut x) = set.and_then(|set| solve_kkt(oracle, linear, set, residual, accuracy)) else {
             return oracle.checkpoint().map(|()| None);
         };
         if let Geometry::Conic(_) = self.geometry {
@@ -74,6 +79,10 @@ impl Subproblem {
             vector::scale(self.subgradient.insert(linear.value_at(&x)), -1.0);
         }
         Ok(Some(x))
+    }
+
+    fn residual_at(&self, point: &Point) -> f64 {
+        self.merit(point, &vec![1.0; point.x.len()])
     }
 
     /// How far a point is from a solution, in the metric of the weights.
@@ -107,28 +116,30 @@ impl Subproblem {
         x.iter_mut().zip(bounds).for_each(|(x, (lower, upper))| *x = x.max(lower).min(upper));
     }
 
-    /// Shows a point to the verdict, given the linearisation that led there.
+    /// The bounds, if they are all that there is to the set.
+    pub(super) fn as_box(&self, dimension: usize) -> Option<Vec<(f64, f64)>> {
+        let is_box = matches!(&self.geometry, Geometry::Separable(separable) if separable.is_box());
+        is_box.then(|| self.geometry.bounds(dimension).collect())
+    }
+
+    /// Shows a point to the verdict, given the linearisation that led there, and returns its residual.
     pub(super) fn check(
         &mut self,
         oracle: &mut Oracle<'_>,
         kept @ Point { x, value }: &Point,
         linear: &Linearisation<'_>,
-    ) -> Result<(), Stop> {
+    ) -> Result<f64, Stop> {
         if let Geometry::Conic(conic) = &self.geometry
             && let Some(point) = oracle.engine().measure(x, Some(&linear.error_at(kept)))
         {
             let (kkt, has_cheap_prox) =
                 (Kkt::new(point, x.len()..x.len(), conic.own_rows), self.has_cheap_prox);
             self.residual = kkt.residual();
-            return oracle.check_kkt(KktPoint {
-                x,
-                value: Some(value),
-                kkt,
-                ripeness: Ripeness::Final,
-                has_cheap_prox,
-            });
+            return oracle
+                .check_kkt(KktPoint { x, value: Some(value), kkt, ripeness: Ripeness::Final, has_cheap_prox })
+                .map(|()| self.residual);
         }
-        oracle.check(x, value).map(|residual| self.residual = residual)
+        oracle.check(x, value).inspect(|&residual| self.residual = residual)
     }
 }
 
@@ -137,6 +148,7 @@ fn solve_kkt(
     linear: &Linearisation<'_>,
     set: Conic,
     residual: f64,
+    accuracy: f64,
 ) -> Option<Vec<f64>> {
     let x = &linear.base.x;
     let monotonicity = match oracle.problem().operator().monotonicity() {
@@ -145,7 +157,7 @@ fn solve_kkt(
         Monotonicity::Strong => Monotonicity::Monotone,
         other => other,
     };
-    let options = Options::new(ACCURACY * residual).with_monotonicity(monotonicity).as_step();
+    let options = Options::new(accuracy * residual).with_monotonicity(monotonicity).as_step();
     let (engine, should_stop) = oracle.engine_and_limits();
     let observer =
         |_: Option<&_>| if should_stop() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
