@@ -23,6 +23,8 @@ use crate::watch::{Stopped, Watch};
 const FACTORISATIONS: f64 = 20.0;
 /// An interior point this far below a relative tolerance is not worth improving.
 const AMPLE: f64 = 1e-5;
+/// Past this many variables, damping a step is cheaper than complementary pivoting on it.
+const QUICK_PIVOTING: usize = 100;
 /// On cones no finish is exact, and a point is final at this share of the tolerance.
 const CONE_MARGIN: f64 = 0.5;
 
@@ -211,11 +213,12 @@ fn stages(model: &Model, options: Options, pivots: bool) -> Vec<Stage> {
     } else if options.is_step {
         stages.push(Warm);
         stages.extend(pivots.then_some(Pivot));
-        stages.extend(pivots_freely.then_some(Homotopy(3)));
         if model.rows.rows() == 0 {
             stages.push(InteriorFromGuess);
             stages.extend(options.is_monotone().then_some(Interior(1.0, Natural)));
+            stages.extend((pivots_freely && model.shape().1 <= QUICK_PIVOTING).then_some(Homotopy(3)));
         } else {
+            stages.extend(pivots_freely.then_some(Homotopy(3)));
             stages.push(Interior(1.0, Natural));
             stages.push(if options.is_monotone() { Interior(1e3, Plain) } else { Smoothing(1.0) });
         }

@@ -10,7 +10,7 @@ use faer::sparse::linalg::cholesky::{SymbolicCholesky, SymbolicCholeskyRaw};
 use faer::{Accum, MatMut};
 
 use crate::error::try_filled;
-use crate::{LinalgError, SparseMatrix, parallel};
+use crate::{LinalgError, SparseMatrix, parallel, with_simd};
 
 /// A pivot smaller than this has been lost to cancellation.
 pub(crate) const LOST_PIVOT: f64 = 1e-20;
@@ -22,7 +22,7 @@ struct Front {
     /// The unknowns of its rows and columns, pivots first.
     unknowns: Vec<usize>,
     pivots: usize,
-    /// For each entry of the matrix that starts here: its place among the values, and in the front.
+    /// For each entry of the matrix that starts here: its place among the values, and among the front's factors.
     entries: Vec<(usize, usize)>,
     children: Vec<usize>,
     /// Where each unknown after the pivots stands in the parent.
@@ -35,6 +35,8 @@ pub(crate) struct Frontal {
     fronts: Vec<Front>,
     factors: Vec<f64>,
     work: Vec<f64>,
+    /// Room for Schur complements.
+    spare: Vec<Vec<f64>>,
 }
 
 impl Frontal {
@@ -70,7 +72,7 @@ impl Frontal {
             for at in range[0]..range[1] {
                 let (row, column) = (rank_of[i], rank_of[indices[at]]);
                 let front = &mut fronts[front_of[row.min(column)]];
-                front.entries.push((at, place(front, row) + front.unknowns.len() * place(front, column)));
+                front.entries.push((at, front.place_among_factors(place(front, row), place(front, column))));
             }
         }
         for front in &mut fronts {
@@ -95,41 +97,58 @@ impl Frontal {
             front.offset = total;
             total += front.pivots * (2 * front.unknowns.len() - front.pivots);
         }
-        Ok(Self { fronts, factors: try_filled(0.0, Some(total))?, work: Vec::new() })
+        Ok(Self { fronts, factors: try_filled(0.0, Some(total))?, work: Vec::new(), spare: Vec::new() })
     }
 
     pub(crate) fn factorise(&mut self, values: &[f64]) {
         let mut updates: Vec<Vec<f64>> = vec![Vec::new(); self.fronts.len()];
         for (s, front) in self.fronts.iter().enumerate() {
-            let (size, pivots, dense) = (front.unknowns.len(), front.pivots, &mut self.work);
-            dense.clear();
-            dense.resize(size * size, 0.0);
-            front.entries.iter().for_each(|&(at, place)| dense[place] = values[at]);
-            for &child in &front.children {
-                let (places, update) =
-                    (&self.fronts[child].places_in_parent, std::mem::take(&mut updates[child]));
+            let (size, pivots) = (front.unknowns.len(), front.pivots);
+            let rest = size - pivots;
+            let factors = &mut self.factors[front.offset..][..pivots * (size + rest)];
+            factors.fill(0.0);
+            front.entries.iter().for_each(|&(at, place)| factors[place] = values[at]);
+            let (columns, rows) = factors.split_at_mut(size * pivots);
+            let children = || {
+                front.children.iter().map(|&child| (&self.fronts[child].places_in_parent, &updates[child]))
+            };
+            for (places, update) in children() {
+                let among_pivots = places.partition_point(|&i| i < pivots);
                 for (&j, column) in places.iter().zip(update.chunks_exact(places.len())) {
-                    let target = &mut dense[j * size..][..size];
-                    places.iter().zip(column).for_each(|(&i, value)| target[i] += value);
+                    match j.checked_sub(pivots) {
+                        None => scatter(column, places, 0, &mut columns[j * size..]),
+                        Some(j) => scatter(column, &places[..among_pivots], 0, &mut rows[j * pivots..]),
+                    }
                 }
             }
-            if size <= 24 {
-                eliminate_small(MatMut::from_column_major_slice_mut(dense, size, size), pivots);
-            } else {
-                eliminate(MatMut::from_column_major_slice_mut(dense, size, size), pivots);
+            let mut update = self.spare.pop().unwrap_or_default();
+            // The product overwrites it, so it need not be cleared.
+            update.resize(update.len().max(rest * rest), 0.0);
+            let (corner, below) =
+                MatMut::from_column_major_slice_mut(columns, size, pivots).split_at_row_mut(pivots);
+            let right = MatMut::from_column_major_slice_mut(rows, pivots, rest);
+            let schur = MatMut::from_column_major_slice_mut(&mut update[..rest * rest], rest, rest);
+            eliminate([corner, right, below, schur], Accum::Replace);
+            for (places, child_update) in children() {
+                let first = places.partition_point(|&i| i < pivots);
+                for (&j, column) in places.iter().zip(child_update.chunks_exact(places.len())).skip(first) {
+                    scatter(&column[first..], &places[first..], pivots, &mut update[(j - pivots) * rest..]);
+                }
             }
-            let (columns, rows) = self.factors[front.offset..].split_at_mut(size * pivots);
-            columns.copy_from_slice(&dense[..size * pivots]);
-            updates[s].reserve_exact((size - pivots).pow(2));
-            for (column, row) in dense[size * pivots..].chunks_exact(size).zip(rows.chunks_exact_mut(pivots))
-            {
-                row.copy_from_slice(&column[..pivots]);
-                updates[s].extend_from_slice(&column[pivots..]);
-            }
+            self.spare.extend(front.children.iter().map(|&child| std::mem::take(&mut updates[child])));
+            updates[s] = update;
         }
     }
 
     pub(crate) fn solve(&mut self, b: &mut [f64]) {
+        with_simd(
+            #[inline(always)]
+            || self.substitute(b),
+        );
+    }
+
+    #[inline(always)]
+    fn substitute(&mut self, b: &mut [f64]) {
         let subtract = |x: &mut [f64], scale: f64, column: &[f64]| {
             x.iter_mut().zip(column).for_each(|(x, value)| *x -= scale * value);
         };
@@ -159,6 +178,14 @@ impl Frontal {
 }
 
 impl Front {
+    fn place_among_factors(&self, row: usize, column: usize) -> usize {
+        let size = self.unknowns.len();
+        match column.checked_sub(self.pivots) {
+            None => column * size + row,
+            Some(later) => (size + later) * self.pivots + row,
+        }
+    }
+
     fn new(unknowns: Vec<usize>, pivots: usize) -> Self {
         Self {
             unknowns,
@@ -171,27 +198,32 @@ impl Front {
     }
 }
 
-/// Leaves L and U in the first `pivots` columns and rows, and the Schur complement in the rest.
-fn eliminate(front: MatMut<'_, f64>, pivots: usize) {
-    let par = parallel::for_flops(2.0 * (front.nrows() as f64).powi(2) * pivots as f64);
-    let (mut corner, mut right, mut below, rest) = front.split_at_mut(pivots, pivots);
+fn scatter(values: &[f64], places: &[usize], first_place: usize, target: &mut [f64]) {
+    places.iter().zip(values).for_each(|(&i, value)| target[i - first_place] += value);
+}
+
+/// Leaves L and U in the corner, right of it and below it. What that takes from the rest goes there as `accumulation` says.
+fn eliminate([mut corner, mut right, mut below, rest]: [MatMut<'_, f64>; 4], accumulation: Accum) {
+    let pivots = corner.nrows();
+    let par = parallel::for_flops(2.0 * ((pivots + rest.nrows()) as f64).powi(2) * pivots as f64);
     if pivots <= 16 {
-        eliminate_small(corner.rb_mut(), pivots);
+        eliminate_small(corner.rb_mut());
     } else {
-        let half = pivots / 2;
-        eliminate(corner.rb_mut(), half);
-        eliminate(corner.rb_mut().get_mut(half.., half..), pivots - half);
+        let (first, beside, under, mut last) = corner.rb_mut().split_at_mut(pivots / 2, pivots / 2);
+        eliminate([first, beside, under, last.rb_mut()], Accum::Add);
+        let size = last.nrows();
+        eliminate(last.split_at_mut(size, size).into(), Accum::Add);
     }
     if rest.nrows() > 0 {
         solve_unit_lower_triangular_in_place(corner.rb(), right.rb_mut(), par);
         solve_lower_triangular_in_place(corner.rb().transpose(), below.rb_mut().transpose_mut(), par);
-        matmul(rest, Accum::Add, below.rb(), right.rb(), -1.0, par);
+        matmul(rest, accumulation, below.rb(), right.rb(), -1.0, par);
     }
 }
 
-fn eliminate_small(mut front: MatMut<'_, f64>, pivots: usize) {
+fn eliminate_small(mut front: MatMut<'_, f64>) {
     let size = front.nrows();
-    for k in 0..pivots {
+    for k in 0..size {
         if front[(k, k)].abs() < LOST_PIVOT {
             front[(k, k)] = SPARE_PIVOT;
         }
