@@ -81,8 +81,10 @@ impl<'a> Solution<'a> {
 
     /// Fails if the run has shown that a model's surplus equations do not follow from the others.
     pub fn check_square(&self) -> Result<()> {
+        let has_ended_by_itself =
+            matches!(self.report.status, Status::Stalled | Status::Diverged | Status::DomainError);
         let complaint = match self.file.map(|file| &file.instance) {
-            Some(Instance::Model(model)) if self.report.status == Status::Stalled => {
+            Some(Instance::Model(model)) if has_ended_by_itself => {
                 diagnosis::surplus_equation(model, self.report)
             }
             _ => None,

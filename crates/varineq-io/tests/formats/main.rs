@@ -7,5 +7,6 @@ mod labelled;
 mod matrix_market;
 mod mps;
 mod nfg;
+mod nl;
 mod npy;
 mod support;

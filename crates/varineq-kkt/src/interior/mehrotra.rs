@@ -122,7 +122,7 @@ impl Interior {
         model.stationarity(&x, &[], &mut force);
         let gaps: Vec<f64> =
             (0..x.len()).map(|j| force[j].max(x[j] - model.upper[j]).min(x[j] - model.lower[j])).collect();
-        let margin = vector::max_abs(&gaps).max(1e-12);
+        let margin = (2.0 * vector::norm(&gaps) / (gaps.len() as f64).sqrt()).max(1e-12);
         let mut barriers = Vec::new();
         for constraint in (0..x.len()).filter(|&j| !model.is_equality(j)) {
             for side in Side::BOTH.into_iter().filter(|&side| model.bound(constraint, side).is_finite()) {

@@ -10,9 +10,9 @@ use varineq_linalg::{SparseFactor, SparseLu, SparseMatrix, vector};
 use super::derivatives::Derivatives;
 use crate::{Oracle, Point, Stop};
 
-/// The logarithms of λ at which the path starts and ends.
+/// The logarithms of λ at which the path starts, and between which it is followed.
 const FIRST_LEVEL: f64 = 5.0;
-const LAST_LEVEL: f64 = -21.0;
+const LEVELS: std::ops::Range<f64> = -21.0..60.0;
 /// The length of a change of 1 in that logarithm, beside a move as large as z.
 const LEVEL_WEIGHT: f64 = 0.1;
 /// The first smoothing, relative to the size of z.
@@ -40,7 +40,9 @@ pub(super) struct Continuation {
     place: Place,
     tangent: Place,
     stride: f64,
+    smoothing: f64,
     steps: usize,
+    has_begun: bool,
     factors: Factors,
 }
 
@@ -61,7 +63,9 @@ impl Continuation {
             place: Place { z: anchor.clone(), level: FIRST_LEVEL },
             tangent: Place { z: vec![0.0; start.len()], level: -1.0 / LEVEL_WEIGHT },
             stride: *STRIDES.end(),
+            smoothing: SMOOTHING,
             steps: 0,
+            has_begun: false,
             factors: Factors::default(),
             scales,
             bounds,
@@ -75,13 +79,14 @@ impl Continuation {
         oracle: &mut Oracle<'_>,
         derivatives: &mut Derivatives,
     ) -> Result<Option<Point>, Stop> {
-        while STRIDES.contains(&self.stride)
-            && (LAST_LEVEL..FIRST_LEVEL + 5.0).contains(&self.place.level)
-            && self.steps < MAX_STEPS
-        {
+        while STRIDES.contains(&self.stride) && LEVELS.contains(&self.place.level) && self.steps < MAX_STEPS {
             self.steps += 1;
             match self.try_stride(oracle, derivatives) {
-                Ok(None) | Err(Stop::Domain) => self.stride /= 3.0,
+                Ok(None) | Err(Stop::Domain) if self.has_begun => self.stride /= 3.0,
+                // The path begins further from the anchor than Newton's method can find it.
+                Ok(None) | Err(Stop::Domain) => {
+                    (self.place.level, self.smoothing) = (self.place.level + 3.0, self.smoothing / 3.0)
+                }
                 outcome => return outcome,
             }
         }
@@ -93,9 +98,9 @@ impl Continuation {
         oracle: &mut Oracle<'_>,
         derivatives: &mut Derivatives,
     ) -> Result<Option<Point>, Stop> {
-        let (mut place, is_first) = (self.place.clone(), self.place.level == FIRST_LEVEL);
+        let mut place = self.place.clone();
         place.add(self.stride, &self.tangent);
-        let mut allowed = if is_first { 1.0 } else { 0.7 * self.stride };
+        let mut allowed = 0.7 * self.stride;
         for corrections in 0..MAX_CORRECTIONS {
             let Some(Correction { point, fix, mut tangent }) =
                 self.correction(oracle, derivatives, &place)?
@@ -115,7 +120,7 @@ impl Continuation {
             if error <= 0.02 * self.stride {
                 tracing::debug!(level = place.level, stride = self.stride, corrections, "along the path");
                 self.stride = (self.stride * [2.5, 1.7, 1.1, 0.8, 0.6][corrections]).min(*STRIDES.end());
-                (self.place, self.tangent) = (place, tangent);
+                (self.place, self.tangent, self.has_begun) = (place, tangent, true);
                 return Ok(Some(point));
             }
             allowed = 0.7 * error;
@@ -135,7 +140,7 @@ impl Continuation {
         Place { z, level }: &Place,
     ) -> Result<Option<Correction>, Stop> {
         let (n, pull, scales) = (z.len(), level.exp(), &self.scales);
-        let smoothing = SMOOTHING * self.size * (pull / (1.0 + pull)).sqrt();
+        let smoothing = self.smoothing * self.size * (pull / (1.0 + pull)).sqrt();
         let images: Vec<Image> =
             (0..n).map(|i| Image::of(z[i] / scales[i], self.bounds[i], smoothing / scales[i])).collect();
         let mut point = Point { x: images.iter().map(|image| image.x).collect(), value: vec![0.0; n] };

@@ -2,6 +2,7 @@
 
 use varineq_linalg::vector;
 
+use self::Attempt::{Damped, NearGiven, NearOnes, Path};
 use super::continuation::Continuation;
 use super::steps::{FIRST_DAMPING, Steps};
 use crate::{Iterate, Oracle, Point, State, Stop};
@@ -12,13 +13,25 @@ enum Attempt {
     Path,
     /// Take steps from the start with this damping. With much, they follow the flow of `-F` past false minima of the merit.
     Damped(f64),
-    /// Move the start at random, by about this many times its size.
-    Scatter(f64),
+    /// Start at the given point, moved at random by about this many times its size.
+    NearGiven(f64),
+    /// The same for the point of all ones, which is where many models have their benchmark.
+    NearOnes(f64),
 }
 
-const ATTEMPTS: [Attempt; 3] = [Attempt::Path, Attempt::Damped(1.0), Attempt::Damped(100.0)];
+const ATTEMPTS: [Attempt; 3] = [Path, Damped(1.0), Damped(100.0)];
 /// For problems on which first-order methods are no better hope.
-const SCATTERS: [f64; 8] = [0.1, 1.0, 3.0, 0.5, 10.0, 1.0, 3.0, 30.0];
+const NEW_STARTS: [Attempt; 9] = [
+    NearOnes(0.01),
+    NearGiven(0.1),
+    NearGiven(1.0),
+    NearGiven(3.0),
+    NearOnes(3.0),
+    NearGiven(10.0),
+    NearGiven(0.5),
+    NearOnes(1.0),
+    NearGiven(30.0),
+];
 
 pub(super) struct Restarts {
     steps: Steps,
@@ -31,23 +44,25 @@ pub(super) struct Restarts {
 
 impl Restarts {
     pub(super) fn new(oracle: &Oracle<'_>, steps: Steps) -> Self {
-        let scatters = SCATTERS.into_iter().filter(|_| oracle.problem().has_newton_first());
-        let scattered = scatters.flat_map(|size| [Attempt::Scatter(size), Attempt::Path]);
-        let (attempts, start) = (ATTEMPTS.into_iter().chain(scattered).rev().collect(), steps.base().clone());
+        let new_starts = NEW_STARTS.into_iter().filter(|_| oracle.problem().has_newton_first());
+        let attempts = ATTEMPTS.into_iter().chain(new_starts.flat_map(|start| [start, Path])).rev().collect();
+        let start = steps.base().clone();
         Self { given: start.x.clone(), start, steps, attempts, path: None }
     }
 
     /// Returns whether the attempt applies.
     fn begin(&mut self, oracle: &mut Oracle<'_>, attempt: Attempt) -> Result<bool, Stop> {
         let damping = match attempt {
-            Attempt::Path => {
+            Path => {
                 self.steps.restart(oracle, &self.start, FIRST_DAMPING);
                 self.path = self.steps.path(oracle)?;
                 return Ok(self.path.is_some());
             }
-            Attempt::Damped(damping) => damping,
-            Attempt::Scatter(size) => {
-                match self.scattered(oracle, size) {
+            Damped(damping) => damping,
+            NearGiven(size) | NearOnes(size) => {
+                let centre =
+                    if let NearOnes(_) = attempt { &vec![1.0; self.given.len()] } else { &self.given };
+                match self.scattered(oracle, centre, size) {
                     Err(Stop::Domain) => return Ok(false),
                     start => self.start = start?,
                 }
@@ -58,22 +73,21 @@ impl Restarts {
         Ok(true)
     }
 
-    fn scattered(&self, oracle: &mut Oracle<'_>, size: f64) -> Result<Point, Stop> {
-        let n = self.given.len();
+    fn scattered(&self, oracle: &mut Oracle<'_>, centre: &[f64], size: f64) -> Result<Point, Stop> {
+        let n = centre.len();
         let usual =
-            Some(vector::norm(&self.given) / (n as f64).sqrt()).filter(|&usual| usual > 0.0).unwrap_or(1.0);
+            Some(vector::norm(centre) / (n as f64).sqrt()).filter(|&usual| usual > 0.0).unwrap_or(1.0);
         // The fractional parts of multiples of an irrational number serve as random ones, and repeat from run to run.
         let share = |i: usize| {
-            2.0 * (((i + 1) * (i + self.attempts.len())) as f64 * 0.618_033_988_749_895).fract() - 1.0
+            2.0 * ((i + 1) as f64 * (i + self.attempts.len()) as f64 * 0.618_033_988_749_895).fract() - 1.0
         };
-        let moved: Vec<f64> =
-            (0..n).map(|i| self.given[i] + size * share(i) * self.given[i].abs().max(0.3 * usual)).collect();
+        let mut moved: Vec<f64> =
+            (0..n).map(|i| centre[i] + size * share(i) * centre[i].abs().max(0.3 * usual)).collect();
         let mut point = Point { x: moved.clone(), value: vec![0.0; n] };
         oracle.project(&moved, &mut point.x)?;
         // F is often undefined on the bounds.
-        vector::scale(&mut point.x, 0.9);
-        vector::add_scaled(&mut point.x, 0.1, &self.given);
-        oracle.project(&point.x.clone(), &mut point.x)?;
+        vector::combine(&mut moved, 0.9, &point.x, 0.1, centre);
+        oracle.project(&moved, &mut point.x)?;
         oracle.evaluate(&point.x, &mut point.value).map(|()| point)
     }
 

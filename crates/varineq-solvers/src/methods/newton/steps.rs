@@ -38,9 +38,9 @@ pub(super) struct Steps {
     earlier: VecDeque<Point>,
     damping: f64,
     length: f64,
-    /// The steps since the residual or the relative error last halved, and what each was then.
+    /// The steps since the residual, the merit or the relative error last halved, and what each was then.
     idle: usize,
-    marks: [f64; 2],
+    marks: [f64; 3],
 }
 
 impl Steps {
@@ -60,7 +60,7 @@ impl Steps {
             damping: FIRST_DAMPING,
             length: 1.0,
             idle: 0,
-            marks: [f64::INFINITY; 2],
+            marks: [f64::INFINITY; 3],
         };
         steps.objective = steps.objective_at(oracle, &steps.base.x);
         steps
@@ -113,6 +113,7 @@ impl Steps {
         point: Point,
         objective: Option<f64>,
         residual: f64,
+        merit: f64,
     ) -> Result<(), Stop> {
         let has_descended =
             objective.zip(self.objective).is_some_and(|(new, old)| new < old - 1e-3 * old.abs());
@@ -124,13 +125,14 @@ impl Steps {
         self.earlier.truncate(WINDOW - 2);
         self.earlier.push_front(std::mem::replace(&mut self.base, point));
         self.objective = objective;
-        // Once the residual passes, the relative error is what has to fall.
         let standings = oracle.standings();
-        let has_passed = residual <= standings.target();
-        let shortfall = if has_passed { standings.shortfall() } else { residual };
-        let mark = &mut self.marks[usize::from(has_passed)];
-        if has_descended || shortfall < *mark / 2.0 {
-            (self.idle, *mark) = (0, shortfall);
+        let relative_error = standings.best().relative_error.filter(|_| residual <= standings.target());
+        for (mark, error) in
+            self.marks.iter_mut().zip([residual, merit, relative_error.unwrap_or(f64::INFINITY)])
+        {
+            if has_descended || error < *mark / 2.0 {
+                (self.idle, *mark) = (0, error);
+            }
         }
         self.idle += 1;
         if self.idle > PATIENCE {
@@ -171,7 +173,7 @@ impl Steps {
         self.base.copy_from(from);
         self.objective = self.objective_at(oracle, &self.base.x);
         self.earlier.clear();
-        (self.damping, self.idle, self.marks) = (damping, 0, [f64::INFINITY; 2]);
+        (self.damping, self.idle, self.marks) = (damping, 0, [f64::INFINITY; 3]);
     }
 
     /// A path from the base, if the set is a box and the Jacobian a matrix.
@@ -209,7 +211,7 @@ impl Steps {
                 };
                 let residual = self.subproblem.check(oracle, &point, &linear)?;
                 self.length = length;
-                return self.keep(oracle, point, objective, residual);
+                return self.keep(oracle, point, objective, residual, merit);
             }
             self.damping = (10.0 * self.damping).max(0.1);
         }

@@ -15,8 +15,9 @@ use crate::{Kkt, Oracle, Point, Stop};
 
 /// The share of the present residual that a linearised problem is solved to, and the least that still makes a step.
 const ACCURACY: f64 = 1e-5;
-const ROUGH_ACCURACY: f64 = 1e-2;
 const USABLE: f64 = 0.1;
+/// The share that is enough where an inexact answer is still feasible, which is between bounds.
+const ROUGH_ACCURACY: f64 = 1e-2;
 
 pub(super) enum Geometry {
     /// The prox works entry by entry, so the natural residual exists in any diagonal metric.
@@ -65,10 +66,10 @@ impl Subproblem {
                 problem.term().conic(problem.dimension())
             }
         };
-        // Only between bounds is an inexact answer still feasible.
-        let is_box = matches!(&self.geometry, Geometry::Separable(separable) if separable.is_box());
-        let accuracy = if is_box { ROUGH_ACCURACY } else { ACCURACY };
-        let residual = if is_box { self.residual_at(linear.base) } else { self.residual };
+        let (residual, accuracy) = match self.is_box() {
+            true => (self.merit(linear.base, &vec![1.0; linear.weights.len()]), ROUGH_ACCURACY),
+            false => (self.residual, ACCURACY),
+        };
         let Some(mut x) = set.and_then(|set| solve_kkt(oracle, linear, set, residual, accuracy)) else {
             return oracle.checkpoint().map(|()| None);
         };
@@ -79,10 +80,6 @@ impl Subproblem {
             vector::scale(self.subgradient.insert(linear.value_at(&x)), -1.0);
         }
         Ok(Some(x))
-    }
-
-    fn residual_at(&self, point: &Point) -> f64 {
-        self.merit(point, &vec![1.0; point.x.len()])
     }
 
     /// How far a point is from a solution, in the metric of the weights.
@@ -116,10 +113,13 @@ impl Subproblem {
         x.iter_mut().zip(bounds).for_each(|(x, (lower, upper))| *x = x.max(lower).min(upper));
     }
 
+    fn is_box(&self) -> bool {
+        matches!(&self.geometry, Geometry::Separable(separable) if separable.is_box())
+    }
+
     /// The bounds, if they are all that there is to the set.
     pub(super) fn as_box(&self, dimension: usize) -> Option<Vec<(f64, f64)>> {
-        let is_box = matches!(&self.geometry, Geometry::Separable(separable) if separable.is_box());
-        is_box.then(|| self.geometry.bounds(dimension).collect())
+        self.is_box().then(|| self.geometry.bounds(dimension).collect())
     }
 
     /// Shows a point to the verdict, given the linearisation that led there, and returns its residual.

@@ -1,0 +1,200 @@
+use rand::Rng;
+use varineq_core::Monotonicity;
+use varineq_io::{ProblemFile, Result, SolForm, Solution, read_problem};
+use varineq_solvers::Solver;
+
+use crate::support::{assert_refused, generators, read};
+
+/// A file of `[variables, constraints, objectives]`, with one defined variable.
+fn file([variables, constraints, objectives]: [usize; 3], body: &str) -> String {
+    let head = format!("g3 1 1 0\t# test\n {variables} {constraints} {objectives} 0 0\n 0 0\n 0 0\n 0 0 0\n");
+    format!("{head} 0 0 0 1\n 0 0 0 0 0\n 0 0\n 0 0\n 0 1 0 0 0\n{}\n", body.replace("; ", "\n"))
+}
+
+fn model(content: impl AsRef<[u8]>) -> Result<ProblemFile> {
+    read("model.nl", content, read_problem)
+}
+
+fn solve(file: &ProblemFile) -> Vec<f64> {
+    let report =
+        Solver::default().solve(&file.instance.problem().unwrap(), file.start.as_ref().unwrap()).unwrap();
+    assert!(report.is_solved(), "{report:?}");
+    Solution::new(file, &report).x().to_vec()
+}
+
+/// `x0 >= 0 ⟂ w`, `w = e^2 - 9` with `e = 2 x0 - 1`, and a free x1 with `3 - x1 x0 = 0`.
+fn sample() -> String {
+    let hints = "S0 1 hint; 0 7; S5 1 scale; 1 2.5; d1; 0 1.0; x2; 0 1.0; 1 1.0; k2; 1; 2";
+    let bodies = "V3 1 0; 0 2.0; s-1; C0; o16; o5; v3; l2; C1; o2; v1; v0; C2; n0.0; O0 0; n5.0";
+    file(
+        [3, 3, 1],
+        &format!("{hints}; {bodies}; r; 4 -9.0; 4 3.0; 5 1 1; b; 2 0.0; 3; 3; J0 1; 2 1.0; J2 1; 2 1.0"),
+    )
+}
+
+/// The binary form of a file whose floats all have a point.
+fn binary(text: &str, is_big_endian: bool) -> Vec<u8> {
+    let lines: Vec<&str> = text.lines().collect();
+    let order = if is_big_endian { " 0 0 2 1\n" } else { " 0 0 1 1\n" };
+    let mut bytes = format!("b{}\n", &lines[..10].join("\n")[1..]).replace(" 0 0 0 1\n", order).into_bytes();
+    let mut is_in_bounds = false;
+    for line in &lines[10..] {
+        let has_letter = line.starts_with(char::is_alphabetic);
+        is_in_bounds = if has_letter { ["r", "b"].contains(line) } else { is_in_bounds };
+        let (tag, rest) = line.split_at(usize::from(has_letter || is_in_bounds));
+        bytes.extend(tag.bytes());
+        for word in rest.split_whitespace() {
+            let (mut number, name) = match (word.parse::<i32>(), word.parse::<f64>()) {
+                (Ok(short), _) if tag == "s" => ((short as i16).to_le_bytes().to_vec(), ""),
+                (Ok(whole), _) => (whole.to_le_bytes().to_vec(), ""),
+                (_, Ok(float)) => (float.to_le_bytes().to_vec(), ""),
+                _ => ((word.len() as i32).to_le_bytes().to_vec(), word),
+            };
+            if is_big_endian {
+                number.reverse();
+            }
+            bytes.extend(number.into_iter().chain(name.bytes()));
+        }
+    }
+    bytes
+}
+
+#[test]
+fn text_and_binary_give_the_same_model_without_its_auxiliary() {
+    let text = sample();
+    for content in [text.replace('\n', "\r\n").into_bytes(), binary(&text, false), binary(&text, true)] {
+        let file = model(content).unwrap();
+        assert_eq!(file.instance.problem().unwrap().dimension(), 2);
+        assert!(solve(&file).iter().zip([2.0, 1.5, 0.0]).all(|(x, known)| (x - known).abs() < 1e-6));
+    }
+}
+
+#[test]
+fn operators_have_their_values() {
+    let at_seven = [
+        ("o1; v0; n2", 5.0),
+        ("o3; n14; v0", 2.0),
+        ("o4; v0; n4", 3.0),
+        ("o6; n3; v0", 0.0),
+        ("o6; v0; n3", 4.0),
+        ("o11; 3; n9; v0; n8", 7.0),
+        ("o12; 2; v0; n8", 8.0),
+        ("o55; v0; n-2", -3.0),
+        ("o77; v0", 49.0),
+        ("o78; n2; v0", 128.0),
+        ("o35; o28; v0; n7; n1; n2", 1.0),
+        ("o35; o29; v0; n7; n1; n2", 2.0),
+        ("o35; o30; v0; n7; o43; n-1; n2", 2.0),
+        ("o59; 2; o22; n1; v0; o24; v0; n7", 2.0),
+        ("o35; o70; 3; o23; v0; n7; o34; n0; o73; n1; v0; n1; n2", 1.0),
+        ("o64; 3; n1; n-2; n2; n5; n10; v0", 30.0),
+        ("o64; 3; n1; n8; n2; n9; n10; v0", 7.0),
+        ("o48; n0; v0", 0.0),
+        ("o54; 3; v0; v0; o13; n1.5", 15.0),
+    ];
+    for (expression, known) in at_seven {
+        let (file, mut value) =
+            (model(file([1, 1, 0], &format!("C0; {expression}; r; 5 0 1; b; 3"))).unwrap(), [0.0]);
+        file.instance.problem().unwrap().operator().evaluate(&[7.0], &mut value).unwrap();
+        assert_eq!(value, [known], "{expression}");
+    }
+}
+
+#[test]
+fn a_deep_sum_is_read_and_found_affine() {
+    let body = format!("C0; {}n-200000; r; 5 1 1; b; 2 0", "o0; v0; ".repeat(100_000));
+    let file = model(file([1, 1, 0], &body)).unwrap();
+    assert!(file.instance.problem().unwrap().operator().affine().is_some());
+    assert_eq!(solve(&file), [2.0]);
+}
+
+#[test]
+fn a_partner_that_names_the_force_is_swapped_back() {
+    // x0 in [0, 10] ⟂ v >= 6, with v = 2 x0.
+    let file =
+        model(file([2, 2, 0], "C0; n0; C1; n0; r; 4 0; 5 1 2; b; 0 0 10; 2 6; J0 2; 0 2; 1 -1; J1 1; 0 1"))
+            .unwrap();
+    assert_eq!((file.instance.problem().unwrap().dimension(), solve(&file)), (1, vec![3.0, 6.0]));
+}
+
+#[test]
+fn shuffled_and_negated_equations_become_monotone_again() {
+    for mut rng in generators() {
+        // The optimality conditions of a sparse convex program: 4 bounded and 8 free variables, and 5 multipliers.
+        let mut matrix = [[0.0; 17]; 17];
+        for i in 0..17 {
+            matrix[i][i] = if i < 12 { rng.random_range(4.0..6.0) } else { 0.0 };
+            for j in (i >= 12).then(|| [i - 12, rng.random_range(5..12)]).into_iter().flatten() {
+                matrix[i][j] = rng.random_range(0.5..2.0);
+                matrix[j][i] = -matrix[i][j];
+            }
+        }
+        let (turn, mut body, mut relations) = (rng.random_range(0..17), String::new(), String::new());
+        for (place, i) in (0..17).map(|place| (place, (5 * place + turn) % 17)) {
+            let sign = if i >= 4 && rng.random() { -1.0 } else { 1.0 };
+            let terms =
+                (0..17).filter(|&j| matrix[i][j] != 0.0).map(|j| format!("{j} {}; ", sign * matrix[i][j]));
+            body +=
+                &format!("C{place}; n1; J{place} {}; {}", terms.clone().count(), terms.collect::<String>());
+            relations += &if i < 4 { format!("5 1 {}; ", i + 1) } else { "4 0; ".into() };
+        }
+        let bounds = "2 0; ".repeat(4) + &"3; ".repeat(13);
+        let file = model(file([17, 17, 0], &format!("{body}r; {relations}b; {bounds}"))).unwrap();
+        assert_eq!(file.instance.problem().unwrap().operator().monotonicity(), Monotonicity::Monotone);
+    }
+}
+
+#[test]
+fn what_cannot_be_solved_is_refused_by_name() {
+    assert_refused(model(sample().replace("n5.0", "v1")), "the objective `o0`");
+    assert_refused(model(sample() + "G0 1\n1 2.0\n"), "the objective `o0`");
+    assert_refused(model(sample().replace(" 0 0 0 0 0\n", " 0 1 0 0 0\n")), "`v2` is an integer");
+    assert_refused(model(sample().replace("hint", "sosno")), "`v0` is in a special ordered set");
+    assert_refused(model(sample().replace("4 3.0", "1 3.0")), "`v1` is left over");
+    assert_refused(model(sample().replace("4 3.0", "5 1 1")), "`v0` complements `c2`");
+    let call = file([1, 1, 0], "F0 1 -1 bessel; C0; f0 1; v0; r; 4 0; b; 3");
+    assert_refused(model(&call), "the constraint `c0`");
+    assert_refused(model(&call), "`bessel`");
+    assert_refused(model(sample().replace("o16", "o74")), "line 27, column 2");
+    assert_refused(model(&sample()[..sample().find("\nr\n").unwrap()]), "cut short");
+}
+
+#[test]
+fn the_answer_repeats_the_options_and_their_tolerance() {
+    let form = read("model.nl", sample().replace("g3 1 1 0", "g3 1 3 0 0.5"), SolForm::read).unwrap();
+    let lines = "done\nwell\n\nOptions\n5\n1\n3\n0\n3\n0\n3\n3\n5e-1\n2e0\n1.5e0\n0e0\nobjno 0 400\n";
+    assert_eq!(form.filled("done\n\nwell", 400, &[2.0, 1.5, 0.0]), lines);
+}
+
+/// `VARINEQ_FUZZ_ROUNDS` makes it a long run.
+#[test]
+fn damaged_files_never_panic() {
+    let rounds = std::env::var("VARINEQ_FUZZ_ROUNDS").map_or(25, |rounds| rounds.parse().unwrap());
+    let (text, folder) = (sample(), tempfile::tempdir().unwrap());
+    let (forms, path) = ([binary(&text, false), text.into_bytes()], folder.path().join("model.nl"));
+    let mut read_files = 0;
+    for mut rng in generators() {
+        for round in 0..rounds {
+            let mut bytes = forms[round % 2].clone();
+            for _ in 0..rng.random_range(1..4) {
+                let (at, from) = (rng.random_range(0..bytes.len()), rng.random_range(0..bytes.len()));
+                match rng.random_range(0..5) {
+                    0 => bytes[at] = rng.random(),
+                    1 => bytes[at] = rng.random_range(b'0'..=b'9'),
+                    2 => drop(bytes.remove(at)),
+                    3 => {
+                        drop(bytes.splice(at..at, format!("o{}\nv0\n", rng.random_range(0..80)).into_bytes()))
+                    }
+                    _ => drop(bytes.splice(at..at, bytes[from..bytes.len().min(from + 9)].to_vec())),
+                }
+            }
+            std::fs::write(&path, bytes).unwrap();
+            let Ok(file) = read_problem(&path) else { continue };
+            let Ok(problem) = file.instance.problem() else { continue };
+            let report = Solver::default().max_evaluations(60).solve(&problem, file.start.as_ref().unwrap());
+            read_files +=
+                usize::from(report.is_ok_and(|report| Solution::new(&file, &report).x().len() == 3));
+        }
+    }
+    assert!(read_files > rounds);
+}
