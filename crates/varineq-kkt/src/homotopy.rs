@@ -43,6 +43,7 @@ pub(crate) fn solve(
         if let Some(mut path) = Homotopy::new(model, positions)
             && path.follow(&mut budget, watch)?
             && let (pair, true) = polish(model, system, watch, path.pair(), path.sides)?
+            && is_stationary(model, &pair)
         {
             tracing::debug!(attempt, "complementary pivoting");
             return Ok(Some(pair));
@@ -52,6 +53,13 @@ pub(crate) fn solve(
         }
     }
     Ok(None)
+}
+
+/// The regularisation can end a path at a huge point, beside which any error looks like rounding.
+fn is_stationary(model: &Model, Pair { x, y }: &Pair) -> bool {
+    let mut residual = vec![0.0; x.len()];
+    model.stationarity(x, y, &mut residual);
+    vector::max_abs(&residual) <= 1e-8 * (1.0 + vector::max_abs(&model.offset))
 }
 
 /// Positions that lie on no bound, and are random enough that the path meets no two bounds at once.

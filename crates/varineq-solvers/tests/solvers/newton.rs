@@ -157,7 +157,7 @@ fn bimatrix_games_are_solved() {
         let report = solve(&problem);
         assert!(
             report.is_solved() && problem.residual(&report.x).unwrap() <= 1e-9,
-            "seed {seed}: {report:?}"
+            "seed {seed}"
         );
     }
 }
