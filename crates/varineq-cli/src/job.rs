@@ -172,7 +172,8 @@ impl<'a> Job<'a> {
 
 /// The problem, and the start of its unknowns.
 fn read(arguments: &Common) -> Result<(ProblemFile, Vec<f64>), Failure> {
-    let file = read_problem(&arguments.file)?;
+    let mut file = read_problem(&arguments.file)?;
+    file.drop_empty_columns();
     let start = match (&arguments.start, &file.start) {
         (Some(path), _) => file.to_unknowns(read_start(path, file.columns()?)?)?,
         (None, Some(start)) => start.clone(),

@@ -13,10 +13,14 @@ mod watchdog;
 use std::ffi::OsString;
 
 use clap::{CommandFactory, Parser};
+use varineq::linalg::memory::reserve;
 use varineq::methods::catalogue;
 use varineq::problems::Family;
 
 use crate::arguments::{Arguments, Command};
+
+/// As data, as a JSON value and as text.
+const BYTES_A_WRITTEN_NUMBER: f64 = 200.0;
 
 /// Bad input or usage, which ends with exit code 2.
 type Failure = Box<dyn std::error::Error + Send + Sync>;
@@ -51,7 +55,10 @@ fn run(command: Command) -> Result<bool, Failure> {
         }
         Command::Compare(arguments) => return compare::run(&arguments),
         Command::Example { class, size, seed } => {
-            varineq::io::problem_json(&Family::named(&class)?.generate(size, seed)?)?
+            let family = Family::named(&class)?;
+            reserve(BYTES_A_WRITTEN_NUMBER * family.numbers(size))
+                .map_err(|error| format!("--size {size}: {error}"))?;
+            varineq::io::problem_json(&family.generate(size, seed)?)?
         }
         Command::Methods => methods(),
         Command::Completions { shell } => {

@@ -1,3 +1,5 @@
+use std::sync::Arc;
+
 use varineq_linalg::{DenseMatrix, Matrix, vector};
 
 use crate::{DomainError, Operator, ProblemError};
@@ -17,6 +19,13 @@ pub enum Jacobian {
         /// One row for each rank.
         right: DenseMatrix,
     },
+    /// `Aᵀ diag(weights) A`, as in regression. With a separable prox it is never formed, so x may be very long.
+    Gram {
+        /// The transpose of A, with one row for each entry of x. Its entries must be finite.
+        columns: Arc<Matrix>,
+        /// One for each row of A, at least 0.
+        weights: Vec<f64>,
+    },
 }
 
 impl Jacobian {
@@ -27,6 +36,7 @@ impl Jacobian {
             Self::LowRank { diagonal, left, right } => {
                 [diagonal, left.values(), right.values()].into_iter().all(vector::all_finite)
             }
+            Self::Gram { weights, .. } => weights.iter().all(|weight| (0.0..f64::INFINITY).contains(weight)),
         };
         is_finite && self.has_size(dimension)
     }
@@ -38,6 +48,9 @@ impl Jacobian {
             Self::LowRank { diagonal, left, right } => {
                 [diagonal.len(), left.columns(), right.columns()] == [dimension; 3]
                     && left.rows() == right.rows()
+            }
+            Self::Gram { columns, weights } => {
+                [columns.rows(), columns.columns()] == [dimension, weights.len()]
             }
         }
     }
@@ -51,6 +64,12 @@ impl Jacobian {
                 right.apply(direction, &mut aggregates);
                 left.apply_transpose(&aggregates, product);
                 varineq_linalg::fuse([diagonal, direction], [product], |[d, v], [sum]| ([sum + d * v], []));
+            }
+            Self::Gram { columns, weights } => {
+                let mut image = vec![0.0; weights.len()];
+                columns.apply_transpose(direction, &mut image);
+                varineq_linalg::fuse([weights], [&mut image], |[weight], [v]| ([weight * v], []));
+                columns.apply(&image, product);
             }
         }
     }
@@ -66,6 +85,8 @@ pub enum JacobianForm {
     Sparse,
     /// A diagonal plus a few outer products.
     LowRank,
+    /// A weighted product of a matrix with its transpose.
+    Gram,
 }
 
 /// What a solver needs to know before it asks for a Jacobian that may be large.

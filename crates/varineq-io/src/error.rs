@@ -99,7 +99,11 @@ impl Error {
     }
 
     pub(crate) fn linalg(error: LinalgError) -> Self {
-        let kind = if error == LinalgError::TooLarge { ErrorKind::TooLarge } else { ErrorKind::Invalid };
+        let kind = if matches!(error, LinalgError::TooLarge | LinalgError::Memory { .. }) {
+            ErrorKind::TooLarge
+        } else {
+            ErrorKind::Invalid
+        };
         Self::new(kind, error.to_string())
     }
 

@@ -18,7 +18,8 @@ pub(crate) fn check_dimensions(rows: usize, columns: usize) -> Result<()> {
     if rows.min(columns) == 0 {
         return Err(Error::invalid(format!("a size of {rows} x {columns} holds no numbers")));
     }
-    Ok(())
+    // Even an empty row or column gets an offset, a bound or an entry of x.
+    check_memory(24.0 * (rows + columns) as f64)
 }
 
 pub(crate) fn check_entries(entries: usize) -> Result<()> {
@@ -32,5 +33,10 @@ pub(crate) fn check_entries(entries: usize) -> Result<()> {
 pub(crate) fn dense_entries(rows: usize, columns: usize) -> Result<usize> {
     check_dimensions(rows, columns)?;
     let entries = rows.saturating_mul(columns);
-    check_entries(entries).map(|()| entries)
+    check_entries(entries)?;
+    check_memory(8.0 * entries as f64).map(|()| entries)
+}
+
+pub(crate) fn check_memory(bytes: f64) -> Result<()> {
+    varineq_linalg::memory::reserve(bytes).map_err(Error::linalg)
 }

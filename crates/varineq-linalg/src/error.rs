@@ -17,7 +17,7 @@ pub enum LinalgError {
     #[error("the matrix is too large for the memory of this machine")]
     TooLarge,
     /// An estimate shows that something would not fit, so it was not begun.
-    #[error("about {:.1} GB of memory would be needed, but only {:.1} GB are free", needed / 1e9, free / 1e9)]
+    #[error("about {:.2} GB of memory would be needed, but only {:.2} GB are free", needed / 1e9, free / 1e9)]
     Memory {
         /// The bytes that it would take.
         needed: f64,
@@ -32,6 +32,7 @@ pub enum LinalgError {
 /// A vector of `len` copies, or an error where `vec!` would abort.
 pub(crate) fn try_filled<T: Clone>(value: T, len: Option<usize>) -> Result<Vec<T>, LinalgError> {
     let len = len.ok_or(LinalgError::TooLarge)?;
+    crate::memory::reserve(len as f64 * size_of::<T>() as f64)?;
     let mut items = Vec::new();
     items.try_reserve_exact(len).map_err(|_| LinalgError::TooLarge)?;
     items.resize(len, value);

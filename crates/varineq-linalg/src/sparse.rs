@@ -166,5 +166,13 @@ impl SparseMatrix {
 
 #[inline]
 pub(crate) fn gathered_dot(indices: &[usize], values: &[f64], x: &[f64]) -> f64 {
-    indices.iter().zip(values).fold(0.0, |sum, (&j, value)| sum + value * x[j])
+    // Four sums, so that a long row does not wait for each addition.
+    let ((index_groups, last_indices), (value_groups, last_values)) =
+        (indices.as_chunks::<4>(), values.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (indices, values) in index_groups.iter().zip(value_groups) {
+        (0..4).for_each(|k| sums[k] += values[k] * x[indices[k]]);
+    }
+    let sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    last_indices.iter().zip(last_values).fold(sum, |sum, (&j, value)| sum + value * x[j])
 }

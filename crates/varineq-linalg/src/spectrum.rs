@@ -57,11 +57,13 @@ impl Matrix {
             if flops > max_flops {
                 return Err(LinalgError::TooLarge);
             }
+            crate::memory::reserve(8.0 * a.values().len() as f64)?;
             let mut half = a.transpose();
             crate::fuse([a.values()], [half.values_mut()], |[a], [b]| ([0.5 * a + 0.5 * b], []));
             (0..size).for_each(|i| half[(i, i)] -= bound);
             return Ok(has_cholesky_factor(half, flops));
         }
+        crate::memory::reserve(200.0 * (self.values().len() + size) as f64)?;
         let halves = self.entries().flat_map(|(i, j, value)| [(i, j, value / 2.0), (j, i, value / 2.0)]);
         let entries: Vec<_> = halves.chain((0..size).map(|i| (i, i, -bound))).collect();
         let half = SparseMatrix::from_triplets(size, size, &entries)?;
@@ -69,6 +71,7 @@ impl Matrix {
         if factor.flops() > max_flops {
             return Err(LinalgError::TooLarge);
         }
+        crate::memory::reserve(factor.bytes())?;
         factor.is_positive_definite(&half)
     }
 }

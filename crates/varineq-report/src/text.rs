@@ -1,9 +1,18 @@
 //! Putting names and numbers into each kind of output.
 
-/// The text without control characters, which could steer a terminal and are not allowed in XML.
+/// The text without control and direction characters, which could steer a terminal, reorder a line or break XML.
 pub fn printable(text: &str) -> String {
+    let is_direction = |c| matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     text.chars()
-        .map(|c| if c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}') { ' ' } else { c })
+        .map(
+            |c| {
+                if c.is_control() || is_direction(c) || matches!(c, '\u{fffe}' | '\u{ffff}') {
+                    ' '
+                } else {
+                    c
+                }
+            },
+        )
         .collect()
 }
 

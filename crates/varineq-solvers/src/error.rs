@@ -1,4 +1,5 @@
 use varineq_core::ProblemError;
+use varineq_linalg::LinalgError;
 
 /// Why a solve could not begin. A solve that begins always ends in a [`Report`](crate::Report).
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -18,6 +19,9 @@ pub enum SolveError {
     /// A [`Sensitivity`](crate::Sensitivity) does not exist, for the reason given.
     #[error("the solution has no derivative: {0}")]
     NoDerivative(String),
+    /// The method's work space would not fit in memory.
+    #[error("the problem is too large: {0}")]
+    TooLarge(#[from] LinalgError),
     /// The start or the backend does not fit the problem.
     #[error(transparent)]
     Problem(#[from] ProblemError),

@@ -4,12 +4,16 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use varineq_core::{Problem, ProblemError};
+use varineq_linalg::memory;
 
 use crate::error::require;
 use crate::methods::Auto;
 use crate::settings::{Interrupt, Settings};
 use crate::workspace::Workspace;
 use crate::{Method, Progress, Report, Run, SolveError};
+
+/// The copies of x that the driver, a prox, a plain method and the report hold together.
+const VECTORS: f64 = 14.0;
 
 /// A method with its stopping rules. The default method is [`Auto`].
 #[derive(Clone, Debug)]
@@ -134,6 +138,7 @@ impl Solver {
             "finite and at least 0",
         )?;
         require("evaluation limit", max_evaluations as f64, max_evaluations > 0, "at least 1")?;
+        memory::reserve(VECTORS * 8.0 * problem.dimension() as f64)?;
         ProblemError::check_vector("start", start, problem.dimension())?;
         Run::new(&*self.method, self.settings.clone(), std::mem::take(space), problem, start)
     }

@@ -9,7 +9,7 @@ use varineq_problems::Instance;
 use varineq_solvers::{Report, Status};
 
 use crate::files::diagnosis;
-use crate::files::json::{Data, VERSION, check_version, layout};
+use crate::files::json::{Data, VERSION, check_version, layout_with};
 use crate::files::problem::{merged, with_json};
 use crate::formats::array::read_vector_expecting;
 use crate::text::source;
@@ -127,14 +127,14 @@ impl<'a> Solution<'a> {
             })
         });
         let point = json!({
-            "x": self.x(), "names": self.file.map(|file| &file.names),
+            "x": [], "names": self.file.map(|file| &file.names),
             "average": report.average.as_ref().map(|average| self.columns(average)), "certificate": report.certificate,
         });
         let mut result = merged([head, self.reading.clone(), point].into_iter().chain(kkt));
         if !report.residual.is_finite() {
             result["residual"] = Value::Null;
         }
-        layout(&result)
+        layout_with(&result, &[("x", &self.x())])
     }
 }
 
@@ -163,6 +163,7 @@ fn read(instance: &Instance, report: &Report, warnings: &mut Vec<String>) -> Res
             json!({
                 "objective": fit.objective, "duality_gap": fit.duality_gap,
                 "l1": class.l1(), "nonzeros": fit.nonzeros, "accuracy": fit.accuracy,
+                "intercept": fit.intercept, "classes": class.class_names(),
             })
         }
         Instance::MatrixGame(class) => {

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::error::{quote, suggestion};
-use crate::formats::samples::{LabelledData, to_signs};
+use crate::formats::samples::{LabelledData, Labels};
 use crate::formats::shape::{Array, Expected};
 use crate::formats::{csv, libsvm};
 use crate::text::source;
@@ -52,7 +52,7 @@ fn from_csv(text: &str) -> Result<LabelledData> {
         labels.push(row[column]);
         values.extend(row[..column].iter().chain(&row[column + 1..]));
     }
-    to_signs(&mut labels).map_err(|(row, error)| error.at(text, table.row_starts[row]))?;
     let features = Array::Dense { rows: labels.len(), columns: table.columns - 1, values }.into_matrix()?;
-    Ok(LabelledData { features, labels })
+    LabelledData::new(features, Labels::Numbers(labels))
+        .map_err(|(row, error)| error.at(text, table.row_starts[row]))
 }

@@ -3,10 +3,10 @@
 use varineq_linalg::SparseMatrix;
 
 use crate::formats::compress_rows::sort_row;
-use crate::formats::samples::{LabelledData, to_signs};
+use crate::formats::samples::{LabelledData, Labels};
 use crate::limits::{self, MAX_DIMENSION};
 use crate::text::lines::Lines;
-use crate::text::scan::{Scanner, number};
+use crate::text::scan::{Scanner, is_missing_value, number};
 use crate::{Error, Result};
 
 const COMMENT: u8 = b'#';
@@ -15,11 +15,18 @@ const COMMENT: u8 = b'#';
 pub(crate) fn is_libsvm(text: &str) -> bool {
     sample_lines(text).take(1000).any(|line| {
         let mut words = line.split_ascii_whitespace();
-        let is_label = |word: &str| word.split(',').all(|label| number(label).is_some());
+        let is_label = |word: &str| is_word(word) || word.split(',').all(|label| number(label).is_some());
         let is_index = |word: &str| word.eq_ignore_ascii_case("qid") || word.parse::<u64>().is_ok();
         words.next().is_some_and(is_label)
             && words.next().and_then(|pair| pair.split_once(':')).is_some_and(|pair| is_index(pair.0))
     })
+}
+
+fn is_word(label: &str) -> bool {
+    label.starts_with(char::is_alphabetic)
+        && !label.contains([':', ',', ';'])
+        && !is_missing_value(label)
+        && number(label).is_none()
 }
 
 fn sample_lines(text: &str) -> impl Iterator<Item = &str> {
@@ -38,7 +45,9 @@ struct Samples {
 }
 
 pub(crate) fn parse(text: &str) -> Result<LabelledData> {
-    let chunks = Lines::Loaded(text).parse(|chunk| Samples::parse(text, chunk))?;
+    let has_words =
+        sample_lines(text).next().and_then(|line| line.split_ascii_whitespace().next()).is_some_and(is_word);
+    let chunks = Lines::Loaded(text).parse(|chunk| Samples::parse(text, chunk, has_words))?;
     let entries = chunks.iter().map(|chunk| chunk.values.len()).sum();
     if entries == 0 {
         return Err(Error::invalid("the file has no features; a sample looks like `1 3:0.5 7:1`"));
@@ -56,23 +65,33 @@ pub(crate) fn parse(text: &str) -> Result<LabelledData> {
         values.extend(chunk.values);
         labels.extend(chunk.labels);
     }
-    to_signs(&mut labels)
-        .map_err(|(row, error)| error.at(text, sample_lines(text).nth(row).unwrap_or(text)))?;
     let features = SparseMatrix::new(columns, offsets, indices, values).map_err(Error::linalg)?.into();
-    Ok(LabelledData { features, labels })
+    let labels = match has_words {
+        true => {
+            Labels::Words(sample_lines(text).filter_map(|line| line.split([' ', '\t', '#']).next()).collect())
+        }
+        false => Labels::Numbers(labels),
+    };
+    LabelledData::new(features, labels)
+        .map_err(|(row, error)| error.at(text, sample_lines(text).nth(row).unwrap_or(text)))
 }
 
 impl Samples {
-    fn parse(file: &str, chunk: &str) -> Result<Self> {
+    fn parse(file: &str, chunk: &str, has_words: bool) -> Result<Self> {
         let pairs = memchr::memchr_iter(b':', chunk.as_bytes()).count();
         let mut samples =
             Self { indices: Vec::with_capacity(pairs), values: Vec::with_capacity(pairs), ..Self::default() };
         let (mut scanner, mut scratch) = (Scanner::new(file, chunk), Vec::new());
         while scanner.find_word(COMMENT) {
             let (start, first) = (scanner.position(), samples.values.len());
-            samples.labels.push(scanner.number(COMMENT, false).map_err(|_| {
+            let label = match has_words {
+                true => is_word(scanner.word()).then_some(0.0),
+                false => scanner.number(COMMENT, false).ok(),
+            };
+            let expected = if has_words { "word" } else { "number" };
+            samples.labels.push(label.ok_or_else(|| {
                 scanner.error_at(start, |word| {
-                    Error::invalid(format!("expected one number as the label, but found {word}"))
+                    Error::invalid(format!("expected one {expected} as the label, but found {word}"))
                 })
             })?);
             while scanner.has_word(COMMENT) {

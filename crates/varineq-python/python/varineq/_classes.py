@@ -41,13 +41,27 @@ class Cournot(_Class):
 class Logistic(_Class):
     """Logistic regression with an L1 penalty, from one sample a row, or from the Path of a LIBSVM or CSV file.
 
-    The result's fields are "objective", "duality_gap", "l1", "nonzeros" and "accuracy".
+    The labels are any two numbers or words, of which the later is the positive class. An intercept has no penalty, and
+    is the last entry of x. The result's fields are "objective", "duality_gap", "l1", "nonzeros", "accuracy" and, where
+    they apply, "intercept" and "classes".
     """
 
-    def __init__(self, features: MatrixLike, labels: ArrayLike | None = None, l1: float | None = None) -> None:
-        is_file = isinstance(features, os.PathLike) and labels is None
-        data = _arrays.data(features, "features") if is_file else _fields(features=features, labels=labels)
-        self._build("logistic", {"data": data} | _fields(l1=l1))
+    def __init__(
+        self,
+        features: MatrixLike,
+        labels: ArrayLike | None = None,
+        l1: float | None = None,
+        *,
+        weights: ArrayLike | None = None,
+        intercept: bool = False,
+    ) -> None:
+        if isinstance(features, os.PathLike) and labels is None:
+            data = _arrays.data(features, "features")
+        elif np.ndim(words := np.asarray(labels)) == 1 and all(isinstance(word, str) for word in words):
+            data = _fields(features=features) | {"labels": words.tolist()}
+        else:
+            data = _fields(features=features, labels=labels)
+        self._build("logistic", {"data": data, "intercept": bool(intercept)} | _fields(l1=l1, weights=weights))
 
 
 class MatrixGame(_Class):

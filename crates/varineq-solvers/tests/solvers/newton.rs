@@ -155,10 +155,7 @@ fn bimatrix_games_are_solved() {
         });
         let problem = Problem::new(n, Affine::new(losses, vec![-1.0; n]).unwrap(), Set::Nonnegative).unwrap();
         let report = solve(&problem);
-        assert!(
-            report.is_solved() && problem.residual(&report.x).unwrap() <= 1e-9,
-            "seed {seed}"
-        );
+        assert!(report.is_solved() && problem.residual(&report.x).unwrap() <= 1e-9, "seed {seed}");
     }
 }
 

@@ -6,7 +6,7 @@ use varineq_linalg::SparseMatrix;
 use varineq_prox::Penalty;
 
 use crate::error::quote;
-use crate::{Error, Result};
+use crate::{Error, Result, limits};
 
 /// The content of a problem file: JSON values, and what another language can hand over without spelling it out.
 #[derive(Debug)]
@@ -41,6 +41,8 @@ impl Data {
 
     /// Unlike serde_json's own values, this refuses a repeated key, which would silently lose data.
     pub(crate) fn parse(text: &str) -> Result<Self> {
+        let count = |byte: u8| memchr::memchr_iter(byte, text.as_bytes()).count() as f64;
+        limits::check_memory(2.0 * size_of::<Self>() as f64 * (count(b',') + count(b'[')))?;
         serde_json::from_str(text).or_else(|_| serde_json::from_str(&quote_infinities(text))).map_err(
             |error| {
                 let message = error.to_string();

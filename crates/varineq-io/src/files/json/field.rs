@@ -213,12 +213,9 @@ impl<'a> Field<'a> {
             )),
             _ => Err(entry.invalid("expected [row, column, value]")),
         })?;
-        Matrix::from_triplets(
-            object.required("rows")?.count()?,
-            object.required("columns")?.count()?,
-            &entries,
-        )
-        .map_err(|error| self.place(Error::linalg(error)))
+        let (rows, columns) = (object.required("rows")?.count()?, object.required("columns")?.count()?);
+        limits::check_dimensions(rows.max(1), columns.max(1)).map_err(|error| self.place(error))?;
+        Matrix::from_triplets(rows, columns, &entries).map_err(|error| self.place(Error::linalg(error)))
     }
 
     pub(crate) fn dense_matrix(&self, expected: Expected) -> Result<DenseMatrix> {

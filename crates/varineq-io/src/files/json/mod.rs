@@ -6,7 +6,7 @@ mod print;
 
 pub use data::Data;
 pub(crate) use field::{Field, Object, Origin};
-pub(crate) use print::layout;
+pub(crate) use print::{layout, layout_with};
 
 use crate::{Error, Result};
 

@@ -4,19 +4,19 @@ use std::time::{Duration, Instant};
 
 use varineq_core::Affine;
 use varineq_problems::{
-    AffineProblem, Cournot, Feasibility, Instance, Logistic, LqGame, MatrixGame, Mdp, NonMonotone, Player,
-    Varying,
+    AffineProblem, Cournot, Feasibility, Instance, LqGame, MatrixGame, Mdp, NonMonotone, Player, Varying,
 };
 
+use super::logistic;
 use super::term::{set, term, variant};
+use crate::Result;
 use crate::files::json::{Field, Object};
 use crate::formats::shape::Expected;
-use crate::{Result, read_labelled};
 
 const CLASSES: &[(&str, &[&str])] = &[
     ("affine", &["matrix", "offset", "set", "penalty"]),
     ("cournot", &["gamma", "demand", "cost", "scale", "beta"]),
-    ("logistic", &["data", "l1"]),
+    ("logistic", &["data", "l1", "weights", "intercept"]),
     ("matrix_game", &["payoff"]),
     ("mdp", &["discount", "rewards", "transitions"]),
     ("nonmonotone", &["a", "b"]),
@@ -24,12 +24,12 @@ const CLASSES: &[(&str, &[&str])] = &[
     ("lq_game", &["horizon", "dynamics", "initial_state", "players", "state_set", "shared_input_set"]),
 ];
 
-fn shape(rows: impl Into<Option<usize>>, columns: impl Into<Option<usize>>) -> Expected {
+pub(super) fn shape(rows: impl Into<Option<usize>>, columns: impl Into<Option<usize>>) -> Expected {
     Expected::Matrix { rows: rows.into(), columns: columns.into() }
 }
 
 /// The length of a vector that is written out in the problem file, which helps to read the files beside it.
-fn inline_length(object: &Object<'_>, key: &str) -> Option<usize> {
+pub(super) fn inline_length(object: &Object<'_>, key: &str) -> Option<usize> {
     object.optional(key).filter(|field| !field.has("file"))?.vector(None).ok().map(|vector| vector.len())
 }
 
@@ -52,7 +52,7 @@ pub(super) fn read(root: &Field<'_>, setup: &mut Duration) -> Result<Instance> {
                 (field("scale")?.vector(Some(cost.len()))?, field("beta")?.vector(Some(cost.len()))?);
             Instance::Cournot(Cournot::new(field("gamma")?.number()?, demand, cost, scale, beta)?)
         }
-        "logistic" => Instance::Logistic(logistic(&field("data")?, object.read("l1", Field::number)?)?),
+        "logistic" => Instance::Logistic(logistic::read(&object)?),
         "matrix_game" => {
             Instance::MatrixGame(MatrixGame::new(field("payoff")?.matrix(Expected::ANY_MATRIX)?)?)
         }
@@ -77,20 +77,6 @@ pub(super) fn read(root: &Field<'_>, setup: &mut Duration) -> Result<Instance> {
             Instance::LqGame(Box::new(prepared))
         }
     })
-}
-
-fn logistic(data: &Field<'_>, l1: Option<f64>) -> Result<Logistic> {
-    if data.has("file") {
-        let data = data.file(|path| read_labelled(path))?;
-        return Ok(Logistic::new(data.features, data.labels, l1)?);
-    }
-    let object = data.object(&["file", "features", "labels"])?;
-    let features = object.required("features")?.matrix(shape(inline_length(&object, "labels"), None))?;
-    let mut labels = object.required("labels")?.vector(Some(features.rows()))?;
-    if labels.iter().all(|&label| label == 0.0 || label == 1.0) {
-        labels.iter_mut().for_each(|label| *label = 2.0 * *label - 1.0);
-    }
-    Ok(Logistic::new(features, labels, l1)?)
 }
 
 fn varying<T>(field: &Field<'_>, read: impl Fn(&Field<'_>) -> Result<T>) -> Result<Varying<T>> {

@@ -1,6 +1,7 @@
 //! Problem files.
 
 mod classes;
+mod logistic;
 mod term;
 mod write;
 
@@ -34,29 +35,54 @@ pub struct ProblemFile {
     pub setup: Duration,
     /// Each guess that the reading needed, and whatever it ignored.
     pub warnings: Vec<String>,
+    /// If the instance has dropped columns: how many there were, and the place of each unknown among them.
+    kept: Option<(usize, Vec<usize>)>,
 }
 
 impl ProblemFile {
+    /// Drops the features that no sample has, if they are most. Files and results still have them, as zeros.
+    pub fn drop_empty_columns(&mut self) {
+        if let Instance::Logistic(class) = &self.instance
+            && let Some((smaller, places)) = class.without_empty_features()
+        {
+            let columns = class.features().columns() + usize::from(class.has_intercept());
+            self.start = self.start.as_ref().map(|start| places.iter().map(|&j| start[j]).collect());
+            (self.instance, self.kept) = (Instance::Logistic(smaller), Some((columns, places)));
+        }
+    }
+
     /// The length of x as files and results have it. A model's includes auxiliaries, which are not unknowns of its problem.
     pub fn columns(&self) -> Result<usize, ProblemError> {
-        match &self.instance {
-            Instance::Model(model) => Ok(model.names().len()),
-            other => other.problem().map(|problem| problem.dimension()),
+        match (&self.instance, &self.kept) {
+            (_, Some((columns, _))) => Ok(*columns),
+            (Instance::Model(model), _) => Ok(model.names().len()),
+            (Instance::Logistic(class), _) => {
+                Ok(class.features().columns() + usize::from(class.has_intercept()))
+            }
+            (other, _) => other.problem().map(|problem| problem.dimension()),
         }
     }
 
     /// The problem's unknowns, from an x as files and results have it.
     pub fn to_unknowns(&self, x: Vec<f64>) -> Result<Vec<f64>, ProblemError> {
-        match &self.instance {
-            Instance::Model(model) => model.unknowns(&x),
+        match (&self.instance, &self.kept) {
+            (_, Some((columns, places))) => {
+                ProblemError::check_vector("x", &x, *columns).map(|()| places.iter().map(|&j| x[j]).collect())
+            }
+            (Instance::Model(model), _) => model.unknowns(&x),
             _ => Ok(x),
         }
     }
 
     /// The reverse of [`to_unknowns`](Self::to_unknowns).
     pub fn to_columns<'a>(&self, unknowns: &'a [f64]) -> Cow<'a, [f64]> {
-        match &self.instance {
-            Instance::Model(model) => model.values(unknowns).into(),
+        match (&self.instance, &self.kept) {
+            (_, Some((columns, places))) => {
+                let mut x = vec![0.0; *columns];
+                places.iter().zip(unknowns).for_each(|(&j, &value)| x[j] = value);
+                x.into()
+            }
+            (Instance::Model(model), _) => model.values(unknowns).into(),
             _ => unknowns.into(),
         }
     }
@@ -71,6 +97,7 @@ impl From<Instance> for ProblemFile {
             sources: Vec::new(),
             setup: Duration::ZERO,
             warnings: Vec::new(),
+            kept: None,
         }
     }
 }
@@ -134,11 +161,11 @@ fn json_problem(root: &Field<'_>) -> Result<ProblemFile> {
 
 fn problem_of_fields(root: &Field<'_>) -> Result<ProblemFile> {
     let mut setup = Duration::ZERO;
-    let instance = classes::read(root, &mut setup)?;
-    let dimension = instance.problem()?.dimension();
+    let file = ProblemFile::from(classes::read(root, &mut setup)?);
+    let dimension = file.columns()?;
     let start = root.any_object()?.read("start", |start| start.vector(Some(dimension)))?;
     start.iter().try_for_each(|start| ProblemError::check_vector("start", start, dimension))?;
-    Ok(ProblemFile { start, setup, ..instance.into() })
+    Ok(ProblemFile { start, setup, ..file })
 }
 
 fn program(path: &Path) -> Result<ProblemFile> {
@@ -166,12 +193,12 @@ fn model(path: &Path) -> Result<ProblemFile> {
     let model = model.prepare()?;
     let (start, names) = (Some(model.stated_start()), Some(model.names().map(String::from).collect()));
     Ok(ProblemFile {
-        instance: Instance::Model(model.into()),
         start,
         names,
         sources,
         setup: began.elapsed(),
         warnings,
+        ..Instance::Model(model.into()).into()
     })
 }
 

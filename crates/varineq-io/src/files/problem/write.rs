@@ -30,10 +30,7 @@ pub fn problem_json(instance: &Instance) -> Result<String> {
                 "cost": class.cost(), "scale": class.scale(), "beta": class.beta(),
             }),
         ),
-        Instance::Logistic(class) => (
-            "logistic",
-            json!({"l1": class.l1(), "data": {"features": class.features(), "labels": class.labels()}}),
-        ),
+        Instance::Logistic(class) => ("logistic", super::logistic::write(class)),
         Instance::MatrixGame(class) => ("matrix_game", json!({"payoff": class.payoff()})),
         Instance::Mdp(class) => (
             "mdp",

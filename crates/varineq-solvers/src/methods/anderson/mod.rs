@@ -3,7 +3,8 @@
 mod history;
 mod metric;
 
-use varineq_linalg::{fuse, vector};
+use varineq_linalg::memory::reserve;
+use varineq_linalg::{LinalgError, fuse, vector};
 
 use self::history::History;
 use self::metric::Metric;
@@ -15,6 +16,8 @@ use crate::{Method, Oracle, Point, SolveError, State, Stop};
 /// phase that fails doubles both, up to the memory.
 const FIRST_PATIENCE: usize = 20;
 const DEFAULT_MEMORY: usize = 80;
+/// The copies of x beside the history, with those of the safeguard and the driver.
+const OTHER_VECTORS: usize = 40;
 /// A proposal with this many times the best merit ends the phase.
 const BLOW_UP: f64 = 1e3;
 /// The step of the normal map, relative to aGRAAL's, which is cautious.
@@ -50,9 +53,16 @@ impl Method for Anderson {
     }
 
     fn start(&self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
-        let (point, n) = (oracle.first_point(start)?, start.len());
+        let n = start.len();
         let memory = self.memory.unwrap_or((4_000_000 / n).clamp(5, DEFAULT_MEMORY));
-        let too_large = |_| SolveError::parameter("memory", "is too large for a problem of this size");
+        let too_large = |error: LinalgError| match self.memory {
+            Some(_) => {
+                SolveError::parameter("memory", format!("is too large for a problem of this size: {error}"))
+            }
+            None => SolveError::TooLarge(error),
+        };
+        reserve(8.0 * (2 * memory.min(n) + OTHER_VECTORS) as f64 * n as f64).map_err(too_large)?;
+        let point = oracle.first_point(start)?;
         let accelerator = NormalMap {
             history: History::new(memory.min(n), n).map_err(too_large)?,
             metric: oracle.separable()?.map(|separable| Metric::new(separable, n)),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use varineq_core::{Jacobian, Matrix};
 use varineq_kkt::{KktError, Model};
-use varineq_linalg::{fuse, vector};
+use varineq_linalg::{DenseMatrix, fuse, memory, vector};
 use varineq_prox::Conic;
 
 use crate::Point;
@@ -55,7 +55,16 @@ impl Linearisation<'_> {
                 let entries: Vec<_> = shifts.map(|(i, _, shift)| (i, i, diagonal[i] + shift)).collect();
                 model(Matrix::from_triplets(n, n, &entries)?)?.plus_low_rank(left, right)
             }
-            _ => Err(KktError::Invalid("the Jacobian has no matrix".into())),
+            unformed => {
+                memory::reserve(24.0 * (n as f64).powi(2))?;
+                let (mut dense, mut unit) = (DenseMatrix::try_zeros(n, n)?, vec![0.0; n]);
+                for (i, _, shift) in shifts {
+                    unit[i] = 1.0;
+                    unformed.apply(&unit, dense.row_mut(i));
+                    (unit[i], dense[(i, i)]) = (0.0, dense[(i, i)] + shift);
+                }
+                model(dense.transpose().into())
+            }
         }
     }
 }

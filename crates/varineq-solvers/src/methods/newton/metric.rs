@@ -24,6 +24,17 @@ pub(super) fn diagonal(jacobian: &Jacobian, dimension: usize) -> Vec<f64> {
             }
             sum
         }
+        Jacobian::Gram { columns, weights } => (0..dimension)
+            .map(|j| match &**columns {
+                Matrix::Dense(dense) => {
+                    fuse([dense.row(j), weights], [], |[a, weight], []| ([], [weight * a * a]))[0]
+                }
+                Matrix::Sparse(sparse) => {
+                    let (indices, values) = sparse.row(j);
+                    indices.iter().zip(values).map(|(&i, a)| weights[i] * a * a).sum()
+                }
+            })
+            .collect(),
         _ => vec![0.0; dimension],
     }
 }

@@ -95,7 +95,16 @@ impl Structure {
                 let form = problem.extended_form().unwrap_or(problem);
                 let affine =
                     form.operator().affine().ok_or(SolveError::Unsuitable("F is not affine".into()))?;
-                let own_rows = conic.own_rows;
+                let (own_rows, rows) = (conic.own_rows, &conic.polyhedron.matrix);
+                // A dense entry takes a small part of what a sparse one does.
+                let stored = |matrix: &Matrix| {
+                    matrix.values().len() as f64 * if let Matrix::Dense(_) = matrix { 0.1 } else { 1.0 }
+                };
+                let bytes = set_up_bytes(
+                    stored(affine.matrix()) + stored(rows),
+                    (rows.rows() + rows.columns()) as f64,
+                );
+                memory::reserve(bytes).map_err(|error| refusal(error.into()))?;
                 let model = Model::new(affine.matrix().clone(), affine.offset(), conic).map_err(refusal)?;
                 let options = options_for(oracle);
                 let flops = oracle.engine().estimate(&model, options).map_err(refusal)?;
@@ -109,8 +118,7 @@ impl Structure {
             }
             Shape::Nonlinear(geometry) => {
                 let derivatives = Derivatives::new(problem, geometry.bounds(x.len()))?;
-                let is_free = matches!(&geometry, Geometry::Separable(separable) if separable.is_free());
-                let cost = cost_of_steps(problem, &derivatives, is_free, x)
+                let cost = cost_of_steps(problem, &derivatives, &geometry, x)
                     .map_err(|error| refusal(error.into()))?;
                 (Work::Steps(geometry, derivatives), cost)
             }
@@ -157,16 +165,24 @@ impl Plan {
 fn cost_of_steps(
     problem: &Problem<'_>,
     derivatives: &Derivatives,
-    is_free: bool,
+    geometry: &Geometry,
     x: &[f64],
 ) -> Result<f64, LinalgError> {
     let (operator, n) = (problem.operator(), x.len() as f64);
     let declared = operator.jacobian_plan();
     let sparse = |pattern: &SparseMatrix| -> Result<_, LinalgError> {
-        let (factor, entries) = (SparseFactor::analyse(pattern, false)?, pattern.parts().2.len() as f64);
-        Ok((entries, factor.flops() / SPARSE_SPEED + SPARSE_OVERHEAD * entries, factor.bytes()))
+        let entries = pattern.parts().2.len() as f64;
+        memory::reserve(set_up_bytes(entries, n))?;
+        let factor = SparseFactor::analyse(pattern, false)?;
+        Ok((
+            entries,
+            factor.flops() / SPARSE_SPEED + SPARSE_OVERHEAD * entries,
+            factor.bytes() + set_up_bytes(entries, n),
+        ))
     };
     let (entries, flops, bytes) = match (declared.map(|plan| plan.form), operator.jacobian_sparsity()) {
+        // Its steps are sweeps over the data, which gain more than first-order ones.
+        (Some(JacobianForm::Gram), _) if matches!(geometry, Geometry::Separable(_)) => return Ok(0.0),
         (Some(JacobianForm::LowRank), _) => (3.0 * n, 100.0 * n, 0.0),
         (Some(JacobianForm::Sparse), _) => match operator.jacobian(x) {
             Some(Jacobian::Matrix(Matrix::Sparse(matrix))) if matrix.rows() == matrix.columns() => {
@@ -180,9 +196,15 @@ fn cost_of_steps(
     memory::reserve(bytes)?;
     let evaluation = declared.and_then(|plan| plan.evaluation_flops).unwrap_or(2.0 * entries);
     let building = declared.and_then(|plan| plan.jacobian_flops).unwrap_or(2.0 * entries);
+    let is_free = matches!(geometry, Geometry::Separable(separable) if separable.is_free());
     let factorisations = if is_free { JACOBIANS } else { FACTORISATIONS };
     let steps = in_steps(factorisations * flops + JACOBIANS * building, evaluation, x.len());
     Ok(steps + JACOBIANS * derivatives.evaluations() as f64)
+}
+
+/// The memory of a sparse system's scaled copies, ordering and vectors, without its factors.
+fn set_up_bytes(entries: f64, unknowns: f64) -> f64 {
+    200.0 * entries + 800.0 * unknowns
 }
 
 /// Flops at the pace of a pass over memory, as a number of first-order steps on the same problem.

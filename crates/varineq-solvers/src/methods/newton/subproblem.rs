@@ -9,7 +9,7 @@ use varineq_prox::{Conic, Separable};
 
 use super::linearisation::Linearisation;
 use super::metric::{force_length, move_length};
-use super::rounds::Rounds;
+use super::rounds::{Gram, Rounds};
 use crate::oracle::KktPoint;
 use crate::{Kkt, Oracle, Point, Stop};
 
@@ -60,6 +60,13 @@ impl Subproblem {
         let set = match &self.geometry {
             Geometry::Conic(conic) => Some(conic.clone()),
             Geometry::Separable(separable) => {
+                if let Jacobian::Gram { columns, weights } = linear.jacobian {
+                    // Rough steps do far from the solution, and finer ones keep the convergence fast near it.
+                    let accuracy = (self.residual / oracle.standings().first_residual()).sqrt();
+                    let enough = 0.3 * oracle.standings().target() / self.residual;
+                    let accuracy = accuracy.max(enough).clamp(1e-4, 0.2);
+                    return Gram::new(separable, linear, columns, weights).solve(oracle, accuracy).map(Some);
+                }
                 if !is_sparse && let Some(x) = Rounds::new(separable, linear).solve(oracle, USABLE)? {
                     return Ok(Some(x));
                 }

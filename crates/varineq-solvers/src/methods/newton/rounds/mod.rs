@@ -3,12 +3,14 @@
 //! They factorise only the entries that are free, which for a dense Jacobian or one of low rank is far less than the KKT
 //! engine would.
 
+mod gram;
 mod linear;
 
 use varineq_core::Jacobian;
 use varineq_linalg::{DenseMatrix, Matrix, fuse, vector};
 use varineq_prox::Separable;
 
+pub(super) use self::gram::Gram;
 use self::linear::LinearSolver;
 use super::linearisation::Linearisation;
 use super::metric;
