@@ -85,7 +85,6 @@ fn faults_are_refused() {
         (" x r 2", "twice"),
         (" y r nan", "NaN"),
         ("BOUND", "did you mean `BOUNDS`?"),
-        ("RHS\n A r 1\n B r 2", "second set"),
         ("RHS\n r 1e30\nRANGES\n r 1e30", "infinite"),
         ("QMATRIX\n x y 1", "diagonal"),
         ("QUADOBJ\n x y 1\n y x 2", "diagonal"),

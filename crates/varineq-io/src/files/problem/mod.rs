@@ -149,7 +149,8 @@ fn program(path: &Path) -> Result<ProblemFile> {
         true => QuadraticProgram::maximise(program.quadratic, program.cost, program.constant, set),
         false => QuadraticProgram::minimise(program.quadratic, program.cost, program.constant, set),
     };
-    Ok(ProblemFile { names: Some(program.column_names), ..Instance::Program(class?).into() })
+    let (names, warnings) = (Some(program.column_names), program.warnings);
+    Ok(ProblemFile { names, warnings, ..Instance::Program(class?).into() })
 }
 
 fn game(path: &Path) -> Result<ProblemFile> {

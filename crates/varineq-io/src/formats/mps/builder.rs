@@ -1,6 +1,6 @@
 //! Gives the records of an MPS file their meaning.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use varineq_linalg::SparseMatrix;
 
@@ -51,10 +51,12 @@ pub(super) struct Builder<'a> {
     row_numbers: HashMap<&'a str, usize>,
     column_numbers: HashMap<&'a str, usize>,
     set_names: HashMap<Section, &'a str>,
+    skipped_sets: HashSet<Section>,
     previous_name: &'a str,
     linear: Vec<Coefficient<'a>>,
     quadratic: Vec<Coefficient<'a>>,
     both_triangles: bool,
+    warnings: Vec<String>,
 }
 
 impl<'a> Builder<'a> {
@@ -102,8 +104,10 @@ impl<'a> Builder<'a> {
         // The fixed form may leave out a name that repeats.
         let name = if record.name.is_empty() { self.previous_name } else { record.name };
         self.previous_name = name;
-        if matches!(section, Section::Rhs | Section::Ranges | Section::Bounds) {
-            self.check_one_set(section, name)?;
+        if matches!(section, Section::Rhs | Section::Ranges | Section::Bounds)
+            && !self.is_first_set(section, name)
+        {
+            return Ok(());
         }
         match section {
             Section::Rows => self.add_row(record.code, name),
@@ -115,17 +119,20 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn check_one_set(&mut self, section: Section, name: &'a str) -> Result<()> {
+    fn is_first_set(&mut self, section: Section, name: &'a str) -> bool {
         if name.is_empty() {
-            return Ok(());
+            return true;
         }
         let first = *self.set_names.entry(section).or_insert(name);
-        if first != name {
-            let cause =
-                format!("{} is a second set in this section, after {}; keep one", quote(name), quote(first));
-            return Err(Error::ambiguous(cause).at(self.file, name));
+        if first != name && self.skipped_sets.insert(section) {
+            let cause = format!(
+                "only the first set of this section, {}, is used; delete it to use {}",
+                quote(first),
+                quote(name)
+            );
+            self.warnings.push(Error::ambiguous(cause).at(self.file, name).to_string());
         }
-        Ok(())
+        first == name
     }
 
     fn add_row(&mut self, code: &str, name: &'a str) -> Result<()> {
@@ -290,6 +297,7 @@ impl<'a> Builder<'a> {
             row_upper,
             lower,
             upper,
+            warnings: self.warnings,
         })
     }
 

@@ -31,4 +31,6 @@ pub struct Program {
     pub lower: Vec<f64>,
     /// The upper bounds on `x`.
     pub upper: Vec<f64>,
+    /// Each place where other readers may understand the file differently.
+    pub warnings: Vec<String>,
 }
