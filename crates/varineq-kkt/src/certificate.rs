@@ -11,6 +11,8 @@ use crate::watch::{Stopped, Watch};
 
 /// A proof must show a violation of this size.
 const MARGIN: f64 = 1e-9;
+/// The same while a point within the tolerance may yet be found.
+const WIDE_MARGIN: f64 = 1e-6;
 /// It must be exact for a matrix whose entries differ from the true ones by at most this share.
 const EXACTNESS: f64 = 1e-11;
 /// Levels below which multipliers may be what an interior point leaves of 0.
@@ -31,6 +33,20 @@ pub enum Proof {
 /// Multipliers that add the constraints up to `0 <= negative`.
 pub(crate) fn empty_set(model: &Model, watch: &Watch<'_>) -> Result<Option<Vec<f64>>, Stopped> {
     farkas(model.rows.entries().collect(), model.rows.rows(), &model.lower, &model.upper, watch)
+}
+
+/// The same from a guess of the rows' multipliers, if that is a proof by a wide margin.
+pub(crate) fn confirmed(model: &Model, rows: &[f64]) -> Option<Vec<f64>> {
+    DUST.into_iter()
+        .find_map(|dust| verified(&model.rows, rows, [&model.lower, &model.upper], dust, WIDE_MARGIN))
+}
+
+/// The same from the rows' part of a proof that had its margin in other units.
+pub(crate) fn completed(model: &Model, rows: &[f64]) -> Option<Vec<f64>> {
+    let mut proof = verified(&model.rows, rows, [&model.lower, &model.upper], 0.0, 0.0)?;
+    let size = vector::max_abs(&proof);
+    vector::scale(&mut proof, 1.0 / size);
+    Some(proof)
 }
 
 /// A direction d along which the set is unbounded, with `<F(x), d> < 0` all over it.
@@ -65,7 +81,8 @@ fn farkas(
     upper: &[f64],
     watch: &Watch<'_>,
 ) -> Result<Option<Vec<f64>>, Stopped> {
-    let (n, own) = (lower.len() - m, entries.len());
+    let n = lower.len() - m;
+    let Ok(own) = Matrix::from_triplets(m, n, &entries) else { return Ok(None) };
     entries.extend((0..m).flat_map(|i| [(i, n + i, 1.0), (i, n + m + i, -1.0)]));
     let Ok(rows) = Matrix::from_triplets(m, n + 2 * m, &entries) else { return Ok(None) };
     let extended = |values: &[f64], filler: f64| [values, &vec![filler; 2 * m]].concat();
@@ -88,8 +105,7 @@ fn farkas(
             Advance::Polished(pair, exact) => (pair, exact),
             Advance::Ended => return Ok(None),
         };
-        let proof =
-            DUST.into_iter().find_map(|dust| verified(&entries[..own], &y[..m], [lower, upper], dust));
+        let proof = DUST.into_iter().find_map(|dust| verified(&own, &y[..m], [lower, upper], dust, MARGIN));
         if proof.is_some() || is_final {
             return Ok(proof);
         }
@@ -101,10 +117,11 @@ fn farkas(
 /// Each variable without the bound that it would need must cancel relative to its own terms. A merely small remainder
 /// would rule out only the points up to some size.
 fn verified(
-    entries: &[(usize, usize, f64)],
+    matrix: &Matrix,
     rows: &[f64],
     [lower, upper]: [&[f64]; 2],
     dust: f64,
+    margin: f64,
 ) -> Option<Vec<f64>> {
     let (m, size) = (rows.len(), vector::max_abs(rows));
     let bound = |c: usize, y: f64| if y > 0.0 { upper[c] } else { lower[c] };
@@ -112,9 +129,12 @@ fn verified(
     (0..m)
         .filter(|&i| bound(i, rows[i]).is_finite() && rows[i].abs() > dust * size)
         .for_each(|i| y[i] = rows[i] / size);
-    for &(i, j, value) in entries {
-        y[m + j] -= value * y[i];
-        magnitudes[m + j] += (value * y[i]).abs();
+    let (of_rows, of_variables) = y.split_at_mut(m);
+    for (i, multiplier) in of_rows.iter().enumerate().filter(|(_, y)| **y != 0.0) {
+        for (j, value) in matrix.row(i).entries() {
+            of_variables[j] -= value * multiplier;
+            magnitudes[m + j] += (value * multiplier).abs();
+        }
     }
     let (mut total, mut terms) = (0.0, 1.0);
     for (c, y) in y.iter_mut().enumerate() {
@@ -123,5 +143,5 @@ fn verified(
             _ => (std::mem::take(y).abs() <= EXACTNESS * magnitudes[c]).then_some(())?,
         }
     }
-    (total < -MARGIN * terms).then_some(y)
+    (total < -margin * terms).then_some(y)
 }

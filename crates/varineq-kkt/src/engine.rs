@@ -14,6 +14,7 @@ use crate::measure::{Candidate, Measure, measure};
 use crate::model::{Model, Pair};
 use crate::options::Options;
 use crate::polish::polish;
+use crate::presolve::Presolved;
 use crate::scaling::Style;
 use crate::setup::Setup;
 use crate::smoothing::{self, Smoothing};
@@ -25,6 +26,8 @@ const FACTORISATIONS: f64 = 20.0;
 const AMPLE: f64 = 1e-5;
 /// Past this many variables, damping a step is cheaper than complementary pivoting on it.
 const QUICK_PIVOTING: usize = 100;
+/// After this many steps at which the set looks empty, the proof is sought by a solve of its own.
+const SUSPICIONS: usize = 8;
 /// On cones no finish is exact, and a point is final at this share of the tolerance.
 const CONE_MARGIN: f64 = 0.5;
 
@@ -77,6 +80,8 @@ pub enum Outcome {
 #[derive(Clone, Copy, Debug)]
 enum Stage {
     Pivot,
+    /// Looks for a contradiction that presolve has found.
+    Presolve,
     /// Active-set steps from a guess.
     Warm,
     /// The interior-point method, started this far inside.
@@ -106,6 +111,8 @@ struct Search {
     stages: VecDeque<Stage>,
     running: Option<Box<(Model, Style, Running)>>,
     best: Option<Candidate>,
+    /// The steps at which the set has looked empty.
+    suspicions: usize,
 }
 
 impl Engine {
@@ -146,7 +153,12 @@ impl Engine {
         if self.setup.suits_pivoting(model, options.monotonicity) {
             return Ok(0.0);
         }
-        Ok(FACTORISATIONS * self.setup.scaled(model, Style::Natural)?.system.flops())
+        let style = match self.setup.suits_presolve(model, options).then(|| self.setup.presolved(model)) {
+            Some(Presolved::Contradiction(_)) => return Ok(0.0),
+            Some(_) => Style::Reduced,
+            None => Style::Natural,
+        };
+        Ok(FACTORISATIONS * self.setup.scaled(model, style)?.system.flops())
     }
 
     /// Starts a search that the caller drives with [`advance`](Self::advance), to judge the points for itself.
@@ -156,9 +168,16 @@ impl Engine {
         }
         self.setup.adopt(&model, options);
         let start = guess.map(|guess| self.setup.completed(&model, guess));
-        let stages = stages(&model, options, self.setup.suits_pivoting(&model, options.monotonicity));
-        self.search =
-            Some(Search { model, options, start, stages: stages.into(), running: None, best: None });
+        let stages = stages(&model, options, &self.setup);
+        self.search = Some(Search {
+            model,
+            options,
+            start,
+            stages: stages.into(),
+            running: None,
+            best: None,
+            suspicions: 0,
+        });
         Ok(())
     }
 
@@ -198,13 +217,13 @@ impl Engine {
     }
 }
 
-fn stages(model: &Model, options: Options, pivots: bool) -> Vec<Stage> {
+fn stages(model: &Model, options: Options, setup: &Setup) -> Vec<Stage> {
     use Stage::*;
     use Style::*;
     if model.has_crossed_bounds() {
         return vec![Prove];
     }
-    let mut stages = Vec::new();
+    let (mut stages, pivots) = (Vec::new(), setup.suits_pivoting(model, options.monotonicity));
     let pivots_freely = !options.is_monotone() && homotopy::suits(model);
     if !model.cones.is_empty() {
         stages.extend([Warm, Interior(1.0, Natural), Finish, Interior(1e3, Plain), Finish]);
@@ -223,7 +242,12 @@ fn stages(model: &Model, options: Options, pivots: bool) -> Vec<Stage> {
             stages.push(if options.is_monotone() { Interior(1e3, Plain) } else { Smoothing(1.0) });
         }
     } else {
-        stages.extend([if pivots { Pivot } else { Warm }, Interior(1.0, Natural)]);
+        stages.push(if pivots { Pivot } else { Warm });
+        if setup.suits_presolve(model, options) {
+            stages.extend([Presolve, Interior(crate::tune("MARGIN", 1.0), Reduced)]);
+        } else {
+            stages.push(Interior(1.0, Natural));
+        }
         stages.extend(pivots_freely.then_some(Homotopy(3)));
         stages.extend([Interior(1e3, Plain), Prove, LastResort]);
         stages.extend(pivots_freely.then_some(Homotopy(usize::MAX)));
@@ -248,6 +272,12 @@ impl Search {
             Stage::Pivot => setup.pivot(&self.model, self.start.as_deref(), watch)?,
             Stage::Warm => self.polish_guess(setup, watch)?,
             Stage::Homotopy(starts) => self.pivot_freely(setup, starts, watch)?,
+            Stage::Presolve => {
+                let Presolved::Contradiction(y) = setup.presolved(&self.model) else { return Ok(None) };
+                return Ok(
+                    certificate::completed(&self.model, y).map(|y| Event::NoSolution(Proof::EmptySet(y)))
+                );
+            }
             Stage::Prove => return Ok(self.prove(setup, watch)?.map(Event::NoSolution)),
             Stage::LastResort => return Ok(self.repeat_best(setup, Ripeness::LastResort)),
             Stage::Interior(..) | Stage::InteriorFromGuess | Stage::Smoothing(_) | Stage::Finish => {
@@ -316,7 +346,7 @@ impl Search {
             _ => (Style::Natural, setup.guess(&self.model, self.start.as_deref())),
         };
         let scaled = setup.scaled(&self.model, style).ok()?;
-        let (model, guess) = (scaled.scaling.apply(&self.model), scaled.scaling.scale(&guess));
+        let (model, guess) = (scaled.apply(&self.model), scaled.scaling.scale(&guess));
         let running = match stage {
             Stage::Interior(margin, _) => Running::Interior(Path::start(&model, &mut scaled.system, margin)?),
             Stage::InteriorFromGuess => Running::Interior(Path::near(&model, &mut scaled.system, guess.x)),
@@ -356,9 +386,36 @@ impl Search {
             },
         };
         let Some((pair, enough)) = step else { return Ok(self.repeat_best(setup, Ripeness::Final)) };
-        let pair = scaled.scaling.unscale(&pair);
+        if let Running::Interior(path) = method
+            && !self.options.is_step
+            && let Some(proof) =
+                self.prove_early(model, path, watch)?.and_then(|y| scaled.restore_proof(&self.model, y))
+        {
+            return Ok(Some(Event::NoSolution(proof)));
+        }
+        let pair = scaled.restore(&self.model, &pair);
         self.running = Some(running);
         Ok(Some(self.offer(setup, pair, |residual| residual <= enough)))
+    }
+
+    /// Proves the scaled model's set empty, if its path says that it is.
+    fn prove_early(
+        &mut self,
+        model: &Model,
+        path: &Path,
+        watch: &Watch<'_>,
+    ) -> Result<Option<Vec<f64>>, Stopped> {
+        if !path.suggests_empty_set(model) {
+            return Ok(None);
+        }
+        self.suspicions += 1;
+        tracing::debug!(self.suspicions, "the set may be empty");
+        match path.guesses_of_proof(model).into_iter().find_map(|y| certificate::confirmed(model, y)) {
+            None if self.suspicions == crate::tune("SUS", SUSPICIONS as f64) as usize => {
+                certificate::empty_set(model, watch)
+            }
+            proof => Ok(proof),
+        }
     }
 
     fn prove(&self, setup: &mut Setup, watch: &Watch<'_>) -> Result<Option<Proof>, Stopped> {

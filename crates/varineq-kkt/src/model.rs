@@ -49,6 +49,15 @@ impl Side {
     pub(crate) fn sign(self) -> f64 {
         if self == Self::Upper { 1.0 } else { -1.0 }
     }
+
+    pub(crate) fn opposite(self) -> Self {
+        if self == Self::Upper { Self::Lower } else { Self::Upper }
+    }
+
+    /// The side that this becomes when its constraint is multiplied by `factor`.
+    pub(crate) fn times(self, factor: f64) -> Self {
+        if factor > 0.0 { self } else { self.opposite() }
+    }
 }
 
 impl Model {
@@ -110,6 +119,10 @@ impl Model {
 
     pub(crate) fn is_equality(&self, c: usize) -> bool {
         self.lower[c] == self.upper[c]
+    }
+
+    pub(crate) fn has_barrier(&self, c: usize, side: Side) -> bool {
+        self.bound(c, side).is_finite() && !self.is_equality(c)
     }
 
     pub(crate) fn is_bounded(&self, c: usize) -> bool {
@@ -197,8 +210,12 @@ pub(crate) fn padded(
 pub(crate) fn add_transpose_product(matrix: &Matrix, y: &[f64], sum: &mut [f64]) {
     match matrix {
         Matrix::Dense(dense) => dense.add_block_transpose(y, sum),
-        Matrix::Sparse(_) => {
-            y.iter().enumerate().filter(|(_, y)| **y != 0.0).for_each(|(i, &y)| matrix.row(i).add_to(y, sum));
+        Matrix::Sparse(sparse) => {
+            let (offsets, indices, values) = sparse.parts();
+            for (range, &y) in offsets.windows(2).zip(y).filter(|(_, y)| **y != 0.0) {
+                let row = indices[range[0]..range[1]].iter().zip(&values[range[0]..range[1]]);
+                row.for_each(|(&j, value)| sum[j] += y * value);
+            }
         }
     }
 }

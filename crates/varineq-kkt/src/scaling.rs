@@ -1,10 +1,13 @@
 use std::sync::Arc;
 
-use varineq_linalg::{Matrix, fuse, vector};
+use varineq_linalg::elementary::ln;
+use varineq_linalg::{Matrix, fuse, fuse_heavy, vector};
 
 use crate::model::{Model, Pair};
 
 const GEOMETRIC_PASSES: usize = 20;
+/// Geometric scaling ends once no factor changes by this power of two.
+const SETTLED: f64 = 0.1;
 const NOISE: f64 = 1e-15;
 const RUIZ_PASSES: usize = 10;
 /// Equilibration stops once every row and column has its largest entry within this factor of 1.
@@ -32,6 +35,8 @@ pub(crate) struct Scaling {
 pub(crate) enum Style {
     /// Dense normal equations if the model is dense, and otherwise `Geometric`.
     Natural,
+    /// The same for what presolve leaves of the model.
+    Reduced,
     /// Sparse factors, with geometric scaling.
     Geometric,
     /// Sparse factors, with equilibration only, and with every bound taken as one that may bind.
@@ -39,7 +44,9 @@ pub(crate) enum Style {
 }
 
 fn power_of_two(value: f64) -> f64 {
-    if value.is_normal() { value.log2().round().clamp(-400.0, 400.0).exp2() } else { 1.0 }
+    const EXPONENT: u64 = 0x7ff << 52;
+    let nearest = f64::from_bits((value * std::f64::consts::SQRT_2).to_bits() & EXPONENT);
+    if value.is_normal() { nearest.clamp(2f64.powi(-400), 2f64.powi(400)) } else { 1.0 }
 }
 
 /// The geometric mean of the magnitudes that are finite and not negligible beside the median.
@@ -81,21 +88,35 @@ fn geometric_factors(model: &Model) -> [Vec<f64>; 2] {
     let diagonal = diagonal.map(|(_, j, value)| (m, j, value.abs().sqrt()));
     let offset =
         model.offset.iter().enumerate().filter(|(_, q)| q.abs() > least_offset).map(|(j, &q)| (m + 1, j, q));
-    let logs: Vec<_> = model
-        .rows
-        .entries()
-        .chain(diagonal)
-        .chain(offset)
-        .map(|(i, j, value)| ([i, j], value.abs().log2()))
-        .collect();
-    let mut shifts = [vec![0.0; m + 2], vec![0.0; n]];
-    for side in (0..=2 * GEOMETRIC_PASSES).map(|pass| pass % 2) {
-        let mut sums = vec![(0.0, 0.0); shifts[side].len()];
-        for (place, log) in &logs {
-            let sum = &mut sums[place[side]];
-            *sum = (sum.0 + log + shifts[1 - side][place[1 - side]], sum.1 + 1.0);
+    let (mut ends, mut columns, mut logs) = (vec![0; m + 2], Vec::new(), Vec::new());
+    model.rows.entries().chain(diagonal).chain(offset).for_each(|(i, j, value)| {
+        columns.push(j);
+        logs.push(value.abs());
+        ends[i] = logs.len();
+    });
+    fuse_heavy(
+        [],
+        [&mut logs],
+        #[inline(always)]
+        |[], [size]| ([ln(size) * std::f64::consts::LOG2_E], []),
+    );
+    let (mut shifts, mut counts) = ([vec![0.0; m + 2], vec![0.0; n]], vec![0.0; n]);
+    columns.iter().for_each(|&j| counts[j] += 1.0);
+    for _ in 0..GEOMETRIC_PASSES {
+        let ([of_rows, of_columns], mut sums, mut start) = (&mut shifts, vec![0.0; n], 0);
+        for (shift, &end) in of_rows.iter_mut().zip(&ends).filter(|(_, end)| **end > 0) {
+            let row = || columns[start..end].iter().zip(&logs[start..end]);
+            *shift = -row().map(|(&j, log)| log + of_columns[j]).sum::<f64>() / (end - start) as f64;
+            row().for_each(|(&j, log)| sums[j] += log + *shift);
+            start = end;
         }
-        shifts[side] = sums.into_iter().map(|(sum, count)| -sum / f64::max(count, 1.0)).collect();
+        fuse([&counts], [&mut sums, of_columns], |[count], [sum, old]| {
+            let shift = -sum / count.max(1.0);
+            ([shift - old, shift], [])
+        });
+        if vector::max_abs(&sums) < crate::tune("GS", SETTLED) {
+            break;
+        }
     }
     shifts[0].truncate(m);
     shifts.map(|shifts| shifts.into_iter().map(|shift| power_of_two(shift.exp2())).collect())
@@ -126,7 +147,8 @@ impl Scaling {
             let factors = by_row.iter().copied().chain(by_column.iter().map(|factor| 1.0 / factor));
             constraints.iter_mut().zip(factors).for_each(|(total, factor)| *total *= factor);
         };
-        if style != Style::Plain && !dense && m > 0 && model.cones.is_empty() {
+        if style != Style::Plain && crate::tune("GEO", 1.0) > 0.0 && !dense && m > 0 && model.cones.is_empty()
+        {
             rescale(&mut matrix, &mut rows, geometric_factors(model));
         }
         // A few huge entries are left to the equilibration, or all others would vanish beside the rows.
@@ -158,7 +180,9 @@ impl Scaling {
         let dual = typical((0..n).map(|j| cost * model.offset[j] / constraints[m + j]));
         let is_linear = vector::max_abs(matrix.values()) == 0.0;
         let reach = if style != Style::Plain {
-            reach(model, &constraints, dual.filter(|_| !is_linear))
+            // Where F is flat, only the bounds hold x.
+            let is_curved = (0..n).all(|j| matrix.row(j).entries().next().is_some());
+            reach(model, &constraints, dual.filter(|_| is_curved))
         } else {
             f64::INFINITY
         };

@@ -5,11 +5,13 @@ use std::sync::Arc;
 use varineq_linalg::{LinalgError, Matrix, Monotonicity};
 use varineq_prox::Cone;
 
+use crate::certificate::{self, Proof};
 use crate::linear::{System, is_dense};
-use crate::measure::Sizes;
+use crate::measure::{Measure, Sizes};
 use crate::model::{Model, Pair, Side};
 use crate::options::Options;
 use crate::pivot::Pivoting;
+use crate::presolve::{Presolved, Reduction, presolve};
 use crate::scaling::{Scaling, Style};
 use crate::watch::{Stopped, Watch};
 
@@ -26,6 +28,8 @@ pub(crate) struct Setup {
     may_pivot: bool,
     pub(crate) sizes: Sizes,
     pivoting: Option<Pivoting>,
+    /// What presolve made of this model. Unlike the rest, it depends on the offset and the bounds.
+    presolved: Option<(Model, Presolved)>,
     scaled: Option<Scaled>,
     /// The system of earlier matrices, whose ordering may still serve.
     retired: Option<System>,
@@ -36,6 +40,31 @@ pub(crate) struct Scaled {
     pub(crate) scaling: Scaling,
     pub(crate) system: System,
     style: Style,
+    reduction: Option<Arc<Reduction>>,
+}
+
+impl Scaled {
+    pub(crate) fn apply(&self, model: &Model) -> Model {
+        self.scaling.apply(self.reduction.as_ref().map_or(model, |reduction| &reduction.model))
+    }
+
+    /// A point of the scaled model as one of the original.
+    pub(crate) fn restore(&self, original: &Model, pair: &Pair) -> Pair {
+        let pair = self.scaling.unscale(pair);
+        match &self.reduction {
+            Some(reduction) => reduction.restore(original, &pair),
+            None => pair,
+        }
+    }
+
+    /// The same for a proof that the set is empty, if it survives the rounding.
+    pub(crate) fn restore_proof(&self, original: &Model, y: Vec<f64>) -> Option<Proof> {
+        let mut y = self.scaling.unscale(&Pair { x: Vec::new(), y }).y;
+        if let Some(reduction) = &self.reduction {
+            y = reduction.restore_proof(original, &y);
+        }
+        certificate::completed(original, &y[..original.shape().0]).map(Proof::EmptySet)
+    }
 }
 
 impl Setup {
@@ -54,6 +83,7 @@ impl Setup {
                 may_pivot: !options.is_monotone(),
                 sizes: Sizes::of(model),
                 pivoting: None,
+                presolved: None,
                 scaled: None,
                 retired: self.scaled.take().map(|scaled| scaled.system).or(self.retired.take()),
                 last: self
@@ -62,6 +92,26 @@ impl Setup {
                     .filter(|last| (last.x.len(), last.y.len()) == (model.shape().1, model.lower.len())),
             };
         }
+        let differs = |old: &Model| {
+            (&old.offset, &old.lower, &old.upper) != (&model.offset, &model.lower, &model.upper)
+        };
+        if self.presolved.take_if(|(old, _)| differs(old)).is_some() {
+            self.scaled.take_if(|scaled| scaled.style == Style::Reduced);
+        }
+    }
+
+    /// Presolve pays for a sparse program that is solved once. It would spoil the factors that a series shares.
+    pub(crate) fn suits_presolve(&self, model: &Model, options: Options) -> bool {
+        let is_program = options.measure != Measure::Absolute && options.is_monotone() && !options.is_step;
+        is_program
+            && model.cones.is_empty()
+            && self.last.is_none()
+            && !is_dense(model)
+            && crate::tune("PRE", 1.0) > 0.0
+    }
+
+    pub(crate) fn presolved(&mut self, model: &Model) -> &Presolved {
+        &self.presolved.get_or_insert_with(|| (model.clone(), presolve(model))).1
     }
 
     pub(crate) fn suits_pivoting(&self, model: &Model, monotonicity: Monotonicity) -> bool {
@@ -78,18 +128,29 @@ impl Setup {
         if let Some(other) = self.scaled.take_if(|scaled| scaled.style != style) {
             self.retired = Some(other.system);
         }
-        match &mut self.scaled {
-            Some(scaled) => Ok(scaled),
-            empty => {
-                let dense = style == Style::Natural && is_dense(model);
-                let scaling = Scaling::new(model, style, dense);
-                if self.sizes.units.is_empty() {
-                    (self.sizes.units, self.sizes.objective) = (scaling.units(), scaling.objective_unit());
-                }
-                let system = System::new(&scaling.apply(model), dense, self.may_pivot, self.retired.take())?;
-                Ok(empty.insert(Scaled { system, scaling, style }))
+        let scaled = match self.scaled.take() {
+            Some(scaled) => scaled,
+            None => self.scale(model, style)?,
+        };
+        Ok(self.scaled.insert(scaled))
+    }
+
+    fn scale(&mut self, original: &Model, style: Style) -> Result<Scaled, LinalgError> {
+        let reduction = match (style == Style::Reduced).then(|| self.presolved(original)) {
+            Some(Presolved::Reduced(reduction)) => Some(reduction.clone()),
+            _ => None,
+        };
+        let model = reduction.as_ref().map_or(original, |reduction| &reduction.model);
+        let dense = style == Style::Natural && is_dense(model);
+        let scaling = Scaling::new(model, style, dense);
+        if self.sizes.units.is_empty() {
+            (self.sizes.units, self.sizes.objective) = (scaling.units(), scaling.objective_unit());
+            if let Some(reduction) = &reduction {
+                self.sizes.units = reduction.restore_units(original, &self.sizes.units);
             }
         }
+        let system = System::new(&scaling.apply(model), dense, self.may_pivot, self.retired.take())?;
+        Ok(Scaled { system, scaling, style, reduction })
     }
 
     /// `x`, followed by the last solution's values of any variables that it lacks.

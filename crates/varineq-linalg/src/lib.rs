@@ -14,6 +14,7 @@ mod sparse;
 mod sparse_factor;
 mod sparse_lu;
 mod spectrum;
+mod thin_ldl;
 pub mod vector;
 
 pub use dense::DenseMatrix;

@@ -144,6 +144,9 @@ impl SparseMatrix {
             return y.fill(f64::NAN);
         }
         let (offsets, indices, values) = self.parts();
+        if values.is_empty() {
+            return y.fill(0.0);
+        }
         parallel::split(y, 2 + 3 * values.len() / self.rows().max(1), |first, y| {
             for (y, range) in y.iter_mut().zip(offsets[first..].windows(2)) {
                 *y = gathered_dot(&indices[range[0]..range[1]], &values[range[0]..range[1]], x);

@@ -1,15 +1,22 @@
-use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
 use faer::linalg::cholesky::ldlt::factor::LdltRegularization;
-use faer::sparse::linalg::SupernodalThreshold;
+use faer::perm::PermRef;
 use faer::sparse::linalg::cholesky::{
     CholeskySymbolicParams, LdltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering,
     factorize_symbolic_cholesky,
 };
+use faer::sparse::linalg::{SupernodalThreshold, amd};
 use faer::{Conj, MatMut, Par, Side};
 
 use crate::error::try_filled;
 use crate::frontal::{Frontal, LOST_PIVOT, SPARE_PIVOT};
+use crate::thin_ldl::ThinLdl;
 use crate::{LinalgError, SparseMatrix, parallel};
+
+/// Past this many flops in all, or for each entry of the factors, faer's blocked kernels are faster than [`ThinLdl`].
+const THIN_FLOPS: f64 = 4e8;
+const THIN_FLOPS_AN_ENTRY: f64 = 300.0;
+const THIN_UPDATES: usize = 6_000_000;
 
 /// A sparse factorisation in a fill-reducing order that is fixed beforehand, so that its cost is known.
 ///
@@ -28,17 +35,18 @@ use crate::{LinalgError, SparseMatrix, parallel};
 /// # Ok::<(), varineq_linalg::LinalgError>(())
 /// ```
 pub struct SparseFactor {
-    symbolic: SymbolicCholesky<usize>,
     pattern: (Vec<usize>, Vec<usize>),
-    symmetric: bool,
     flops: f64,
+    bytes: f64,
     factors: Factors,
+    is_factorised: bool,
 }
 
+/// The values of the last two are allocated by the first factorisation.
 enum Factors {
-    None,
-    Ldl(Vec<f64>, MemBuffer),
-    Lu(Frontal),
+    Thin(ThinLdl),
+    Ldl(SymbolicCholesky<usize>, Option<(Vec<f64>, MemBuffer)>),
+    Lu(SymbolicCholesky<usize>, Option<Frontal>),
 }
 
 impl SparseFactor {
@@ -52,19 +60,37 @@ impl SparseFactor {
         let mut folded = None;
         if !symmetric {
             params.supernodal_flop_ratio_threshold = SupernodalThreshold::FORCE_SUPERNODAL;
-            let lower = |i: usize| matrix.row(i).0.iter().map(move |&j| (i.max(j), i.min(j), 1.0));
-            folded = Some(SparseMatrix::from_triplets(
-                size,
-                size,
-                &(0..size).flat_map(lower).collect::<Vec<_>>(),
-            )?);
+            let lower: Vec<_> = matrix.stored().map(|(i, j, _)| (i.max(j), i.min(j), 1.0)).collect();
+            folded = Some(SparseMatrix::from_triplets(size, size, &lower)?);
         }
         let pattern = folded.as_ref().unwrap_or(matrix).transposed_view().symbolic();
-        let symbolic = factorize_symbolic_cholesky(pattern, Side::Upper, SymmetricOrdering::Amd, params)
-            .map_err(|_| LinalgError::TooLarge)?;
-        let flops = cholesky_flops(&symbolic) * if symmetric { 1.0 } else { 2.0 };
+        let (mut order, mut rank_of) = (vec![0; size], vec![0; size]);
+        let mut buffer = allocate(amd::order_scratch::<usize>(size, pattern.row_idx().len()))?;
+        let count =
+            amd::order(&mut order, &mut rank_of, pattern, Default::default(), MemStack::new(&mut buffer))
+                .map_err(|_| LinalgError::TooLarge)?;
+        let flops = count.n_div + 2.0 * count.n_mult_subs_ldl;
+        let is_thin = symmetric
+            && flops
+                <= THIN_FLOPS.min(
+                    std::env::var("T_THIN").map_or(THIN_FLOPS_AN_ENTRY, |v| v.parse().unwrap()) * count.n_div,
+                );
+        let (flops, bytes, factors) =
+            match is_thin.then(|| ThinLdl::new(matrix, &order, &rank_of, THIN_UPDATES)).flatten() {
+                Some(thin) => (flops, thin.bytes(), Factors::Thin(thin)),
+                None => {
+                    let order = SymmetricOrdering::Custom(PermRef::new_checked(&order, &rank_of, size));
+                    let symbolic = factorize_symbolic_cholesky(pattern, Side::Upper, order, params)
+                        .map_err(|_| LinalgError::TooLarge)?;
+                    let (flops, entries) = (cholesky_flops(&symbolic), symbolic.len_val() as f64);
+                    match symmetric {
+                        true => (flops, 12.0 * entries, Factors::Ldl(symbolic, None)),
+                        false => (2.0 * flops, 32.0 * entries, Factors::Lu(symbolic, None)),
+                    }
+                }
+            };
         let pattern = (matrix.parts().0.to_vec(), matrix.parts().1.to_vec());
-        Ok(Self { symbolic, pattern, symmetric, flops, factors: Factors::None })
+        Ok(Self { pattern, flops, bytes, factors, is_factorised: false })
     }
 
     /// The floating-point operations in one factorisation.
@@ -72,9 +98,9 @@ impl SparseFactor {
         self.flops
     }
 
-    /// About how many bytes a factorisation needs. They are not allocated before it starts.
+    /// About how many bytes a factorisation needs. If they are many, they are not allocated before it starts.
     pub fn bytes(&self) -> f64 {
-        self.symbolic.len_val() as f64 * if self.symmetric { 12.0 } else { 32.0 }
+        self.bytes
     }
 
     /// Factorises a matrix with the pattern that was analysed.
@@ -82,81 +108,85 @@ impl SparseFactor {
         if (matrix.parts().0, matrix.parts().1) != (&self.pattern.0[..], &self.pattern.1[..]) {
             return Err(LinalgError::Shape("the pattern differs from the one that was analysed".into()));
         }
-        let old = std::mem::replace(&mut self.factors, Factors::None);
-        if !self.symmetric {
-            let mut frontal = match old {
-                Factors::Lu(frontal) => frontal,
-                _ => Frontal::new(&self.symbolic, matrix)?,
-            };
-            frontal.factorise(matrix.parts().2);
-            self.factors = Factors::Lu(frontal);
-            return Ok(());
+        let (par, entries) = (self.par(), matrix.parts().2);
+        self.is_factorised = false;
+        match &mut self.factors {
+            Factors::Thin(thin) => _ = thin.factorise(entries),
+            Factors::Lu(_, Some(frontal)) => frontal.factorise(entries),
+            Factors::Lu(symbolic, none) => none.insert(Frontal::new(symbolic, matrix)?).factorise(entries),
+            Factors::Ldl(symbolic, room) => {
+                let kept = room.take().map_or_else(|| room_for(symbolic, par), Ok)?;
+                let (values, buffer) = room.insert(kept);
+                let signs: Vec<i8> = diagonal(matrix).map(|entry| if entry < 0.0 { -1 } else { 1 }).collect();
+                let guard = LdltRegularization {
+                    dynamic_regularization_signs: Some(&signs),
+                    dynamic_regularization_delta: SPARE_PIVOT,
+                    dynamic_regularization_epsilon: LOST_PIVOT,
+                };
+                let (view, stack) = (matrix.transposed_view(), MemStack::new(buffer));
+                symbolic
+                    .factorize_numeric_ldlt(values, view, Side::Upper, guard, par, stack, Default::default())
+                    .map_err(|_| LinalgError::Singular)?;
+            }
         }
-        let (mut values, mut buffer) = match old {
-            Factors::Ldl(values, buffer) => (values, buffer),
-            _ => self.allocate()?,
-        };
-        let sign = |i: usize| {
-            let (indices, values) = matrix.row(i);
-            if indices.binary_search(&i).is_ok_and(|at| values[at] < 0.0) { -1 } else { 1 }
-        };
-        let signs: Vec<i8> = (0..matrix.rows()).map(sign).collect();
-        let guard = LdltRegularization {
-            dynamic_regularization_signs: Some(&signs),
-            dynamic_regularization_delta: SPARE_PIVOT,
-            dynamic_regularization_epsilon: LOST_PIVOT,
-        };
-        let (view, stack) = (matrix.transposed_view(), MemStack::new(&mut buffer));
-        self.symbolic
-            .factorize_numeric_ldlt(
-                &mut values,
-                view,
-                Side::Upper,
-                guard,
-                self.par(),
-                stack,
-                Default::default(),
-            )
-            .map_err(|_| LinalgError::Singular)?;
-        self.factors = Factors::Ldl(values, buffer);
+        self.is_factorised = true;
         Ok(())
     }
 
     /// Replaces `b` by the solution of `A x = b`, or by NaN if there are no factors of its size.
     pub fn solve(&mut self, b: &mut [f64]) {
-        let size = self.symbolic.nrows();
+        let size = self.pattern.0.len() - 1;
         match &mut self.factors {
-            Factors::Ldl(values, buffer) if b.len() == size => {
+            _ if !self.is_factorised || b.len() != size => b.fill(f64::NAN),
+            Factors::Thin(thin) => thin.solve(b),
+            Factors::Ldl(symbolic, Some((values, buffer))) => {
                 let (b, stack) = (MatMut::from_column_major_slice_mut(b, size, 1), MemStack::new(buffer));
-                LdltRef::new(&self.symbolic, values).solve_in_place_with_conj(Conj::No, b, Par::Seq, stack);
+                LdltRef::new(symbolic, values).solve_in_place_with_conj(Conj::No, b, Par::Seq, stack);
             }
-            Factors::Lu(frontal) if b.len() == size => frontal.solve(b),
+            Factors::Lu(_, Some(frontal)) => frontal.solve(b),
             _ => b.fill(f64::NAN),
         }
     }
 
     pub(crate) fn is_positive_definite(&mut self, matrix: &SparseMatrix) -> Result<bool, LinalgError> {
-        let (mut values, mut buffer) = self.allocate()?;
-        let (view, stack, par) = (matrix.transposed_view(), MemStack::new(&mut buffer), self.par());
-        let (guard, params) = Default::default();
-        Ok(self
-            .symbolic
-            .factorize_numeric_llt(&mut values, view, Side::Upper, guard, par, stack, params)
-            .is_ok())
-    }
-
-    fn allocate(&self) -> Result<(Vec<f64>, MemBuffer), LinalgError> {
-        let scratch = (self.symbolic.factorize_numeric_ldlt_scratch::<f64>(self.par(), Default::default()))
-            .or(self.symbolic.factorize_numeric_llt_scratch::<f64>(self.par(), Default::default()))
-            .or(self.symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
-        let buffer = MemBuffer::try_new(scratch).map_err(|_| LinalgError::TooLarge)?;
-        Ok((try_filled(0.0, Some(self.symbolic.len_val()))?, buffer))
+        let par = self.par();
+        match &mut self.factors {
+            Factors::Thin(thin) => {
+                // The threshold for a lost pivot is meant for entries near 1.
+                let mut entries = matrix.parts().2.to_vec();
+                crate::vector::scale(&mut entries, 1.0 / crate::vector::max_abs(matrix.parts().2));
+                Ok(diagonal(matrix).all(|entry| entry > 0.0) && thin.factorise(&entries))
+            }
+            Factors::Ldl(symbolic, _) | Factors::Lu(symbolic, _) => {
+                let ((mut values, mut buffer), (guard, params)) =
+                    (room_for(symbolic, par)?, Default::default());
+                let (view, stack) = (matrix.transposed_view(), MemStack::new(&mut buffer));
+                Ok(symbolic
+                    .factorize_numeric_llt(&mut values, view, Side::Upper, guard, par, stack, params)
+                    .is_ok())
+            }
+        }
     }
 
     /// Most supernodes are small, so threads pay much later than for one dense matrix.
     fn par(&self) -> Par {
         parallel::for_flops(self.flops / 100.0)
     }
+}
+
+fn diagonal(matrix: &SparseMatrix) -> impl Iterator<Item = f64> {
+    (0..matrix.rows()).map(|i| matrix.row(i).0.binary_search(&i).map_or(0.0, |at| matrix.row(i).1[at]))
+}
+
+fn allocate(scratch: StackReq) -> Result<MemBuffer, LinalgError> {
+    MemBuffer::try_new(scratch).map_err(|_| LinalgError::TooLarge)
+}
+
+fn room_for(symbolic: &SymbolicCholesky<usize>, par: Par) -> Result<(Vec<f64>, MemBuffer), LinalgError> {
+    let scratch = (symbolic.factorize_numeric_ldlt_scratch::<f64>(par, Default::default()))
+        .or(symbolic.factorize_numeric_llt_scratch::<f64>(par, Default::default()))
+        .or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
+    Ok((try_filled(0.0, Some(symbolic.len_val()))?, allocate(scratch)?))
 }
 
 fn cholesky_flops(symbolic: &SymbolicCholesky<usize>) -> f64 {

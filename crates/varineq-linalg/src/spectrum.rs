@@ -63,6 +63,18 @@ impl Matrix {
             (0..size).for_each(|i| half[(i, i)] -= bound);
             return Ok(has_cholesky_factor(half, flops));
         }
+        // The diagonal alone, or Gershgorin's discs, often settle it.
+        let (mut diagonal, mut radii) = (vec![-bound; size], vec![0.0; size]);
+        self.entries().for_each(|(i, j, value)| match i == j {
+            true => diagonal[i] += value,
+            false => [i, j].into_iter().for_each(|k| radii[k] += value.abs() / 2.0),
+        });
+        if diagonal.iter().any(|&entry| entry <= 0.0) {
+            return Ok(false);
+        }
+        if diagonal.iter().zip(&radii).all(|(entry, radius)| entry > radius) {
+            return Ok(true);
+        }
         crate::memory::reserve(200.0 * (self.values().len() + size) as f64)?;
         let halves = self.entries().flat_map(|(i, j, value)| [(i, j, value / 2.0), (j, i, value / 2.0)]);
         let entries: Vec<_> = halves.chain((0..size).map(|i| (i, i, -bound))).collect();

@@ -1,155 +1,66 @@
 //! Mehrotra's predictor-corrector method from an infeasible start, on a scaled model.
 
-use varineq_linalg::vector;
+use varineq_linalg::{fuse, vector};
 
+use super::bounds::{Barriers, Changes, Lengths};
 use super::cones::{ConeBarriers, ConeMove};
-use crate::cone::{Axes, ByAxis};
-use crate::linear::{ConeWeights, Direction, SOFTNESS, System};
+use crate::linear::{Direction, SOFTNESS, System};
 use crate::model::{Model, Pair, Side};
+use crate::tune;
 
 /// The band of products around the target that Gondzio's corrections aim for.
 const BAND: f64 = 10.0;
 
-/// One finite bound of an inequality.
-struct Barrier {
-    constraint: usize,
-    side: Side,
-    slack: f64,
-    price: f64,
-    /// The bound's true slack less `slack`.
-    residual: f64,
-    /// Whether the last step shrank the slack by more than the price, which is Tapia's test for an active bound.
-    closing: bool,
-}
-
-impl Barrier {
-    fn weight(&self) -> f64 {
-        1.0 / (self.slack / self.price + SOFTNESS)
-    }
-}
-
 pub(super) struct Interior {
     pub(super) pair: Pair,
-    barriers: Vec<Barrier>,
+    /// The last step's direction for the multipliers.
+    pub(super) trend: Vec<f64>,
+    sides: Vec<Barriers>,
     cones: ConeBarriers,
+    barrier_count: f64,
+    /// 1 for each equality and 0 for the rest, and by how much each equality is off.
+    equalities: Vec<f64>,
+    equality_gaps: Vec<f64>,
     levels: Vec<f64>,
     stationarity: Vec<f64>,
+    mean_product: f64,
     /// The largest of the primal residual, the dual residual and the mean product, each relative to its terms.
     pub(super) error: f64,
-    /// The larger of the two residuals, not relative to anything.
-    pub(super) infeasibility: f64,
+    /// The two residuals, not relative to anything.
+    pub(super) residuals: Lengths,
 }
 
-/// A direction with the changes of each barrier's slack and price.
+/// A direction with the changes of the barriers.
 struct Move {
     direction: Direction,
-    changes: Vec<[f64; 2]>,
+    of_sides: Vec<Changes>,
     of_cones: ConeMove,
-    /// The longest step that keeps them all positive.
-    reach: f64,
+    /// The longest steps that keep all slacks and prices positive.
+    reach: Lengths,
 }
 
 /// The product that a step aims at for each barrier.
 struct Goals {
-    bounds: Vec<f64>,
+    of_sides: Vec<Vec<f64>>,
     cones: Vec<f64>,
 }
 
-/// The point that best fits all constraints at once, with its multipliers.
-fn least_squares(model: &Model, system: &mut System) -> Option<Direction> {
-    let count = model.lower.len();
-    let weight = |c| match (model.is_equality(c), model.is_bounded(c)) {
-        (true, _) => 1e6,
-        (_, true) => 1.0,
-        _ => 1e-6,
-    };
-    let mut targets: Vec<f64> = (0..count).map(|c| 0f64.max(model.lower[c]).min(model.upper[c])).collect();
-    let mut tail = vec![0.0; model.cones.iter().map(|cone| cone.rows.len()).max().unwrap_or(2)];
-    tail[1] = 1.0;
-    let mut along_axes = Vec::new();
-    for cone in &model.cones {
-        let target = &mut targets[cone.rows.clone()];
-        target.copy_from_slice(&cone.vertex);
-        // The cone's own axis is the target, at the height that is nearest to 0.
-        target[0] = target[0].max(0.0);
-        along_axes.push(Axes(&tail).split(target));
-    }
-    let round = ByAxis { ray: 1.0, normal: 1.0, across: 1.0 };
-    let cones = model.cones.iter().map(|_| ConeWeights { axes: Axes(&tail), weights: round });
-    system.reset_shift();
-    system.factorise_with_cones(model, (0..count).map(weight).collect(), cones).then_some(())?;
-    Some(system.solve_with_cones(model, &model.offset, targets, &along_axes, 1e-4))
-}
-
 impl Interior {
-    /// Starts from a least-squares point, with slacks and prices of at least `margin` times their typical size.
-    pub(super) fn start(model: &Model, system: &mut System, margin: f64) -> Option<Self> {
-        let (count, Direction { x, mut y, levels }) = (model.lower.len(), least_squares(model, system)?);
-        let mut cones = ConeBarriers::new(model, &levels, &y);
-        let mut barriers = Vec::new();
-        for constraint in (0..count).filter(|&c| !model.is_equality(c)) {
-            for side in Side::BOTH.into_iter().filter(|&side| model.bound(constraint, side).is_finite()) {
-                let slack = side.sign() * (model.bound(constraint, side) - levels[constraint]);
-                barriers.push(Barrier {
-                    constraint,
-                    side,
-                    slack,
-                    price: side.sign() * y[constraint],
-                    residual: 0.0,
-                    closing: false,
-                });
-            }
-            y[constraint] = 0.0;
-        }
-        let (outside, dearest) = cones.extremes();
-        let least_slack =
-            margin * barriers.iter().map(|barrier| -barrier.slack).fold(outside.max(1.0), f64::max);
-        let least_price =
-            margin * barriers.iter().map(|barrier| barrier.price.abs()).fold(dearest.max(1.0), f64::max);
-        cones.move_inside(least_slack, least_price);
-        for barrier in &mut barriers {
-            barrier.slack = barrier.slack.max(0.0) + least_slack;
-            // A far bound gets a low price, or its product would swamp the others.
-            barrier.price =
-                (barrier.price.max(0.0) + least_price).min(10.0 * least_price * least_slack / barrier.slack);
-        }
-        Some(Self::new(model, Pair { x, y }, barriers, cones))
-    }
-
-    /// Starts at x, on a model with no constraints but bounds. All products are equal, and as large as the residual calls for.
-    pub(super) fn near(model: &Model, x: Vec<f64>) -> Self {
-        let (mut force, y) = (vec![0.0; x.len()], vec![0.0; x.len()]);
-        model.stationarity(&x, &[], &mut force);
-        let gaps: Vec<f64> =
-            (0..x.len()).map(|j| force[j].max(x[j] - model.upper[j]).min(x[j] - model.lower[j])).collect();
-        let margin = (2.0 * vector::norm(&gaps) / (gaps.len() as f64).sqrt()).max(1e-12);
-        let mut barriers = Vec::new();
-        for constraint in (0..x.len()).filter(|&j| !model.is_equality(j)) {
-            for side in Side::BOTH.into_iter().filter(|&side| model.bound(constraint, side).is_finite()) {
-                let room = side.sign() * (model.bound(constraint, side) - x[constraint] + force[constraint]);
-                let larger = (room.abs() + room.hypot(2.0 * margin)) / 2.0;
-                let (slack, price) = if room > 0.0 {
-                    (larger, margin * margin / larger)
-                } else {
-                    (margin * margin / larger, larger)
-                };
-                barriers.push(Barrier { constraint, side, slack, price, residual: 0.0, closing: room < 0.0 });
-            }
-        }
-        let cones = ConeBarriers::new(model, &x, &y);
-        Self::new(model, Pair { x, y }, barriers, cones)
-    }
-
-    fn new(model: &Model, pair: Pair, barriers: Vec<Barrier>, cones: ConeBarriers) -> Self {
-        let (levels, stationarity) = (vec![0.0; pair.y.len()], vec![0.0; pair.x.len()]);
+    pub(super) fn new(model: &Model, pair: Pair, sides: [Option<Barriers>; 2], cones: ConeBarriers) -> Self {
+        let (count, sides): (_, Vec<_>) = (pair.y.len(), sides.into_iter().flatten().collect());
         let mut this = Self {
-            pair,
-            barriers,
-            cones,
-            levels,
-            stationarity,
+            barrier_count: (sides.iter().map(Barriers::count).sum::<f64>() + cones.len() as f64).max(1.0),
+            equalities: (0..count).map(|c| f64::from(model.is_equality(c))).collect(),
+            equality_gaps: vec![0.0; count],
+            levels: vec![0.0; count],
+            stationarity: vec![0.0; pair.x.len()],
+            mean_product: 0.0,
             error: f64::INFINITY,
-            infeasibility: f64::INFINITY,
+            residuals: Lengths::both(f64::INFINITY),
+            trend: Vec::new(),
+            pair,
+            sides,
+            cones,
         };
         this.update_residuals(model);
         this
@@ -157,22 +68,23 @@ impl Interior {
 
     fn update_residuals(&mut self, model: &Model) {
         model.levels(&self.pair.x, &mut self.levels);
-        self.barriers.iter().for_each(|barrier| self.pair.y[barrier.constraint] = 0.0);
+        // The multiplier of any other constraint follows from its prices.
+        fuse(
+            [&self.equalities, &model.lower, &self.levels],
+            [&mut self.pair.y, &mut self.equality_gaps],
+            |[is_equality, bound, level], [y, _]| {
+                (if is_equality > 0.0 { [y, bound - level] } else { [0.0; 2] }, [])
+            },
+        );
         let mut primal = self.cones.update_residuals(model, &self.levels, &mut self.pair.y);
-        for barrier in &mut self.barriers {
-            let (c, sign) = (barrier.constraint, barrier.side.sign());
-            self.pair.y[c] += sign * barrier.price;
-            barrier.residual = sign * (model.bound(c, barrier.side) - self.levels[c]) - barrier.slack;
-            primal = primal.max(barrier.residual.abs() / (1.0 + barrier.slack));
-        }
-        for c in (0..self.levels.len()).filter(|&c| model.is_equality(c)) {
-            primal = primal.max((self.levels[c] - model.lower[c]).abs());
+        primal = primal.max(vector::max_abs(&self.equality_gaps));
+        for side in &mut self.sides {
+            primal = primal.max(side.update_residuals(&self.levels, &mut self.pair.y));
         }
         model.stationarity(&self.pair.x, &self.pair.y, &mut self.stationarity);
         let (x, y) = (1e-3 + vector::max_abs(&self.pair.x), 1e-3 + vector::max_abs(&self.pair.y));
-        let dual = vector::max_abs(&self.stationarity);
-        let gap = self.mean_product(None);
-        self.infeasibility = primal.max(dual);
+        let (dual, gap) = (vector::max_abs(&self.stationarity), self.mean_product_after(None));
+        (self.residuals, self.mean_product) = (Lengths { primal, dual }, gap);
         self.error = if (dual + gap).is_finite() {
             (primal / x).max(dual / y).max(gap / (x * y).min((x * y).sqrt()))
         } else {
@@ -181,122 +93,110 @@ impl Interior {
         tracing::debug!(primal, dual, gap, x, y, "interior point");
     }
 
-    fn mean_product(&self, after: Option<(&Move, f64)>) -> f64 {
-        let product = |(k, barrier): (usize, &Barrier)| {
-            let [slack, price] =
-                after.map_or([0.0; 2], |(step, length)| step.changes[k].map(|change| length * change));
-            (barrier.slack + slack) * (barrier.price + price)
+    fn mean_product_after(&self, step: Option<(&Move, Lengths)>) -> f64 {
+        let of_side = |k: usize| {
+            self.sides[k].sum_of_products(step.map(|(step, lengths)| (&step.of_sides[k], lengths)))
         };
-        let of_cones = self.cones.sum_of_products(after.map(|(step, length)| (&step.of_cones, length)));
-        let sum = of_cones + self.barriers.iter().enumerate().map(product).sum::<f64>();
-        sum / (self.barriers.len() + self.cones.len()).max(1) as f64
+        let of_cones =
+            self.cones.sum_of_products(step.map(|(step, lengths)| (&step.of_cones, lengths.least())));
+        (of_cones + (0..self.sides.len()).map(of_side).sum::<f64>()) / self.barrier_count
     }
 
     /// The Newton direction towards the goals.
-    fn newton(
-        &self,
-        model: &Model,
-        system: &mut System,
-        weights: &[f64],
-        goals: &Goals,
-        accuracy: f64,
-    ) -> Move {
-        let equality_gap =
-            |c: usize| if model.is_equality(c) { model.lower[c] - self.levels[c] } else { 0.0 };
-        let mut targets: Vec<f64> = (0..weights.len()).map(equality_gap).collect();
-        // The change of a barrier's level at which its price would stay put.
-        let rest = |barrier: &Barrier, goal: f64| barrier.residual + barrier.slack - goal / barrier.price;
-        for (barrier, &goal) in self.barriers.iter().zip(&goals.bounds) {
-            let c = barrier.constraint;
-            targets[c] += barrier.weight() / weights[c] * barrier.side.sign() * rest(barrier, goal);
-        }
+    fn newton(&self, model: &Model, system: &mut System, goals: &Goals, accuracy: f64) -> Move {
+        let (mut targets, sides) = (self.equality_gaps.clone(), || self.sides.iter().zip(&goals.of_sides));
+        sides().for_each(|(side, goals)| side.add_targets(goals, &mut targets));
         let pulls = self.cones.pulls(&goals.cones);
         let along_axes = self.cones.write_targets(&pulls, &mut targets);
         let direction = system.solve_with_cones(model, &self.stationarity, targets, &along_axes, accuracy);
         let (of_cones, cones_fall) = self.cones.changes(&direction, &pulls);
-        let change = |(barrier, &goal): (&Barrier, &f64)| {
-            let (c, sign, weight) = (barrier.constraint, barrier.side.sign(), barrier.weight());
-            let level = sign * direction.levels[c];
-            let price = if weight == weights[c] {
-                sign * direction.y[c]
-            } else {
-                weight * (level - rest(barrier, goal))
-            };
-            match weight > 1.0 {
-                true => [(goal - barrier.slack * price) / barrier.price - barrier.slack, price],
-                false => [barrier.residual - level, price],
-            }
-        };
-        let changes: Vec<[f64; 2]> = self.barriers.iter().zip(&goals.bounds).map(change).collect();
-        let fall = |(barrier, [slack, price]): (&Barrier, &[f64; 2])| {
-            (-slack / barrier.slack).max(-price / barrier.price)
-        };
-        let reach = 1.0 / self.barriers.iter().zip(&changes).map(fall).fold(cones_fall, f64::max);
-        Move { direction, changes, of_cones, reach }
+        let of_sides: Vec<Changes> = sides().map(|(side, goals)| side.changes(goals, &direction)).collect();
+        let falls = of_sides.iter().fold(Lengths::both(cones_fall), |most, Changes { falls, .. }| Lengths {
+            primal: most.primal.max(falls.primal),
+            dual: most.dual.max(falls.dual),
+        });
+        let reach = falls.map(|fall| 1.0 / fall.abs());
+        let is_linear = model.cones.is_empty()
+            && (model.matrix.values().is_empty() || tune("SEPQ", 0.0) > 0.0)
+            && tune("SEP", 1.0) > 0.0;
+        Move {
+            direction,
+            of_sides,
+            of_cones,
+            reach: if is_linear { reach } else { Lengths::both(reach.least()) },
+        }
     }
 
-    /// Takes one step, and returns its length, or `None` if the linear algebra has failed.
-    pub(super) fn step(&mut self, model: &Model, system: &mut System) -> Option<f64> {
-        let mut weights: Vec<f64> =
-            (0..self.levels.len()).map(|c| f64::from(model.is_equality(c)) / SOFTNESS).collect();
-        self.barriers.iter().for_each(|barrier| weights[barrier.constraint] += barrier.weight());
+    /// Takes one step, unless the linear algebra fails.
+    pub(super) fn step(&mut self, model: &Model, system: &mut System) -> Option<()> {
+        let mut weights = self.equalities.clone();
+        vector::scale(&mut weights, 1.0 / SOFTNESS);
+        self.sides.iter_mut().for_each(|side| side.add_weights(&mut weights));
+        self.sides.iter_mut().for_each(|side| side.find_shares(&weights));
         self.cones.rescale().then_some(())?;
-        system.factorise_with_cones(model, weights.clone(), self.cones.weights()).then_some(())?;
+        system.factorise_with_cones(model, weights, self.cones.weights()).then_some(())?;
 
-        let mean = self.mean_product(None);
-        let no_goals = Goals { bounds: vec![0.0; self.barriers.len()], cones: self.cones.no_goals() };
-        let predictor = self.newton(model, system, &weights, &no_goals, 1e-4);
-        let reach = predictor.reach.min(1.0);
-        let target = mean * (self.mean_product(Some((&predictor, reach))) / mean).powi(3).clamp(1e-6, 1.0);
+        let mean = self.mean_product;
+        let no_goals = Goals {
+            of_sides: self.sides.iter().map(Barriers::no_goals).collect(),
+            cones: self.cones.no_goals(),
+        };
+        let predictor = self.newton(model, system, &no_goals, tune("PA", 1e-4));
+        let reach = predictor.reach.map(|reach| reach.min(1.0));
+        let target =
+            mean * (self.mean_product_after(Some((&predictor, reach))) / mean).powi(3).clamp(1e-6, 1.0);
         // After a short predictor, its second-order term describes a point that will not be reached.
-        let trust = if reach < 0.1 { reach } else { 1.0 };
-        let mut goals = Goals {
-            bounds: predictor.changes.iter().map(|[slack, price]| target - trust * slack * price).collect(),
+        let trust = if reach.least() < tune("TR", 0.1) { reach.least() } else { 1.0 };
+        let goals = Goals {
+            of_sides: (self.sides.iter().zip(&predictor.of_sides))
+                .map(|(side, changes)| side.goals(target, trust, changes))
+                .collect(),
             cones: self.cones.goals(target, trust, &predictor.of_cones),
         };
-        let correction =
-            |product: f64| (product.max(target / BAND).min(target * BAND) - product).max(-target * BAND);
-        let mut step = self.newton(model, system, &weights, &goals, 1e-8);
-        let thrift = system.thrift();
-        for _ in 0..thrift.corrections {
-            if step.reach > thrift.ample_reach {
-                break;
-            }
-            let hope = (1.5 * step.reach + 0.2).min(1.0);
-            for ((goal, barrier), [slack, price]) in
-                goals.bounds.iter_mut().zip(&self.barriers).zip(&step.changes)
-            {
-                *goal += correction((barrier.slack + hope * slack) * (barrier.price + hope * price));
-            }
-            self.cones.correct(&mut goals.cones, &step.of_cones, hope, correction);
-            match self.newton(model, system, &weights, &goals, 1e-8) {
-                longer if longer.reach > thrift.least_gain * step.reach => step = longer,
-                _ => break,
-            }
-        }
+        let step = self.corrected(model, system, goals, target);
 
         // A point close to the surface of a cone has little room to turn.
         let boldest = if model.cones.is_empty() { 0.999 } else { 0.98 };
-        let length = (step.reach * (1.0 - target / mean).clamp(0.9, boldest)).min(1.0);
-        self.cones.advance(&step.of_cones, length);
-        vector::add_scaled(&mut self.pair.x, length, &step.direction.x);
-        vector::add_scaled(&mut self.pair.y, length, &step.direction.y);
-        for (barrier, [slack, price]) in self.barriers.iter_mut().zip(step.changes) {
-            barrier.closing = slack / barrier.slack < price / barrier.price;
-            (barrier.slack, barrier.price) = (barrier.slack + length * slack, barrier.price + length * price);
-        }
+        let lengths = step
+            .reach
+            .map(|reach| (reach * (1.0 - target / mean).clamp(tune("BOLD", 0.9), boldest)).min(1.0));
+        self.cones.advance(&step.of_cones, lengths.least());
+        vector::add_scaled(&mut self.pair.x, lengths.primal, &step.direction.x);
+        vector::add_scaled(&mut self.pair.y, lengths.dual, &step.direction.y);
+        self.sides.iter_mut().zip(&step.of_sides).for_each(|(side, changes)| side.advance(changes, lengths));
+        self.trend = step.direction.y;
         self.update_residuals(model);
-        self.error.is_finite().then_some(length)
+        self.error.is_finite().then_some(())
+    }
+
+    /// The step towards the goals, with as many of Gondzio's corrections as lengthen it.
+    fn corrected(&self, model: &Model, system: &mut System, mut goals: Goals, target: f64) -> Move {
+        let (low, high) = (target / BAND, target * BAND);
+        let correction = move |product: f64| (product.max(low).min(high) - product).max(-high);
+        let useful = |step: &Move| step.reach.primal.min(1.0) * step.reach.dual.min(1.0);
+        let (thrift, accuracy) = (system.thrift(), tune("CA", 1e-8));
+        let mut step = self.newton(model, system, &goals, accuracy);
+        for _ in 0..thrift.corrections {
+            if step.reach.least() > thrift.ample_reach {
+                break;
+            }
+            let hope = step.reach.map(|reach| (1.5 * reach + 0.2).min(1.0));
+            for ((side, goals), changes) in self.sides.iter().zip(&mut goals.of_sides).zip(&step.of_sides) {
+                side.correct(goals, changes, hope, correction);
+            }
+            self.cones.correct(&mut goals.cones, &step.of_cones, hope.least(), correction);
+            match self.newton(model, system, &goals, accuracy) {
+                longer if useful(&longer) > thrift.least_gain.powi(2) * useful(&step) => step = longer,
+                _ => break,
+            }
+        }
+        step
     }
 
     /// The bounds that look active.
     pub(super) fn likely_sides(&self) -> Vec<Option<Side>> {
         let mut sides = vec![None; self.levels.len()];
-        for barrier in &self.barriers {
-            if barrier.closing && barrier.side.sign() * self.pair.y[barrier.constraint] > 0.0 {
-                sides[barrier.constraint] = Some(barrier.side);
-            }
-        }
+        self.sides.iter().for_each(|side| side.mark_likely(&self.pair.y, &mut sides));
         sides
     }
 }

@@ -1,7 +1,11 @@
 //! The interior-point method, with an active-set finish.
 
+mod bounds;
 mod cones;
 mod mehrotra;
+mod start;
+
+use varineq_linalg::fuse;
 
 use self::mehrotra::Interior;
 use crate::linear::System;
@@ -14,6 +18,10 @@ use crate::watch::{Stopped, Watch};
 const NEXT_GUESS: f64 = 1e-2;
 /// Below this error, a step that gains nothing has met the rounding of slacks near the surface of their cones.
 const CONE_FLOOR: f64 = 1e-11;
+/// Rows that hold this well are no sign of an empty set.
+const FEASIBLE: f64 = 1e-8;
+/// A dual objective this many times the size of the primal one is running away.
+const RUNAWAY: f64 = 10.0;
 const MAX_STEPS: usize = 300;
 /// Steps in a row that may fail to take a tenth off the error, far from the solution, and near it or a guess.
 const PATIENCE: usize = 25;
@@ -40,19 +48,38 @@ pub(crate) enum Advance {
 
 impl Path {
     pub(crate) fn start(model: &Model, system: &mut System, margin: f64) -> Option<Self> {
-        Interior::start(model, system, margin).map(|interior| Self::new(interior, system, PATIENCE))
+        start::cold(model, system, margin).map(|interior| Self::new(interior, system, PATIENCE))
     }
 
     /// Starts near a guess, on a model with no constraints but bounds.
     pub(crate) fn near(model: &Model, system: &mut System, guess: Vec<f64>) -> Self {
         system.reset_shift();
-        Self::new(Interior::near(model, guess), system, LITTLE_PATIENCE)
+        Self::new(start::near(model, guess), system, LITTLE_PATIENCE)
     }
 
     fn new(interior: Interior, system: &System, patience: usize) -> Self {
         let (least_error, least_infeasibility) = (f64::INFINITY, f64::INFINITY);
         let guess_below = system.thrift().first_guess;
         Self { interior, steps: 0, idle: 0, patience, least_error, least_infeasibility, guess_below }
+    }
+
+    /// Whether the multipliers, rather than the point, take up what the rows are off by. They do so if the set is empty.
+    pub(crate) fn suggests_empty_set(&self, model: &Model) -> bool {
+        let Interior { pair, residuals, .. } = &self.interior;
+        let worth = |c: usize| pair.y[c] * if pair.y[c] > 0.0 { model.upper[c] } else { model.lower[c] };
+        residuals.primal > FEASIBLE && self.steps > 0 && {
+            let total: f64 = (0..pair.y.len()).map(worth).filter(|term| term.is_finite()).sum();
+            let mut force = vec![0.0; pair.x.len()];
+            model.stationarity(&pair.x, &[], &mut force);
+            // At a solution, this is minus the total.
+            let work = fuse([&pair.x, &force], [], |[x, f], []| ([], [(x * f).abs()]))[0];
+            -total > crate::tune("RUN", RUNAWAY) * (1.0 + work)
+        }
+    }
+
+    /// Multipliers of the rows that may prove the set empty.
+    pub(crate) fn guesses_of_proof(&self, model: &Model) -> [&[f64]; 2] {
+        [&self.interior.trend, &self.interior.pair.y].map(|y| &y[..model.shape().0])
     }
 
     /// Whether the point is near a solution in the scaled model, whatever the units of the residuals.
@@ -89,8 +116,9 @@ impl Path {
             (self.least_error, self.idle) = (self.interior.error, 0);
         }
         // While large multipliers build up, only the infeasibility shows progress.
-        if self.interior.infeasibility < 0.5 * self.least_infeasibility {
-            (self.least_infeasibility, self.idle) = (self.interior.infeasibility, 0);
+        let infeasibility = self.interior.residuals.primal.max(self.interior.residuals.dual);
+        if infeasibility < 0.5 * self.least_infeasibility {
+            (self.least_infeasibility, self.idle) = (infeasibility, 0);
         }
         Ok(Advance::Interior(self.interior.pair.clone()))
     }

@@ -25,6 +25,8 @@ pub(super) struct Refined {
     may_pivot: bool,
     weights: Vec<f64>,
     diagonal: Vec<f64>,
+    /// The inverse of each diagonal entry's size, or 1 where that is less.
+    inverse_sizes: Vec<f64>,
     shift: f64,
     next_shift: f64,
 }
@@ -39,8 +41,16 @@ pub(crate) struct Direction {
 
 impl Refined {
     pub(super) fn new(factors: Box<dyn Factors>, may_pivot: bool) -> Self {
-        let (weights, diagonal) = (Vec::new(), Vec::new());
-        Self { factors, may_pivot, weights, diagonal, shift: FIRST_SHIFT, next_shift: FIRST_SHIFT }
+        let [weights, diagonal, inverse_sizes] = Default::default();
+        Self {
+            factors,
+            may_pivot,
+            weights,
+            diagonal,
+            inverse_sizes,
+            shift: FIRST_SHIFT,
+            next_shift: FIRST_SHIFT,
+        }
     }
 
     pub(super) fn factors(&self) -> &dyn Factors {
@@ -62,10 +72,15 @@ impl Refined {
     /// Factorises for weights between 0 and `1 / SOFTNESS`. Returns whether that worked.
     pub(crate) fn factorise(&mut self, model: &Model, weights: &[f64]) -> bool {
         let m = model.rows.rows();
-        self.weights = weights.to_vec();
-        let entry =
-            |(c, &weight): (usize, &f64)| if c < m { -(1.0 / weight).min(LOOSE) } else { weight + SOFTNESS };
-        self.diagonal = weights.iter().enumerate().map(entry).collect();
+        weights.clone_into(&mut self.weights);
+        weights.clone_into(&mut self.diagonal);
+        let (of_rows, of_variables) = self.diagonal.split_at_mut(m);
+        fuse([], [of_rows], |[], [weight]| ([-(1.0 / weight).min(LOOSE)], []));
+        fuse([], [of_variables], |[], [weight]| ([weight + SOFTNESS], []));
+        self.inverse_sizes.resize(weights.len(), 0.0);
+        fuse([&self.diagonal], [&mut self.inverse_sizes], |[diagonal], _| {
+            ([1.0 / diagonal.abs().max(1.0)], [])
+        });
         self.refactorise(model)
     }
 
@@ -100,12 +115,10 @@ impl Refined {
             ([weight * target - r], [])
         });
         self.weigh(&mut rhs);
-        let [mut y, pull] = self.refine(model, &rhs, accuracy);
+        let [mut y, mut levels] = self.refine(model, &rhs, accuracy);
         let x = y[m..].to_vec();
-        let mut levels = vec![0.0; y.len()];
-        model.levels(&x, &mut levels);
         // A large weight would magnify the error in C dx, so there dy comes from stationarity, and C dx from dy.
-        vector::combine(&mut y[m..], -1.0, &pull, -1.0, residual);
+        fuse([residual], [&mut y[m..], &mut levels[m..]], |[r], [dx, pull]| ([-pull - r, dx], []));
         fuse([&self.weights, targets], [&mut y, &mut levels], |[weight, target], [y, level]| {
             (if weight > 1.0 { [y, target + y / weight] } else { [weight * (level - target), level] }, [])
         });
@@ -114,21 +127,24 @@ impl Refined {
 
     /// Divides each equation by its diagonal where that is large, so that all residuals are comparable.
     fn weigh(&self, equations: &mut [f64]) {
-        fuse([&self.diagonal], [equations], |[diagonal], [v]| ([v / diagonal.abs().max(1.0)], []));
+        fuse([&self.inverse_sizes], [equations], |[inverse], [v]| ([v * inverse], []));
     }
 
-    /// The factors' solution for a weighed right-hand side, its `M dx + Aᵀ dy`, and its weighed product with the true matrix.
+    /// The factors' solution for a weighed right-hand side, its product with the matrix without the diagonal, and
+    /// its weighed product with the true matrix.
     fn precondition(&mut self, model: &Model, rhs: &[f64]) -> [Vec<f64>; 3] {
         let m = model.rows.rows();
-        let [mut solution, mut product] = [(); 2].map(|()| vec![0.0; rhs.len()]);
+        let [mut solution, mut pull, mut product] = [(); 3].map(|()| vec![0.0; rhs.len()]);
         fuse([&self.diagonal, rhs], [&mut solution], |[diagonal, v], _| ([v * diagonal.abs().max(1.0)], []));
         self.factors.solve(&mut solution);
-        model.rows.apply(&solution[m..], &mut product[..m]);
-        model.matrix.apply(&solution[m..], &mut product[m..]);
-        add_transpose_product(&model.rows, &solution[..m], &mut product[m..]);
-        let pull = product[m..].to_vec();
-        fuse([&self.diagonal, &solution], [&mut product], |[diagonal, v], [sum]| ([sum + diagonal * v], []));
-        self.weigh(&mut product);
+        model.rows.apply(&solution[m..], &mut pull[..m]);
+        model.matrix.apply(&solution[m..], &mut pull[m..]);
+        add_transpose_product(&model.rows, &solution[..m], &mut pull[m..]);
+        fuse(
+            [&self.diagonal, &self.inverse_sizes, &solution, &pull],
+            [&mut product],
+            |[diagonal, inverse, v, pull], _| ([(pull + diagonal * v) * inverse], []),
+        );
         [solution, pull, product]
     }
 
@@ -137,10 +153,13 @@ impl Refined {
         let (size, shift) = (vector::norm(rhs), self.shift);
         let [mut solution, mut pull, mut product] = self.precondition(model, rhs);
         // What the factors miss of the shifted matrix is their rounding error, which a larger shift cures.
-        let [rounding] =
-            fuse([rhs, &product, &solution, &self.diagonal], [], move |[b, image, v, diagonal], []| {
-                ([], [(b - image - shift.copysign(diagonal) * v / diagonal.abs().max(1.0)).powi(2)])
-            });
+        let [rounding] = fuse(
+            [rhs, &product, &solution, &self.diagonal, &self.inverse_sizes],
+            [],
+            move |[b, image, v, diagonal, inverse], []| {
+                ([], [(b - image - shift.copysign(diagonal) * v * inverse).powi(2)])
+            },
+        );
         let rounding = rounding.sqrt();
         if (rounding > 0.1 * size || rounding.is_nan()) && size > NOISE && self.stabilise(model) {
             return self.refine(model, rhs, accuracy);

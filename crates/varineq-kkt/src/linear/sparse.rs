@@ -1,5 +1,3 @@
-use std::sync::Arc;
-
 use varineq_linalg::{LinalgError, Matrix, SparseFactor, SparseLu, SparseMatrix, fuse};
 
 use super::factors::{Factors, Thrift};
@@ -42,23 +40,32 @@ struct Assembly {
     diagonal: Vec<(usize, f64)>,
 }
 
-/// The entries that are stored, zero or not, so that the pattern does not depend on the values.
-fn stored(matrix: &Arc<Matrix>) -> Vec<(usize, usize, f64)> {
-    match &**matrix {
-        Matrix::Sparse(sparse) => sparse.stored().collect(),
-        dense => dense.entries().collect(),
-    }
+/// The entries that a row stores, zero or not, moved right by `shift`.
+fn line(matrix: &SparseMatrix, i: usize, shift: usize) -> impl Iterator<Item = (usize, f64)> {
+    let (indices, values) = matrix.row(i);
+    indices.iter().zip(values).map(move |(j, &value)| (shift + j, value))
 }
 
 impl Assembly {
     fn new(model: &Model, is_half: bool) -> Result<Self, LinalgError> {
         let (m, n) = model.shape();
-        let operator = stored(&model.matrix).into_iter().map(|(i, j, value)| (m + i, m + j, value));
-        let rows =
-            stored(&model.rows).into_iter().flat_map(|(i, j, value)| [(i, m + j, value), (m + j, i, value)]);
-        let all = rows.chain(operator).chain((0..m + n).map(|i| (i, i, 0.0)));
-        let entries: Vec<_> = all.filter(|&(i, j, _)| !is_half || j <= i).collect();
-        let matrix = SparseMatrix::from_triplets(m + n, m + n, &entries)?;
+        // With the rows' unknowns first, every line comes out in order.
+        let (rows, operator) = (model.rows.to_sparse()?, model.matrix.to_sparse()?);
+        let columns = rows.transpose();
+        let (mut offsets, mut entries) = (vec![0], (Vec::new(), Vec::new()));
+        for i in 0..m {
+            entries.extend([(i, 0.0)]);
+            entries.extend(line(&rows, i, m).filter(|_| !is_half));
+            offsets.push(entries.0.len());
+        }
+        for j in 0..n {
+            let (own, diagonal) = (|| line(&operator, j, m), m + j);
+            entries.extend(line(&columns, j, 0).chain(own().take_while(|entry| entry.0 < diagonal)));
+            entries.extend([own().find(|entry| entry.0 == diagonal).unwrap_or((diagonal, 0.0))]);
+            entries.extend(own().filter(|entry| !is_half && entry.0 > diagonal));
+            offsets.push(entries.0.len());
+        }
+        let matrix = SparseMatrix::new(m + n, offsets, entries.0, entries.1)?;
         let (offsets, _, values) = matrix.parts();
         let places = (0..m + n).map(|i| offsets[i] + matrix.row(i).0.partition_point(|&j| j < i));
         let diagonal = places.map(|at| (at, values[at])).collect();
@@ -141,6 +148,11 @@ impl Factors for SparseKkt {
     }
 
     fn thrift(&self) -> Thrift {
-        Thrift { corrections: 2, ample_reach: 0.7, least_gain: 1.05, first_guess: 1e-7 }
+        Thrift {
+            corrections: crate::tune("COR", 2.0) as usize,
+            ample_reach: crate::tune("AMP", 0.7),
+            least_gain: 1.05,
+            first_guess: crate::tune("FG", 1e-7),
+        }
     }
 }
