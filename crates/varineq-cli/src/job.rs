@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use varineq::io::{AtomicFile, ErrorKind, ProblemFile, read_problem, read_start};
+use varineq::io::{AtomicFile, ErrorKind, ProblemFile, read_problem};
 use varineq::{Backend, Problem, Progress, Report, SolveError, Solver};
 use varineq_report::{Chart, Recording, traces_csv};
 
@@ -172,11 +172,13 @@ impl<'a> Job<'a> {
 
 /// The problem, and the start of its unknowns.
 fn read(arguments: &Common) -> Result<(ProblemFile, Vec<f64>), Failure> {
-    let file = read_problem(&arguments.file)?;
-    let start = match (&arguments.start, &file.start) {
-        (Some(path), _) => file.to_unknowns(read_start(path, file.columns()?)?)?,
-        (None, Some(start)) => start.clone(),
-        (None, None) => file.instance.problem()?.default_start(),
+    let mut file = read_problem(&arguments.file)?;
+    if let Some(path) = &arguments.start {
+        file.start_from(path)?;
+    }
+    let start = match &file.start {
+        Some(start) => start.clone(),
+        None => file.instance.problem()?.default_start(),
     };
     Ok((file, start))
 }

@@ -109,6 +109,12 @@ impl Error {
         self
     }
 
+    /// Adds the guesses that may have led to this error.
+    pub(crate) fn after(mut self, warnings: &[String]) -> Self {
+        warnings.iter().for_each(|warning| self.0.cause += &format!(" (note {warning})"));
+        self
+    }
+
     pub(crate) fn at_field(self, field: impl Into<String>) -> Self {
         self.placed(Place::Field(field.into()))
     }

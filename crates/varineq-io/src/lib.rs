@@ -5,12 +5,16 @@ mod files;
 mod formats;
 mod limits;
 mod text;
+mod warnings;
 
 pub use error::{Error, ErrorKind, Place, Result};
 pub use files::json::Data;
-pub use files::problem::{ProblemFile, problem_from_data, problem_json, read_problem, term_from_data};
+pub use files::problem::{
+    ProblemFile, problem_from_data, problem_json, read_problem, term_and_warnings, term_from_data,
+};
 pub use files::result::{Solution, read_start};
 pub use formats::array::{read_matrix, read_vector};
+pub use formats::data_file::DataFile;
 pub use formats::labelled::read_labelled;
 pub use formats::mps::{Program, read_program};
 pub use formats::nfg::{StrategicGame, read_game};

@@ -6,7 +6,7 @@ use numpy::{PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyUntypedArr
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyList, PyString, PyTuple};
-use varineq::io::{Data, term_from_data};
+use varineq::io::{Data, term_and_warnings};
 use varineq::{DenseMatrix, Matrix, Penalty, SparseMatrix, Term};
 
 use crate::callbacks::{Pending, copy_returned};
@@ -38,7 +38,12 @@ pub(crate) fn data(object: &Bound<'_, PyAny>, pending: &Arc<Pending>) -> PyResul
 
 /// The term of a dict with a `set` and a `penalty`.
 pub(crate) fn term(object: &Bound<'_, PyAny>, dimension: usize, pending: &Arc<Pending>) -> PyResult<Term> {
-    term_from_data(&data(object, pending)?, dimension).map_err(of_data)
+    let (term, warnings) = term_and_warnings(&data(object, pending)?, dimension).map_err(of_data)?;
+    for warning in warnings {
+        let category = object.py().import("varineq")?.getattr("SolverWarning")?;
+        object.py().import("warnings")?.call_method1("warn", (warning, category))?;
+    }
+    Ok(term)
 }
 
 fn own_prox(function: Py<PyAny>, pending: Arc<Pending>) -> Penalty {

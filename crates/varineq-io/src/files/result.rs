@@ -8,10 +8,10 @@ use varineq_core::{Monotonicity, ProblemError};
 use varineq_problems::Instance;
 use varineq_solvers::{Report, Status};
 
+use crate::DataFile;
 use crate::files::diagnosis;
 use crate::files::json::{Data, VERSION, check_version, layout};
 use crate::files::problem::{merged, with_json};
-use crate::formats::array::read_vector_expecting;
 use crate::text::source;
 use crate::{Error, ErrorKind, ProblemFile, Result};
 
@@ -226,7 +226,20 @@ fn read(instance: &Instance, report: &Report, warnings: &mut Vec<String>) -> Res
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn read_start(path: impl AsRef<Path>, dimension: usize) -> Result<Vec<f64>> {
-    let path = path.as_ref();
+    start_and_warnings(path.as_ref(), dimension).map(|(start, _)| start)
+}
+
+impl ProblemFile {
+    /// Takes [`start`](Self::start) from a file as [`read_start`] does, and adds its guesses to the warnings.
+    pub fn start_from(&mut self, path: impl AsRef<Path>) -> Result<()> {
+        let (start, warnings) = start_and_warnings(path.as_ref(), self.columns()?)?;
+        self.start = Some(self.to_unknowns(start)?);
+        self.warnings.extend(warnings);
+        Ok(())
+    }
+}
+
+fn start_and_warnings(path: &Path, dimension: usize) -> Result<(Vec<f64>, Vec<String>)> {
     let opens_like_json =
         || source::read_text(path).is_ok_and(|text| text.trim_start().starts_with(['{', '[']));
     let start = match source::extension(path) == "json" || (path.is_file() && opens_like_json()) {
@@ -236,11 +249,14 @@ pub fn read_start(path: impl AsRef<Path>, dimension: usize) -> Result<Vec<f64>> 
             }
             _ => root.vector(Some(dimension)),
         })
-        .map(|(start, _)| start),
-        false => read_vector_expecting(path, Some(dimension)),
+        .map(|(start, trail)| (start, trail.warnings)),
+        false => {
+            let mut file = DataFile::new(path);
+            file.vector_expecting(Some(dimension)).map(|start| (start, file.warnings().to_vec()))
+        }
     };
-    let checked = |start: Vec<f64>| {
-        ProblemError::check_vector("x", &start, dimension).map(|()| start).map_err(Error::from)
+    let checked = |(start, warnings): (Vec<f64>, _)| {
+        ProblemError::check_vector("x", &start, dimension).map(|()| (start, warnings)).map_err(Error::from)
     };
     start.and_then(checked).map_err(|error| error.in_file(path))
 }

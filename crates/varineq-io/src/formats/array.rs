@@ -7,11 +7,13 @@ use varineq_linalg::Matrix;
 use crate::formats::shape::{Array, Expected};
 use crate::formats::{csv, libsvm, matrix_market, npy};
 use crate::text::source;
-use crate::{Error, Result};
+use crate::warnings::Warnings;
+use crate::{DataFile, Error, Result};
 
 /// Reads a matrix of finite numbers from Matrix Market, NumPy's `.npy` or delimited text such as CSV.
 ///
 /// The content tells the format. Matrix Market's coordinate form stays sparse, and all else is dense.
+/// [`DataFile`] also tells what had to be guessed, and can settle it.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -22,7 +24,7 @@ use crate::{Error, Result};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn read_matrix(path: impl AsRef<Path>) -> Result<Matrix> {
-    read_matrix_expecting(path.as_ref(), Expected::ANY_MATRIX)
+    DataFile::new(path).matrix()
 }
 
 /// Reads one row or one column from any format of [`read_matrix`]. Infinities are allowed, and NaN is not.
@@ -35,33 +37,30 @@ pub fn read_matrix(path: impl AsRef<Path>) -> Result<Matrix> {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn read_vector(path: impl AsRef<Path>) -> Result<Vec<f64>> {
-    read_vector_expecting(path.as_ref(), None)
+    DataFile::new(path).vector()
 }
 
-pub(crate) fn read_matrix_expecting(path: &Path, expected: Expected) -> Result<Matrix> {
-    read_array(path, expected).and_then(Array::into_matrix).map_err(|error| error.in_file(path))
-}
-
-pub(crate) fn read_vector_expecting(path: &Path, length: Option<usize>) -> Result<Vec<f64>> {
-    read_array(path, Expected::Vector { length })
-        .and_then(Array::into_vector)
-        .map_err(|error| error.in_file(path))
-}
-
-fn read_array(path: &Path, expected: Expected) -> Result<Array> {
+pub(super) fn read(
+    path: &Path,
+    expected: Expected,
+    margins: csv::Margins,
+    warnings: &mut Warnings,
+) -> Result<Array> {
     if let Some(array) = matrix_market::try_from_disk(path, expected) {
-        return Ok(array);
+        return margins.check_none().map(|()| array);
     }
     let (bytes, extension) = (source::read_bytes(path)?, source::extension(path));
     if bytes.starts_with(npy::MAGIC) || extension == "npy" {
+        margins.check_none()?;
         return npy::parse(&bytes, expected);
     }
     let text = source::decode(bytes)?;
     if matrix_market::find_banner(&text).is_some() || extension == "mtx" {
+        margins.check_none()?;
         matrix_market::parse(&text, expected)
     } else if libsvm::is_libsvm(&text) {
         Err(Error::unsupported("this is LIBSVM data; a matrix or a vector needs Matrix Market, CSV or .npy"))
     } else {
-        csv::parse(&text, expected).map(csv::Table::into_array)
+        csv::parse(&text, expected, margins, warnings).map(csv::Table::into_array)
     }
 }

@@ -7,7 +7,8 @@ use crate::formats::samples::{LabelledData, to_signs};
 use crate::formats::shape::{Array, Expected};
 use crate::formats::{csv, libsvm};
 use crate::text::source;
-use crate::{Error, Result};
+use crate::warnings::Warnings;
+use crate::{DataFile, Error, Result};
 
 /// Reads LIBSVM data, or CSV with a column named `label`. The content tells the format.
 ///
@@ -22,15 +23,21 @@ use crate::{Error, Result};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn read_labelled(path: impl AsRef<Path>) -> Result<LabelledData> {
-    let path = path.as_ref();
-    let text = source::read_text(path)?;
-    let named_libsvm = matches!(&*source::extension(path), "libsvm" | "svm" | "svmlight");
-    let data = if named_libsvm || libsvm::is_libsvm(&text) { libsvm::parse(&text) } else { from_csv(&text) };
-    data.map_err(|error| error.in_file(path))
+    DataFile::new(path).labelled()
 }
 
-fn from_csv(text: &str) -> Result<LabelledData> {
-    let table = csv::parse(text, Expected::ANY_MATRIX)?;
+pub(super) fn read(path: &Path, margins: csv::Margins, warnings: &mut Warnings) -> Result<LabelledData> {
+    let text = source::read_text(path)?;
+    let named_libsvm = matches!(&*source::extension(path), "libsvm" | "svm" | "svmlight");
+    if named_libsvm || libsvm::is_libsvm(&text) {
+        margins.check_none()?;
+        return libsvm::parse(&text);
+    }
+    from_csv(&text, margins, warnings)
+}
+
+fn from_csv(text: &str, margins: csv::Margins, warnings: &mut Warnings) -> Result<LabelledData> {
+    let table = csv::parse(text, Expected::ANY_MATRIX, margins, warnings)?;
     let mut named = table.names.iter().enumerate().filter(|(_, name)| name.eq_ignore_ascii_case(csv::LABEL));
     let Some((column, _)) = named.next() else {
         let hint = suggestion(csv::LABEL, table.names.iter().copied()).replace("did you mean", "is it");

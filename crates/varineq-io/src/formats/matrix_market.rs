@@ -50,8 +50,14 @@ pub(crate) fn find_banner(text: &str) -> Option<&str> {
 }
 
 pub(crate) fn parse(text: &str, expected: Expected) -> Result<Array> {
-    let header = Header::parse(text)?;
-    header.read(Lines::Loaded(header.body), expected)
+    let read =
+        |text: &str| Header::parse(text).and_then(|header| header.read(Lines::Loaded(header.body), expected));
+    // Text from a web page has no-break spaces. Looking for them only after a failure keeps plain files fast.
+    let is_odd_space = |c: char| c.is_whitespace() && !c.is_ascii();
+    match read(text) {
+        Err(_) if text.contains(is_odd_space) => read(&text.replace(is_odd_space, " ")),
+        array => array,
+    }
 }
 
 /// A short cut for a large, plain and faultless file. For any other, `parse` has the result or the error.

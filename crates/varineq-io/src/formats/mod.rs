@@ -2,7 +2,9 @@
 
 pub(crate) mod array;
 mod compress_rows;
-mod csv;
+pub(crate) mod csv;
+pub(crate) mod data_file;
+pub(crate) mod foreign;
 pub(crate) mod labelled;
 mod libsvm;
 mod matrix_market;

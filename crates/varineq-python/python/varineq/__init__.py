@@ -17,6 +17,7 @@ from ._classes import (
     QuadraticProgram,
 )
 from ._controller import Controller, Plan
+from ._data_file import DataFile
 from ._functions import WarmSolver, sensitivity, solve
 from ._native import NoDerivative
 from ._operators import Affine, LowRank
@@ -48,10 +49,10 @@ from ._settings import Method, methods
 __version__ = _native.VERSION
 
 __all__ = [
-    "L1", "L2", "Affine", "AffineSet", "Ball", "Box", "ByTime", "Controller", "Cournot", "CustomSet", "ElasticNet",
-    "Feasibility", "Free", "GroupLasso", "Halfspace", "History", "Huber", "Intersection", "L1Ball", "Logistic",
-    "LowRank", "LqGame", "MatrixGame", "Mdp", "Method", "Multipliers", "NoDerivative", "NonMonotone", "Nonnegative",
-    "Penalty", "Plan", "Player", "Polyhedron", "Preimage", "Problem", "Product", "Progress", "Projector", "PsdCone",
-    "QuadraticProgram", "Result", "SecondOrderCone", "Set", "Simplex", "Slab", "SolverWarning", "WarmSolver",
+    "L1", "L2", "Affine", "AffineSet", "Ball", "Box", "ByTime", "Controller", "Cournot", "CustomSet", "DataFile",
+    "ElasticNet", "Feasibility", "Free", "GroupLasso", "Halfspace", "History", "Huber", "Intersection", "L1Ball",
+    "Logistic", "LowRank", "LqGame", "MatrixGame", "Mdp", "Method", "Multipliers", "NoDerivative", "NonMonotone",
+    "Nonnegative", "Penalty", "Plan", "Player", "Polyhedron", "Preimage", "Problem", "Product", "Progress", "Projector",
+    "PsdCone", "QuadraticProgram", "Result", "SecondOrderCone", "Set", "Simplex", "Slab", "SolverWarning", "WarmSolver",
     "example", "load", "methods", "sensitivity", "solve",
 ]  # fmt: skip

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._data_file import DataFile
+
 Array: TypeAlias = NDArray[np.float64]
 #: An array with two axes, nested lists, or a SciPy sparse matrix in any format.
 MatrixLike: TypeAlias = ArrayLike | Any
@@ -107,6 +109,9 @@ def data(value: object, name: str) -> Any:
     """A number, an array, a sparse matrix or the path of a data file, as a field of a problem file."""
     if value is None:
         return None
+    if isinstance(value, DataFile):
+        margins = {key: stated for key, stated in vars(value).items() if key != "path"}
+        return {"file": os.fspath(value)} | margins
     if isinstance(value, os.PathLike):
         return {"file": os.fspath(value)}
     if is_sparse(value):

@@ -1,21 +1,12 @@
 //! Typed access to JSON values, with errors that name the field.
 
-use std::cell::RefCell;
-use std::path::{Path, PathBuf};
-
 use varineq_linalg::{DenseMatrix, Matrix, SparseMatrix};
 
-use super::Data;
+use super::{Data, Origin};
 use crate::error::{quote, suggestion};
-use crate::formats::array::{read_matrix_expecting, read_vector_expecting};
+use crate::formats::csv::Margins;
 use crate::formats::shape::Expected;
-use crate::{Error, Result, limits};
-
-/// The file being read, and the files that it has named.
-pub(crate) struct Origin<'a> {
-    pub(crate) path: &'a Path,
-    pub(crate) named: RefCell<Vec<PathBuf>>,
-}
+use crate::{DataFile, Error, Result, limits};
 
 /// A value with its path from the root.
 #[derive(Clone)]
@@ -134,22 +125,30 @@ impl<'a> Field<'a> {
         }
     }
 
-    /// Reads the file that `{"file": PATH}` names. The path is relative to the file being read.
-    pub(crate) fn file<T>(&self, read: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
-        let name = self.object(&["file"])?.required("file")?.text()?;
-        let folder = self.origin.path.parent().unwrap_or(Path::new(""));
-        // A problem file from Windows has backslashes.
-        let path = Some(folder.join(name.replace('\\', "/")))
-            .filter(|path| path.exists())
-            .unwrap_or_else(|| folder.join(name));
-        self.origin.named.borrow_mut().push(path.clone());
-        read(&path)
+    fn truth(&self) -> Result<bool> {
+        match self.node {
+            Data::Bool(truth) => Ok(*truth),
+            Data::List(items) if items.len() == 1 => self.item(0, &items[0]).truth(),
+            _ => Err(self.expected("true or false")),
+        }
+    }
+
+    /// Reads the file that `{"file": PATH}` names.
+    pub(crate) fn file<T>(&self, read: impl FnOnce(&mut DataFile) -> Result<T>) -> Result<T> {
+        let object = self.object(&["file", "header", "index", "total_row", "total_column"])?;
+        let margins = Margins {
+            header: object.read("header", Field::truth)?,
+            index: object.read("index", Field::truth)?,
+            total_row: object.read("total_row", Field::truth)?,
+            total_column: object.read("total_column", Field::truth)?,
+        };
+        self.origin.open(object.required("file")?.text()?, margins, read)
     }
 
     /// A list of numbers or a file of them. `length` only helps to read an ambiguous file, and `null` stands for `absent`.
     pub(crate) fn vector_with(&self, length: Option<usize>, absent: Option<f64>) -> Result<Vec<f64>> {
         let items = match self.node {
-            Data::Object(_) => return self.file(|path| read_vector_expecting(path, length)),
+            Data::Object(_) => return self.file(|file| file.vector_expecting(length)),
             Data::Array(array) if array.0.iter().filter(|&&len| len != 1).count() <= 1 => {
                 return Ok(array.1.clone());
             }
@@ -183,7 +182,7 @@ impl<'a> Field<'a> {
                 DenseMatrix::new(array.0[0], array.0[1], array.1.clone()).map(Matrix::Dense)
             }
             Data::Object(_) if self.has("entries") => return self.sparse_matrix(),
-            Data::Object(_) => return self.file(|path| read_matrix_expecting(path, expected)),
+            Data::Object(_) => return self.file(|file| file.matrix_expecting(expected)),
             Data::List(rows) if matches!(rows.first(), Some(Data::List(_))) => {
                 Matrix::from_rows(&self.list(|row| row.vector(None))?)
             }

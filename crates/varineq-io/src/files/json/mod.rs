@@ -2,10 +2,12 @@
 
 mod data;
 mod field;
+mod origin;
 mod print;
 
 pub use data::Data;
-pub(crate) use field::{Field, Object, Origin};
+pub(crate) use field::{Field, Object};
+pub(crate) use origin::{Origin, Trail};
 pub(crate) use print::layout;
 
 use crate::{Error, Result};

@@ -11,7 +11,7 @@ use varineq_problems::{
 use super::term::{set, term, variant};
 use crate::files::json::{Field, Object};
 use crate::formats::shape::Expected;
-use crate::{Result, read_labelled};
+use crate::{DataFile, Result};
 
 const CLASSES: &[(&str, &[&str])] = &[
     ("affine", &["matrix", "offset", "set", "penalty"]),
@@ -81,7 +81,7 @@ pub(super) fn read(root: &Field<'_>, setup: &mut Duration) -> Result<Instance> {
 
 fn logistic(data: &Field<'_>, l1: Option<f64>) -> Result<Logistic> {
     if data.has("file") {
-        let data = data.file(|path| read_labelled(path))?;
+        let data = data.file(DataFile::labelled)?;
         return Ok(Logistic::new(data.features, data.labels, l1)?);
     }
     let object = data.object(&["file", "features", "labels"])?;

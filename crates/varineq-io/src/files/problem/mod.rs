@@ -13,7 +13,8 @@ use varineq_problems::{Instance, MatrixGame, QuadraticProgram};
 pub(crate) use write::merged;
 pub use write::problem_json;
 
-use crate::files::json::{Data, Field, Origin, check_version};
+use crate::files::json::{Data, Field, Origin, Trail, check_version};
+use crate::formats::foreign;
 use crate::formats::nl::{self, ModelFile};
 use crate::text::source;
 use crate::{Error, ErrorKind, Result, read_game, read_program};
@@ -96,35 +97,37 @@ pub fn read_problem(path: impl AsRef<Path>) -> Result<ProblemFile> {
         "csv" | "tsv" | "mtx" | "npy" | "libsvm" | "svm" => Err(Error::unsupported(
             "this is data, not a problem; name it in a problem file as {\"file\": PATH} (`varineq example` prints one)",
         )),
-        _ => with_json(path, json_problem).map(|(file, sources)| ProblemFile { sources, ..file }),
+        _ => with_json(path, json_problem).map(|(file, Trail { sources, warnings, .. })| ProblemFile { sources, warnings, ..file }),
     }
-    .map_err(|error| error.in_file(path))?;
+    .map_err(|error| foreign::explain(path, error))?;
     file.sources.push(path.into());
     Ok(file)
 }
 
-/// Reads a JSON file with `read`, and also returns the files that it named.
-pub(crate) fn with_json<T>(
-    path: &Path,
-    read: impl FnOnce(&Field<'_>) -> Result<T>,
-) -> Result<(T, Vec<PathBuf>)> {
-    let (root, origin) =
-        (Data::parse(&source::read_text(path)?)?, Origin { path, named: Default::default() });
-    Ok((read(&Field::root(&root, &origin))?, origin.named.take()))
+/// Reads a JSON file with `read`, and also returns the files that it named and their warnings.
+pub(crate) fn with_json<T>(path: &Path, read: impl Fn(&Field<'_>) -> Result<T>) -> Result<(T, Trail)> {
+    let root = Data::parse(&source::read_text(path)?)?;
+    Origin::read(path, |origin| read(&Field::root(&root, origin)))
 }
 
 /// The problem of a problem file's fields, which need no `version`. Paths in them are relative to the working folder.
 pub fn problem_from_data(fields: &Data) -> Result<ProblemFile> {
-    with_data(fields, problem_of_fields)
+    with_data(fields, problem_of_fields).map(|(file, warnings)| ProblemFile { warnings, ..file })
 }
 
 /// The term of an object with an optional `set` and `penalty`, in the forms of a problem file.
 pub fn term_from_data(fields: &Data, dimension: usize) -> Result<Term> {
+    term_and_warnings(fields, dimension).map(|(term, _)| term)
+}
+
+/// Like [`term_from_data`], with the guesses that its data files needed.
+pub fn term_and_warnings(fields: &Data, dimension: usize) -> Result<(Term, Vec<String>)> {
     with_data(fields, |root| term::term(&root.object(&["set", "penalty"])?, dimension))
 }
 
-fn with_data<T>(data: &Data, read: impl FnOnce(&Field<'_>) -> Result<T>) -> Result<T> {
-    read(&Field::root(data, &Origin { path: Path::new(""), named: Default::default() }))
+fn with_data<T>(data: &Data, read: impl Fn(&Field<'_>) -> Result<T>) -> Result<(T, Vec<String>)> {
+    let (value, trail) = Origin::read(Path::new(""), |origin| read(&Field::root(data, origin)))?;
+    Ok((value, trail.warnings))
 }
 
 fn json_problem(root: &Field<'_>) -> Result<ProblemFile> {

@@ -22,6 +22,8 @@ pub(super) struct Cell<'a> {
     pub(super) quoted: bool,
 }
 
+pub(super) type Row<'a> = Vec<Cell<'a>>;
+
 pub(super) struct Grid<'a> {
     pub(super) text: &'a str,
     pub(super) delimiter: Delimiter,

@@ -1,14 +1,23 @@
-//! Delimited text: `grid` cuts it into cells, `layout` finds the numbers among them, and `numbers` reads those.
+//! Delimited text: `grid` cuts it into cells, `layout` and `guess` find the numbers among them, `numbers` reads
+//! those, and `totals` leaves out their sums.
 
 mod grid;
+mod guess;
+mod labels;
 mod layout;
+mod margins;
 mod notation;
+mod notes;
 mod numbers;
+mod totals;
+mod words;
 
 use self::grid::{Delimiter, Grid};
-pub(crate) use self::layout::LABEL;
 use self::layout::Layout;
+pub(crate) use self::margins::Margins;
+pub(crate) use self::words::LABEL;
 use crate::formats::shape::{Array, Expected};
+use crate::warnings::Warnings;
 use crate::{Error, Result, limits};
 
 pub(crate) struct Table<'a> {
@@ -26,20 +35,31 @@ impl Table<'_> {
     }
 }
 
-pub(crate) fn parse(text: &str, expected: Expected) -> Result<Table<'_>> {
+pub(crate) fn parse<'a>(
+    text: &'a str,
+    expected: Expected,
+    margins: Margins,
+    warnings: &mut Warnings,
+) -> Result<Table<'a>> {
     let mut grid = Grid::parse(text, None)?;
-    if grid.delimiter == Delimiter::Comma && !grid.declared && commas_are_decimal(&grid, expected)? {
+    let may_be_one_column =
+        grid.delimiter == Delimiter::Comma && !grid.declared && margins.index != Some(true);
+    if may_be_one_column && commas_are_decimal(&grid, expected)? {
         grid = Grid::parse(text, Some(Delimiter::Tab))?;
     }
-    let layout = Layout::find(&grid, expected)?;
+    notes::remove(&mut grid, warnings);
+    let mut layout = Layout::find(&grid, margins, warnings)?;
+    guess::drop_unmarked(&mut layout, expected)?;
     limits::dense_entries(layout.body.len(), layout.columns.len())?;
     let rows = layout.body.iter().map(|row| &row[layout.columns.clone()]);
-    Ok(Table {
+    let mut table = Table {
         values: numbers::read(&grid, rows.clone(), expected.is_vector())?,
         row_starts: rows.map(|row| row[0].text).collect(),
         columns: layout.columns.len(),
-        names: layout.names,
-    })
+        names: layout.names.clone(),
+    };
+    totals::remove(&mut table, &mut layout, expected);
+    Ok(table)
 }
 
 /// Whether lines like `2,5` are one column with decimal commas rather than two columns of integers.
@@ -69,7 +89,7 @@ fn commas_are_decimal(grid: &Grid<'_>, expected: Expected) -> Result<bool> {
     }
     let is_ragged = pairs().count() < body.len();
     let has_one_name = titles.last().is_some_and(|header| header.len() == 1);
-    let is_named_column = has_one_name && !layout::counts(body.iter().map(|row| &row[0]));
+    let is_named_column = has_one_name && !words::counts(body.iter().map(|row| &row[0]));
     match expected.prefers((body.len(), 1), (body.len(), 2)) {
         Some(true) if body.len() == 1 || is_ragged || is_named_column => return Ok(true),
         Some(false) => return Ok(false),
@@ -100,7 +120,8 @@ mod tests {
             ("2,5\n", vector(1), &[2.5]),
             ("2,5\n", vector(2), &[2.0, 5.0]),
         ] {
-            assert_eq!(parse(text, expected).unwrap().values, values, "{text:?} as {expected:?}");
+            let table = parse(text, expected, Margins::default(), &mut Warnings::default()).unwrap();
+            assert_eq!(table.values, values, "{text:?} as {expected:?}");
         }
     }
 }

@@ -26,7 +26,11 @@ pub(super) fn has_leading_zero(text: &str) -> bool {
 
 /// Whether the text is a number in some notation.
 pub(super) fn is_number(text: &str) -> bool {
-    value(text, Mark::Point).or_else(|| value(text, Mark::Comma)).is_some()
+    any_value(text).is_some()
+}
+
+pub(super) fn any_value(text: &str) -> Option<f64> {
+    value(text, Mark::Point).or_else(|| value(text, Mark::Comma))
 }
 
 pub(super) fn value(text: &str, decimal: Mark) -> Option<f64> {

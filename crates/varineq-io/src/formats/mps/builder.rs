@@ -1,44 +1,21 @@
 //! Gives the records of an MPS file their meaning.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
+use std::path::Path;
 
 use varineq_linalg::SparseMatrix;
 
+use super::bounds::{Column, Relation, Row};
+use super::coefficients::{self, Coefficient};
 use super::program::Program;
 use super::record::{Record, Section, not_continuous};
 use crate::error::{quote, suggestion};
 use crate::text::scan::{bad_number, number};
+use crate::warnings::Warnings;
 use crate::{Error, Result, limits};
 
-/// Bounds and right-hand sides of this size or more are infinite.
+/// Numbers of this size or more are infinite, even where no point can meet them.
 const INFINITE: f64 = 1e30;
-
-#[derive(Clone, Copy, PartialEq)]
-enum Relation {
-    Free,
-    Equal,
-    AtMost,
-    AtLeast,
-}
-
-struct Row<'a> {
-    name: &'a str,
-    relation: Relation,
-    rhs: Option<f64>,
-    range: Option<f64>,
-}
-
-struct Column<'a> {
-    name: &'a str,
-    lower: Option<f64>,
-    upper: f64,
-}
-
-struct Coefficient<'a> {
-    place: (usize, usize),
-    value: f64,
-    word: &'a str,
-}
 
 #[derive(Default)]
 pub(super) struct Builder<'a> {
@@ -51,12 +28,11 @@ pub(super) struct Builder<'a> {
     row_numbers: HashMap<&'a str, usize>,
     column_numbers: HashMap<&'a str, usize>,
     set_names: HashMap<Section, &'a str>,
-    skipped_sets: HashSet<Section>,
     previous_name: &'a str,
     linear: Vec<Coefficient<'a>>,
     quadratic: Vec<Coefficient<'a>>,
     both_triangles: bool,
-    warnings: Vec<String>,
+    warnings: Warnings,
 }
 
 impl<'a> Builder<'a> {
@@ -124,13 +100,12 @@ impl<'a> Builder<'a> {
             return true;
         }
         let first = *self.set_names.entry(section).or_insert(name);
-        if first != name && self.skipped_sets.insert(section) {
+        if first != name {
             let cause = format!(
-                "only the first set of this section, {}, is used; delete it to use {}",
-                quote(first),
-                quote(name)
+                "only the first set of this section, {}, is used; delete it to use the next",
+                quote(first)
             );
-            self.warnings.push(Error::ambiguous(cause).at(self.file, name).to_string());
+            self.warnings.add(self.file, name, &cause);
         }
         first == name
     }
@@ -174,8 +149,12 @@ impl<'a> Builder<'a> {
         let value = if is_constant { self.finite(word)? } else { self.bound(word)? };
         let row = &mut self.rows[row];
         let slot = if is_rhs { &mut row.rhs } else { &mut row.range };
-        if slot.replace(value).is_some_and(|old| old != value) {
-            return Err(Error::ambiguous(format!("the row {} has a value already; keep one", quote(other))));
+        if *slot.get_or_insert(value) != value {
+            self.warnings.add(
+                self.file,
+                word,
+                "this row has a value already, and the first is used; give only one",
+            );
         }
         let (lower, upper) = row.bounds();
         if lower < f64::INFINITY && upper > f64::NEG_INFINITY {
@@ -189,7 +168,7 @@ impl<'a> Builder<'a> {
             return Err(Error::invalid("the name of the column is missing"));
         }
         Ok(*self.column_numbers.entry(name).or_insert_with(|| {
-            self.columns.push(Column { name, lower: None, upper: f64::INFINITY });
+            self.columns.push(Column { name, lower: None, upper: None });
             self.columns.len() - 1
         }))
     }
@@ -223,7 +202,14 @@ impl<'a> Builder<'a> {
         }
         let column = self.column(name)?;
         let column = &mut self.columns[column];
-        (column.lower, column.upper) = (lower.or(column.lower), upper.unwrap_or(column.upper));
+        for (slot, new) in [(&mut column.lower, lower), (&mut column.upper, upper)] {
+            if slot.zip(new).is_some_and(|(old, new)| old.is_finite() && old != new) {
+                let cause =
+                    "this bound replaces an earlier one; other readers keep the first, so give only one";
+                self.warnings.add(self.file, name, cause);
+            }
+            *slot = new.or(*slot);
+        }
         Ok(())
     }
 
@@ -258,16 +244,32 @@ impl<'a> Builder<'a> {
         Ok(Some(row))
     }
 
-    pub(super) fn finish(mut self) -> Result<Program> {
+    pub(super) fn finish(mut self, path: &Path) -> Result<Program> {
         let size = self.columns.len();
         if size == 0 {
             return Err(Error::invalid("the program has no variables: COLUMNS is missing or empty"));
         }
         limits::check_dimensions(self.rows.len(), size)?;
-        sort_distinct(&mut self.linear, self.file)?;
-        sort_distinct(&mut self.quadratic, self.file)?;
+        coefficients::merge(&mut self.linear, self.file, &mut self.warnings);
+        coefficients::merge(&mut self.quadratic, self.file, &mut self.warnings);
+        let quadratic = coefficients::symmetric_matrix(
+            &self.quadratic,
+            size,
+            self.both_triangles,
+            self.file,
+            &mut self.warnings,
+        )?;
+        if let Some(column) = self.columns.iter().find(|column| column.lifts_lower_bound()) {
+            let cause = format!(
+                "{} has a negative upper bound and no lower one, and such variables are taken as unbounded below; \
+                 other readers keep the bound of 0, so add an MI or LO line",
+                quote(column.name)
+            );
+            self.warnings.add(self.file, column.name, &cause);
+        }
 
         let objective = self.objective()?;
+        let constant = objective.map_or(0.0, |row| self.constant(row));
         let (mut kept, mut renumbered) = (Vec::new(), Vec::new());
         for row in &self.rows {
             let is_constraint = row.relation != Relation::Free;
@@ -289,71 +291,37 @@ impl<'a> Builder<'a> {
             column_names: self.columns.iter().map(|column| column.name.to_owned()).collect(),
             row_names: kept.iter().map(|row| row.name.to_owned()).collect(),
             maximise: self.maximise,
-            quadratic: self.symmetric_matrix()?,
+            quadratic,
             cost,
-            constant: 0.0 - objective.and_then(|i| self.rows[i].rhs).unwrap_or(0.0),
+            constant,
             constraints: SparseMatrix::from_triplets(kept.len(), size, &entries).map_err(Error::linalg)?,
             row_lower,
             row_upper,
             lower,
             upper,
-            warnings: self.warnings,
+            warnings: self.warnings.in_file(path),
         })
     }
 
-    /// Q from its sorted coefficients.
-    fn symmetric_matrix(&self) -> Result<SparseMatrix> {
-        let mut entries = Vec::with_capacity(2 * self.quadratic.len());
-        for &Coefficient { place: (i, j), value, word } in &self.quadratic {
-            let mirror = self.quadratic.binary_search_by_key(&(j, i), |other| other.place);
-            match mirror.ok().map(|k| self.quadratic[k].value) {
-                Some(mirror) if mirror == value || self.both_triangles => {
-                    entries.push((i, j, value.midpoint(mirror)))
-                }
-                None if !self.both_triangles || value == 0.0 => {
-                    entries.extend([(i, j, value), (j, i, value)])
-                }
-                _ => {
-                    let cause = "this entry of Q does not match the one across the diagonal; QUADOBJ takes one \
-                                 triangle, and QMATRIX takes both";
-                    return Err(Error::ambiguous(cause).at(self.file, word));
-                }
-            }
-        }
-        entries.retain(|entry| entry.2 != 0.0);
-        SparseMatrix::from_triplets(self.columns.len(), self.columns.len(), &entries).map_err(Error::linalg)
+    fn constant(&mut self, objective: usize) -> f64 {
+        let Some(rhs) = self.rows[objective].rhs.filter(|&rhs| rhs != 0.0) else { return 0.0 };
+        let Some(banner) = glpk_banner(self.file) else { return -rhs };
+        let cause = format!(
+            "GLPK wrote this file, so the objective's constant is taken as {rhs}; other readers take {}, as \
+             varineq does without this line",
+            -rhs
+        );
+        self.warnings.add(self.file, banner, &cause);
+        rhs
     }
 }
 
-/// Solvers disagree on whether a repeated coefficient adds or replaces.
-fn sort_distinct(coefficients: &mut [Coefficient<'_>], file: &str) -> Result<()> {
-    coefficients.sort_by_key(|coefficient| coefficient.place);
-    match coefficients.windows(2).find(|pair| pair[0].place == pair[1].place) {
-        Some(pair) => {
-            Err(Error::ambiguous("this coefficient is given twice; keep one").at(file, pair[1].word))
-        }
-        None => Ok(()),
-    }
-}
-
-impl Row<'_> {
-    fn bounds(&self) -> (f64, f64) {
-        let rhs = self.rhs.unwrap_or(0.0);
-        match (self.relation, self.range) {
-            (Relation::Free, _) => (f64::NEG_INFINITY, f64::INFINITY),
-            (Relation::Equal, None) => (rhs, rhs),
-            (Relation::AtMost, None) => (f64::NEG_INFINITY, rhs),
-            (Relation::AtLeast, None) => (rhs, f64::INFINITY),
-            (Relation::Equal, Some(range)) if range < 0.0 => (rhs + range, rhs),
-            (Relation::AtMost, Some(range)) => (rhs - range.abs(), rhs),
-            (Relation::Equal | Relation::AtLeast, Some(range)) => (rhs, rhs + range.abs()),
-        }
-    }
-}
-
-impl Column<'_> {
-    fn bounds(&self) -> (f64, f64) {
-        // By convention, a negative upper bound lifts the default lower bound of 0.
-        (self.lower.unwrap_or(if self.upper < 0.0 { f64::NEG_INFINITY } else { 0.0 }), self.upper)
-    }
+/// The line that gives GLPK away, among the comments that it opens a file with.
+fn glpk_banner(file: &str) -> Option<&str> {
+    let mut comments =
+        file.lines().map(str::trim).take_while(|line| line.is_empty() || line.starts_with('*'));
+    comments.find(|line| {
+        let format = line.strip_prefix("* Format:").map(str::trim);
+        matches!(format, Some("Free MPS" | "Fixed MPS"))
+    })
 }

@@ -1,6 +1,8 @@
 //! Linear and quadratic programs in the MPS format and its extension QPS.
 
+mod bounds;
 mod builder;
+mod coefficients;
 mod program;
 mod record;
 
@@ -8,7 +10,7 @@ use std::path::Path;
 
 use self::builder::Builder;
 pub use self::program::Program;
-use self::record::{Form, Record, Section};
+use self::record::{Form, Record, Section, before_dollar};
 use crate::error::{quote, suggestion};
 use crate::text::source;
 use crate::{Error, Place, Result};
@@ -34,21 +36,32 @@ use crate::{Error, Place, Result};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn read_program(path: impl AsRef<Path>) -> Result<Program> {
-    let text = source::read_text(path.as_ref())?;
+    let path = path.as_ref();
+    let text = source::read_text(path)?;
     let line = |error: &Error| match error.place() {
         Some(Place::Text { line, .. }) => *line,
         _ => usize::MAX,
     };
-    // Nothing declares the form. If both fail, the one that got further has the telling error.
-    let program = parse(&text, Form::Fixed).or_else(|fixed| {
-        parse(&text, Form::Free).map_err(|free| if line(&fixed) > line(&free) { fixed } else { free })
-    });
-    program.map_err(|error| error.in_file(path.as_ref()))
+    // If two readings fail, the one that got further has the telling error.
+    let further = |first: Error, second: Error| if line(&first) > line(&second) { first } else { second };
+    // Nothing declares the form, or whether a dollar sign starts a name or a comment.
+    let in_either_form = |content: fn(&str) -> &str| {
+        let read = |form| parse(&text, form, content)?.finish(path);
+        read(Form::Fixed).or_else(|fixed| read(Form::Free).map_err(|free| further(fixed, free)))
+    };
+    let program = match in_either_form(|line| line) {
+        Err(first) if text.contains('$') => {
+            in_either_form(before_dollar).map_err(|second| further(second, first))
+        }
+        program => program,
+    };
+    program.map_err(|error| error.in_file(path))
 }
 
-fn parse(file: &str, form: Form) -> Result<Program> {
+/// `content` cuts the comment off a line.
+fn parse(file: &str, form: Form, content: fn(&str) -> &str) -> Result<Builder<'_>> {
     let (mut builder, mut section) = (Builder::new(file), Section::Name);
-    for line in file.lines().map(str::trim_end).filter(|line| !line.is_empty()) {
+    for line in file.lines().map(|line| content(line).trim_end()).filter(|line| !line.is_empty()) {
         let place = |error: Error| error.at(file, line.trim_start());
         if line.starts_with('*') || (form == Form::Free && line.trim_start().starts_with("* ")) {
             // PuLP states the sense nowhere else.
@@ -75,5 +88,5 @@ fn parse(file: &str, form: Form) -> Result<Program> {
         let error = Error::invalid("the file ends without ENDATA; it may be cut short");
         return Err(error.at(file, &file[file.len()..]));
     }
-    builder.finish()
+    Ok(builder)
 }

@@ -19,7 +19,7 @@ pub struct Program {
     pub quadratic: SparseMatrix,
     /// The linear term of the objective.
     pub cost: Vec<f64>,
-    /// The constant term of the objective: minus the right-hand side of its row.
+    /// The constant term of the objective: minus the right-hand side of its row, or plus it in a file from GLPK.
     pub constant: f64,
     /// The matrix A, without the objective and other free rows.
     pub constraints: SparseMatrix,

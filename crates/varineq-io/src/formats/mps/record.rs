@@ -63,7 +63,9 @@ impl Section {
         let &(_, section, takes_argument) =
             SECTIONS.iter().find(|known| known.0.eq_ignore_ascii_case(word))?;
         let at_margin = trimmed.len() == line.len() && section != Self::Name;
-        let opens = argument.is_empty() || (takes_argument && (at_margin || current == Self::Name));
+        let is_preamble = current == Self::Name
+            || (section == Self::Name && matches!(current, Self::Sense | Self::ObjectiveName));
+        let opens = argument.is_empty() || (takes_argument && (at_margin || is_preamble));
         opens.then_some((section, argument.trim_start()))
     }
 }
@@ -140,6 +142,12 @@ fn fixed_fields(line: &str) -> Option<[&str; 6]> {
 /// Names may start with a dollar sign too, so only a lone one opens a comment.
 fn is_comment(field: &str) -> bool {
     field == "$" || field.starts_with("$ ")
+}
+
+/// The line up to the first word that starts with a dollar sign.
+pub(super) fn before_dollar(line: &str) -> &str {
+    let starts_word = |&at: &usize| at == 0 || line[..at].ends_with(char::is_whitespace);
+    line.match_indices('$').map(|(at, _)| at).find(starts_word).map_or(line, |at| &line[..at])
 }
 
 fn free_fields(line: &str, section: Section, is_column: impl Fn(&str) -> bool) -> Option<[&str; 6]> {
