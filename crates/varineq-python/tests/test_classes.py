@@ -57,3 +57,13 @@ def test_a_controller_replans():
     for state, expected in ((3, -1), (30, -2)):
         plan = controller.plan([state])
         assert plan.result.success and np.allclose(plan.inputs, expected)
+
+
+def test_a_guess_in_a_data_file_warns_until_it_is_settled(tmp_path):
+    path = tmp_path / "pivot.csv"
+    path.write_text("bid,5,7\nup,3.0,0.0\ndown,0.0,1.0\n")
+    with pytest.warns(vq.SolverWarning, match="header"):
+        vq.MatrixGame(path).solve()
+    result = vq.MatrixGame(vq.DataFile(path, header=True)).solve()
+    assert np.isclose(result.fields["value"], 0.75)
+    assert not result.warnings

@@ -71,7 +71,7 @@ const FORMATS: [Format; 13] = [
 /// of any name open.
 pub(crate) fn explain(path: &Path, error: Error) -> Error {
     let error = error.in_file(path);
-    if error.path() != Some(path) || matches!(error.kind(), ErrorKind::Io(_) | ErrorKind::TooLarge) {
+    if error.path() != Some(path) || !matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Ambiguous) {
         return error;
     }
     // A pipe cannot be read twice.

@@ -3,6 +3,8 @@
 mod atomic;
 mod csv;
 mod encodings;
+mod foreign;
+mod guesses;
 mod labelled;
 mod matrix_market;
 mod mps;

@@ -82,3 +82,9 @@ fn large_files_are_read_in_chunks_with_true_line_numbers() {
     }
     assert_refused(read("m.mtx", coordinate + "1 1 x\n", read_matrix), "line 90004, column 5");
 }
+
+#[test]
+fn no_break_spaces_separate_words() {
+    let text = "%%MatrixMarket matrix coordinate real general\n1 2 1\n1 2 0.5\n".replace(' ', "\u{a0}");
+    assert_eq!(read_rows("m.mtx", text).unwrap(), [[0.0, 0.5]]);
+}

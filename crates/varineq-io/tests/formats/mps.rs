@@ -48,6 +48,10 @@ fn every_bound_is_read_with_or_without_a_set_name() {
         (" UP B x -4", (-INF, -4.0)),
         (" LO B x 0\n UP B x -4", (0.0, -4.0)),
         (" LO B x -1e30\n UP B x 1D+30", (-INF, INF)),
+        (" LO B x -1e20\n UP B x 1e20", (-INF, INF)),
+        (" LO B x 1e20", (1e20, INF)),
+        (" FX B x 1e25", (1e25, 1e25)),
+        (" UP B x 4 $at most", (0.0, 4.0)),
         (" fx B x 2", (2.0, 2.0)),
         (" FR B x", (-INF, INF)),
         (" UP B x 3\n MI B x 0", (-INF, 3.0)),
@@ -74,6 +78,54 @@ fn every_quadratic_section_gives_the_full_matrix() {
 }
 
 #[test]
+fn huge_sides_and_ranges_are_infinite() {
+    for (rest, upper) in [("RHS\n r 1e20", INF), ("RHS\n r 1e9\nRANGES\n r 1e20", 1e9)] {
+        let program = with(rest).unwrap();
+        assert_eq!((program.row_lower, program.row_upper), (vec![-INF], vec![upper]));
+    }
+}
+
+#[test]
+fn the_sense_may_come_first_and_a_dollar_may_start_a_comment_or_a_name() {
+    for text in [
+        "OBJSENSE\n MAX\nNAME farm\nROWS\n N $c\nCOLUMNS\n $x $c 2\nENDATA",
+        "*SENSE:Maximize\nNAME farm\nROWS\n N c\nCOLUMNS\n x c 2 $ gain\nENDATA",
+        "$by hand\nNAME farm $ 1\nOBJSENSE MAX $up\nROWS $ one\n N c $gain\nCOLUMNS\n $ crops\n x c 2 $per ton\nENDATA",
+    ] {
+        let program = read("p.mps", text, read_program).unwrap();
+        assert_eq!((&*program.name, program.maximise, program.cost), ("farm", true, vec![2.0]), "{text}");
+        assert!(program.warnings.is_empty());
+    }
+}
+
+#[test]
+fn what_readers_differ_on_gets_one_warning() {
+    let warned = |rest: &str, words: &str| {
+        let program = with(rest).unwrap();
+        assert!(matches!(&program.warnings[..], [only] if only.contains(words)), "{:?}", program.warnings);
+        program
+    };
+    assert_eq!(warned(" y c 2\n y c 4", "line 8, column 6: this coefficient is given twice").cost[1], 7.0);
+    assert_eq!(warned("RHS\n A r 1\n B r 2\n C r 3", "first set").row_upper, [1.0]);
+    assert_eq!(warned("RHS\n r 1\n r 2", "first is used").row_upper, [1.0]);
+    assert_eq!(warned("BOUNDS\n UP A x 1\n UP B y 2", "first set").upper, [1.0, INF]);
+    assert_eq!(warned("BOUNDS\n UP A x 1\n UP A x 2", "replaces").upper[0], 2.0);
+    assert_eq!(warned("BOUNDS\n UP A x -1", "negative upper bound").lower[0], -INF);
+    assert_eq!(rows_of(warned("QUADOBJ\n x y 3\n y x 3", "both sides").quadratic), [[0.0, 3.0], [3.0, 0.0]]);
+}
+
+#[test]
+fn glpk_writes_the_constant_with_the_other_sign() {
+    for (banner, constant, warnings) in
+        [("* Problem:\n* Format:     Free MPS\n", 6.0, 1), ("* by hand\n", -6.0, 0)]
+    {
+        let text = format!("{banner}NAME\nROWS\n N c\nCOLUMNS\n x c 1\nRHS\n RHS1 c 6\nENDATA\n");
+        let program = read("p.mps", text, read_program).unwrap();
+        assert_eq!((program.constant, program.warnings.len()), (constant, warnings));
+    }
+}
+
+#[test]
 fn faults_are_refused() {
     for (rest, words) in [
         (" M 'MARKER' 'INTORG'", "integer"),
@@ -82,12 +134,10 @@ fn faults_are_refused() {
         ("BOUNDS\n SC B x 3", "semi-continuous"),
         ("BOUNDS\n UP B x", "missing"),
         (" y rr 1", "line 8, column 4: the row `rr` is not declared; did you mean `r`?"),
-        (" x r 2", "twice"),
         (" y r nan", "NaN"),
         ("BOUND", "did you mean `BOUNDS`?"),
         ("RHS\n r 1e30\nRANGES\n r 1e30", "infinite"),
         ("QMATRIX\n x y 1", "diagonal"),
-        ("QUADOBJ\n x y 1\n y x 2", "diagonal"),
         ("QSECTION r\n x x 1", "quadratic constraints"),
         ("ENDATA\nQUADOBJ\n x x 1", "follows ENDATA"),
     ] {

@@ -31,7 +31,7 @@ where
         if self.is_integers_by_floats() {
             // A writer that puts a point in `1.0` would have put one in the first row too.
             let has_round_float = self.rest.clone().any(is_round_float);
-            if has_round_float && (self.is_crossed || (self.increases() && cells >= 4)) {
+            if has_round_float && (self.is_crossed || (increases(self.line.clone()) && cells >= 4)) {
                 return Evidence::Likely;
             }
             if has_round_float || cells >= 4 {
@@ -40,8 +40,11 @@ where
         }
         // Pivot tables sort their names.
         let is_like_names = match self.is_crossed {
-            true => length > 1 && (self.increases() || (self.is_distinct_integers() && self.is_far_above())),
-            false => length > 2 && self.increases() && self.is_far_above(),
+            true => {
+                length > 1
+                    && (increases(self.line.clone()) || (self.is_distinct_integers() && self.is_far_above()))
+            }
+            false => length > 2 && increases(self.line.clone()) && self.is_far_above(),
         };
         if is_like_names || are_years(self.line.clone()) { Evidence::Possible } else { Evidence::Absent }
     }
@@ -55,7 +58,7 @@ where
         let length = self.line.clone().take(NOT_BY_CHANCE).count();
         let is_like_names = (length > 2 || (length == 2 && self.is_crossed))
             && self.line.clone().all(|cell| is_digits(cell.text))
-            && self.increases()
+            && increases(self.line.clone())
             && (length == NOT_BY_CHANCE || self.is_integers_by_floats() || self.is_far_above());
         if is_like_names || are_years(self.line.clone()) { Evidence::Possible } else { Evidence::Absent }
     }
@@ -77,14 +80,14 @@ where
             && self.is_distinct_integers()
     }
 
-    fn increases(&self) -> bool {
-        self.line.clone().map(|cell| any_value(cell.text)).is_sorted_by(|a, b| a.is_some() && a < b)
-    }
-
     fn is_far_above(&self) -> bool {
         let least = self.line.clone().filter_map(|cell| any_value(cell.text)).fold(f64::INFINITY, f64::min);
         self.rest.clone().all(|cell| any_value(cell.text).is_some_and(|value| 2.0 * value.abs() < least))
     }
+}
+
+pub(super) fn increases<'c>(cells: impl Iterator<Item = &'c Cell<'c>>) -> bool {
+    cells.map(|cell| any_value(cell.text)).is_sorted_by(|a, b| a.is_some() && a < b)
 }
 
 pub(super) fn is_round_float(cell: &Cell<'_>) -> bool {

@@ -3,13 +3,11 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
+use super::corner::FirstRow;
 use super::grid::{Cell, Delimiter, Grid, Row};
-use super::labels::{Edge, are_numeric_names};
 use super::margins::Margins;
-use super::notation::{is_digits, is_integer};
-use super::words::{
-    LABEL, count_text_rows, counts, counts_by_value, extent, is_date, is_index_name, is_total, is_word,
-};
+use super::notation::is_digits;
+use super::words::{LABEL, count_text_rows, counts, extent, is_date, is_index_name, is_word};
 use crate::error::quote;
 use crate::warnings::Warnings;
 use crate::{Error, Result};
@@ -65,46 +63,26 @@ impl<'g, 'a> Layout<'g, 'a> {
         error.at(self.grid.text, cell.text)
     }
 
-    /// A header that `header`, a corner cell or a word marks, though it holds numbers. With nothing to mark it,
-    /// `,0,1` is a row of data that lacks a cell.
     fn take_header_with_numbers(&mut self, above: Option<&Row<'a>>) -> Option<&'g Row<'a>> {
-        let (header, body) = self.body.split_first().filter(|(_, body)| !body.is_empty())?;
-        let (corner, names) = header[..extent(header)].split_first()?;
-        let (width, index) = (self.columns.end, body.iter().map(|row| &row[0]));
-        let cells = body.iter().flat_map(|row| row[..extent(row)].iter().skip(1));
-        let has_names = || index.clone().all(|cell| is_word(cell.text) || is_date(cell.text));
-        let has_fractions = || cells.clone().all(|cell| !is_integer(cell.text));
-        let is_quoted = || Edge { line: header.iter(), rest: cells.clone(), is_crossed: true }.is_quoted();
-        let has_index_corner = is_index_name(corner.text)
-            && (!corner.text.is_empty()
-                || has_names()
-                || names.iter().any(|cell| is_word(cell.text))
-                || (names.len() * body.len() > 1
-                    && counts_by_value(names.iter())
-                    && counts_by_value(index.clone()))
-                || (names.iter().chain(index.clone()).all(|cell| is_digits(cell.text)) && has_fractions()));
-        let is_below_header = above.is_some_and(|row| {
-            extent(row) == width
-                || (extent(row) > 1 && extent(row) + 1 == width && self.grid.delimiter != Delimiter::Blanks)
-        });
+        let (first, body) = self.body.split_first().filter(|(_, body)| !body.is_empty())?;
+        let (corner, names) = first[..extent(first)].split_first()?;
+        let (row, width) = (FirstRow { corner, names, body }, self.columns.end);
+        // Between blanks, a title falls apart into any number of cells.
+        let may_lack_corner = width > 2 && self.grid.delimiter != Delimiter::Blanks;
+        let is_below_header =
+            above.is_some_and(|row| extent(row) == width || (may_lack_corner && extent(row) + 1 == width));
         let is_header = match self.margins.header {
-            Some(stated) => stated && (has_index_corner || !is_below_header),
-            None if has_index_corner => true,
-            None if is_below_header => false,
+            Some(false) => false,
+            _ if row.has_index_corner() => true,
+            _ if is_below_header => false,
+            Some(true) => true,
             // R leaves out the corner.
-            None if names.len() + 2 == width => is_quoted() && index.clone().all(|cell| cell.quoted),
-            // A pivot table has the name of its index in the corner, and may end in `All`.
-            None => {
-                let is_over_numbers =
-                    || names.len() > 1 && are_numeric_names(index.clone().map(|cell| cell.text));
-                is_word(corner.text)
-                    && are_numeric_names(names.iter().map(|cell| cell.text))
-                    && (names.last().is_some_and(|cell| is_total(cell.text)) || is_over_numbers())
-            }
+            None if extent(first) + 1 == width => row.is_quoted(),
+            None => row.has_named_corner(),
         };
         is_header.then(|| {
             self.body = body;
-            header
+            first
         })
     }
 

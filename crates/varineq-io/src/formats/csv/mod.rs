@@ -1,6 +1,7 @@
 //! Delimited text: `grid` cuts it into cells, `layout` and `guess` find the numbers among them, `numbers` reads
 //! those, and `totals` leaves out their sums.
 
+mod corner;
 mod grid;
 mod guess;
 mod labels;
