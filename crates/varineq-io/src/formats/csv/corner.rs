@@ -30,7 +30,9 @@ impl<'a> FirstRow<'_, 'a> {
     /// Like a pivot table's `price,10,20`, where the row ends in `All` or the corner stands above sorted numbers.
     pub(super) fn has_named_corner(&self) -> bool {
         // A first number with a note, such as `about 2`, is no name.
-        let is_name = is_word(self.corner.text) && !self.corner.text.split(' ').any(is_number);
+        let is_name = is_word(self.corner.text)
+            && self.corner.text.contains(char::is_alphabetic)
+            && !self.corner.text.split(' ').any(is_number);
         if !is_name || !are_numeric_names(self.names.iter().map(|cell| cell.text)) {
             return false;
         }

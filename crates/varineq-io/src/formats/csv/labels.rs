@@ -23,7 +23,7 @@ where
     pub(super) fn as_header(&self) -> Evidence {
         let (length, cells) = (self.line.clone().count(), self.rest.clone().take(4).count());
         if self.is_quoted() {
-            return Evidence::Certain;
+            return if length > 1 || self.is_crossed { Evidence::Certain } else { Evidence::Likely };
         }
         if length < 2 && !self.is_crossed {
             return Evidence::Absent;
@@ -46,7 +46,11 @@ where
             }
             false => length > 2 && increases(self.line.clone()) && self.is_far_above(),
         };
-        if is_like_names || are_years(self.line.clone()) { Evidence::Possible } else { Evidence::Absent }
+        if is_like_names || self.is_scale() || are_years(self.line.clone()) {
+            Evidence::Possible
+        } else {
+            Evidence::Absent
+        }
     }
 
     /// Columns differ in type and size by nature, so a column needs more than a row to stand out.
@@ -60,7 +64,11 @@ where
             && self.line.clone().all(|cell| is_digits(cell.text))
             && increases(self.line.clone())
             && (length == NOT_BY_CHANCE || self.is_integers_by_floats() || self.is_far_above());
-        if is_like_names || are_years(self.line.clone()) { Evidence::Possible } else { Evidence::Absent }
+        if is_like_names || self.is_scale() || are_years(self.line.clone()) {
+            Evidence::Possible
+        } else {
+            Evidence::Absent
+        }
     }
 
     /// R and Python's `csv` quote names, and leave numbers bare.
@@ -68,6 +76,14 @@ where
         // A comma in a number forces quotes on it.
         self.line.clone().all(|cell| cell.quoted && !cell.text.contains([',', ' ']))
             && self.rest.clone().all(|cell| !cell.quoted)
+    }
+
+    /// Like `10,20,30` or `0.5,1,1.5,2`, beside cells that are not evenly spaced themselves.
+    fn is_scale(&self) -> bool {
+        let Some((start, step)) = spacing(self.line.clone()) else { return false };
+        // Three numbers are often evenly spaced by chance.
+        let is_long = self.line.clone().nth(if start == step { 2 } else { 3 }).is_some();
+        is_long && step > 0.0 && spacing(self.rest.clone().take(3)).is_none()
     }
 
     fn is_distinct_integers(&self) -> bool {
@@ -84,6 +100,15 @@ where
         let least = self.line.clone().filter_map(|cell| any_value(cell.text)).fold(f64::INFINITY, f64::min);
         self.rest.clone().all(|cell| any_value(cell.text).is_some_and(|value| 2.0 * value.abs() < least))
     }
+}
+
+/// The first number and the step, if the cells are evenly spaced.
+fn spacing<'c>(cells: impl Iterator<Item = &'c Cell<'c>>) -> Option<(f64, f64)> {
+    let mut values = cells.map(|cell| any_value(cell.text));
+    let start = values.next()??;
+    let step = values.next()?? - start;
+    let is_in_step = |value: f64, k: u32| (value - start - f64::from(k) * step).abs() <= 1e-9 * step.abs();
+    values.zip(2..).all(|(value, k)| value.is_some_and(|value| is_in_step(value, k))).then_some((start, step))
 }
 
 pub(super) fn increases<'c>(cells: impl Iterator<Item = &'c Cell<'c>>) -> bool {
