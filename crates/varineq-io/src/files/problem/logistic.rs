@@ -6,7 +6,7 @@ use varineq_problems::Logistic;
 use super::classes::{inline_length, shape};
 use crate::files::json::{Data, Field, Object};
 use crate::formats::samples::{LabelledData, Labels};
-use crate::{Result, read_labelled};
+use crate::{DataFile, Result};
 
 pub(super) fn read(object: &Object<'_>) -> Result<Logistic> {
     let LabelledData { features, labels, class_names } = samples(&object.required("data")?)?;
@@ -26,7 +26,7 @@ pub(super) fn read(object: &Object<'_>) -> Result<Logistic> {
 
 fn samples(data: &Field<'_>) -> Result<LabelledData> {
     if data.has("file") {
-        return data.file(|path| read_labelled(path));
+        return data.file(DataFile::labelled);
     }
     let object = data.object(&["file", "features", "labels"])?;
     let features = object.required("features")?.matrix(shape(inline_length(&object, "labels"), None))?;
