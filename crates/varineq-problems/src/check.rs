@@ -1,6 +1,6 @@
 //! Checks on users' data, which name the field at fault.
 
-use varineq_core::{DenseMatrix, Matrix, ProblemError};
+use varineq_core::{DenseMatrix, Matrix, ProblemError, Set};
 use varineq_linalg::vector;
 
 pub(crate) fn number(field: &str, value: f64, allowed: bool, range: &str) -> Result<(), ProblemError> {
@@ -49,6 +49,15 @@ pub(crate) fn dense(field: &str, matrix: &DenseMatrix, wanted: (usize, usize)) -
     vector::all_finite(matrix.values())
         .then_some(())
         .ok_or_else(|| ProblemError::invalid(field, "must be finite"))
+}
+
+pub(crate) fn set(field: &str, set: &Set, size: usize) -> Result<(), ProblemError> {
+    set.validate(size).map_err(|error| match error.into() {
+        ProblemError::Invalid { field: inner, cause } => {
+            ProblemError::invalid(format!("{field}.{inner}"), cause)
+        }
+        other => other,
+    })
 }
 
 /// That a generator's size is between 1 and the most that memory reasonably holds.

@@ -20,7 +20,7 @@ mod scratch;
 pub use adapters::{composite, fixed_point, saddle_point};
 pub use affine::AffineProblem;
 pub use awkward::{Awkward, Difficulty};
-pub use cournot::{Cournot, Market, Scenario};
+pub use cournot::{Cournot, LinearDemand, Market, Scenario};
 pub use feasibility::Feasibility;
 pub use instance::{Family, Instance};
 pub use logistic::{Fit, Logistic};

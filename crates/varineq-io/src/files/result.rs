@@ -144,7 +144,8 @@ fn read(instance: &Instance, report: &Report, warnings: &mut Vec<String>) -> Res
         |applies: bool, text: &str| warnings.extend((applies && report.is_solved()).then(|| text.into()));
     Ok(match instance {
         Instance::Cournot(class) => {
-            let is_too_inelastic = class.gamma() * class.cost().len() as f64 <= 1.0;
+            let is_too_inelastic =
+                class.gamma() * class.cost().len() as f64 <= 1.0 && class.shared_set().is_none();
             if is_too_inelastic && !report.is_solved() && class.cost().iter().all(|&cost| cost >= 0.0) {
                 warnings.push(
                     "gamma times the number of firms is at most 1, so the largest firm always gains by producing less, \
@@ -174,6 +175,18 @@ fn read(instance: &Instance, report: &Report, warnings: &mut Vec<String>) -> Res
         }
         Instance::Mdp(class) => {
             let policy = class.policy(x)?;
+            if let Some(state) = policy.better_never_ending {
+                let text = format!(
+                    "from state {state}, circling for free for ever would be better than ending; x and the policy are the \
+                     best among those that end"
+                );
+                warn(true, &text);
+            }
+            if policy.value_error.is_infinite() && class.discount() == 1.0 {
+                warnings.push(
+                    "the greedy policy never ends; if a loop of actions gains on average, the values are unbounded".into(),
+                );
+            }
             json!({"value_error": policy.value_error, "policy": policy.actions})
         }
         Instance::NonMonotone(class) => {

@@ -12,3 +12,4 @@ pub(crate) mod nl;
 mod npy;
 pub(crate) mod samples;
 pub(crate) mod shape;
+pub(crate) mod tensor;

@@ -8,6 +8,32 @@ use crate::{Error, Result, limits};
 pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
 
 pub(crate) fn parse(bytes: &[u8], expected: Expected) -> Result<Array> {
+    let (shape, values) = parse_axes(bytes)?;
+    let (rows, columns) = match shape[..] {
+        [] => (1, 1),
+        [length] if expected.prefers((1, length), (length, 1)) == Some(true) => (1, length),
+        [length] => (length, 1),
+        [rows, columns] => (rows, columns),
+        _ => {
+            let cause = format!("the array has {} axes, and only one or two can stand here", shape.len());
+            return Err(Error::unsupported(cause).at_field("shape"));
+        }
+    };
+    if let Some(at) =
+        values.iter().position(|value| value.is_nan() || (value.is_infinite() && !expected.is_vector()))
+    {
+        let place = if rows.min(columns) == 1 {
+            format!("[{at}]")
+        } else {
+            format!("[{}, {}]", at / columns, at % columns)
+        };
+        return Err(bad_number(&values[at].to_string()).at_field(place));
+    }
+    Ok(Array::Dense { rows, columns, values })
+}
+
+/// The shape, and the values with the last axis varying fastest. They need not be finite.
+pub(crate) fn parse_axes(bytes: &[u8]) -> Result<(Vec<usize>, Vec<f64>)> {
     let (header, data) = split_header(bytes)?;
     let element = Element::parse(field(header, "descr")?).map_err(|error| error.at_field("descr"))?;
     let by_columns = match field(header, "fortran_order")? {
@@ -15,8 +41,9 @@ pub(crate) fn parse(bytes: &[u8], expected: Expected) -> Result<Array> {
         order if order.starts_with("False") => false,
         _ => return Err(Error::invalid("expected True or False").at_field("fortran_order")),
     };
+    let shape = shape(field(header, "shape")?).map_err(|error| error.at_field("shape"))?;
     let (rows, columns) =
-        shape(field(header, "shape")?, expected).map_err(|error| error.at_field("shape"))?;
+        (shape.first().copied().unwrap_or(1), shape.iter().skip(1).copied().fold(1, usize::saturating_mul));
     let size = limits::dense_entries(rows, columns).map_err(|error| error.at_field("shape"))?;
     let needed = size.saturating_mul(element.width);
     if data.len() != needed {
@@ -25,19 +52,19 @@ pub(crate) fn parse(bytes: &[u8], expected: Expected) -> Result<Array> {
             format!("{rows} x {columns} numbers take {needed} bytes, but the file holds {}", data.len());
         return Err(Error::invalid(format!("{cause}; {advice}")).at_field("shape"));
     }
-    let mut values = Vec::with_capacity(size);
-    for i in 0..rows {
-        for j in 0..columns {
-            let at = if by_columns { j * rows + i } else { i * columns + j };
-            let value = element.value(&data[at * element.width..][..element.width]);
-            if value.is_nan() || (value.is_infinite() && !expected.is_vector()) {
-                let place = if rows.min(columns) == 1 { format!("[{at}]") } else { format!("[{i}, {j}]") };
-                return Err(bad_number(&value.to_string()).at_field(place));
-            }
-            values.push(value);
-        }
+    let place = |k: usize| if by_columns { place_by_columns(&shape, k) } else { k };
+    let values =
+        (0..size).map(|k| element.value(&data[place(k) * element.width..][..element.width])).collect();
+    Ok((shape, values))
+}
+
+/// Where the entry `k` stands if the first axis varies fastest.
+fn place_by_columns(shape: &[usize], mut k: usize) -> usize {
+    let mut place = 0;
+    for &len in shape.iter().rev() {
+        (place, k) = (place * len + k % len, k / len);
     }
-    Ok(Array::Dense { rows, columns, values })
+    place
 }
 
 fn split_header(bytes: &[u8]) -> Result<(&str, &[u8])> {
@@ -68,22 +95,13 @@ fn field<'a>(header: &'a str, key: &str) -> Result<&'a str> {
         .ok_or_else(|| Error::invalid("missing from the header").at_field(key))
 }
 
-fn shape(value: &str, expected: Expected) -> Result<(usize, usize)> {
+fn shape(value: &str) -> Result<Vec<usize>> {
     let sizes = value.strip_prefix('(').and_then(|rest| rest.split_once(')')).and_then(|(tuple, _)| {
         let words = tuple.split(',').map(str::trim).filter(|word| !word.is_empty());
         // Python 2 wrote an L after long integers.
         words.map(|word| word.trim_end_matches('L').parse().ok()).collect::<Option<Vec<usize>>>()
     });
-    match sizes.as_deref() {
-        None => Err(Error::invalid("expected a tuple of sizes")),
-        Some([]) => Ok((1, 1)),
-        Some(&[length]) if expected.prefers((1, length), (length, 1)) == Some(true) => Ok((1, length)),
-        Some(&[length]) => Ok((length, 1)),
-        Some(&[rows, columns]) => Ok((rows, columns)),
-        Some(sizes) => {
-            Err(Error::unsupported(format!("the array has {} axes; reshape it to two", sizes.len())))
-        }
-    }
+    sizes.ok_or_else(|| Error::invalid("expected a tuple of sizes"))
 }
 
 struct Element {

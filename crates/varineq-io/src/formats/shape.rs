@@ -11,7 +11,11 @@ pub(crate) enum Expected {
         rows: Option<usize>,
         columns: Option<usize>,
     },
-
+    /// A matrix that may hold infinities.
+    Unbounded {
+        rows: Option<usize>,
+        columns: Option<usize>,
+    },
     Square,
     /// One row or one column, which may hold infinities.
     Vector {
@@ -22,14 +26,17 @@ pub(crate) enum Expected {
 impl Expected {
     pub(crate) const ANY_MATRIX: Self = Self::Matrix { rows: None, columns: None };
 
+    /// Whether the array may hold infinities, as a vector may.
     pub(crate) fn is_vector(self) -> bool {
-        matches!(self, Self::Vector { .. })
+        matches!(self, Self::Vector { .. } | Self::Unbounded { .. })
     }
 
     pub(crate) fn fits(self, (rows, columns): (usize, usize)) -> bool {
         let agrees = |wanted: Option<usize>, found| wanted.is_none_or(|wanted| wanted == found);
         match self {
-            Self::Matrix { rows: m, columns: n } => agrees(m, rows) && agrees(n, columns),
+            Self::Matrix { rows: m, columns: n } | Self::Unbounded { rows: m, columns: n } => {
+                agrees(m, rows) && agrees(n, columns)
+            }
             Self::Square => rows == columns,
             Self::Vector { length } => rows.min(columns) == 1 && agrees(length, rows.max(columns)),
         }

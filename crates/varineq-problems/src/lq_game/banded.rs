@@ -6,6 +6,7 @@ use varineq_core::{Affine, DenseMatrix, Matrix, Penalty, Problem, ProblemError, 
 use varineq_linalg::{memory, vector};
 
 use super::layout::Layout;
+use super::offsets::add_signal;
 use super::projection::Projection;
 use super::sweeps::{Sweeps, SweptOperator};
 use super::{LqGame, Varying};
@@ -19,7 +20,7 @@ pub(super) struct BandedForm {
     sweeps: Arc<Sweeps>,
     input_set: Set,
     operator: Affine,
-    /// The equations of the states and the copies. Only those of the first step have a right-hand side.
+    /// The equations of the states and the copies.
     equations: Arc<Matrix>,
     /// The product of the sets of the inputs, the states and the copies.
     sets: Set,
@@ -32,7 +33,14 @@ impl BandedForm {
         let sweeps = Arc::new(Sweeps::new(game));
         let (layout, input_set) = (Layout::of(&sweeps.game), game.input_set());
         let matrix = layout.operator(&sweeps.groups)?;
-        let offset = vec![0.0; matrix.rows()];
+        let offset =
+            if game.has_offsets() { layout.offset(&sweeps.groups) } else { vec![0.0; matrix.rows()] };
+        if !vector::all_finite(&offset) {
+            return Err(ProblemError::invalid(
+                "dynamics",
+                "the players' pulls on the state overflow within the horizon",
+            ));
+        }
         let (equations, sets) = (Arc::new(layout.equations()?), layout.sets(input_set.clone()));
         Ok(Self { operator: Affine::new(matrix, offset)?, equations, sets, input_set, sweeps })
     }
@@ -42,6 +50,9 @@ impl BandedForm {
         let (inputs, constrained) = (game.horizon * game.inputs(), self.equations.columns());
         let mut rhs = vec![0.0; self.equations.rows()];
         game.dynamics.at(0).apply(state, &mut rhs[..state.len()]);
+        for (t, rhs) in rhs.chunks_mut(state.len()).take(game.horizon).enumerate() {
+            add_signal(rhs, 1.0, &game.disturbance, t);
+        }
         if !vector::all_finite(&rhs) {
             return Err(ProblemError::invalid("dynamics", "the states overflow within the horizon"));
         }

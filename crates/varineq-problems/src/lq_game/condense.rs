@@ -6,6 +6,7 @@ use varineq_core::{Affine, DenseMatrix, Matrix, Problem, ProblemError, Set, Term
 use varineq_linalg::vector;
 use varineq_prox::Polyhedral;
 
+use super::offsets::add_signal;
 use super::{LqGame, add_block, symmetric_part};
 
 /// The most entries in any of the dense matrices of a condensed game.
@@ -15,13 +16,13 @@ const MAX_ENTRIES: f64 = 2e8;
 #[derive(Clone, Debug)]
 pub(super) struct DenseForm {
     operator: Affine,
-    /// The offset is this times the initial state.
+    /// The offset is this times (x0, 1).
     offset_gain: DenseMatrix,
     input_set: Set,
     shared: Shared,
 }
 
-/// `lower <= rows u + gain x0 <= upper`.
+/// `lower <= rows u + gain (x0, 1) <= upper`.
 #[derive(Clone, Debug)]
 struct Shared {
     rows: Arc<Matrix>,
@@ -30,7 +31,7 @@ struct Shared {
     upper: Vec<f64>,
 }
 
-/// Constraint rows over the inputs followed by the initial state.
+/// Constraint rows over the inputs followed by the initial state and 1.
 #[derive(Default)]
 struct Rows {
     values: Vec<f64>,
@@ -39,7 +40,7 @@ struct Rows {
 }
 
 impl Rows {
-    /// Requires `map (u, x0)` to lie in the set.
+    /// Requires `map (u, x0, 1)` to lie in the set.
     fn add(&mut self, field: &str, set: &Set, map: &DenseMatrix) -> Result<(), ProblemError> {
         let Polyhedral { matrix, row_lower, row_upper, lower, upper, .. } =
             Term::from(set.clone()).polyhedral(map.rows()).ok_or_else(|| {
@@ -67,12 +68,18 @@ fn check_size(field: &str, entries: f64) -> Result<(), ProblemError> {
     (entries <= MAX_ENTRIES).then_some(()).ok_or_else(|| ProblemError::invalid(field, cause()))
 }
 
-/// The columns that belong to the inputs, and those that belong to the initial state.
-fn split_columns(values: &[f64], inputs: usize, states: usize) -> [DenseMatrix; 2] {
-    let width = inputs + states;
-    [(0, inputs), (inputs, states)].map(|(first, len)| {
+/// The columns that belong to the inputs, and the others.
+fn split_columns(values: &[f64], inputs: usize, others: usize) -> [DenseMatrix; 2] {
+    let width = inputs + others;
+    [(0, inputs), (inputs, others)].map(|(first, len)| {
         DenseMatrix::from_fn(values.len() / width, len, |i, j| values[i * width + first + j])
     })
+}
+
+/// Adds to the last column, from the row `first` on.
+fn add_constants(map: &mut DenseMatrix, first: usize, constants: &[f64]) {
+    let last = map.columns() - 1;
+    constants.iter().enumerate().for_each(|(k, constant)| map[(first + k, last)] += constant);
 }
 
 impl LqGame {
@@ -80,30 +87,33 @@ impl LqGame {
         let (n, horizon) = (self.initial_state.len(), self.horizon);
         check_size("horizon", (horizon as f64 * self.inputs() as f64 + n as f64).powi(2))?;
         let size = horizon * self.inputs();
-        // Both map (u, x0): to the present state, and to F.
-        let mut state = DenseMatrix::from_fn(n, size + n, |i, j| f64::from(j == size + i));
-        let (mut gradients, mut rows) = (DenseMatrix::zeros(size, size + n), Rows::default());
+        let width = size + n + 1;
+        // Both map (u, x0, 1): to the present state, and to F.
+        let mut state = DenseMatrix::from_fn(n, width, |i, j| f64::from(j == size + i));
+        let (mut gradients, mut rows) = (DenseMatrix::zeros(size, width), Rows::default());
         for t in 0..horizon {
             state = self.dynamics.at(t).times(&state);
             for (i, player) in self.players.iter().enumerate() {
                 add_block(&mut state, 0, self.place(i, t).start, player.input_matrix.at(t));
             }
+            let mut disturbance = vec![0.0; n];
+            add_signal(&mut disturbance, 1.0, &self.disturbance, t);
+            add_constants(&mut state, 0, &disturbance);
             (0..self.players.len()).for_each(|i| self.add_gradient(i, t, &state, &mut gradients));
             if let Some(set) = &self.state_set {
                 rows.add("state_set", set.at(t), &state)?;
             }
             if let Some(set) = &self.shared_input_set {
                 let places: Vec<usize> = (0..self.players.len()).flat_map(|i| self.place(i, t)).collect();
-                let selection =
-                    DenseMatrix::from_fn(places.len(), size + n, |k, j| f64::from(j == places[k]));
+                let selection = DenseMatrix::from_fn(places.len(), width, |k, j| f64::from(j == places[k]));
                 rows.add("shared_input_set", set.at(t), &selection)?;
             }
         }
         if !(vector::all_finite(gradients.values()) && vector::all_finite(&rows.values)) {
             return Err(ProblemError::invalid("dynamics", "the states overflow within the horizon"));
         }
-        let [matrix, offset_gain] = split_columns(gradients.values(), size, n);
-        let [matrix_of_rows, gain] = split_columns(&rows.values, size, n);
+        let [matrix, offset_gain] = split_columns(gradients.values(), size, n + 1);
+        let [matrix_of_rows, gain] = split_columns(&rows.values, size, n + 1);
         let shared =
             Shared { rows: Arc::new(matrix_of_rows.into()), gain, lower: rows.lower, upper: rows.upper };
         let operator = Affine::new(matrix, vec![0.0; size])?;
@@ -116,6 +126,10 @@ impl LqGame {
         let influence = DenseMatrix::from_fn(now.end - first, state.rows(), |k, s| state[(s, first + k)]);
         let weighted = influence.times(&symmetric_part(player.weight(t + 1, self.horizon)));
         add_block(gradients, first, 0, &weighted.times(state));
+        let mut pull = vec![0.0; influence.rows()];
+        influence.apply(&player.state_slope(t + 1, self.horizon), &mut pull);
+        add_constants(gradients, first, &pull);
+        add_constants(gradients, now.start, &player.input_slope(t));
         add_block(gradients, now.start, now.start, &symmetric_part(player.input_cost.at(t)));
         player.couplings().for_each(|(j, coupling)| {
             add_block(gradients, now.start, self.place(j, t).start, coupling.at(t))
@@ -125,7 +139,7 @@ impl LqGame {
 
 impl DenseForm {
     pub(super) fn problem(&self, state: &[f64]) -> Result<Problem<'static>, ProblemError> {
-        let shared = &self.shared;
+        let (shared, state) = (&self.shared, &[state, &[1.0]].concat());
         let (mut offset, mut drift) = (vec![0.0; self.offset_gain.rows()], vec![0.0; shared.lower.len()]);
         self.offset_gain.apply(state, &mut offset);
         shared.gain.apply(state, &mut drift);

@@ -50,6 +50,36 @@ impl<'a> Layout<'a> {
         entries.into_matrix(size, size)
     }
 
+    /// The operator's value at 0. The states carry the first player's slopes, and a gap what its group's differ by in its
+    /// entries. Any other difference acts on the inputs directly, so that references change no matrix.
+    pub(super) fn offset(&self, groups: &[Vec<usize>]) -> Vec<f64> {
+        let game = self.game;
+        let slope = |i: usize, t: usize| game.players[i].state_slope(t, game.horizon);
+        let mut offset = vec![0.0; self.first_state];
+        offset.extend((1..=game.horizon).flat_map(|t| slope(0, t)));
+        offset.resize(self.first_gap, 0.0);
+        for (g, group) in groups.iter().enumerate() {
+            let kept = if g == 0 { Vec::new() } else { self.entries_of_gap(group) };
+            let carried = |t: usize| {
+                let (mut carried, own) = (slope(0, t), slope(group[0], t));
+                kept.iter().for_each(|&k| carried[k] = own[k]);
+                carried
+            };
+            for t in 1..=game.horizon {
+                let (first, own) = (slope(0, t), slope(group[0], t));
+                offset.extend(kept.iter().map(|&k| first[k] - own[k]));
+            }
+            for &i in group {
+                game.add_slopes(i, &mut offset, |t| {
+                    let mut rest = slope(i, t);
+                    vector::add_scaled(&mut rest, -1.0, &carried(t));
+                    rest
+                });
+            }
+        }
+        offset
+    }
+
     /// The entries of a group's gap that the costs can move and that reach its inputs. Where each player minds a part of
     /// the system, as in a platoon, these are few.
     fn entries_of_gap(&self, group: &[usize]) -> Vec<usize> {

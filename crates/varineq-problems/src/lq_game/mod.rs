@@ -5,17 +5,17 @@ mod condense;
 mod generate;
 mod layout;
 mod monotonicity;
+mod offsets;
 mod play;
 mod prepare;
 mod projection;
 mod sweeps;
+mod validate;
 
 pub use play::Trajectory;
 pub use prepare::{Condensed, PreparedGame};
-use varineq_core::{Affine, DenseMatrix, Matrix, Operator, ProblemError, Set, Term};
+use varineq_core::{Affine, DenseMatrix, Operator, ProblemError, Set, Term};
 use varineq_linalg::vector;
-
-use crate::check;
 
 /// Data that is the same at all times, or given for each of the horizon's steps.
 #[derive(Clone, Debug, PartialEq)]
@@ -79,6 +79,8 @@ impl<T> Varying<T> {
 
 /// A player of an [`LqGame`], who pays
 /// `sum_t (x.Q x/2 + u.R u/2 + sum_j u.S_j u_j) + x_T.P x_T/2` over the steps t from 0 to T - 1.
+///
+/// References shift x and u in the terms with Q, P and R, and linear costs add to the sum.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Player {
@@ -86,7 +88,7 @@ pub struct Player {
     pub input_matrix: Varying<DenseMatrix>,
     /// Q, positive semidefinite.
     pub state_cost: Varying<DenseMatrix>,
-    /// R, positive definite.
+    /// R, positive semidefinite.
     pub input_cost: Varying<DenseMatrix>,
     /// P, positive semidefinite. The default is the last Q.
     pub terminal_cost: Option<DenseMatrix>,
@@ -94,6 +96,14 @@ pub struct Player {
     pub input_set: Option<Varying<Set>>,
     /// S_j for each player j, with `None` for the player's own place. An empty list is no coupling.
     pub coupling: Vec<Option<Varying<DenseMatrix>>>,
+    /// The state that the player wants. By time, it has T + 1 values, for the times 0 to T.
+    pub state_reference: Option<Varying<Vec<f64>>>,
+    /// The input that the player wants.
+    pub input_reference: Option<Varying<Vec<f64>>>,
+    /// The price of the state. By time, it has T + 1 values, for the times 0 to T.
+    pub linear_state_cost: Option<Varying<Vec<f64>>>,
+    /// The price of the player's input.
+    pub linear_input_cost: Option<Varying<Vec<f64>>>,
 }
 
 impl Player {
@@ -112,6 +122,10 @@ impl Player {
             terminal_cost: None,
             input_set: None,
             coupling: Vec::new(),
+            state_reference: None,
+            input_reference: None,
+            linear_state_cost: None,
+            linear_input_cost: None,
         }
     }
 
@@ -133,7 +147,7 @@ impl Player {
     }
 }
 
-/// Players who steer one state, `x+ = A x + sum_i B_i u_i`, each at a quadratic cost of their own.
+/// Players who steer one state, `x+ = A x + sum_i B_i u_i + w`, each at a quadratic cost of their own.
 ///
 /// The unknowns are the inputs by player, then by time. With shared constraints, the solution is the variational
 /// equilibrium, in which all players face the same prices. Different state costs can make F non-monotone.
@@ -162,6 +176,8 @@ pub struct LqGame {
     pub state_set: Option<Varying<Set>>,
     /// A set for all players' inputs of one step, in the players' order.
     pub shared_input_set: Option<Varying<Set>>,
+    /// w, which is known to all.
+    pub disturbance: Option<Varying<Vec<f64>>>,
 }
 
 impl LqGame {
@@ -179,6 +195,7 @@ impl LqGame {
             players,
             state_set: None,
             shared_input_set: None,
+            disturbance: None,
         }
     }
 
@@ -212,13 +229,13 @@ impl LqGame {
         self.players.iter().any(|player| player.couplings().next().is_some())
     }
 
-    /// A positive lower bound on the eigenvalues of all input costs.
-    fn least_input_cost(&self) -> f64 {
+    /// A positive lower bound on the eigenvalues of all input costs, if they are clearly definite.
+    fn least_input_cost(&self) -> Option<f64> {
         let modulus = |cost: &DenseMatrix| {
             Affine::new(cost.clone(), vec![0.0; cost.rows()]).ok()?.strong_monotonicity()
         };
         let costs = self.players.iter().flat_map(|player| player.input_cost.values());
-        costs.map(|cost| modulus(cost).unwrap_or(f64::MIN_POSITIVE)).fold(f64::INFINITY, f64::min)
+        costs.map(modulus).try_fold(f64::INFINITY, |least, modulus| Some(least.min(modulus?)))
     }
 
     /// The product of the players' own sets.
@@ -229,52 +246,6 @@ impl LqGame {
             .iter()
             .flat_map(|player| (0..self.horizon).map(|t| (player.inputs(), set_at(&player.input_set, t))));
         flat_product(blocks, self.horizon * self.inputs())
-    }
-
-    fn validate(&self) -> Result<(), ProblemError> {
-        let (horizon, n) = (self.horizon, self.initial_state.len());
-        check::number("horizon", horizon as f64, horizon > 0, "at least 1")?;
-        check::shape("initial_state", (n, 1), (n, 1))?;
-        check::shape("players", (self.players.len(), 1), (self.players.len(), 1))?;
-        ProblemError::check_vector("initial_state", &self.initial_state, n)?;
-        self.dynamics.check("dynamics", horizon, |field, a| check::dense(field, a, (n, n)))?;
-        for (i, player) in self.players.iter().enumerate() {
-            let field = format!("players[{i}].input_matrix");
-            player
-                .input_matrix
-                .check(&field, horizon, |field, b| check::dense(field, b, (n, player.inputs())))?;
-        }
-        (0..self.players.len()).try_for_each(|i| self.validate_player(i))?;
-        for (field, set, size) in
-            [("state_set", &self.state_set, n), ("shared_input_set", &self.shared_input_set, self.inputs())]
-        {
-            set.iter()
-                .try_for_each(|set| set.check(field, horizon, |field, set| check_set(field, set, size)))?;
-        }
-        Ok(())
-    }
-
-    fn validate_player(&self, i: usize) -> Result<(), ProblemError> {
-        let (player, horizon, n) = (&self.players[i], self.horizon, self.initial_state.len());
-        let (field, m) = (|name: &str| format!("players[{i}].{name}"), player.inputs());
-        player.state_cost.check(&field("state_cost"), horizon, |field, q| check_cost(field, q, n, false))?;
-        player.input_cost.check(&field("input_cost"), horizon, |field, r| check_cost(field, r, m, true))?;
-        player.terminal_cost.iter().try_for_each(|p| check_cost(&field("terminal_cost"), p, n, false))?;
-        let input_set = field("input_set");
-        player
-            .input_set
-            .iter()
-            .try_for_each(|set| set.check(&input_set, horizon, |field, set| check_set(field, set, m)))?;
-        if ![0, self.players.len()].contains(&player.coupling.len()) {
-            return Err(ProblemError::invalid(field("coupling"), "needs one matrix or null for each player"));
-        }
-        player.couplings().try_for_each(|(j, matrix)| match field(&format!("coupling[{j}]")) {
-            field if j == i => {
-                Err(ProblemError::invalid(field, "must be null: the player's own term is input_cost"))
-            }
-            field => matrix
-                .check(&field, horizon, |field, s| check::dense(field, s, (m, self.players[j].inputs()))),
-        })
     }
 }
 
@@ -295,25 +266,4 @@ fn add_block(target: &mut DenseMatrix, row: usize, column: usize, block: &DenseM
     (0..block.rows()).for_each(|i| {
         vector::add_scaled(&mut target.row_mut(row + i)[column..][..block.columns()], 1.0, block.row(i))
     });
-}
-
-fn check_set(field: &str, set: &Set, size: usize) -> Result<(), ProblemError> {
-    set.validate(size).map_err(|error| match error.into() {
-        ProblemError::Invalid { field: inner, cause } => {
-            ProblemError::invalid(format!("{field}.{inner}"), cause)
-        }
-        other => other,
-    })
-}
-
-fn check_cost(field: &str, cost: &DenseMatrix, size: usize, definite: bool) -> Result<(), ProblemError> {
-    check::dense(field, cost, (size, size))?;
-    let bound = if definite { 0.0 } else { -(1e-9 * vector::max_abs(cost.values())).max(f64::MIN_POSITIVE) };
-    match Matrix::from(cost.clone()).symmetric_part_exceeds(bound, f64::INFINITY) {
-        Ok(true) => Ok(()),
-        _ => Err(ProblemError::invalid(
-            field,
-            format!("must be positive {}definite", if definite { "" } else { "semi" }),
-        )),
-    }
 }

@@ -16,7 +16,7 @@ const ROUNDING: f64 = 1e-12;
 
 pub(super) fn of(game: &LqGame, groups: &[Vec<usize>]) -> Monotonicity {
     if groups.len() == 1 && !game.has_coupling() {
-        return Monotonicity::Strong;
+        return if game.least_input_cost().is_some() { Monotonicity::Strong } else { Monotonicity::Monotone };
     }
     let (n, m) = (game.initial_state.len(), game.inputs());
     let size = n * groups.len();

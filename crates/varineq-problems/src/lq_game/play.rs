@@ -1,9 +1,10 @@
 //! Reading a solution as inputs, states and costs.
 
-use varineq_core::{DenseMatrix, ProblemError};
+use varineq_core::{DenseMatrix, ProblemError, Term};
 use varineq_linalg::vector;
 
-use super::PreparedGame;
+use super::offsets::add_signal;
+use super::{PreparedGame, Varying};
 
 /// What follows from the inputs of an [`LqGame`](super::LqGame).
 #[derive(Clone, Debug, PartialEq)]
@@ -23,6 +24,20 @@ fn product(matrix: &DenseMatrix, x: &[f64]) -> Vec<f64> {
     image
 }
 
+/// `(z - reference).weight (z - reference) / 2 + linear.z` at the time `t`.
+fn stage_cost(
+    z: &[f64],
+    weight: &DenseMatrix,
+    reference: &Option<Varying<Vec<f64>>>,
+    linear: &Option<Varying<Vec<f64>>>,
+    t: usize,
+) -> f64 {
+    let mut error = z.to_vec();
+    add_signal(&mut error, -1.0, reference, t);
+    vector::dot(&error, &product(weight, &error)) / 2.0
+        + linear.as_ref().map_or(0.0, |linear| vector::dot(linear.at(t), z))
+}
+
 impl PreparedGame {
     fn check_inputs(&self, x: &[f64]) -> Result<(), ProblemError> {
         ProblemError::check_vector("x", x, self.game.horizon * self.game.inputs())
@@ -40,6 +55,7 @@ impl PreparedGame {
             for (i, player) in game.players.iter().enumerate() {
                 vector::add_scaled(&mut next, 1.0, &product(player.input_matrix.at(t), input(i, t)));
             }
+            add_signal(&mut next, 1.0, &game.disturbance, t);
             states.push(next);
         }
         Ok(self.with_costs(x, states))
@@ -65,12 +81,26 @@ impl PreparedGame {
         let form =
             |left: &[f64], matrix: &DenseMatrix, right: &[f64]| vector::dot(left, &product(matrix, right));
         let cost = |(i, player): (usize, &super::Player)| {
-            let of_states =
-                states.iter().enumerate().map(|(t, x)| form(x, player.weight(t, horizon), x) / 2.0);
+            let of_states = states.iter().enumerate().map(|(t, x)| {
+                stage_cost(
+                    x,
+                    player.weight(t, horizon),
+                    &player.state_reference,
+                    &player.linear_state_cost,
+                    t,
+                )
+            });
             let of_inputs = (0..horizon).map(|t| {
                 let coupled: f64 =
                     player.couplings().map(|(j, s)| form(input(i, t), s.at(t), input(j, t))).sum();
-                coupled + form(input(i, t), player.input_cost.at(t), input(i, t)) / 2.0
+                coupled
+                    + stage_cost(
+                        input(i, t),
+                        player.input_cost.at(t),
+                        &player.input_reference,
+                        &player.linear_input_cost,
+                        t,
+                    )
             });
             of_states.chain(of_inputs).sum()
         };
@@ -83,7 +113,8 @@ impl PreparedGame {
     /// A bound on what any one player can save by changing their inputs alone, at feasible inputs `x`. It is 0 at the
     /// equilibrium, and costs one projection.
     ///
-    /// It fails for a game that keeps its states if they grow so much that the inputs alone do not settle them.
+    /// It fails for a game that keeps its states if they grow so much that the inputs alone do not settle them,
+    /// and where an input cost is singular and the inputs have no bounds.
     pub fn deviation_gain(&self, x: &[f64]) -> Result<f64, ProblemError> {
         self.check_inputs(x)?;
         if self.outgrows_simulation() {
@@ -97,8 +128,22 @@ impl PreparedGame {
         // With r = x - image, -F = normal - r. A feasible move d saves at most -normal.r + |r||d| - modulus |d|²/2.
         vector::add_scaled(&mut shifted, -1.0, &image);
         vector::combine(&mut value, 1.0, x, -1.0, &image);
-        let least = self.game.least_input_cost();
-        Ok((-vector::dot(&shifted, &value)).max(0.0) + vector::dot(&value, &value) / (2.0 * least))
+        let of_residual = match self.game.least_input_cost() {
+            Some(least) => vector::dot(&value, &value) / (2.0 * least),
+            None => self.gain_within_bounds(&value)?,
+        };
+        Ok((-vector::dot(&shifted, &value)).max(0.0) + of_residual)
+    }
+
+    /// The most that `residual.d` can be for a move d between the bounds of the inputs.
+    fn gain_within_bounds(&self, residual: &[f64]) -> Result<f64, ProblemError> {
+        let bounds = Term::from(self.game.input_set()).polyhedral(residual.len());
+        let width =
+            |k: usize| bounds.as_ref().map_or(f64::INFINITY, |bounds| bounds.upper[k] - bounds.lower[k]);
+        let gain: f64 =
+            (0..residual.len()).filter(|&k| residual[k] != 0.0).map(|k| residual[k].abs() * width(k)).sum();
+        let cause = "have a singular input cost and unbounded inputs, so the gain has no bound";
+        gain.is_finite().then_some(gain).ok_or_else(|| ProblemError::invalid("players", cause))
     }
 
     /// Each player's input at time 0.

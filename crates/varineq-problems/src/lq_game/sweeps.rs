@@ -20,6 +20,8 @@ pub(super) struct Sweeps {
     pub(super) game: LqGame,
     pub(super) groups: Vec<Vec<usize>>,
     everyone: Vec<usize>,
+    /// What references, linear costs and the disturbance add to F.
+    constant: Option<Vec<f64>>,
     scratch: Scratch,
     monotonicity: OnceLock<Monotonicity>,
     lipschitz: OnceLock<Option<f64>>,
@@ -40,6 +42,7 @@ impl Sweeps {
         Self {
             groups: game.cost_groups(),
             everyone: (0..game.players.len()).collect(),
+            constant: game.has_offsets().then(|| game.constant_term()),
             game,
             scratch: Scratch::default(),
             monotonicity: OnceLock::new(),
@@ -47,7 +50,7 @@ impl Sweeps {
         }
     }
 
-    /// Writes F at the inputs `x` from the state `start`, or with `transposed` and a start of 0, the product with the
+    /// Writes F less its constant at the inputs `x` from the state `start`, or with `transposed` and a start of 0, the product with the
     /// transpose of its matrix.
     fn apply(&self, start: &[f64], x: &[f64], transposed: bool, value: &mut [f64]) {
         let len = (self.game.horizon + 1) * start.len();
@@ -136,11 +139,11 @@ impl Sweeps {
     }
 }
 
-fn add_product(matrix: &DenseMatrix, x: &[f64], sum: &mut [f64]) {
+pub(super) fn add_product(matrix: &DenseMatrix, x: &[f64], sum: &mut [f64]) {
     sum.iter_mut().enumerate().for_each(|(i, sum)| *sum += vector::dot(matrix.row(i), x));
 }
 
-fn add_transposed_product(matrix: &DenseMatrix, x: &[f64], sum: &mut [f64]) {
+pub(super) fn add_transposed_product(matrix: &DenseMatrix, x: &[f64], sum: &mut [f64]) {
     x.iter().enumerate().for_each(|(i, &x)| vector::add_scaled(sum, x, matrix.row(i)));
 }
 
@@ -160,6 +163,7 @@ impl Operator for SweptOperator {
     fn evaluate(&self, x: &[f64], value: &mut [f64]) -> Result<(), DomainError> {
         ([Some(x.len()), Some(value.len())] == [self.dimension(); 2]).then_some(()).ok_or(DomainError)?;
         self.sweeps.apply(&self.start, x, false, value);
+        self.sweeps.constant.iter().for_each(|constant| vector::add_scaled(value, 1.0, constant));
         Ok(())
     }
 
@@ -173,7 +177,7 @@ impl Operator for SweptOperator {
 
     fn strong_monotonicity(&self) -> Option<f64> {
         let Sweeps { game, groups, .. } = &*self.sweeps;
-        (groups.len() == 1 && !game.has_coupling()).then(|| game.least_input_cost())
+        (groups.len() == 1 && !game.has_coupling()).then(|| game.least_input_cost()).flatten()
     }
 
     fn monotonicity(&self) -> Monotonicity {

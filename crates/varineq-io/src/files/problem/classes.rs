@@ -4,24 +4,30 @@ use std::time::{Duration, Instant};
 
 use varineq_core::Affine;
 use varineq_problems::{
-    AffineProblem, Cournot, Feasibility, Instance, Logistic, LqGame, MatrixGame, Mdp, NonMonotone, Player,
-    Varying,
+    AffineProblem, Feasibility, Instance, Logistic, LqGame, MatrixGame, NonMonotone, Player, Varying,
 };
 
 use super::term::{set, term, variant};
-use crate::files::json::{Field, Object};
+use super::{cournot, mdp};
+use crate::files::json::{Data, Field, Object};
 use crate::formats::shape::Expected;
 use crate::{Result, read_labelled};
 
 const CLASSES: &[(&str, &[&str])] = &[
     ("affine", &["matrix", "offset", "set", "penalty"]),
-    ("cournot", &["gamma", "demand", "cost", "scale", "beta"]),
+    (
+        "cournot",
+        &["gamma", "demand", "intercept", "slope", "cost", "scale", "beta", "capacity", "shared_set"],
+    ),
     ("logistic", &["data", "l1"]),
     ("matrix_game", &["payoff"]),
-    ("mdp", &["discount", "rewards", "transitions"]),
+    ("mdp", &["discount", "rewards", "costs", "transitions", "transition_order"]),
     ("nonmonotone", &["a", "b"]),
     ("feasibility", &["centers", "radii"]),
-    ("lq_game", &["horizon", "dynamics", "initial_state", "players", "state_set", "shared_input_set"]),
+    (
+        "lq_game",
+        &["horizon", "dynamics", "initial_state", "players", "state_set", "shared_input_set", "disturbance"],
+    ),
 ];
 
 fn shape(rows: impl Into<Option<usize>>, columns: impl Into<Option<usize>>) -> Expected {
@@ -29,7 +35,7 @@ fn shape(rows: impl Into<Option<usize>>, columns: impl Into<Option<usize>>) -> E
 }
 
 /// The length of a vector that is written out in the problem file, which helps to read the files beside it.
-fn inline_length(object: &Object<'_>, key: &str) -> Option<usize> {
+pub(super) fn inline_length(object: &Object<'_>, key: &str) -> Option<usize> {
     object.optional(key).filter(|field| !field.has("file"))?.vector(None).ok().map(|vector| vector.len())
 }
 
@@ -44,23 +50,12 @@ pub(super) fn read(root: &Field<'_>, setup: &mut Duration) -> Result<Instance> {
             let operator = Affine::new(matrix, field("offset")?.vector(Some(n))?)?;
             Instance::Affine(AffineProblem::new(operator, term(&object, n)?)?)
         }
-        "cournot" => {
-            let demand = object.read("demand", Field::number)?.unwrap_or(Cournot::DEFAULT_DEMAND);
-            let cost =
-                field("cost")?.vector(inline_length(&object, "scale").or(inline_length(&object, "beta")))?;
-            let (scale, beta) =
-                (field("scale")?.vector(Some(cost.len()))?, field("beta")?.vector(Some(cost.len()))?);
-            Instance::Cournot(Cournot::new(field("gamma")?.number()?, demand, cost, scale, beta)?)
-        }
+        "cournot" => Instance::Cournot(cournot::read(&object)?),
         "logistic" => Instance::Logistic(logistic(&field("data")?, object.read("l1", Field::number)?)?),
         "matrix_game" => {
             Instance::MatrixGame(MatrixGame::new(field("payoff")?.matrix(Expected::ANY_MATRIX)?)?)
         }
-        "mdp" => {
-            let rewards = field("rewards")?.dense_matrix(Expected::ANY_MATRIX)?;
-            let transitions = field("transitions")?.matrix(shape(rewards.values().len(), rewards.rows()))?;
-            Instance::Mdp(Mdp::new(field("discount")?.number()?, rewards, transitions)?)
-        }
+        "mdp" => Instance::Mdp(mdp::read(&object)?),
         "nonmonotone" => Instance::NonMonotone(NonMonotone::new(
             field("a")?.matrix(Expected::Square)?,
             field("b")?.matrix(Expected::Square)?,
@@ -100,6 +95,21 @@ fn varying<T>(field: &Field<'_>, read: impl Fn(&Field<'_>) -> Result<T>) -> Resu
     }
 }
 
+/// An optional vector of `len` entries, constant or by time.
+fn signal(object: &Object<'_>, key: &str, len: usize) -> Result<Option<Varying<Vec<f64>>>> {
+    object.read(key, |field| {
+        if !field.has("by_time") {
+            return field.vector(Some(len)).map(Varying::Constant);
+        }
+        let steps = field.object(&["by_time"])?.required("by_time")?;
+        if let Data::List(_) = steps.node {
+            return steps.list(|step| step.vector(Some(len))).map(Varying::ByTime);
+        }
+        let table = steps.dense_matrix(shape(None, len))?;
+        Ok(Varying::ByTime((0..table.rows()).map(|t| table.row(t).to_vec()).collect()))
+    })
+}
+
 fn lq_game(object: &Object<'_>) -> Result<LqGame> {
     let dynamics = varying(&object.required("dynamics")?, |field| field.dense_matrix(Expected::Square))?;
     let states = dynamics.first().map(|first| first.rows());
@@ -109,6 +119,7 @@ fn lq_game(object: &Object<'_>) -> Result<LqGame> {
     let sets = |key, size| object.read(key, |field| varying(field, |field| set(field, size)));
     game.state_set = sets("state_set", game.initial_state.len())?;
     game.shared_input_set = sets("shared_input_set", game.players.iter().map(Player::inputs).sum())?;
+    game.disturbance = signal(object, "disturbance", game.initial_state.len())?;
     Ok(game)
 }
 
@@ -120,6 +131,10 @@ fn player(field: &Field<'_>, n: usize) -> Result<Player> {
         "terminal_cost",
         "input_set",
         "coupling",
+        "state_reference",
+        "input_reference",
+        "linear_state_cost",
+        "linear_input_cost",
     ])?;
     let matrices = |field: &Field<'_>, expected| varying(field, |field| field.dense_matrix(expected));
     let mut player = Player::new(
@@ -133,5 +148,9 @@ fn player(field: &Field<'_>, n: usize) -> Result<Player> {
     let coupling =
         |field: &Field<'_>| (!field.is_null()).then(|| matrices(field, shape(m, None))).transpose();
     player.coupling = object.read("coupling", |field| field.list(coupling))?.unwrap_or_default();
+    player.state_reference = signal(&object, "state_reference", n)?;
+    player.input_reference = signal(&object, "input_reference", m)?;
+    player.linear_state_cost = signal(&object, "linear_state_cost", n)?;
+    player.linear_input_cost = signal(&object, "linear_input_cost", m)?;
     Ok(player)
 }

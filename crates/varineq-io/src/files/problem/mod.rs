@@ -1,7 +1,10 @@
 //! Problem files.
 
 mod classes;
+mod cournot;
+mod mdp;
 mod term;
+mod transitions;
 mod write;
 
 use std::borrow::Cow;

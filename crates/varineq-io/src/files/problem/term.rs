@@ -51,7 +51,7 @@ pub(super) fn variant<'a>(
     }
 }
 
-fn values(field: &Field<'_>, length: usize, absent: Option<f64>) -> Result<Values> {
+pub(super) fn values(field: &Field<'_>, length: usize, absent: Option<f64>) -> Result<Values> {
     match field.node {
         Data::List(_) | Data::Object(_) | Data::Array(_) => {
             field.vector_with(Some(length), absent).map(Values::Each)

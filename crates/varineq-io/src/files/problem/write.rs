@@ -1,7 +1,8 @@
 use serde::Serialize;
 use serde_json::{Map, Value, json, to_value};
 use varineq_core::{DenseMatrix, Set};
-use varineq_problems::{Instance, LqGame, Player, Varying};
+use varineq_linalg::vector;
+use varineq_problems::{Cournot, Instance, LqGame, Mdp, Player, Varying};
 
 use crate::files::json::{VERSION, layout};
 use crate::{Error, Result};
@@ -23,22 +24,13 @@ pub fn problem_json(instance: &Instance) -> Result<String> {
                 json!({"matrix": operator.matrix(), "offset": operator.offset(), "set": set, "penalty": penalty}),
             )
         }
-        Instance::Cournot(class) => (
-            "cournot",
-            json!({
-                "gamma": class.gamma(), "demand": class.demand(),
-                "cost": class.cost(), "scale": class.scale(), "beta": class.beta(),
-            }),
-        ),
+        Instance::Cournot(class) => ("cournot", cournot(class)?),
         Instance::Logistic(class) => (
             "logistic",
             json!({"l1": class.l1(), "data": {"features": class.features(), "labels": class.labels()}}),
         ),
         Instance::MatrixGame(class) => ("matrix_game", json!({"payoff": class.payoff()})),
-        Instance::Mdp(class) => (
-            "mdp",
-            json!({"discount": class.discount(), "rewards": rows(class.rewards()), "transitions": class.transitions()}),
-        ),
+        Instance::Mdp(class) => ("mdp", mdp(class)),
         Instance::NonMonotone(class) => {
             ("nonmonotone", json!({"a": class.matrices().0, "b": class.matrices().1}))
         }
@@ -82,6 +74,34 @@ fn sets(data: &Option<Varying<Set>>) -> Result<Value> {
     }
 }
 
+fn signal(data: &Option<Varying<Vec<f64>>>) -> Value {
+    match data {
+        None => Value::Null,
+        Some(Varying::Constant(vector)) => json!(vector),
+        Some(Varying::ByTime(vectors)) => json!({"by_time": vectors}),
+    }
+}
+
+fn cournot(market: &Cournot) -> Result<Value> {
+    let demand = match market.linear_demand() {
+        Some(linear) => json!({"intercept": linear.intercept, "slope": linear.slope}),
+        None => json!({"gamma": market.gamma(), "demand": market.demand()}),
+    };
+    let firms = json!({
+        "cost": market.cost(), "scale": market.scale(), "beta": market.beta(),
+        "capacity": market.capacity(), "shared_set": describe(&market.shared_set())?,
+    });
+    Ok(merged([demand, firms]))
+}
+
+/// The infinity of an unavailable action is written as `null`.
+fn mdp(process: &Mdp) -> Value {
+    let mut table = process.rewards().clone();
+    let (name, sign) = if process.is_in_costs() { ("costs", -1.0) } else { ("rewards", 1.0) };
+    vector::scale(table.values_mut(), sign);
+    json!({"discount": process.discount(), name: rows(&table), "transitions": process.transitions()})
+}
+
 fn lq_game(game: &LqGame) -> Result<Value> {
     let player = |player: &Player| {
         let coupling = player.coupling.iter().map(|matrix| matrix.as_ref().map(matrices));
@@ -92,6 +112,10 @@ fn lq_game(game: &LqGame) -> Result<Value> {
             "terminal_cost": player.terminal_cost.as_ref().map(rows),
             "input_set": sets(&player.input_set)?,
             "coupling": (coupling.len() > 0).then(|| coupling.collect::<Value>()),
+            "state_reference": signal(&player.state_reference),
+            "input_reference": signal(&player.input_reference),
+            "linear_state_cost": signal(&player.linear_state_cost),
+            "linear_input_cost": signal(&player.linear_input_cost),
         })]))
     };
     Ok(json!({
@@ -101,5 +125,6 @@ fn lq_game(game: &LqGame) -> Result<Value> {
         "players": game.players.iter().map(player).collect::<Result<Value>>()?,
         "state_set": sets(&game.state_set)?,
         "shared_input_set": sets(&game.shared_input_set)?,
+        "disturbance": signal(&game.disturbance),
     }))
 }

@@ -1,23 +1,33 @@
+//! Nash-Cournot markets.
+
+mod demand;
+mod limits;
+
 use varineq_core::{
     DenseMatrix, DomainError, Jacobian, JacobianForm, JacobianPlan, Operator, Problem, ProblemError, Set,
 };
 use varineq_linalg::elementary::pow;
 use varineq_linalg::{fuse, fuse_heavy, parallel, vector};
 
+pub use self::demand::LinearDemand;
+use self::demand::{Demand, Quote};
+use self::limits::Gauge;
 use crate::check;
 use crate::random::Random;
 
 /// Firms that choose quantities x >= 0 and sell at the price `(demand / Q)^(1/gamma)`, where Q is their total.
 ///
-/// Firm i has the marginal cost `cost_i + (scale_i x_i)^(1/beta_i)`. F is undefined at Q = 0.
+/// Firm i has the marginal cost `cost_i + (scale_i x_i)^(1/beta_i)`. F is undefined at Q = 0, unless the demand is
+/// [linear](Self::linear).
 #[derive(Clone, Debug, PartialEq)]
 pub struct Cournot {
-    gamma: f64,
-    demand: f64,
+    demand: Demand,
     cost: Vec<f64>,
     scale: Vec<f64>,
     beta: Vec<f64>,
     inverse_beta: Vec<f64>,
+    capacity: Option<Vec<f64>>,
+    shared_set: Option<Set>,
 }
 
 /// The two random markets of the paper. In both, costs come from U(1, 100) and scales from U(0.5, 5).
@@ -40,7 +50,7 @@ pub struct Market {
     pub total: f64,
     /// Each firm's profit.
     pub profits: Vec<f64>,
-    /// The most that one firm can gain by changing its quantity alone. It is 0 at an equilibrium.
+    /// The most that one firm can gain by changing its quantity alone, within all limits. It is 0 at an equilibrium.
     pub deviation_gain: f64,
 }
 
@@ -58,17 +68,40 @@ impl Cournot {
     ) -> Result<Self, ProblemError> {
         check::number("gamma", gamma, gamma > 0.0, "above 0")?;
         check::number("demand", demand, demand > 0.0, "above 0")?;
+        Self::checked(Demand::Isoelastic { gamma, level: demand }, cost, scale, beta)
+    }
+
+    /// A market with the price `intercept - slope Q`, which is not cut off at 0.
+    pub fn linear(
+        intercept: f64,
+        slope: f64,
+        cost: Vec<f64>,
+        scale: Vec<f64>,
+        beta: Vec<f64>,
+    ) -> Result<Self, ProblemError> {
+        check::number("intercept", intercept, intercept > 0.0, "above 0")?;
+        check::number("slope", slope, slope > 0.0, "above 0, since the price is intercept - slope Q")?;
+        Self::checked(Demand::Linear(LinearDemand { intercept, slope }), cost, scale, beta)
+    }
+
+    fn checked(
+        demand: Demand,
+        cost: Vec<f64>,
+        scale: Vec<f64>,
+        beta: Vec<f64>,
+    ) -> Result<Self, ProblemError> {
         check::shape("cost", (cost.len(), 1), (cost.len(), 1))?;
         ProblemError::check_vector("cost", &cost, cost.len())?;
         check::each("scale", &scale, cost.len(), |scale| scale >= 0.0, "at least 0")?;
         check::each("beta", &beta, cost.len(), |beta| beta.is_normal() && beta > 0.0, "above 0")?;
         Ok(Self {
-            gamma,
             demand,
             cost,
             scale,
             inverse_beta: beta.iter().map(|beta| 1.0 / beta).collect(),
             beta,
+            capacity: None,
+            shared_set: None,
         })
     }
 
@@ -86,14 +119,19 @@ impl Cournot {
         Random::new(!seed).uniforms(self.cost.len(), 0.0, 1.0)
     }
 
-    /// The elasticity of demand.
+    /// The elasticity of demand, or NaN if the demand is linear.
     pub fn gamma(&self) -> f64 {
-        self.gamma
+        if let Demand::Isoelastic { gamma, .. } = self.demand { gamma } else { f64::NAN }
     }
 
-    /// The quantity that sells at a price of 1.
+    /// The quantity that sells at a price of 1, or NaN if the demand is linear.
     pub fn demand(&self) -> f64 {
-        self.demand
+        if let Demand::Isoelastic { level, .. } = self.demand { level } else { f64::NAN }
+    }
+
+    /// The demand, if it is linear.
+    pub fn linear_demand(&self) -> Option<LinearDemand> {
+        if let Demand::Linear(demand) = self.demand { Some(demand) } else { None }
     }
 
     /// The firms' marginal costs at 0.
@@ -111,36 +149,53 @@ impl Cournot {
         &self.beta
     }
 
-    /// The problem to solve. Its own start is one unit for each firm.
+    /// The problem to solve. Its own start is one unit for each firm, or a share of a linear demand, within the capacities.
     pub fn problem(&self) -> Result<Problem<'_>, ProblemError> {
-        Problem::borrowing(self.cost.len(), self, Set::Nonnegative)?
-            .with_relative_error(|x, value| self.relative_error(x, value))
-            .with_own_start(vec![1.0; self.cost.len()])
+        let (firms, gauge) = (self.cost.len(), Gauge::default());
+        let share = self.demand.saturation().map_or(1.0, |total| total / (2 * firms) as f64);
+        Problem::borrowing(firms, self, self.set())?
+            .with_relative_error(move |x, value| self.relative_error(x, value, &gauge))
+            .with_own_start((0..firms).map(|i| share.min(self.capacity_of(i))).collect())
     }
 
     /// The market at the quantities `x`.
     pub fn market(&self, x: &[f64]) -> Result<Market, ProblemError> {
-        check::each("x", x, self.cost.len(), |x| x >= 0.0, "at least 0")?;
-        let total = Some(vector::sum(x)).filter(|&total| total > 0.0).ok_or(DomainError)?;
+        ProblemError::check_vector("x", x, self.cost.len())?;
+        let x: Vec<f64> = x.iter().map(|x| x.max(self.floor())).collect();
+        check::each("x", &x, self.cost.len(), |x| x >= 0.0, "at least 0")?;
+        let total =
+            Some(vector::sum(&x)).filter(|&total| self.demand.is_defined_at(total)).ok_or(DomainError)?;
         let profits: Vec<f64> = x.iter().enumerate().map(|(i, &x)| self.profit(i, x, total - x)).collect();
+        let (least, most) = self.ranges(&x)?;
         let gain = |(i, &x): (usize, &f64)| {
-            self.profit(i, self.best_response(i, x, total - x), total - x) - profits[i]
+            let reply = self.best_response(i, x, total - x).min(most[i]).max(least[i]);
+            self.profit(i, reply, total - x) - profits[i]
         };
         let deviation_gain = x.iter().enumerate().map(gain).fold(0.0, f64::max);
-        Ok(Market { price: self.price(total), total, profits, deviation_gain })
+        Ok(Market { price: self.demand.at(total).price, total, profits, deviation_gain })
     }
 
-    /// The most that a firm gains by changing its quantity, for each unit and relative to the price. A firm that should
-    /// produce less counts no more than its share of the market.
-    fn relative_error(&self, x: &[f64], value: &[f64]) -> f64 {
-        let total = vector::sum(x);
-        let price = self.price(total);
-        let of_firm = |i: usize| (x[i] / total).min(value[i] / (price + self.cost[i].abs())).abs();
+    /// Quantities below this count as this. A projection onto shared limits can round them to just below 0.
+    fn floor(&self) -> f64 {
+        if self.shared_set.is_some() { 0.0 } else { f64::NEG_INFINITY }
+    }
+
+    /// The most that a firm gains by changing its quantity, for each unit and relative to the price. A firm counts no more
+    /// than the share of the market by which the limits let it move.
+    fn relative_error(&self, x: &[f64], value: &[f64], gauge: &Gauge) -> f64 {
+        // With a linear demand, all firms may stay out.
+        let total = vector::sum(x).max(self.demand.saturation().map_or(0.0, |total| 1e-9 * total));
+        let price = self.demand.typical_price(total);
+        if self.shared_set.is_some() {
+            return gauge
+                .largest_move(self, x, total / price, value)
+                .map_or(f64::INFINITY, |most| most / total);
+        }
+        let of_firm = |i: usize| {
+            let loss = value[i] / (price + self.cost[i].abs());
+            loss.min(x[i] / total).max((x[i] - self.capacity_of(i)) / total).abs()
+        };
         (0..x.len()).map(of_firm).fold(0.0, f64::max)
-    }
-
-    fn price(&self, total: f64) -> f64 {
-        pow(self.demand / total, 1.0 / self.gamma)
     }
 
     /// Adds `(scale x)^(1/beta)` for the firms from `first` on that produce anything, gathered into SIMD batches.
@@ -170,19 +225,19 @@ impl Cournot {
 
     fn profit(&self, i: usize, own: f64, others: f64) -> f64 {
         let rising = pow(self.scale[i] * own, self.inverse_beta[i]) / (1.0 + self.inverse_beta[i]);
-        if own == 0.0 { 0.0 } else { own * (self.price(own + others) - self.cost[i] - rising) }
+        if own == 0.0 { 0.0 } else { own * (self.demand.at(own + others).price - self.cost[i] - rising) }
     }
 
     /// By bisection on the marginal profit, which falls with the quantity.
     fn best_response(&self, i: usize, guess: f64, others: f64) -> f64 {
         let pays = |own: f64| {
-            let revenue = self.price(own + others) * (1.0 - own / (self.gamma * (own + others)));
-            revenue > self.cost[i] + pow(self.scale[i] * own, self.inverse_beta[i])
+            let Quote { price, slope, .. } = self.demand.at(own + others);
+            price - own * slope > self.cost[i] + pow(self.scale[i] * own, self.inverse_beta[i])
         };
-        if others > 0.0 && !pays(0.0) {
+        if self.demand.is_defined_at(others) && !pays(0.0) {
             return 0.0;
         }
-        let (mut low, mut high) = (0.0, guess.max(1e-3 * others));
+        let (mut low, mut high) = (0.0, self.demand.saturation().unwrap_or(guess).max(1e-3 * others));
         while pays(high) && high < 1e100 {
             (low, high) = (high, 2.0 * high);
         }
@@ -197,13 +252,12 @@ impl Cournot {
 impl Operator for Cournot {
     fn evaluate(&self, x: &[f64], value: &mut [f64]) -> Result<(), DomainError> {
         let [total, active] = fuse([x], [], |[x], []| ([], [x, if x == 0.0 { 0.0 } else { 1.0 }]));
-        (total > 0.0 && x.len() == self.cost.len() && x.len() == value.len())
+        (self.demand.is_defined_at(total) && x.len() == self.cost.len() && x.len() == value.len())
             .then_some(())
             .ok_or(DomainError)?;
-        let price = self.price(total);
-        let slope = price / (self.gamma * total);
+        let (Quote { price, slope, .. }, floor) = (self.demand.at(total), self.floor());
         // In a large market most firms stay out, and their powers need not be computed.
-        if 4.0 * active < x.len() as f64 {
+        if 4.0 * active < x.len() as f64 && self.shared_set.is_none() {
             fuse([x, &self.cost], [value], move |[x, cost], _| ([x.mul_add(slope, cost - price)], []));
             parallel::split(value, 4, |first, value| self.add_rising_costs(first, x, value));
             return Ok(());
@@ -212,7 +266,9 @@ impl Operator for Cournot {
             [x, &self.cost, &self.scale, &self.inverse_beta],
             [value],
             #[inline(always)]
-            move |[x, cost, scale, power], _| ([x.mul_add(slope, cost - price) + pow(scale * x, power)], []),
+            move |[x, cost, scale, power], _| {
+                ([x.mul_add(slope, cost - price) + pow(scale * x.max(floor), power)], [])
+            },
         );
         Ok(())
     }
@@ -227,9 +283,8 @@ impl Operator for Cournot {
 
     fn jacobian(&self, x: &[f64]) -> Option<Jacobian> {
         let (n, total) = (self.cost.len(), vector::sum(x));
-        let price = self.price(total);
-        let slope = price / (self.gamma * total);
-        let bend = slope * (1.0 + 1.0 / self.gamma) / total;
+        let (Quote { price, slope, bend }, typical) =
+            (self.demand.at(total), self.demand.typical_price(total));
         let (mut diagonal, mut left) = (vec![0.0; n], DenseMatrix::zeros(1, n));
         fuse_heavy(
             [x, &self.cost, &self.scale, &self.beta],
@@ -237,7 +292,7 @@ impl Operator for Cournot {
             #[inline(always)]
             move |[x, cost, scale, beta], _| {
                 // At 0 the tangent may be vertical. The secant up to the price stands in for it.
-                let margin = (price - cost).abs() + 1e-12 * price;
+                let margin = (price - cost).abs() + 1e-12 * typical;
                 let power = pow(
                     if x > 0.0 { scale * x } else { margin },
                     if x > 0.0 { 1.0 / beta } else { 1.0 - beta },
