@@ -115,6 +115,22 @@ def data(value: object, name: str) -> Any:
     return result if result.ndim else float(result)
 
 
+def ragged(value: Any, name: str) -> Any:
+    """Like `data`, where lists may hold None, matrices and paths, and no entry need be finite."""
+    if is_sparse(value):
+        if is_finite(rows := matrix(value, name)):
+            return rows
+        listed = value.tocoo()
+        entries = np.column_stack([listed.row, listed.col, listed.data]).tolist()
+        return {"rows": rows.shape[0], "columns": rows.shape[1], "entries": entries}
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object and value.ndim):
+        try:
+            return data(value, name)
+        except (TypeError, ValueError):
+            return [ragged(item, f"{name}[{i}]") for i, item in enumerate(value)]
+    return data(value, name)
+
+
 def bound(value: Any, name: str, absent: float) -> Any:
     """Like `data`, where None stands for no bound, in a list too."""
     if isinstance(value, list | tuple):

@@ -4,7 +4,7 @@ import copy
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,12 +30,31 @@ class _Class(Problem):
 class Cournot(_Class):
     """Firms that choose quantities and sell at the price `(demand / total) ** (1 / gamma)`.
 
-    Firm i has the marginal cost `cost[i] + (scale[i] * x[i]) ** (1 / beta[i])`. The result's fields are "price",
+    With `intercept` and `slope` in place of `gamma` and `demand`, the price is `intercept - slope * total`. Firm i has
+    the marginal cost `cost[i] + (scale[i] * x[i]) ** (1 / beta[i])`, or `cost[i]` without `scale` and `beta`. It
+    produces at most `capacity[i]`, and x lies in the polyhedral `shared_set`. The result's fields are "price",
     "total", "profits" and "deviation_gain".
     """
 
-    def __init__(self, gamma: float, cost: ArrayLike, scale: ArrayLike, beta: ArrayLike, demand: float = 5000) -> None:
-        self._build("cournot", _fields(gamma=gamma, cost=cost, scale=scale, beta=beta, demand=demand))
+    def __init__(
+        self,
+        gamma: float | None = None,
+        cost: ArrayLike | None = None,
+        scale: ArrayLike | None = None,
+        beta: ArrayLike | None = None,
+        demand: float | None = None,
+        *,
+        intercept: float | None = None,
+        slope: float | None = None,
+        capacity: ArrayLike | Sequence[float | None] | None = None,
+        shared_set: Set | None = None,
+    ) -> None:
+        prices = _fields(gamma=gamma, demand=demand, intercept=intercept, slope=slope)
+        limits = {
+            "capacity": _arrays.bound(capacity, "capacity", np.inf),
+            "shared_set": None if shared_set is None else describe_set(shared_set, "shared_set"),
+        }
+        self._build("cournot", prices | _fields(cost=cost, scale=scale, beta=beta) | limits)
 
 
 class Logistic(_Class):
@@ -61,13 +80,30 @@ class MatrixGame(_Class):
 
 
 class Mdp(_Class):
-    """A Markov decision process with S x A rewards. Row `s * A + a` of `transitions` is where action a leads from s.
+    """A Markov decision process with S x A `rewards` to maximise, or `costs` to minimise.
 
-    x is the state values, and the result's fields are "policy" and "value_error".
+    None, a reward of -inf or a cost of inf makes an action unavailable, and its transitions are ignored. With a
+    discount of 1, a free absorbing state ends the process. x is the state values, and the result's fields are "policy"
+    and "value_error".
+
+    Args:
+        transitions: An A x S x S or S x A x S array, a list of matrices that may be sparse, or one matrix whose row
+            `s * A + a` is where action a leads from s.
+        transition_order: Which of the three axes comes first. It is needed if A = S.
     """
 
-    def __init__(self, discount: float, rewards: ArrayLike, transitions: MatrixLike) -> None:
-        self._build("mdp", _fields(discount=discount, rewards=rewards, transitions=transitions))
+    def __init__(
+        self,
+        discount: float,
+        rewards: MatrixLike | None = None,
+        transitions: MatrixLike | None = None,
+        *,
+        costs: MatrixLike | None = None,
+        transition_order: Literal["action_first", "state_first"] | None = None,
+    ) -> None:
+        tables = {"rewards": rewards, "costs": costs, "transitions": transitions}
+        fields = {name: _arrays.ragged(value, name) for name, value in tables.items()}
+        self._build("mdp", _fields(discount=discount) | fields | {"transition_order": transition_order})
 
 
 class NonMonotone(_Class):
@@ -130,6 +166,10 @@ class Player:
         input_matrix: Maps the player's input u to the next state.
         terminal_cost: The weight of the last state, `state_cost` by default.
         coupling: For each player j, a matrix S or None. This player also pays `u @ S @ u_j`.
+        state_reference: The state that the player wants. `ByTime` takes T + 1 of them, for the times 0 to T.
+        input_reference: The input that the player wants.
+        linear_state_cost: The player also pays this times x. `ByTime` takes T + 1 of them.
+        linear_input_cost: The player also pays this times u.
     """
 
     input_matrix: ArrayLike | ByTime[ArrayLike]
@@ -138,20 +178,25 @@ class Player:
     terminal_cost: ArrayLike | None = None
     input_set: Set | ByTime[Set] | None = None
     coupling: Sequence[ArrayLike | ByTime[ArrayLike] | None] = ()
+    state_reference: ArrayLike | ByTime[ArrayLike] | None = None
+    input_reference: ArrayLike | ByTime[ArrayLike] | None = None
+    linear_state_cost: ArrayLike | ByTime[ArrayLike] | None = None
+    linear_input_cost: ArrayLike | ByTime[ArrayLike] | None = None
 
 
 def _describe_player(player: object, path: str) -> dict[str, Any]:
     if not isinstance(player, Player):
         raise TypeError(f"{path}: expected a Player, but found {type(player).__name__}")
     matrices = ("input_matrix", "state_cost", "input_cost", "terminal_cost")
-    return {name: _varying(getattr(player, name), f"{path}.{name}") for name in matrices} | {
+    vectors = ("state_reference", "input_reference", "linear_state_cost", "linear_input_cost")
+    return {name: _varying(getattr(player, name), f"{path}.{name}") for name in matrices + vectors} | {
         "input_set": _varying(player.input_set, f"{path}.input_set", describe_set),
         "coupling": [_varying(matrix, f"{path}.coupling") for matrix in player.coupling],
     }
 
 
 class LqGame(_Class):
-    """Players who steer one state, `x+ = dynamics @ x + sum of input_matrix @ u`, each at a quadratic cost.
+    """Players who steer one state, `x+ = dynamics @ x + sum of input_matrix @ u + disturbance`, at quadratic costs.
 
     x is the inputs by player, then by time. The result's fields are "inputs", "states", "costs" and "deviation_gain".
     """
@@ -164,11 +209,13 @@ class LqGame(_Class):
         players: Sequence[Player],
         state_set: Set | ByTime[Set] | None = None,
         shared_input_set: Set | ByTime[Set] | None = None,
+        disturbance: ArrayLike | ByTime[ArrayLike] | None = None,
     ) -> None:
         fields = _fields(horizon=horizon, initial_state=initial_state) | {
             "dynamics": _varying(dynamics, "dynamics"),
             "players": [_describe_player(player, f"players[{i}]") for i, player in enumerate(players)],
             "state_set": _varying(state_set, "state_set", describe_set),
             "shared_input_set": _varying(shared_input_set, "shared_input_set", describe_set),
+            "disturbance": _varying(disturbance, "disturbance"),
         }
         self._build("lq_game", fields)
