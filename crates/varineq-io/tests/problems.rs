@@ -120,6 +120,61 @@ fn faults_name_the_file_the_place_and_the_cause() {
     }
 }
 
+/// The solution of a problem with these fields, which must survive a round trip.
+fn solution(class: &str, fields: &str) -> varineq_io::Result<Vec<f64>> {
+    let file = read(format!(r#"{{"version": 1, "problem": "{class}", {fields}}}"#))?;
+    let text = problem_json(&file.instance)?;
+    let copy = read(&text)?;
+    assert_eq!(problem_json(&copy.instance)?, text);
+    let problem = copy.instance.problem()?;
+    let report = Solver::default().tolerance(1e-10).solve(&problem, &problem.default_start()).unwrap();
+    assert!(report.is_solved(), "{fields}");
+    Ok(report.x.iter().map(|x| (1e6 * x).round() / 1e6).collect())
+}
+
+#[test]
+fn an_mdp_reads_alike_in_every_layout() {
+    // Action 0 stays. Action 1 leads from state 0 to state 1, which lacks it.
+    for transitions in [
+        "[[1, 0], [0, 1], [0, 1], [0, 0]]",
+        r#"[[1, 0], [0, 1], [0, 1], [NaN, "junk", null]]"#,
+        r#"{"rows": 4, "columns": 2, "entries": [[0, 0, 1], [1, 1, 1], [2, 1, 1], [3, 0, NaN]]}"#,
+        r#"[[[1, 0], [0, 1]], [[0, 1], null]], "transition_order": "state_first""#,
+        r#"[[[1, 0], [0, 1]], {"file": "m.csv"}], "transition_order": "action_first""#,
+    ] {
+        let solve = |table: &str| {
+            solution("mdp", &format!(r#""discount": 0.5, {table}, "transitions": {transitions}"#))
+        };
+        for mark in ["null", "-Infinity", r#""-inf""#] {
+            assert_eq!(solve(&format!(r#""rewards": [[1, 0], [3, {mark}]]"#)).unwrap(), [3.0, 6.0]);
+        }
+        assert_eq!(solve(r#""costs": [[4, 1], [3, null]]"#).unwrap(), [4.0, 6.0]);
+    }
+}
+
+#[test]
+fn the_order_of_three_axes_is_never_guessed() {
+    let solve = |more: &str| {
+        let fields = r#""discount": 0.5, "rewards": [[0, 0], [1, 1]], "transitions": [[[1, 0], [1, 0]], [[0, 1], [0, 1]]]"#;
+        solution("mdp", &format!("{fields}{more}"))
+    };
+    assert!(solve("").unwrap_err().to_string().contains("transition_order"));
+    assert_eq!(solve(r#", "transition_order": "state_first""#).unwrap(), [0.0, 2.0]);
+    assert_eq!(solve(r#", "transition_order": "action_first""#).unwrap(), [1.0, 2.0]);
+}
+
+#[test]
+fn limits_and_references_are_read_and_written() {
+    let market = r#""intercept": 10, "slope": 1, "cost": [1, 1, 2], "capacity": [1, null, null],
+        "shared_set": {"type": "halfspace", "normal": [1, 1, 1], "upper": 6}"#;
+    assert_eq!(solution("cournot", market).unwrap(), [1.0, 3.0, 2.0]);
+    // The player minimises (u + 1 - 8)²/2 + 2 (u + 1) + (u - 4)²/2 + u.
+    let game = r#""horizon": 1, "dynamics": 1, "initial_state": 0, "disturbance": {"by_time": [1]}, "players": [{
+        "input_matrix": 1, "state_cost": 1, "input_cost": 1, "state_reference": {"by_time": [[0], [8]]},
+        "input_reference": [4], "linear_state_cost": 2, "linear_input_cost": 1}]"#;
+    assert_eq!(solution("lq_game", game).unwrap(), [4.0]);
+}
+
 /// Replaces one value somewhere inside `value`.
 fn mutate(value: &mut Value, rng: &mut ChaCha8Rng) {
     let children: Vec<&mut Value> = match value {

@@ -78,15 +78,25 @@ impl Cournot {
 
 /// The projection that the relative error needs under shared limits. It is built on first use.
 #[derive(Default)]
-pub(super) struct Gauge(Mutex<Option<(Box<dyn Prox>, [Vec<f64>; 2])>>);
+pub(super) struct Gauge(Mutex<Option<Projector>>);
+
+struct Projector {
+    prox: Box<dyn Prox>,
+    shifted: Vec<f64>,
+    image: Vec<f64>,
+}
 
 impl Gauge {
     /// The most that a quantity changes in a projected step from `x` against `value`.
     pub(super) fn largest_move(&self, market: &Cournot, x: &[f64], step: f64, value: &[f64]) -> Option<f64> {
         let mut held = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let (prox, [shifted, image]) = match &mut *held {
+        let Projector { prox, shifted, image } = match &mut *held {
             Some(parts) => parts,
-            empty => empty.insert((market.problem().ok()?.prox().ok()?, [x.to_vec(), x.to_vec()])),
+            empty => empty.insert(Projector {
+                prox: market.problem().ok()?.prox().ok()?,
+                shifted: x.to_vec(),
+                image: x.to_vec(),
+            }),
         };
         vector::combine(shifted, 1.0, x, -step, value);
         prox.apply(shifted, 1.0, image).ok()?;

@@ -44,11 +44,17 @@ impl Ending {
         let (graph, actions, rewards) = (Graph::new(transitions), rewards.columns(), rewards.values());
         let (stops, ways) = stops_and_ways(&graph, rewards, actions)?;
 
-        let mut harmless: Vec<bool> = (0..rewards.len()).map(|row| rewards[row] >= 0.0).collect();
-        if rewards.iter().any(|&reward| reward > 0.0) {
+        let mut loops: Vec<bool> = rewards.iter().map(|reward| reward.is_finite()).collect();
+        let gains = |marked: &[bool]| (0..rewards.len()).find(|&row| marked[row] && rewards[row] > 0.0);
+        if gains(&loops).is_some() {
+            graph.keep_loops(&mut loops);
+        }
+        let mut harmless: Vec<bool> =
+            (0..rewards.len()).map(|row| loops[row] && rewards[row] >= 0.0).collect();
+        if gains(&harmless).is_some() {
             graph.keep_loops(&mut harmless);
         }
-        if let Some(row) = (0..rewards.len()).find(|&row| harmless[row] && rewards[row] > 0.0) {
+        if let Some(row) = gains(&harmless) {
             return Err(ProblemError::invalid(
                 format!("{field}[{}][{}]", row / actions, row % actions),
                 "can be gained again and again at no loss, so with a discount of 1 the values are unbounded",
@@ -68,7 +74,7 @@ impl Ending {
         let losses = (0..rewards.len()).filter(|&row| roles[row] == Role::Move).map(|row| -rewards[row]);
         Ok(Self {
             least_loss: losses.fold(f64::INFINITY, f64::min),
-            start: guess(rewards, transitions, &roles, &ways),
+            start: guess(rewards, transitions, &roles, &ways, gains(&loops).is_some()),
             roles,
             leaders,
         })
@@ -109,10 +115,18 @@ fn stops_and_ways(
 }
 
 /// Gauss-Seidel sweeps outward from the ends. From values of 0, news of the end would travel only one state a step.
-fn guess(rewards: &[f64], transitions: &Matrix, roles: &[Role], ways: &[usize]) -> Vec<f64> {
+///
+/// A loop whose gains and losses cancel has false solutions above the true one, so it is approached `from_below`.
+fn guess(
+    rewards: &[f64],
+    transitions: &Matrix,
+    roles: &[Role],
+    ways: &[usize],
+    from_below: bool,
+) -> Vec<f64> {
     let actions = rewards.len() / ways.len();
     let mut values = vec![f64::NAN; ways.len()];
-    for _ in 0..SWEEPS {
+    for sweep in 0..SWEEPS {
         let mut has_changed = false;
         for state in ways.iter().map(|row| row / actions) {
             // A step to a state without a value counts as staying, and the action is repeated until it leads on.
@@ -131,6 +145,11 @@ fn guess(rewards: &[f64], transitions: &Matrix, roles: &[Role], ways: &[usize]) 
             };
             let best = (state * actions..(state + 1) * actions).map(worth).fold(f64::NEG_INFINITY, f64::max);
             has_changed |= std::mem::replace(&mut values[state], best) != best;
+        }
+        if from_below && sweep == 0 {
+            let stakes: f64 = ways.iter().map(|&row| rewards[row].abs()).sum();
+            let margin = 10.0 * (vector::max_abs(&values) + stakes);
+            values.iter_mut().for_each(|value| *value -= margin);
         }
         if !has_changed {
             break;

@@ -96,7 +96,7 @@ fn bad_data_names_its_field() {
     };
     assert!(failure(|game| game.horizon = 5).starts_with("dynamics: has 4 steps"));
     assert!(
-        failure(|game| game.players[1].input_cost = DenseMatrix::zeros(2, 2).into())
+        failure(|game| game.players[1].input_cost = DenseMatrix::from_fn(2, 2, |_, _| -1.0).into())
             .starts_with("players[1].input_cost")
     );
     assert!(failure(|game| game.players[2].coupling.swap(0, 2)).starts_with("players[2].coupling[2]"));

@@ -3,8 +3,11 @@
 mod allocation;
 mod awkward;
 mod classes;
+mod cournot;
 mod grid;
 mod lq_game;
+mod mdp;
+mod tracking;
 mod units;
 
 use varineq::{Problem, Report, Solver};
