@@ -107,7 +107,7 @@ fn a_projection_is_a_set_alone_or_as_a_block() {
     let blocks = Term::from(Set::product([(1, Set::Nonnegative), (1, at_most_one.clone())]));
     assert_eq!(apply(&mut *Backend::Auto.build(&blocks, 2).unwrap(), &[-1.0, 4.0], 1.0), [0.0, 1.0]);
     assert!(blocks.conic(2).is_none() && blocks.polyhedral(2).is_none());
-    assert!(refusal(Backend::Clarabel, at_most_one.clone()).contains("closed-form"));
+    assert!(refusal(Backend::Clarabel, at_most_one.clone()).contains("leave the backend at `auto`"));
     assert!(refusal(Backend::Auto, Term::new(at_most_one.clone(), Penalty::l1(1.0))).contains("custom set"));
     assert!(
         refusal(Backend::Auto, Set::intersection([at_most_one, Set::Nonnegative])).contains("custom set")
