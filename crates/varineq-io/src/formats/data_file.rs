@@ -90,7 +90,10 @@ impl DataFile {
         self.read(|path, margins, warnings| array::read(path, expected, margins, warnings)?.into_vector())
     }
 
-    fn read<T>(&mut self, read: impl FnOnce(&Path, Margins, &mut Warnings) -> Result<T>) -> Result<T> {
+    pub(super) fn read<T>(
+        &mut self,
+        read: impl FnOnce(&Path, Margins, &mut Warnings) -> Result<T>,
+    ) -> Result<T> {
         let mut warnings = Warnings::default();
         let content = read(&self.path, self.margins, &mut warnings);
         self.warnings = warnings.in_file(&self.path);

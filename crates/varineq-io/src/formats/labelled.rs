@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::error::{quote, suggestion};
 use crate::formats::samples::{LabelledData, Labels};
-use crate::formats::shape::{Array, Expected};
+use crate::formats::shape::Array;
 use crate::formats::{csv, libsvm};
 use crate::text::source;
 use crate::warnings::Warnings;
@@ -37,7 +37,7 @@ pub(super) fn read(path: &Path, margins: csv::Margins, warnings: &mut Warnings) 
 }
 
 fn from_csv(text: &str, margins: csv::Margins, warnings: &mut Warnings) -> Result<LabelledData> {
-    let table = csv::parse(text, Expected::ANY_MATRIX, margins, warnings)?;
+    let (table, words) = csv::parse_labelled(text, margins, warnings)?;
     let mut named = table.names.iter().enumerate().filter(|(_, name)| name.eq_ignore_ascii_case(csv::LABEL));
     let Some((column, _)) = named.next() else {
         let hint = suggestion(csv::LABEL, table.names.iter().copied()).replace("did you mean", "is it");
@@ -60,6 +60,9 @@ fn from_csv(text: &str, margins: csv::Margins, warnings: &mut Warnings) -> Resul
         values.extend(row[..column].iter().chain(&row[column + 1..]));
     }
     let features = Array::Dense { rows: labels.len(), columns: table.columns - 1, values }.into_matrix()?;
-    LabelledData::new(features, Labels::Numbers(labels))
-        .map_err(|(row, error)| error.at(text, table.row_starts[row]))
+    let (labels, places) = match words {
+        Some(words) => (Labels::Words(words.clone()), words),
+        None => (Labels::Numbers(labels), table.row_starts),
+    };
+    LabelledData::new(features, labels).map_err(|(row, error)| error.at(text, places[row]))
 }

@@ -154,7 +154,7 @@ impl<'a> Header<'a> {
         let chunks = body.parse(|chunk| {
             let (mut scanner, mut values) = (Scanner::new(self.file, chunk), one_per_line(chunk));
             while scanner.find_word(COMMENT) {
-                values.push(scanner.number(COMMENT, expected.is_vector())?);
+                values.push(scanner.number(COMMENT, expected.allows_infinities())?);
                 // Rows typed out as they look would otherwise be read as columns.
                 if scanner.has_word(COMMENT) && rows.min(columns) > 1 {
                     let cause = "the array form takes one number a line, column after column";
@@ -188,7 +188,7 @@ impl<'a> Header<'a> {
             let mut scanner = Scanner::new(self.file, chunk);
             let mut entries = one_per_line(chunk);
             while scanner.find_word(COMMENT) {
-                entries.push(self.entry(&mut scanner, expected.is_vector())?);
+                entries.push(self.entry(&mut scanner, expected.allows_infinities())?);
             }
             Ok(entries)
         })?;
@@ -201,7 +201,7 @@ impl<'a> Header<'a> {
                 chunks.iter().map(|chunk| chunk.iter().filter_map(mirror).collect()).collect();
             chunks.extend(mirrored);
         }
-        if !expected.is_vector() || rows.min(columns) > 1 {
+        if !matches!(expected, Expected::Vector { .. }) || rows.min(columns) > 1 {
             return compress_rows(rows, columns, chunks).map(Array::Sparse);
         }
         let mut values = vec![0.0; rows * columns];

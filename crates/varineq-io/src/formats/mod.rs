@@ -14,3 +14,4 @@ pub(crate) mod nl;
 mod npy;
 pub(crate) mod samples;
 pub(crate) mod shape;
+pub(crate) mod tensor;

@@ -1,8 +1,11 @@
 //! Problem files.
 
 mod classes;
+mod cournot;
 mod logistic;
+mod mdp;
 mod term;
+mod transitions;
 mod write;
 
 use std::borrow::Cow;

@@ -1,6 +1,7 @@
 //! Delimited text: `grid` cuts it into cells, `layout` and `guess` find the numbers among them, `numbers` reads
 //! those, and `totals` leaves out their sums.
 
+mod classes;
 mod corner;
 mod grid;
 mod guess;
@@ -42,11 +43,30 @@ pub(crate) fn parse<'a>(
     margins: Margins,
     warnings: &mut Warnings,
 ) -> Result<Table<'a>> {
+    table_of(Grid::parse(text, None)?, expected, margins, warnings)
+}
+
+/// A table with a column named [`LABEL`]. If that holds words, they come separately, and it has zeros.
+pub(crate) fn parse_labelled<'a>(
+    text: &'a str,
+    margins: Margins,
+    warnings: &mut Warnings,
+) -> Result<(Table<'a>, Option<Vec<&'a str>>)> {
     let mut grid = Grid::parse(text, None)?;
+    let classes = classes::take(&mut grid);
+    Ok((table_of(grid, Expected::ANY_MATRIX, margins, warnings)?, classes))
+}
+
+fn table_of<'a>(
+    mut grid: Grid<'a>,
+    expected: Expected,
+    margins: Margins,
+    warnings: &mut Warnings,
+) -> Result<Table<'a>> {
     let may_be_one_column =
         grid.delimiter == Delimiter::Comma && !grid.declared && margins.index != Some(true);
     if may_be_one_column && commas_are_decimal(&grid, expected)? {
-        grid = Grid::parse(text, Some(Delimiter::Tab))?;
+        grid = Grid::parse(grid.text, Some(Delimiter::Tab))?;
     }
     notes::remove(&mut grid, warnings);
     let mut layout = Layout::find(&grid, margins, warnings)?;
@@ -54,7 +74,7 @@ pub(crate) fn parse<'a>(
     limits::dense_entries(layout.body.len(), layout.columns.len())?;
     let rows = layout.body.iter().map(|row| &row[layout.columns.clone()]);
     let mut table = Table {
-        values: numbers::read(&grid, rows.clone(), expected.is_vector())?,
+        values: numbers::read(&grid, rows.clone(), expected.allows_infinities())?,
         row_starts: rows.map(|row| row[0].text).collect(),
         columns: layout.columns.len(),
         names: layout.names.clone(),
