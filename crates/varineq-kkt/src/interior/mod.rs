@@ -70,9 +70,9 @@ impl Path {
         residuals.primal > FEASIBLE && self.steps > 0 && {
             let total: f64 = (0..pair.y.len()).map(worth).filter(|term| term.is_finite()).sum();
             let mut force = vec![0.0; pair.x.len()];
-            model.stationarity(&pair.x, &[], &mut force);
+            model.matrix.apply(&pair.x, &mut force);
             // At a solution, this is minus the total.
-            let work = fuse([&pair.x, &force], [], |[x, f], []| ([], [(x * f).abs()]))[0];
+            let work = fuse([&pair.x, &force, &model.offset], [], |[x, f, q], []| ([], [(x * f).abs() + (x * q).abs()]))[0];
             -total > crate::tune("RUN", RUNAWAY) * (1.0 + work)
         }
     }
