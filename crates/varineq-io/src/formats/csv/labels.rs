@@ -92,8 +92,7 @@ where
     }
 
     fn is_integers_by_floats(&self) -> bool {
-        self.rest.clone().all(|cell| !is_integer(cell.text) && is_number(cell.text))
-            && self.is_distinct_integers()
+        self.is_distinct_integers() && self.rest.clone().all(|cell| !is_integer(cell.text))
     }
 
     fn is_far_above(&self) -> bool {
