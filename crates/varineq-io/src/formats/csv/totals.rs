@@ -18,14 +18,15 @@ pub(super) fn remove(table: &mut Table<'_>, layout: &mut Layout<'_, '_>, expecte
     let (body, start, margins) = (layout.body, layout.columns.start, layout.margins);
     let (height, width) = (table.row_starts.len(), table.columns);
     let cell = |i: usize, j: usize| body[i][start + j].text;
-    let entry = |i, j| (table.values[i * width + j], cell(i, j));
+    let value = |i: usize, j: usize| table.values[i * width + j];
     let row_name = |i: usize| body[i][..start].last().map(|name| name.text);
     // A feature may well be the sum of others.
     let has_features = table.names.iter().any(|name| name.eq_ignore_ascii_case(LABEL));
     let total_column = margins.total_column.or(has_features.then_some(false));
-    let mut rows = Suspects::find((height, width), row_name, entry, margins.total_row);
+    let mut rows = Suspects::find((height, width), row_name, value, cell, margins.total_row);
+    let column_name = |j: usize| table.names.get(j).copied();
     let mut columns =
-        Suspects::find((width, height), |j| table.names.get(j).copied(), |j, i| entry(i, j), total_column);
+        Suspects::find((width, height), column_name, |j, i| value(i, j), |j, i| cell(i, j), total_column);
     // pandas' margins are named alike, and are taken over the raw data rather than the cells.
     if rows.is_named && columns.is_named {
         for suspects in
@@ -60,11 +61,12 @@ pub(super) fn remove(table: &mut Table<'_>, layout: &mut Layout<'_, '_>, expecte
 }
 
 impl Suspects {
-    /// The lines with a name like `Total`, or else the last one. `entry` gives a value and its text.
+    /// The lines with a name like `Total`, or else the last one.
     fn find<'t>(
         (count, length): (usize, usize),
         name: impl Fn(usize) -> Option<&'t str>,
-        entry: impl Fn(usize, usize) -> (f64, &'t str),
+        value: impl Fn(usize, usize) -> f64,
+        text: impl Fn(usize, usize) -> &'t str,
         stated: Option<bool>,
     ) -> Self {
         let none = Self { lines: Vec::new(), is_named: false, evidence: Evidence::Absent };
@@ -75,9 +77,8 @@ impl Suspects {
             return none;
         }
         let sums_up = |&line: &usize| {
-            let terms =
-                |at| (0..count).filter(|&k| !found.has(k)).map(|k| entry(k, at).0).collect::<Vec<_>>();
-            [false, true].into_iter().any(|is_mean| summarises(length, terms, |at| entry(line, at), is_mean))
+            let terms = |at| (0..count).filter(|&k| !found.has(k)).map(|k| value(k, at)).collect();
+            summarises(length, terms, |at| (value(line, at), text(line, at)))
         };
         let says_total = |&k: &usize| name(k).is_some_and(|name| name.to_lowercase().contains("total"));
         found.evidence = match (is_named, found.lines.iter().all(sums_up)) {
@@ -95,32 +96,33 @@ impl Suspects {
     }
 }
 
-/// Whether each total is the sum or the mean of its terms, and not just because those are zero or all alike.
+/// Whether the totals are all sums or all means of their terms, and not just because those are zero or alike.
 fn summarises<'t>(
     length: usize,
     terms: impl Fn(usize) -> Vec<f64>,
     total: impl Fn(usize) -> (f64, &'t str),
-    is_mean: bool,
 ) -> bool {
-    let mut telling = 0;
+    // Each counts the totals that tell, for as long as all agree.
+    let (mut sums, mut means) = (Some(0), Some(0));
     for at in 0..length {
         let (terms, (total, text)) = (terms(at), total(at));
+        let (sum, size) = terms.iter().fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
         let count = terms.len() as f64;
-        let weight = if is_mean { 1.0 / count } else { 1.0 };
-        let size = weight * terms.iter().map(|term| term.abs()).sum::<f64>();
-        // Files show rounded numbers: to six digits, or to some decimal places.
-        let tolerance = (last_place(text) * (weight * count).sqrt()).max(1e-5 * total.abs()).min(0.01 * size);
-        let agrees = (weight * terms.iter().sum::<f64>() - total).abs() <= tolerance + 1e-12 * size;
-        if !agrees || size.is_infinite() {
+        let agrees = |weight: f64| {
+            // Files show rounded numbers: to six digits, or to some decimal places.
+            let rounding = (last_place(text) * (weight * count).sqrt()).max(1e-5 * total.abs());
+            let tolerance = rounding.min(0.01 * weight * size) + 1e-12 * weight * size;
+            tolerance.is_finite() && (weight * sum - total).abs() <= tolerance
+        };
+        let has_two_terms = || terms.iter().filter(|&&term| term != 0.0).count() > 1;
+        let varies = || terms.iter().any(|&term| term != terms[0]);
+        sums = sums.filter(|_| agrees(1.0)).map(|telling| telling + usize::from(has_two_terms()));
+        means = means.filter(|_| agrees(1.0 / count)).map(|telling| telling + usize::from(varies()));
+        if sums.or(means).is_none() {
             return false;
         }
-        let is_trivial = match is_mean {
-            true => terms.iter().all(|&term| term == terms[0]),
-            false => terms.iter().filter(|&&term| term != 0.0).count() < 2,
-        };
-        telling += usize::from(!is_trivial);
     }
-    telling >= length.min(2)
+    sums.max(means) >= Some(length.min(2))
 }
 
 /// The unit of the last decimal place, or 0 for a number that is too short to look rounded.
