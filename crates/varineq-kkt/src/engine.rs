@@ -23,7 +23,7 @@ use crate::watch::{Stopped, Watch};
 /// Factorisations in a typical run.
 const FACTORISATIONS: f64 = 20.0;
 /// An interior point this far below a relative tolerance is not worth improving.
-const AMPLE: f64 = 1e-5;
+const AMPLE: f64 = 1e-2;
 /// Past this many variables, damping a step is cheaper than complementary pivoting on it.
 const QUICK_PIVOTING: usize = 100;
 /// After this many steps at which the set looks empty, the proof is sought by a solve of its own.
@@ -244,7 +244,7 @@ fn stages(model: &Model, options: Options, setup: &Setup) -> Vec<Stage> {
     } else {
         stages.push(if pivots { Pivot } else { Warm });
         if setup.suits_presolve(model, options) {
-            stages.extend([Presolve, Interior(crate::tune("MARGIN", 1.0), Reduced)]);
+            stages.extend([Presolve, Interior(1.0, Reduced)]);
         } else {
             stages.push(Interior(1.0, Natural));
         }
@@ -385,6 +385,12 @@ impl Search {
                 Advance::Ended => None,
             },
         };
+        if step.is_none()
+            && self.suspicions >= SUSPICIONS
+            && let Some(place) = self.stages.iter().position(|stage| matches!(stage, Stage::Prove))
+        {
+            self.stages.make_contiguous()[..=place].rotate_right(1);
+        }
         let Some((pair, enough)) = step else { return Ok(self.repeat_best(setup, Ripeness::Final)) };
         if let Running::Interior(path) = method
             && !self.options.is_step
@@ -411,9 +417,7 @@ impl Search {
         self.suspicions += 1;
         tracing::debug!(self.suspicions, "the set may be empty");
         match path.guesses_of_proof(model).into_iter().find_map(|y| certificate::confirmed(model, y)) {
-            None if self.suspicions == crate::tune("SUS", SUSPICIONS as f64) as usize => {
-                certificate::empty_set(model, watch)
-            }
+            None if self.suspicions == SUSPICIONS => certificate::empty_set(model, watch),
             proof => Ok(proof),
         }
     }

@@ -160,13 +160,17 @@ fn relative(
     // Beside 1, an equation in tiny units would always seem to hold.
     let unit = |c: usize| units.get(c).map_or(1.0, |unit| unit.min(1.0));
     let mut terms: Vec<f64> = model.offset.iter().enumerate().map(|(j, q)| unit(m + j) + q.abs()).collect();
-    model.matrix.entries().for_each(|(i, j, value)| terms[i] += (value * pair.x[j]).abs());
+    if !model.matrix.values().is_empty() {
+        for (i, term) in terms.iter_mut().enumerate() {
+            model.matrix.row(i).for_each(|j, value| *term += (value * pair.x[j]).abs());
+        }
+    }
     for (i, &level) in levels.iter().enumerate() {
         let (y, mut size) = (pair.y[i], unit(i));
-        for (j, value) in model.rows.row(i).entries() {
+        model.rows.row(i).for_each(|j, value| {
             size += (value * pair.x[j]).abs();
             terms[j] += (value * y).abs();
-        }
+        });
         primal = primal.max(violation(model, i, level) / size);
         if y != 0.0 {
             gap += (y * (level - if y > 0.0 { model.upper[i] } else { model.lower[i] })).abs();

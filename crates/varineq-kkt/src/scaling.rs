@@ -114,7 +114,7 @@ fn geometric_factors(model: &Model) -> [Vec<f64>; 2] {
             let shift = -sum / count.max(1.0);
             ([shift - old, shift], [])
         });
-        if vector::max_abs(&sums) < crate::tune("GS", SETTLED) {
+        if vector::max_abs(&sums) < SETTLED {
             break;
         }
     }
@@ -147,8 +147,7 @@ impl Scaling {
             let factors = by_row.iter().copied().chain(by_column.iter().map(|factor| 1.0 / factor));
             constraints.iter_mut().zip(factors).for_each(|(total, factor)| *total *= factor);
         };
-        if style != Style::Plain && crate::tune("GEO", 1.0) > 0.0 && !dense && m > 0 && model.cones.is_empty()
-        {
+        if style != Style::Plain && !dense && m > 0 && model.cones.is_empty() {
             rescale(&mut matrix, &mut rows, geometric_factors(model));
         }
         // A few huge entries are left to the equilibration, or all others would vanish beside the rows.
@@ -258,14 +257,16 @@ impl Scaling {
         self.convert(pair, |value, factor| value / factor)
     }
 
-    fn convert(&self, Pair { x, y }: &Pair, apply: impl Fn(f64, f64) -> f64) -> Pair {
+    fn convert(&self, Pair { x, y }: &Pair, apply: impl Fn(f64, f64) -> f64 + Copy + Send + Sync) -> Pair {
         let variables = &self.constraints[self.rows.rows()..];
-        Pair {
-            x: x.iter().zip(variables).map(|(&x, factor)| apply(x, factor / self.size)).collect(),
-            y: y.iter()
-                .zip(&self.constraints)
-                .map(|(&y, factor)| apply(y, self.cost / factor / self.size))
-                .collect(),
-        }
+        let (cost, inverse_size, mut pair) =
+            (self.cost, 1.0 / self.size, Pair { x: x.clone(), y: y.clone() });
+        fuse([&variables[..x.len()]], [&mut pair.x], move |[factor], [x]| {
+            ([apply(x, factor * inverse_size)], [])
+        });
+        fuse([&self.constraints[..y.len()]], [&mut pair.y], move |[factor], [y]| {
+            ([apply(y, cost / factor * inverse_size)], [])
+        });
+        pair
     }
 }

@@ -103,11 +103,7 @@ impl Setup {
     /// Presolve pays for a sparse program that is solved once. It would spoil the factors that a series shares.
     pub(crate) fn suits_presolve(&self, model: &Model, options: Options) -> bool {
         let is_program = options.measure != Measure::Absolute && options.is_monotone() && !options.is_step;
-        is_program
-            && model.cones.is_empty()
-            && self.last.is_none()
-            && !is_dense(model)
-            && crate::tune("PRE", 1.0) > 0.0
+        is_program && model.cones.is_empty() && self.last.is_none() && !is_dense(model)
     }
 
     pub(crate) fn presolved(&mut self, model: &Model) -> &Presolved {

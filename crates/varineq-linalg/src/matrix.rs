@@ -195,6 +195,15 @@ impl<'a> Row<'a> {
         stored.map(move |(k, &value)| (self.indices.map_or(k, |indices| indices[k]), value))
     }
 
+    /// Visits the column and the value of each stored entry. It is quicker than [`entries`](Self::entries).
+    #[inline]
+    pub fn for_each(self, mut visit: impl FnMut(usize, f64)) {
+        match self.indices {
+            None => self.values.iter().enumerate().for_each(|(j, &value)| visit(j, value)),
+            Some(indices) => indices.iter().zip(self.values).for_each(|(&j, &value)| visit(j, value)),
+        }
+    }
+
     /// The inner product with `x`.
     #[inline]
     pub fn dot(self, x: &[f64]) -> f64 {

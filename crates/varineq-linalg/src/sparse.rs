@@ -169,6 +169,9 @@ impl SparseMatrix {
 
 #[inline]
 pub(crate) fn gathered_dot(indices: &[usize], values: &[f64], x: &[f64]) -> f64 {
+    if indices.len() < 12 {
+        return indices.iter().zip(values).fold(0.0, |sum, (&j, value)| sum + value * x[j]);
+    }
     // Four sums, so that a long row does not wait for each addition.
     let ((index_groups, last_indices), (value_groups, last_values)) =
         (indices.as_chunks::<4>(), values.as_chunks::<4>());

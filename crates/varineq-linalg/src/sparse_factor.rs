@@ -66,15 +66,16 @@ impl SparseFactor {
         let pattern = folded.as_ref().unwrap_or(matrix).transposed_view().symbolic();
         let (mut order, mut rank_of) = (vec![0; size], vec![0; size]);
         let mut buffer = allocate(amd::order_scratch::<usize>(size, pattern.row_idx().len()))?;
-        let count =
-            amd::order(&mut order, &mut rank_of, pattern, Default::default(), MemStack::new(&mut buffer))
-                .map_err(|_| LinalgError::TooLarge)?;
+        let count = amd::order(
+            &mut order,
+            &mut rank_of,
+            pattern,
+            ordering_control(folded.as_ref().unwrap_or(matrix)),
+            MemStack::new(&mut buffer),
+        )
+        .map_err(|_| LinalgError::TooLarge)?;
         let flops = count.n_div + 2.0 * count.n_mult_subs_ldl;
-        let is_thin = symmetric
-            && flops
-                <= THIN_FLOPS.min(
-                    std::env::var("T_THIN").map_or(THIN_FLOPS_AN_ENTRY, |v| v.parse().unwrap()) * count.n_div,
-                );
+        let is_thin = symmetric && flops <= THIN_FLOPS.min(THIN_FLOPS_AN_ENTRY * count.n_div);
         let (flops, bytes, factors) =
             match is_thin.then(|| ThinLdl::new(matrix, &order, &rank_of, THIN_UPDATES)).flatten() {
                 Some(thin) => (flops, thin.bytes(), Factors::Thin(thin)),
@@ -172,6 +173,18 @@ impl SparseFactor {
     fn par(&self) -> Par {
         parallel::for_flops(self.flops / 100.0)
     }
+}
+
+/// Long lines make the ordering slow, and come last in it anyway. If they are few, more of them are set aside than usual.
+fn ordering_control(lower: &SparseMatrix) -> amd::Control {
+    const LONG: f64 = 2.0;
+    let (root, mut degrees) = ((lower.rows() as f64).sqrt(), vec![0_u32; lower.rows()]);
+    lower.parts().1.iter().for_each(|&j| degrees[j] += 1);
+    let long = (0..lower.rows())
+        .filter(|&i| f64::from(degrees[i]) + lower.row(i).0.len() as f64 > LONG * root)
+        .count();
+    let usual = amd::Control::default();
+    if long as f64 <= 4.0 * root { amd::Control { dense: LONG, ..usual } } else { usual }
 }
 
 fn diagonal(matrix: &SparseMatrix) -> impl Iterator<Item = f64> {

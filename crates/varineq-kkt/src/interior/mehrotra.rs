@@ -6,10 +6,14 @@ use super::bounds::{Barriers, Changes, Lengths};
 use super::cones::{ConeBarriers, ConeMove};
 use crate::linear::{Direction, SOFTNESS, System};
 use crate::model::{Model, Pair, Side};
-use crate::tune;
 
 /// The band of products around the target that Gondzio's corrections aim for.
 const BAND: f64 = 10.0;
+/// How much unequal step lengths may add to the dual residual, relative to what the step takes off it.
+const DUAL_GROWTH: f64 = 100.0;
+/// The relative accuracy of the predictor's linear solve, and of the step's.
+const PREDICTOR_ACCURACY: f64 = 1e-4;
+const ACCURACY: f64 = 1e-6;
 
 pub(super) struct Interior {
     pub(super) pair: Pair,
@@ -116,15 +120,21 @@ impl Interior {
             dual: most.dual.max(falls.dual),
         });
         let reach = falls.map(|fall| 1.0 / fall.abs());
-        let is_linear = model.cones.is_empty()
-            && (model.matrix.values().is_empty() || tune("SEPQ", 0.0) > 0.0)
-            && tune("SEP", 1.0) > 0.0;
-        Move {
-            direction,
-            of_sides,
-            of_cones,
-            reach: if is_linear { reach } else { Lengths::both(reach.least()) },
+        let reach = if model.cones.is_empty() { reach } else { Lengths::both(reach.least()) };
+        let reach = self.limit_difference(model, &direction.x, reach);
+        Move { direction, of_sides, of_cones, reach }
+    }
+
+    /// Unequal lengths leave their difference times `M dx` in the dual residual, so they may differ only while that is
+    /// large anyway.
+    fn limit_difference(&self, model: &Model, dx: &[f64], reach: Lengths) -> Lengths {
+        if model.matrix.values().is_empty() || reach.least() >= 1.0 {
+            return reach;
         }
+        let mut change = vec![0.0; dx.len()];
+        model.matrix.apply(dx, &mut change);
+        let allowed = DUAL_GROWTH * reach.least() * self.residuals.dual / vector::max_abs(&change);
+        reach.map(|length| length.min(reach.least() + allowed))
     }
 
     /// Takes one step, unless the linear algebra fails.
@@ -141,12 +151,12 @@ impl Interior {
             of_sides: self.sides.iter().map(Barriers::no_goals).collect(),
             cones: self.cones.no_goals(),
         };
-        let predictor = self.newton(model, system, &no_goals, tune("PA", 1e-4));
+        let predictor = self.newton(model, system, &no_goals, PREDICTOR_ACCURACY);
         let reach = predictor.reach.map(|reach| reach.min(1.0));
         let target =
             mean * (self.mean_product_after(Some((&predictor, reach))) / mean).powi(3).clamp(1e-6, 1.0);
         // After a short predictor, its second-order term describes a point that will not be reached.
-        let trust = if reach.least() < tune("TR", 0.1) { reach.least() } else { 1.0 };
+        let trust = if reach.least() < 0.1 { reach.least() } else { 1.0 };
         let goals = Goals {
             of_sides: (self.sides.iter().zip(&predictor.of_sides))
                 .map(|(side, changes)| side.goals(target, trust, changes))
@@ -156,10 +166,9 @@ impl Interior {
         let step = self.corrected(model, system, goals, target);
 
         // A point close to the surface of a cone has little room to turn.
-        let boldest = if model.cones.is_empty() { 0.999 } else { 0.98 };
-        let lengths = step
-            .reach
-            .map(|reach| (reach * (1.0 - target / mean).clamp(tune("BOLD", 0.9), boldest)).min(1.0));
+        let (meekest, boldest) = if model.cones.is_empty() { (0.98, 0.999) } else { (0.9, 0.98) };
+        let lengths =
+            step.reach.map(|reach| (reach * (1.0 - target / mean).clamp(meekest, boldest)).min(1.0));
         self.cones.advance(&step.of_cones, lengths.least());
         vector::add_scaled(&mut self.pair.x, lengths.primal, &step.direction.x);
         vector::add_scaled(&mut self.pair.y, lengths.dual, &step.direction.y);
@@ -174,8 +183,8 @@ impl Interior {
         let (low, high) = (target / BAND, target * BAND);
         let correction = move |product: f64| (product.max(low).min(high) - product).max(-high);
         let useful = |step: &Move| step.reach.primal.min(1.0) * step.reach.dual.min(1.0);
-        let (thrift, accuracy) = (system.thrift(), tune("CA", 1e-8));
-        let mut step = self.newton(model, system, &goals, accuracy);
+        let thrift = system.thrift();
+        let mut step = self.newton(model, system, &goals, ACCURACY);
         for _ in 0..thrift.corrections {
             if step.reach.least() > thrift.ample_reach {
                 break;
@@ -185,7 +194,7 @@ impl Interior {
                 side.correct(goals, changes, hope, correction);
             }
             self.cones.correct(&mut goals.cones, &step.of_cones, hope.least(), correction);
-            match self.newton(model, system, &goals, accuracy) {
+            match self.newton(model, system, &goals, ACCURACY) {
                 longer if useful(&longer) > thrift.least_gain.powi(2) * useful(&step) => step = longer,
                 _ => break,
             }

@@ -72,8 +72,10 @@ impl Path {
             let mut force = vec![0.0; pair.x.len()];
             model.matrix.apply(&pair.x, &mut force);
             // At a solution, this is minus the total.
-            let work = fuse([&pair.x, &force, &model.offset], [], |[x, f, q], []| ([], [(x * f).abs() + (x * q).abs()]))[0];
-            -total > crate::tune("RUN", RUNAWAY) * (1.0 + work)
+            let work = fuse([&pair.x, &force, &model.offset], [], |[x, f, q], []| {
+                ([], [(x * f).abs() + (x * q).abs()])
+            })[0];
+            -total > RUNAWAY * (1.0 + work)
         }
     }
 

@@ -148,11 +148,6 @@ impl Factors for SparseKkt {
     }
 
     fn thrift(&self) -> Thrift {
-        Thrift {
-            corrections: crate::tune("COR", 2.0) as usize,
-            ample_reach: crate::tune("AMP", 0.7),
-            least_gain: 1.05,
-            first_guess: crate::tune("FG", 1e-7),
-        }
+        Thrift { corrections: 2, ample_reach: 0.7, least_gain: 1.05, first_guess: 1e-7 }
     }
 }
