@@ -78,7 +78,7 @@ impl SparseFactor {
         let is_thin = symmetric && flops <= THIN_FLOPS.min(THIN_FLOPS_AN_ENTRY * count.n_div);
         let (flops, bytes, factors) =
             match is_thin.then(|| ThinLdl::new(matrix, &order, &rank_of, THIN_UPDATES)).flatten() {
-                Some(thin) => (flops, thin.bytes(), Factors::Thin(thin)),
+                Some(thin) => (flops, 12.0 * thin.entries() as f64, Factors::Thin(thin)),
                 None => {
                     let order = SymmetricOrdering::Custom(PermRef::new_checked(&order, &rank_of, size));
                     let symbolic = factorize_symbolic_cholesky(pattern, Side::Upper, order, params)

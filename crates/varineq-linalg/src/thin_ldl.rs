@@ -116,8 +116,8 @@ impl ThinLdl {
         }
     }
 
-    pub(crate) fn bytes(&self) -> f64 {
-        (8 * self.values.len() + 4 * self.targets.len()) as f64
+    pub(crate) fn entries(&self) -> usize {
+        self.values.len()
     }
 
     /// Each pivot should have the sign of its diagonal entry. Returns whether all had, and replaces any that had not.
