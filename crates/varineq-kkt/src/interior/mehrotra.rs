@@ -9,11 +9,15 @@ use crate::model::{Model, Pair, Side};
 
 /// The band of products around the target that Gondzio's corrections aim for.
 const BAND: f64 = 10.0;
-/// How much unequal step lengths may add to the dual residual, relative to what the step takes off it.
+/// How much unequal step lengths may add to the dual residual, relative to what the step takes off it, while the
+/// point is not yet feasible.
 const DUAL_GROWTH: f64 = 100.0;
 /// The relative accuracy of the predictor's linear solve, and of the step's.
 const PREDICTOR_ACCURACY: f64 = 1e-4;
 const ACCURACY: f64 = 1e-6;
+
+/// Rows that hold this well count as met.
+pub(super) const FEASIBLE: f64 = 1e-8;
 
 pub(super) struct Interior {
     pub(super) pair: Pair,
@@ -97,6 +101,12 @@ impl Interior {
         tracing::debug!(primal, dual, gap, x, y, "interior point");
     }
 
+    /// Whether the products have run so far ahead of the residuals that no step can mend those.
+    pub(super) fn is_jammed(&self) -> bool {
+        let size = vector::max_abs(&self.pair.x) * vector::max_abs(&self.pair.y);
+        !self.sides.is_empty() && self.mean_product < 1e-20 * self.error * size
+    }
+
     fn mean_product_after(&self, step: Option<(&Move, Lengths)>) -> f64 {
         let of_side = |k: usize| {
             self.sides[k].sum_of_products(step.map(|(step, lengths)| (&step.of_sides[k], lengths)))
@@ -133,7 +143,8 @@ impl Interior {
         }
         let mut change = vec![0.0; dx.len()];
         model.matrix.apply(dx, &mut change);
-        let allowed = DUAL_GROWTH * reach.least() * self.residuals.dual / vector::max_abs(&change);
+        let growth = if self.residuals.primal > FEASIBLE { DUAL_GROWTH } else { 0.5 };
+        let allowed = growth * reach.least() * self.residuals.dual / vector::max_abs(&change);
         reach.map(|length| length.min(reach.least() + allowed))
     }
 

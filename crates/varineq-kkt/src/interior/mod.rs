@@ -7,7 +7,7 @@ mod start;
 
 use varineq_linalg::fuse;
 
-use self::mehrotra::Interior;
+use self::mehrotra::{FEASIBLE, Interior};
 use crate::linear::System;
 use crate::model::{Model, Pair};
 use crate::polish::polish;
@@ -18,8 +18,6 @@ use crate::watch::{Stopped, Watch};
 const NEXT_GUESS: f64 = 1e-2;
 /// Below this error, a step that gains nothing has met the rounding of slacks near the surface of their cones.
 const CONE_FLOOR: f64 = 1e-11;
-/// Rows that hold this well are no sign of an empty set.
-const FEASIBLE: f64 = 1e-8;
 /// A dual objective this many times the size of the primal one is running away.
 const RUNAWAY: f64 = 10.0;
 const MAX_STEPS: usize = 300;
@@ -110,7 +108,8 @@ impl Path {
             return Ok(Advance::Ended);
         }
         let patience = if self.least_error < 1e-12 { LITTLE_PATIENCE } else { self.patience };
-        if self.steps >= MAX_STEPS || self.idle >= patience || self.interior.step(model, system).is_none() {
+        let is_stuck = self.idle >= patience || (self.idle > 1 && self.interior.is_jammed());
+        if self.steps >= MAX_STEPS || is_stuck || self.interior.step(model, system).is_none() {
             return Ok(Advance::Ended);
         }
         (self.steps, self.idle) = (self.steps + 1, self.idle + 1);

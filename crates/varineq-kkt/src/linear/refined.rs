@@ -14,6 +14,7 @@ const FIRST_SHIFT: f64 = 1e-9;
 const PIVOTING_SHIFT: f64 = 1e-8;
 /// The diagonal of a row without weight.
 const LOOSE: f64 = 1e30;
+const MAX_TILT: f64 = 1e4;
 const MAX_REFINEMENTS: usize = 10;
 /// A residual that is rounding error beside data of size 1.
 const NOISE: f64 = 1e-15;
@@ -27,8 +28,12 @@ pub(super) struct Refined {
     diagonal: Vec<f64>,
     /// The inverse of each diagonal entry's size, or 1 where that is less.
     inverse_sizes: Vec<f64>,
+    /// What the factors have beyond the diagonal.
+    shifts: Vec<f64>,
     shift: f64,
     next_shift: f64,
+    /// The rows get the shift times this, and the variables the shift over this. Stability depends on the product alone.
+    tilt: f64,
 }
 
 /// A solution of the system.
@@ -41,13 +46,15 @@ pub(crate) struct Direction {
 
 impl Refined {
     pub(super) fn new(factors: Box<dyn Factors>, may_pivot: bool) -> Self {
-        let [weights, diagonal, inverse_sizes] = Default::default();
+        let [weights, diagonal, inverse_sizes, shifts] = Default::default();
         Self {
             factors,
             may_pivot,
             weights,
             diagonal,
             inverse_sizes,
+            shifts,
+            tilt: 1.0,
             shift: FIRST_SHIFT,
             next_shift: FIRST_SHIFT,
         }
@@ -66,7 +73,7 @@ impl Refined {
     }
 
     pub(crate) fn reset_shift(&mut self) {
-        self.next_shift = FIRST_SHIFT;
+        (self.next_shift, self.tilt) = (FIRST_SHIFT, 1.0);
     }
 
     /// Factorises for weights between 0 and `1 / SOFTNESS`. Returns whether that worked.
@@ -86,8 +93,11 @@ impl Refined {
 
     fn refactorise(&mut self, model: &Model) -> bool {
         self.shift = self.next_shift;
-        let shifted: Vec<f64> =
-            self.diagonal.iter().map(|entry| entry + self.shift.copysign(*entry)).collect();
+        self.shifts.clear();
+        self.shifts.resize(model.rows.rows(), -self.shift * self.tilt);
+        self.shifts.resize(self.diagonal.len(), self.shift / self.tilt);
+        let mut shifted = self.diagonal.clone();
+        vector::add_scaled(&mut shifted, 1.0, &self.shifts);
         self.factors.factorise(model, &shifted).is_ok() || self.stabilise(model)
     }
 
@@ -148,17 +158,24 @@ impl Refined {
         [solution, pull, product]
     }
 
+    /// Refinement is stuck where the shift holds back a long move. Takes shift off the side that has the residual.
+    fn relieve(&mut self, (of_rows, of_variables): (&[f64], &[f64])) {
+        let (rows, variables) = (vector::norm(of_rows), vector::norm(of_variables));
+        if !of_rows.is_empty() && rows.max(variables) > 3.0 * rows.min(variables) {
+            let factor = if variables > rows { 3.0 } else { 1.0 / 3.0 };
+            self.tilt = (factor * self.tilt).clamp(1.0 / MAX_TILT, MAX_TILT);
+        }
+    }
+
     /// Iterative refinement by conjugate residuals, which takes the shift out of the answer and tunes the next one.
     fn refine(&mut self, model: &Model, rhs: &[f64], accuracy: f64) -> [Vec<f64>; 2] {
         let (size, shift) = (vector::norm(rhs), self.shift);
         let [mut solution, mut pull, mut product] = self.precondition(model, rhs);
         // What the factors miss of the shifted matrix is their rounding error, which a larger shift cures.
         let [rounding] = fuse(
-            [rhs, &product, &solution, &self.diagonal, &self.inverse_sizes],
+            [rhs, &product, &solution, &self.shifts, &self.inverse_sizes],
             [],
-            move |[b, image, v, diagonal, inverse], []| {
-                ([], [(b - image - shift.copysign(diagonal) * v * inverse).powi(2)])
-            },
+            move |[b, image, v, shift, inverse], []| ([], [(b - image - shift * v * inverse).powi(2)]),
         );
         let rounding = rounding.sqrt();
         if (rounding > 0.1 * size || rounding.is_nan()) && size > NOISE && self.stabilise(model) {
@@ -166,7 +183,8 @@ impl Refined {
         }
         fuse([rhs], [&mut product], |[b], [image]| ([b - image], []));
         let (mut residual, goal) = (product, (accuracy * size).max(NOISE));
-        let mut left = vector::norm(&residual);
+        let first_left = vector::norm(&residual);
+        let mut left = first_left;
         if left > goal && left > 100.0 * rounding && rounding < 1e-4 * size {
             self.next_shift = (shift / 10.0).max(SHIFTS[0]);
         }
@@ -190,7 +208,10 @@ impl Refined {
             slow = if left > 0.8 * before { slow + 1 } else { 0 };
             basis.push(new);
         }
-        tracing::trace!(shift, size, rounding, left, refinements = basis.len(), "linear solve");
+        if left > goal && left > 0.1 * first_left && first_left > rounding {
+            self.relieve(residual.split_at(model.rows.rows()));
+        }
+        tracing::trace!(shift, self.tilt, size, rounding, left, refinements = basis.len(), "linear solve");
         [solution, pull]
     }
 }
