@@ -1,5 +1,6 @@
 //! The workspace's chores. It has no dependencies, so that it builds at once.
 
+mod features;
 mod install;
 mod python;
 mod shell;
@@ -49,6 +50,8 @@ fn main() -> ExitCode {
 
 fn ci() -> Outcome {
     run(&mut cargo("fmt --all --check"))?;
+    features::check_one_faer()?;
+    features::check_backends_are_optional()?;
     let has_python = tools::system_python().is_some();
     if has_python {
         python::lint()?;
@@ -77,16 +80,7 @@ fn ci() -> Outcome {
     }
     run(everything("clippy --all-targets")?.args(["--", "--deny", "warnings"]))?;
     run(everything("doc --no-deps")?.env("RUSTDOCFLAGS", "--deny warnings"))?;
-    run(&mut cargo(
-        "clippy --workspace --exclude varineq-benches --exclude varineq-python --no-default-features --locked -- --deny warnings",
-    ))?;
-    let tree = shell::output(&mut cargo(
-        "tree --package varineq-prox --no-default-features --edges normal --locked",
-    ))?;
-    match ["clarabel", "osqp"].into_iter().find(|solver| tree.contains(solver)) {
-        Some(solver) => Err(format!("varineq-prox pulls in {solver} without being asked").into()),
-        None => Ok(()),
-    }
+    run(&mut cargo(&format!("clippy {} --locked -- --deny warnings", features::WITHOUT_BACKENDS)))
 }
 
 fn build() -> Outcome {

@@ -35,7 +35,7 @@ pub(crate) fn of(solution: &Solution<'_>) -> String {
 fn point(file: &ProblemFile, x: &[f64]) -> Option<(String, String)> {
     let name = match file.instance {
         Instance::Cournot(_) => "quantities",
-        Instance::Logistic(_) => "weights",
+        Instance::Logistic(_) => "coefficients",
         Instance::Mdp(_) => "state values",
         Instance::MatrixGame(_) | Instance::LqGame(_) => return None,
         _ => "x",

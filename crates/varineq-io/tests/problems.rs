@@ -226,3 +226,34 @@ fn any_float_survives_a_result_file() {
     assert_eq!(bits(&read_start(&path, report.x.len()).unwrap()), bits(&report.x));
     assert!(read_start(&path, 3).unwrap_err().to_string().contains("needs 3"));
 }
+
+#[test]
+fn any_two_labels_are_two_classes_inline_and_in_files() {
+    let folder = tempfile::tempdir().unwrap();
+    let fitted = |data: Value| -> varineq_io::Result<_> {
+        let path = folder.path().join("problem.json");
+        let fields = json!({"version": 1, "problem": "logistic", "data": data, "intercept": true, "weights": [1, 2, 1, 3]});
+        std::fs::write(&path, fields.to_string()).unwrap();
+        let file = read(problem_json(&read_problem(path)?.instance)?)?;
+        let report = Solver::default().solve(&file.instance.problem()?, &[0.0; 2]).unwrap();
+        let result: Value = serde_json::from_str(&Solution::new(&file, &report).to_json()).unwrap();
+        Ok((report.x, result["classes"].clone()))
+    };
+    let inline = |labels: Value| fitted(json!({"features": [[1], [2], [3], [4]], "labels": labels}));
+    let in_file = |content: &str| {
+        std::fs::write(folder.path().join("data"), content).unwrap();
+        fitted(json!({"file": "data"})).unwrap()
+    };
+    let (known, _) = inline(json!([-1, 1, -1, 1])).unwrap();
+    for ((x, classes), names) in [
+        (inline(json!([3, 8, 3, 8])).unwrap(), Value::Null),
+        (inline(json!([false, true, false, true])).unwrap(), json!(["false", "true"])),
+        (inline(json!(["ham", "spam", "ham", "spam"])).unwrap(), json!(["ham", "spam"])),
+        (in_file("label,size\nham,1.0\nspam,2.0\nham,3.0\nspam,4.0\n"), json!(["ham", "spam"])),
+        (in_file("ham 1:1\nspam 1:2\nham 1:3\nspam 1:4\n"), json!(["ham", "spam"])),
+    ] {
+        assert!(known[0] > 0.0 && varineq_linalg::vector::distance(&x, &known) < 1e-6);
+        assert_eq!(classes, names);
+    }
+    assert!(inline(json!(["a", "b", "c", "a"])).unwrap_err().to_string().contains("`c` is a third label"));
+}

@@ -100,7 +100,7 @@ enum Stage {
 
 /// A method under way, on the scaled model.
 enum Running {
-    Interior(Path),
+    Interior(Box<Path>),
     Smoothing(Smoothing),
 }
 
@@ -348,8 +348,12 @@ impl Search {
         let scaled = setup.scaled(&self.model, style).ok()?;
         let (model, guess) = (scaled.apply(&self.model), scaled.scaling.scale(&guess));
         let running = match stage {
-            Stage::Interior(margin, _) => Running::Interior(Path::start(&model, &mut scaled.system, margin)?),
-            Stage::InteriorFromGuess => Running::Interior(Path::near(&model, &mut scaled.system, guess.x)),
+            Stage::Interior(margin, _) => {
+                Running::Interior(Path::start(&model, &mut scaled.system, margin)?.into())
+            }
+            Stage::InteriorFromGuess => {
+                Running::Interior(Path::near(&model, &mut scaled.system, guess.x).into())
+            }
             Stage::Smoothing(least) => Running::Smoothing(Smoothing::start(&model, guess, least)),
             Stage::Finish => Running::Smoothing(Smoothing::start(&model, guess, 1e-14)),
             _ => return None,

@@ -112,3 +112,24 @@ fn a_singular_matrix_is_an_error() {
     *lu.matrix_mut() = DenseMatrix::from_rows(&[[1.0, 2.0], [2.0, 4.0]]).unwrap();
     assert_eq!(lu.factorise(), Err(LinalgError::Singular));
 }
+
+#[test]
+fn saddle_points_of_any_sparsity_are_factorised() {
+    for seed in 0..60 {
+        let rng = &mut ChaCha8Rng::seed_from_u64(seed);
+        let (size, density) = (1 + 3 * seed as usize, [0.004, 0.02, 0.1, 0.6][seed as usize % 4]);
+        let (coupling, is_row) = (random(rng, size, size, density), |i: usize| i.is_multiple_of(3));
+        let entry = |i: usize, j: usize| match (i == j, is_row(i), is_row(j)) {
+            (true, true, _) => -0.5,
+            (true, false, _) => 2.0,
+            (false, a, b) => f64::from(a != b) * coupling[(i.max(j), i.min(j))],
+        };
+        let matrix = Matrix::from(DenseMatrix::from_fn(size, size, entry)).to_sparse().unwrap().into_owned();
+        let (x, mut b) = (random(rng, 1, size, 1.0), vec![0.0; size]);
+        matrix.apply(x.values(), &mut b);
+        let mut factor = SparseFactor::analyse(&matrix, true).unwrap();
+        factor.factorise(&matrix).unwrap();
+        factor.solve(&mut b);
+        assert!(vector::distance(&b, x.values()) < 1e-10, "seed {seed}");
+    }
+}

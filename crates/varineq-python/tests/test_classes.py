@@ -97,3 +97,9 @@ def test_a_guess_in_a_data_file_warns_until_it_is_settled(tmp_path):
     result = vq.MatrixGame(vq.DataFile(path, header=True)).solve()
     assert np.isclose(result.fields["value"], 0.75)
     assert not result.warnings
+
+
+def test_logistic_takes_words_weights_and_an_intercept():
+    words = np.array(["yes", "no", "yes", "yes"], dtype=object)
+    result = vq.Logistic([[1], [2], [3], [2]], words, l1=50, weights=[1, 2, 3, 4], intercept=True).solve()
+    assert result.fields["classes"] == ["no", "yes"] and result.fields["intercept"] == pytest.approx(np.log(4))

@@ -15,6 +15,9 @@ use crate::files::problem::{merged, with_json};
 use crate::text::source;
 use crate::{Error, ErrorKind, ProblemFile, Result};
 
+/// The gain from deviating needs a projection, which on a long game with its states takes longer than the solve.
+const MOST_INPUTS_FOR_GAIN: usize = 5000;
+
 /// A report together with its reading in the problem's own terms.
 ///
 /// ```
@@ -211,7 +214,8 @@ fn read(instance: &Instance, report: &Report, warnings: &mut Vec<String>) -> Res
                 }.into());
             }
             let play = class.solved_trajectory(x, solved_states)?;
-            let gain = report.is_solved().then(|| class.deviation_gain(x).ok()).flatten();
+            let is_affordable = solved_states.is_empty() || x.len() <= MOST_INPUTS_FOR_GAIN;
+            let gain = (report.is_solved() && is_affordable).then(|| class.deviation_gain(x).ok()).flatten();
             json!({"deviation_gain": gain, "costs": play.costs, "inputs": play.inputs, "states": play.states})
         }
         Instance::Program(class) => {

@@ -89,7 +89,7 @@ impl Logistic {
     }
 
     /// The same model on the features that some sample has, and the place of each of its unknowns among this one's. The
-    /// others are 0 at the solution. It is `None` unless that saves most of them.
+    /// others are 0 at the solution. It is `None` unless the features far outnumber the stored entries.
     pub fn without_empty_features(&self) -> Option<(Self, Vec<usize>)> {
         let Matrix::Sparse(features) = &*self.features else { return None };
         let (offsets, indices, values) = features.parts();

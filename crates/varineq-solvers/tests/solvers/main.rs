@@ -7,6 +7,7 @@ mod driver;
 mod laws;
 mod newton;
 mod nonlinear;
+mod programs;
 mod sensitivity;
 
 use rand::{Rng, SeedableRng};

@@ -44,7 +44,7 @@ pub struct ProblemFile {
 }
 
 impl ProblemFile {
-    /// Drops the features that no sample has, if they are most. Files and results still have them, as zeros.
+    /// Drops the features that no sample has, if they far outnumber the data. Files and results still have them, as zeros.
     pub fn drop_empty_columns(&mut self) {
         if let Instance::Logistic(class) = &self.instance
             && let Some((smaller, places)) = class.without_empty_features()
