@@ -8,13 +8,13 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 /// A run that goes on until it is stopped, and logs once it has begun.
-const ENDLESS: &str = "solve p.json --method pg --set step=1e-9 --tol 0 --max-evals 1e15 -v -o r.json";
+const ENDLESS: &str = "solve p.json --method pg --set step=5e-8 --tol 0 --max-evals 1e15 -v -o r.json";
 const UNTIL_BEGUN: &str = "until grep -q running log; do sleep 0.02; done";
 
 fn folder(files: &[(&str, &str)]) -> TempDir {
     let folder = tempfile::tempdir().unwrap();
-    let game = ("p.json", r#"{"version": 1, "problem": "matrix_game", "payoff": [[1, -1], [-2, 3]]}"#);
-    [game]
+    let slow = ("p.json", r#"{"version": 1, "problem": "affine", "matrix": [[1]], "offset": [-1]}"#);
+    [slow]
         .iter()
         .chain(files)
         .for_each(|(name, content)| fs::write(folder.path().join(name), content).unwrap());

@@ -98,7 +98,9 @@ fn farkas(
     let Some(mut system) = (m > 0).then(|| System::new(&elastic, false, false, None).ok()).flatten() else {
         return Ok(None);
     };
-    let Some(mut path) = Path::start(&elastic, &mut system, 1.0) else { return Ok(None) };
+    let Some(mut path) = Path::start(&elastic, &mut system, 1.0).map(|path| path.boldly(true)) else {
+        return Ok(None);
+    };
     loop {
         let (Pair { y, .. }, is_final) = match path.advance(&elastic, &mut system, watch)? {
             Advance::Interior(pair) => (pair, false),

@@ -348,9 +348,9 @@ impl Search {
         let scaled = setup.scaled(&self.model, style).ok()?;
         let (model, guess) = (scaled.apply(&self.model), scaled.scaling.scale(&guess));
         let running = match stage {
-            Stage::Interior(margin, _) => {
-                Running::Interior(Path::start(&model, &mut scaled.system, margin)?.into())
-            }
+            Stage::Interior(margin, _) => Running::Interior(
+                Path::start(&model, &mut scaled.system, margin)?.boldly(style == Style::Reduced).into(),
+            ),
             Stage::InteriorFromGuess => {
                 Running::Interior(Path::near(&model, &mut scaled.system, guess.x).into())
             }

@@ -121,15 +121,13 @@ fn a_partner_that_names_the_force_is_swapped_back() {
 fn shuffled_and_negated_equations_become_monotone_again() {
     for mut rng in generators() {
         // The optimality conditions of a sparse convex program: 4 bounded and 8 free variables, and 5 multipliers.
-        let mut matrix = [[0.0; 17]; 17];
-        for i in 0..17 {
-            matrix[i][i] = if i < 12 { rng.random_range(4.0..6.0) } else { 0.0 };
-            for j in (i >= 12).then(|| [i - 12, rng.random_range(5..12)]).into_iter().flatten() {
-                matrix[i][j] = rng.random_range(0.5..2.0);
-                matrix[j][i] = -matrix[i][j];
-            }
+        let (mut matrix, turn) = ([[0.0; 17]; 17], rng.random_range(0..17));
+        (0..12).for_each(|i| matrix[i][i] = rng.random_range(4.0..6.0));
+        for (i, j) in (12..17).flat_map(|i| [(i, i - 12), (i, 5 + (i * i + turn) % 7)]) {
+            matrix[i][j] = rng.random_range(0.5..2.0);
+            matrix[j][i] = -matrix[i][j];
         }
-        let (turn, mut body, mut relations) = (rng.random_range(0..17), String::new(), String::new());
+        let (mut body, mut relations) = (String::new(), String::new());
         for (place, i) in (0..17).map(|place| (place, (5 * place + turn) % 17)) {
             let sign = if i >= 4 && rng.random() { -1.0 } else { 1.0 };
             let terms =

@@ -23,6 +23,7 @@ pub(super) struct Interior {
     pub(super) pair: Pair,
     /// The last step's direction for the multipliers.
     pub(super) trend: Vec<f64>,
+    pub(super) is_bold: bool,
     sides: Vec<Barriers>,
     cones: ConeBarriers,
     barrier_count: f64,
@@ -65,6 +66,7 @@ impl Interior {
             mean_product: 0.0,
             error: f64::INFINITY,
             residuals: Lengths::both(f64::INFINITY),
+            is_bold: false,
             trend: Vec::new(),
             pair,
             sides,
@@ -130,8 +132,11 @@ impl Interior {
             dual: most.dual.max(falls.dual),
         });
         let reach = falls.map(|fall| 1.0 / fall.abs());
-        let reach = if model.cones.is_empty() { reach } else { Lengths::both(reach.least()) };
-        let reach = self.limit_difference(model, &direction.x, reach);
+        let reach = if self.is_bold {
+            self.limit_difference(model, &direction.x, reach)
+        } else {
+            Lengths::both(reach.least())
+        };
         Move { direction, of_sides, of_cones, reach }
     }
 
@@ -177,7 +182,8 @@ impl Interior {
         let step = self.corrected(model, system, goals, target);
 
         // A point close to the surface of a cone has little room to turn.
-        let (meekest, boldest) = if model.cones.is_empty() { (0.98, 0.999) } else { (0.9, 0.98) };
+        let boldest = if model.cones.is_empty() { 0.999 } else { 0.98 };
+        let meekest = if self.is_bold { 0.98 } else { 0.9 };
         let lengths =
             step.reach.map(|reach| (reach * (1.0 - target / mean).clamp(meekest, boldest)).min(1.0));
         self.cones.advance(&step.of_cones, lengths.least());

@@ -49,6 +49,13 @@ impl Path {
         start::cold(model, system, margin).map(|interior| Self::new(interior, system, PATIENCE))
     }
 
+    /// Takes longer steps, with one length for x and one for the multipliers, on a model without cones. That saves steps,
+    /// but lets the multipliers of redundant constraints grow huge.
+    pub(crate) fn boldly(mut self, is_bold: bool) -> Self {
+        self.interior.is_bold = is_bold;
+        self
+    }
+
     /// Starts near a guess, on a model with no constraints but bounds.
     pub(crate) fn near(model: &Model, system: &mut System, guess: Vec<f64>) -> Self {
         system.reset_shift();
