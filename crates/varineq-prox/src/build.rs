@@ -22,7 +22,7 @@ impl Backend {
             return if separable.is_empty() { Err(ProxError::Infeasible) } else { Ok(Box::new(separable)) };
         }
         if let Some(blocks) = product::split(term) {
-            return Ok(Box::new(Product::new(blocks, self)?));
+            return Ok(Box::new(Product::new(&blocks, self)?));
         }
         if takes_formulas && let Some(prox) = closed_form::build(term, dimension)? {
             return Ok(prox);

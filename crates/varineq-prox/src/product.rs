@@ -1,7 +1,10 @@
 //! Products, block by block.
 
+use std::borrow::Cow;
+
 use varineq_linalg::{parallel, vector};
 
+use crate::closed_form::{self, Batch};
 use crate::prox::{check_shape, needs_set_up};
 use crate::{Backend, Block, Prox, ProxError, Separable, Set, Term};
 
@@ -9,9 +12,9 @@ use crate::{Backend, Block, Prox, ProxError, Separable, Set, Term};
 const PARALLEL_COST: usize = 1 << 18;
 
 /// The blocks of a term whose prox goes block by block, each with its share of the penalty.
-pub(crate) fn split(term: &Term) -> Option<Vec<Block>> {
+pub(crate) fn split(term: &Term) -> Option<Cow<'_, [Block]>> {
     let Set::Product { blocks } = &term.set else { return None };
-    let Some(penalty) = &term.penalty else { return Some(blocks.clone()) };
+    let Some(penalty) = &term.penalty else { return Some(blocks.into()) };
     if matches!(&blocks[..], [only] if only.penalty.is_some()) {
         return None;
     }
@@ -38,17 +41,51 @@ pub(crate) fn names_a_solver(set: &Set) -> bool {
     matches!(set, Set::Product { blocks } if blocks.iter().any(asks))
 }
 
+/// One block, or a batch of small ones.
 struct Factor {
     first: usize,
     size: usize,
-    backend: Option<Backend>,
+    /// How many blocks it has, if it is a batch.
+    batched: Option<usize>,
     prox: Box<dyn Prox>,
     /// A rough count of multiplications in one call, for the blocks before this one and for itself.
     cost: std::ops::Range<usize>,
 }
 
+/// The factors of some blocks, which [`Product::arrange`] has yet to place.
+fn factors_of(mut blocks: &[Block], default: Backend) -> Result<Vec<Factor>, ProxError> {
+    let mut factors = Vec::new();
+    while let Some(block) = blocks.first() {
+        let (prox, batched): (Box<dyn Prox>, _) = match Batch::leading(blocks, default) {
+            Some((batch, count)) => (Box::new(batch), Some(count)),
+            None => (block.backend.unwrap_or(default).build_valid(&term_of(block), block.size)?, None),
+        };
+        let (own, rest) = blocks.split_at(batched.unwrap_or(1));
+        let size = own.iter().map(|block| block.size).sum();
+        factors.push(Factor { first: 0, size, batched, prox, cost: 0..0 });
+        blocks = rest;
+    }
+    Ok(factors)
+}
+
+/// [`factors_of`] for an update, which sets up no solver.
+fn formulas_of(blocks: &[Block], default: Backend) -> Result<Vec<Factor>, ProxError> {
+    if blocks.iter().all(|block| closed_form::exists(&term_of(block), block.size)) {
+        factors_of(blocks, default)
+    } else {
+        Err(needs_set_up())
+    }
+}
+
+fn term_of(block: &Block) -> Term {
+    Term::new(block.set.clone(), block.penalty.clone())
+}
+
 pub(crate) struct Product {
     factors: Vec<Factor>,
+    /// The size and the backend of each block, which an update must keep.
+    layout: Vec<(usize, Option<Backend>)>,
+    default: Backend,
     dimension: usize,
     name: String,
     is_expensive: bool,
@@ -58,25 +95,34 @@ pub(crate) struct Product {
 }
 
 impl Product {
-    pub(crate) fn new(blocks: Vec<Block>, default: Backend) -> Result<Self, ProxError> {
-        let (mut factors, mut first, mut spent) = (Vec::new(), 0, 0);
-        for Block { size, set, penalty, backend } in blocks {
-            let prox = backend.unwrap_or(default).build_valid(&Term { set, penalty }, size)?;
-            let cost = size * if prox.is_expensive() { 2 * size.clamp(32, 4096) } else { 8 };
-            factors.push(Factor { first, size, backend, prox, cost: spent..spent + cost });
-            (first, spent) = (first + size, spent + cost);
-        }
+    pub(crate) fn new(blocks: &[Block], default: Backend) -> Result<Self, ProxError> {
+        let dimension = blocks.iter().map(|block| block.size).sum();
         let mut product = Self {
-            is_expensive: factors.iter().any(|factor| factor.prox.is_expensive()),
-            factors,
-            dimension: first,
+            factors: factors_of(blocks, default)?,
+            layout: blocks.iter().map(|block| (block.size, block.backend)).collect(),
+            default,
+            dimension,
             name: String::new(),
+            is_expensive: false,
             has_multipliers: false,
             row_multipliers: Vec::new(),
-            bound_multipliers: vec![0.0; first],
+            bound_multipliers: vec![0.0; dimension],
         };
-        product.refresh_name();
+        product.arrange();
         Ok(product)
+    }
+
+    /// Places the factors one after the other.
+    fn arrange(&mut self) {
+        let (mut first, mut spent) = (0, 0);
+        for factor in &mut self.factors {
+            let size = factor.size;
+            let cost = size * if factor.prox.is_expensive() { 2 * size.clamp(32, 4096) } else { 8 };
+            (factor.first, factor.cost) = (first, spent..spent + cost);
+            (first, spent) = (first + size, spent + cost);
+        }
+        self.is_expensive = self.factors.iter().any(|factor| factor.prox.is_expensive());
+        self.refresh_name();
     }
 
     fn refresh_name(&mut self) {
@@ -148,7 +194,7 @@ impl Prox for Product {
 
     fn set_tolerance(&mut self, tolerance: f64) {
         // The blocks' errors add up in squares.
-        let share = tolerance / (self.factors.len() as f64).sqrt();
+        let share = tolerance / (self.layout.len() as f64).sqrt();
         self.factors.iter_mut().for_each(|factor| factor.prox.set_tolerance(share));
     }
 
@@ -159,11 +205,29 @@ impl Prox for Product {
     fn update(&mut self, term: &Term) -> Result<(), ProxError> {
         term.validate(self.dimension)?;
         let blocks = split(term).ok_or_else(needs_set_up)?;
-        if !blocks.iter().map(|b| (b.size, b.backend)).eq(self.factors.iter().map(|f| (f.size, f.backend))) {
+        if !blocks.iter().map(|b| (b.size, b.backend)).eq(self.layout.iter().copied()) {
             return Err(needs_set_up());
         }
         self.has_multipliers = false;
-        let mut pairs = self.factors.iter_mut().zip(blocks);
-        pairs.try_for_each(|(factor, block)| factor.prox.update(&Term::new(block.set, block.penalty)))
+        // A batch has no set-up to keep. It is built anew, and may fall into several factors.
+        let (mut rest, mut rebuilt) = (&blocks[..], Vec::new());
+        for factor in &mut self.factors {
+            let own;
+            (own, rest) = rest.split_at(factor.batched.unwrap_or(1));
+            if factor.batched.is_none() {
+                factor.prox.update(&term_of(&own[0]))?;
+                rebuilt.push(None);
+            } else {
+                rebuilt.push(Some(formulas_of(own, self.default)?));
+            }
+        }
+        for (old, new) in std::mem::take(&mut self.factors).into_iter().zip(rebuilt) {
+            match new {
+                Some(new) => self.factors.extend(new),
+                None => self.factors.push(old),
+            }
+        }
+        self.arrange();
+        Ok(())
     }
 }

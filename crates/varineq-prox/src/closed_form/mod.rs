@@ -1,13 +1,16 @@
 //! Sets and penalties whose prox is a formula or a short exact search.
 
 mod affine;
+mod batch;
 mod formula;
 mod norm;
 mod one_row;
 mod psd;
 mod simplex;
+mod small;
 
 use self::affine::Affine;
+pub(crate) use self::batch::Batch;
 use self::formula::Formula;
 use self::norm::{Ball, GroupLasso, L2, SecondOrderCone};
 use self::one_row::OneRow;

@@ -72,7 +72,8 @@ impl Formula for GroupLasso {
 }
 
 /// The factor that shortens a vector of this `length` by `amount`, down to zero.
-fn shrinkage(length: f64, amount: f64) -> f64 {
+#[inline(always)]
+pub(super) fn shrinkage(length: f64, amount: f64) -> f64 {
     if length > amount { 1.0 - amount / length } else { 0.0 }
 }
 

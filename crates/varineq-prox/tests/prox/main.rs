@@ -2,6 +2,7 @@
 
 mod allocation;
 mod awkward;
+mod batches;
 mod choice;
 mod known;
 mod laws;

@@ -1,0 +1,56 @@
+//! The formulas for one small block. Those of the norm have no branch, so a loop over blocks becomes SIMD code.
+
+use crate::threshold::threshold;
+
+/// Like `vector::length`, but it always sums twice instead of branching.
+#[inline(always)]
+fn length(entries: impl Iterator<Item = f64> + Clone) -> f64 {
+    const RESCUE: f64 = f64::from_bits((1023 + 600) << 52);
+    let plain = entries.clone().fold(0.0, |sum, v| sum + v * v);
+    let (scale, back) = if plain < 1e-280 { (RESCUE, 1.0 / RESCUE) } else { (1.0, 1.0) };
+    let (scale, back) = if plain == f64::INFINITY { (1.0 / RESCUE, RESCUE) } else { (scale, back) };
+    entries.fold(0.0, |sum, v| sum + (scale * v) * (scale * v)).sqrt() * back
+}
+
+#[inline(always)]
+pub(super) fn ball(radius: f64, center: impl Fn(usize) -> f64, input: &[f64], output: &mut [f64]) {
+    let distance = length((0..input.len()).map(|i| input[i] - center(i)));
+    let shrink = radius / distance;
+    for i in 0..input.len() {
+        let moved = center(i) + shrink * (input[i] - center(i));
+        output[i] = if distance <= radius { input[i] } else { moved };
+    }
+}
+
+#[inline(always)]
+pub(super) fn cone(input: &[f64], output: &mut [f64]) {
+    let (height, width) = (input[0], length((1..input.len()).map(|i| input[i])));
+    let mean = 0.5 * height + 0.5 * width;
+    let (top, factor) = if width <= -height { (0.0, 0.0) } else { (mean, mean / width) };
+    let (top, factor) = if width <= height { (height, 1.0) } else { (top, factor) };
+    output[0] = top;
+    for i in 1..input.len() {
+        output[i] = factor * input[i];
+    }
+}
+
+#[inline(always)]
+pub(super) fn shorten(amount: f64, input: &[f64], output: &mut [f64]) {
+    let factor = super::norm::shrinkage(length((0..input.len()).map(|i| input[i])), amount);
+    for i in 0..input.len() {
+        output[i] = factor * input[i];
+    }
+}
+
+/// Returns the multiplier of the sum, and writes those of the bounds. The input must be finite.
+#[inline(always)]
+pub(super) fn simplex(total: f64, input: &[f64], output: &mut [f64], bounds: &mut [f64]) -> f64 {
+    let top = input.iter().fold(f64::NEG_INFINITY, |top, &v| if v > top { v } else { top });
+    bounds.iter_mut().zip(input).for_each(|(candidate, v)| *candidate = v - top);
+    let shift = threshold(bounds, total);
+    for i in 0..input.len() {
+        let free = (input[i] - top) - shift;
+        (output[i], bounds[i]) = (free.max(0.0), free.min(0.0));
+    }
+    top + shift
+}
