@@ -22,6 +22,8 @@ Job = dict[str, Any]
 Answer = tuple[float, list[float]]
 
 REPEATS = 5
+# Seconds after which a slow peer is not run again.
+PATIENCE = 5.0
 DAQP_INFINITY = 1e30
 
 
@@ -31,6 +33,8 @@ def fastest(work: Callable[[], Vector]) -> list[Answer]:
         began = perf_counter()
         answer = work()
         runs.append((perf_counter() - began, answer.tolist()))
+        if sum(seconds for seconds, _ in runs) > PATIENCE:
+            break
     return [min(runs)]
 
 

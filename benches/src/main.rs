@@ -49,7 +49,7 @@ enum Suite {
     Horizons,
     /// Time and memory up to ten million unknowns, on one thread and on two
     Scale(scale::Options),
-    /// Races against NumPy, LIBLINEAR, HiGHS, DAQP, scikit-learn and SciPy
+    /// Races against NumPy, LIBLINEAR, HiGHS, PIQP, DAQP, scikit-learn and SciPy
     Peers(peers::Options),
 }
 

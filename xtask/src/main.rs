@@ -103,8 +103,10 @@ fn bench(options: &[&str]) -> Outcome {
         tools::provide_cmake(command.args(["--features", "osqp"]))?;
     }
     if !wants_help && options.first() == Some(&"peers") {
-        command
-            .env("VARINEQ_PYTHON", python::with_wheel("peers", &["numpy", "scipy", "scikit-learn", "daqp"])?);
+        command.env(
+            "VARINEQ_PYTHON",
+            python::with_wheel("peers", &["numpy", "scipy", "scikit-learn", "daqp", "piqp", "highspy"])?,
+        );
     }
     // Paths among the options are relative to where the user stands.
     command.current_dir(std::env::current_dir()?).env("VARINEQ_BENCH_OUTPUT", shell::target().join("bench"));
