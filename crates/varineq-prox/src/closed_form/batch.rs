@@ -8,7 +8,7 @@ use crate::prox::check_call;
 use crate::{Backend, Block, Penalty, Prox, ProxError, Separable, Set};
 
 /// A larger block fills SIMD registers by itself.
-const LARGEST_BLOCK: usize = 32;
+const LARGEST_BLOCK: usize = 12;
 /// A batch stays in the cache between its passes, and a large product has several to share between threads.
 const MOST_ENTRIES: usize = 2048;
 
@@ -136,6 +136,10 @@ impl Batch {
                 (_, 2) => run.rescale(2, numbers, input, step, output),
                 (_, 3) => run.rescale(3, numbers, input, step, output),
                 (_, 4) => run.rescale(4, numbers, input, step, output),
+                (_, 5) => run.rescale(5, numbers, input, step, output),
+                (_, 6) => run.rescale(6, numbers, input, step, output),
+                (_, 7) => run.rescale(7, numbers, input, step, output),
+                (_, 8) => run.rescale(8, numbers, input, step, output),
                 (_, size) => run.rescale(size, numbers, input, step, output),
             }
         }
@@ -150,12 +154,12 @@ impl Run {
         match self.kind {
             Kind::Ball => {
                 for ((input, output), &radius) in blocks.zip(numbers) {
-                    small::ball(radius, |_| 0.0, input, output);
+                    small::ball(radius, input, output);
                 }
             }
             Kind::ShiftedBall => {
                 for ((input, output), own) in blocks.zip(numbers.chunks_exact(size + 1)) {
-                    small::ball(own[0], |i| own[i + 1], input, output);
+                    small::shifted_ball(own[0], &own[1..], input, output);
                 }
             }
             Kind::Cone => {

@@ -72,8 +72,7 @@ impl Formula for GroupLasso {
 }
 
 /// The factor that shortens a vector of this `length` by `amount`, down to zero.
-#[inline(always)]
-pub(super) fn shrinkage(length: f64, amount: f64) -> f64 {
+fn shrinkage(length: f64, amount: f64) -> f64 {
     if length > amount { 1.0 - amount / length } else { 0.0 }
 }
 

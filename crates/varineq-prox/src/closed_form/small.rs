@@ -12,23 +12,37 @@ fn length(entries: impl Iterator<Item = f64> + Clone) -> f64 {
     entries.fold(0.0, |sum, v| sum + (scale * v) * (scale * v)).sqrt() * back
 }
 
+/// The factor that brings a vector of this `length` within `radius`. `min` turns the NaN of 0 / 0 into 1.
 #[inline(always)]
-pub(super) fn ball(radius: f64, center: impl Fn(usize) -> f64, input: &[f64], output: &mut [f64]) {
-    let distance = length((0..input.len()).map(|i| input[i] - center(i)));
-    let shrink = radius / distance;
+fn fit(length: f64, radius: f64) -> f64 {
+    (radius / length).min(1.0)
+}
+
+#[inline(always)]
+pub(super) fn ball(radius: f64, input: &[f64], output: &mut [f64]) {
+    let factor = fit(length((0..input.len()).map(|i| input[i])), radius);
     for i in 0..input.len() {
-        let moved = center(i) + shrink * (input[i] - center(i));
-        output[i] = if distance <= radius { input[i] } else { moved };
+        output[i] = factor * input[i];
+    }
+}
+
+#[inline(always)]
+pub(super) fn shifted_ball(radius: f64, center: &[f64], input: &[f64], output: &mut [f64]) {
+    let factor = fit(length((0..input.len()).map(|i| input[i] - center[i])), radius);
+    // A point inside must stay exactly. Choosing between two results would compile to slow scattered stores.
+    let is_outside = f64::from(factor < 1.0);
+    for i in 0..input.len() {
+        let anchor = is_outside * center[i];
+        output[i] = anchor + factor * (input[i] - anchor);
     }
 }
 
 #[inline(always)]
 pub(super) fn cone(input: &[f64], output: &mut [f64]) {
     let (height, width) = (input[0], length((1..input.len()).map(|i| input[i])));
-    let mean = 0.5 * height + 0.5 * width;
-    let (top, factor) = if width <= -height { (0.0, 0.0) } else { (mean, mean / width) };
-    let (top, factor) = if width <= height { (height, 1.0) } else { (top, factor) };
-    output[0] = top;
+    let mean = (0.5 * height + 0.5 * width).max(0.0);
+    let factor = fit(width, mean);
+    output[0] = mean.max(height);
     for i in 1..input.len() {
         output[i] = factor * input[i];
     }
@@ -36,7 +50,7 @@ pub(super) fn cone(input: &[f64], output: &mut [f64]) {
 
 #[inline(always)]
 pub(super) fn shorten(amount: f64, input: &[f64], output: &mut [f64]) {
-    let factor = super::norm::shrinkage(length((0..input.len()).map(|i| input[i])), amount);
+    let factor = 1.0 - fit(length((0..input.len()).map(|i| input[i])), amount);
     for i in 0..input.len() {
         output[i] = factor * input[i];
     }

@@ -52,7 +52,7 @@ fn assert_like_blocks(prox: &mut dyn Prox, blocks: &[(usize, Term)], scale: f64,
 fn runs_and_mixtures_match_their_blocks_at_any_scale() {
     let random = &mut Random::new(1);
     for kinds in KINDS.chunks(1).chain([&KINDS[..], &KINDS[..6], &[0, 0, 0, 4, 4, 2]]) {
-        for size in [1, 2, 3, 4, 5, 32, 33] {
+        for size in (1..=9).chain([12, 13]) {
             for scale in [1.0, 1e200, 1e-200, 1e154, 1e-140] {
                 let blocks = blocks(kinds, 77, size, scale, random);
                 let mut prox = build(&blocks);
