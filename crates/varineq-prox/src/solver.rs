@@ -1,5 +1,7 @@
 //! Which backend's solver takes which terms.
 
+use varineq_linalg::{Matrix, memory};
+
 use crate::active_set::ActiveSet;
 use crate::parts::Parts;
 use crate::{Backend, Penalty, Prox, ProxError, Set, Term, closed_form};
@@ -8,6 +10,13 @@ impl Backend {
     /// The term as one problem for this backend's solver.
     pub(crate) fn build_solver(self, term: &Term, dimension: usize) -> Result<Box<dyn Prox>, ProxError> {
         let parts = Parts::of(term, dimension)?;
+        if let Matrix::Sparse(rows) = &*parts.polyhedron.matrix {
+            // A library's copies of the data and its vectors. The fill of its factors is not known here.
+            let bytes = 200.0 * rows.parts().2.len() as f64 + 800.0 * (rows.rows() + dimension) as f64;
+            memory::reserve(bytes).map_err(|error| {
+                ProxError::Unsupported(format!("the set is too large to project onto: {error}"))
+            })?;
+        }
         match self {
             _ if !self.expresses(&parts) => Err(self.refusal(term, &parts)),
             Self::ActiveSet => Ok(Box::new(ActiveSet::new(parts.polyhedron)?)),

@@ -41,6 +41,8 @@ impl Method for Auto {
     }
 
     fn start(&self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
+        // Newton's method needs more still, and even weighing it takes long on a huge problem.
+        self.anderson.memory_for(start.len())?;
         oracle.set_method("anderson");
         let (problem, operator) = (oracle.problem(), oracle.problem().operator());
         let is_declared = operator.affine().is_some()

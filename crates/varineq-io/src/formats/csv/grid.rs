@@ -2,7 +2,7 @@
 
 use super::notation;
 use crate::text::scan::is_missing_value;
-use crate::{Error, Result};
+use crate::{Error, Result, limits};
 
 #[derive(Clone, Copy, PartialEq)]
 #[repr(u8)]
@@ -40,6 +40,10 @@ impl<'a> Grid<'a> {
         let (declared, mut rest) =
             declared_delimiter(text).map_or((None, text), |(found, rest)| (Some(found), rest));
         let delimiter = delimiter.or(declared).unwrap_or_else(|| detect_delimiter(rest));
+        let count = |byte: u8| memchr::memchr_iter(byte, rest.as_bytes()).count() as f64;
+        // Runs of blanks would be counted many times.
+        let cells = count(delimiter as u8).min(rest.len() as f64 / 4.0);
+        limits::check_memory(32.0 * cells + 80.0 * count(b'\n'))?;
         let mut grid =
             Self { text, delimiter, declared: declared.is_some(), rows: Vec::new(), comment: Vec::new() };
         while !rest.is_empty() {

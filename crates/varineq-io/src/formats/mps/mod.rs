@@ -38,6 +38,7 @@ use crate::{Error, Place, Result};
 pub fn read_program(path: impl AsRef<Path>) -> Result<Program> {
     let path = path.as_ref();
     let text = source::read_text(path)?;
+    crate::limits::check_memory(6.0 * text.len() as f64).map_err(|error| error.in_file(path))?;
     let line = |error: &Error| match error.place() {
         Some(Place::Text { line, .. }) => *line,
         _ => usize::MAX,

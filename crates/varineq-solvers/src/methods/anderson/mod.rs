@@ -4,7 +4,7 @@ mod history;
 mod metric;
 
 use varineq_linalg::memory::reserve;
-use varineq_linalg::{LinalgError, fuse, vector};
+use varineq_linalg::{fuse, vector};
 
 use self::history::History;
 use self::metric::Metric;
@@ -45,6 +45,19 @@ impl Anderson {
         require("memory", memory as f64, (1..=1000).contains(&memory), "from 1 to 1000")?;
         Ok(Self { memory: Some(memory) })
     }
+
+    /// The past steps to keep, if there is room for them.
+    pub(super) fn memory_for(self, dimension: usize) -> Result<usize, SolveError> {
+        let memory = self.memory.unwrap_or((4_000_000 / dimension).clamp(5, DEFAULT_MEMORY));
+        match reserve(8.0 * (2 * memory.min(dimension) + OTHER_VECTORS) as f64 * dimension as f64) {
+            Ok(()) => Ok(memory),
+            Err(error) if self.memory.is_none() => Err(SolveError::TooLarge(error)),
+            Err(error) => Err(SolveError::parameter(
+                "memory",
+                format!("is too large for a problem of this size: {error}"),
+            )),
+        }
+    }
 }
 
 impl Method for Anderson {
@@ -53,18 +66,10 @@ impl Method for Anderson {
     }
 
     fn start(&self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
-        let n = start.len();
-        let memory = self.memory.unwrap_or((4_000_000 / n).clamp(5, DEFAULT_MEMORY));
-        let too_large = |error: LinalgError| match self.memory {
-            Some(_) => {
-                SolveError::parameter("memory", format!("is too large for a problem of this size: {error}"))
-            }
-            None => SolveError::TooLarge(error),
-        };
-        reserve(8.0 * (2 * memory.min(n) + OTHER_VECTORS) as f64 * n as f64).map_err(too_large)?;
+        let (n, memory) = (start.len(), self.memory_for(start.len())?);
         let point = oracle.first_point(start)?;
         let accelerator = NormalMap {
-            history: History::new(memory.min(n), n).map_err(too_large)?,
+            history: History::new(memory.min(n), n).map_err(SolveError::TooLarge)?,
             metric: oracle.separable()?.map(|separable| Metric::new(separable, n)),
             patience: FIRST_PATIENCE,
             most_patience: memory.max(FIRST_PATIENCE),
