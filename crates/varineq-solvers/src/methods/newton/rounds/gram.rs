@@ -117,6 +117,10 @@ impl<'a> Gram<'a> {
                 added.push(self.shift(j) + (1.0 - slope) * stiffness);
             }
         }
+        // With more free entries than A has rows the equations are singular, and only more sweeps can help.
+        if free.len() >= self.pull.len() {
+            return;
+        }
         let direction = self.conjugate_gradients(&free, &added, residual, accuracy);
         let (penalty, mut image) = (self.separable.penalty(&self.x), vec![0.0; self.pull.len()]);
         for length in [1.0, 0.5, 0.2, 0.05, 0.01] {
