@@ -79,7 +79,8 @@ class Race:
         """Runs dask-glm, and returns its error. Each graph that it sends is a round."""
         with patch.object(self.client, "get", wraps=self.client.get) as get:
             began = perf_counter()
-            x = solver(*self.arrays, regularizer="l1", lamduh=self.weight, **options)
+            # By default it standardises the features, which would change the objective.
+            x = solver(*self.arrays, regularizer="l1", lamduh=self.weight, normalize=False, **options)
             return self.row(f"dask-glm, {name}", get.call_count, began, np.asarray(x))
 
     def ours(self, method: str, accuracy: float) -> None:

@@ -211,7 +211,15 @@ impl Refined {
         if left > goal && left > 0.1 * first_left && first_left > rounding {
             self.relieve(residual.split_at(model.rows.rows()));
         }
-        tracing::trace!(shift, self.tilt, size, rounding, left, refinements = basis.len(), "linear solve");
+        tracing::trace!(
+            shift,
+            tilt = self.tilt,
+            size,
+            rounding,
+            left,
+            refinements = basis.len(),
+            "linear solve"
+        );
         [solution, pull]
     }
 }

@@ -1,0 +1,123 @@
+//! The engine's interface.
+
+mod events;
+mod search;
+mod stages;
+
+use std::cell::RefCell;
+use std::ops::ControlFlow;
+
+use varineq_linalg::vector;
+
+pub use self::events::{Event, Outcome, Ripeness};
+use self::search::Search;
+use crate::error::KktError;
+use crate::measure::{Candidate, measure};
+use crate::model::{Model, Pair};
+use crate::options::Options;
+use crate::presolve::Presolved;
+use crate::scaling::Style;
+use crate::setup::Setup;
+use crate::watch::{Stopped, Watch};
+
+/// Factorisations in a typical run.
+const FACTORISATIONS: f64 = 20.0;
+
+/// Solves [`Model`]s, and keeps the set-up and the solution of each for the next.
+#[derive(Default)]
+pub struct Engine {
+    setup: Setup,
+    search: Option<Search>,
+}
+
+impl Engine {
+    /// Solves a model, from a guess of x if there is one and otherwise from the last solution.
+    ///
+    /// `observer` sees each new point, and `None` between factorisations. `Break` stops the solve.
+    pub fn solve(
+        &mut self,
+        model: Model,
+        guess: Option<&[f64]>,
+        options: Options,
+        observer: impl FnMut(Option<&Candidate>) -> ControlFlow<()>,
+    ) -> Result<Outcome, KktError> {
+        self.begin(model, guess, options)?;
+        let (observer, mut best) = (RefCell::new(observer), None::<Candidate>);
+        loop {
+            let (point, ripeness) = match self.advance(|| observer.borrow_mut()(None).is_break()) {
+                Event::Point(point, ripeness) => (point, ripeness),
+                Event::NoSolution(proof) => return Ok(Outcome::NoSolution(proof)),
+                Event::Exhausted | Event::Stopped => return Ok(Outcome::Failed(best)),
+            };
+            let flow = observer.borrow_mut()(Some(&point));
+            if ripeness != Ripeness::Interim && point.residual() <= options.tolerance {
+                return Ok(Outcome::Solved(point));
+            }
+            if best.as_ref().is_none_or(|best| point.residual() < best.residual()) {
+                best = Some(point);
+            }
+            if flow.is_break() {
+                return Ok(Outcome::Failed(best));
+            }
+        }
+    }
+
+    /// The floating-point operations of a typical solve. It fails if the factors would not fit in memory.
+    pub fn estimate(&mut self, model: &Model, options: Options) -> Result<f64, KktError> {
+        self.setup.adopt(model, options);
+        if self.setup.suits_pivoting(model, options.monotonicity) {
+            return Ok(0.0);
+        }
+        let style = match self.setup.suits_presolve(model, options).then(|| self.setup.presolved(model)) {
+            Some(Presolved::Contradiction(_)) => return Ok(0.0),
+            Some(_) => Style::Reduced,
+            None => Style::Natural,
+        };
+        Ok(FACTORISATIONS * self.setup.scaled(model, style)?.system.flops())
+    }
+
+    /// Starts a search that the caller drives with [`advance`](Self::advance), to judge the points for itself.
+    pub fn begin(&mut self, model: Model, guess: Option<&[f64]>, options: Options) -> Result<(), KktError> {
+        if guess.is_some_and(|guess| guess.len() > model.shape().1 || !vector::all_finite(guess)) {
+            return Err(KktError::Invalid("the guess must be finite, and no longer than x".into()));
+        }
+        self.setup.adopt(&model, options);
+        let start = guess.map(|guess| self.setup.completed(&model, guess));
+        self.search = Some(Search::new(model, options, start, &self.setup));
+        Ok(())
+    }
+
+    /// Works until there is something to tell. `should_stop` is asked between factorisations.
+    pub fn advance(&mut self, should_stop: impl Fn() -> bool) -> Event {
+        let Some(search) = &mut self.search else { return Event::Exhausted };
+        loop {
+            match search.advance(&mut self.setup, &Watch(&should_stop)) {
+                Ok(None) => {}
+                Ok(Some(event)) => return event,
+                Err(Stopped) => return Event::Stopped,
+            }
+        }
+    }
+
+    /// Whether the search will resume pivoting, which takes no longer than to measure a point.
+    pub fn is_nearly_done(&self) -> bool {
+        self.setup.last.is_some() && self.search.as_ref().is_some_and(Search::will_pivot)
+    }
+
+    /// Measures any x for the model of the present search, with the multipliers of the last solution. `error` is added to
+    /// F, so a nonlinear F can be measured at a solution of its linearisation.
+    pub fn measure(&self, x: &[f64], error: Option<&[f64]>) -> Option<Candidate> {
+        let Search { model, options, .. } = self.search.as_ref()?;
+        if x.len() > model.shape().1 || error.is_some_and(|error| error.len() != x.len()) {
+            return None;
+        }
+        let y = self.setup.last.as_ref().map_or_else(|| vec![0.0; model.lower.len()], |last| last.y.clone());
+        let pair = Pair { x: self.setup.completed(model, x), y };
+        let shifted = error.map(|error| {
+            let mut shifted = model.clone();
+            vector::add_scaled(&mut shifted.offset[..x.len()], 1.0, error);
+            shifted
+        });
+        Some(measure(shifted.as_ref().unwrap_or(model), &self.setup.sizes, options.measure, pair))
+    }
+}

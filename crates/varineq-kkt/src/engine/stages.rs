@@ -1,0 +1,74 @@
+//! The order in which the methods are tried.
+
+use crate::homotopy;
+use crate::model::Model;
+use crate::options::Options;
+use crate::scaling::Style;
+use crate::setup::Setup;
+
+/// Past this many variables, damping a step is cheaper than complementary pivoting on it.
+const QUICK_PIVOTING: usize = 100;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Stage {
+    Pivot,
+    /// Looks for a contradiction that presolve has found.
+    Presolve,
+    /// Active-set steps from a guess.
+    Warm,
+    /// The interior-point method, started this far inside.
+    Interior(f64, Style),
+    /// The same from the guess, with few steps to spare.
+    InteriorFromGuess,
+    /// Complementary pivoting from up to this many starts.
+    Homotopy(usize),
+    /// The smoothing method from the guess, with this much smoothing.
+    Smoothing(f64),
+    /// The same from the last solution, with as little as its residual allows.
+    Finish,
+    Prove,
+    LastResort,
+}
+
+pub(super) fn stages(model: &Model, options: Options, setup: &Setup) -> Vec<Stage> {
+    use Stage::*;
+    use Style::*;
+    if model.has_crossed_bounds() {
+        return vec![Prove];
+    }
+    let (mut stages, pivots) = (Vec::new(), setup.suits_pivoting(model, options.monotonicity));
+    let pivots_freely = !options.is_monotone() && homotopy::suits(model);
+    if !model.cones.is_empty() {
+        stages.extend([Warm, Interior(1.0, Natural), Finish, Interior(1e3, Plain), Finish]);
+        stages.extend((!options.is_monotone()).then_some(Smoothing(1.0)));
+        stages.extend((!options.is_step).then_some(Prove));
+    } else if options.is_step {
+        stages.push(Warm);
+        stages.extend(pivots.then_some(Pivot));
+        if model.rows.rows() == 0 {
+            stages.push(InteriorFromGuess);
+            stages.extend(options.is_monotone().then_some(Interior(1.0, Natural)));
+            stages.extend((pivots_freely && model.shape().1 <= QUICK_PIVOTING).then_some(Homotopy(3)));
+        } else {
+            stages.extend(pivots_freely.then_some(Homotopy(3)));
+            stages.push(Interior(1.0, Natural));
+            stages.push(if options.is_monotone() { Interior(1e3, Plain) } else { Smoothing(1.0) });
+        }
+    } else {
+        stages.push(if pivots { Pivot } else { Warm });
+        if setup.suits_presolve(model, options) {
+            stages.extend([Presolve, Interior(1.0, Reduced)]);
+        } else {
+            stages.push(Interior(1.0, Natural));
+        }
+        stages.extend(pivots_freely.then_some(Homotopy(3)));
+        stages.extend([Interior(1e3, Plain), Prove, LastResort]);
+        stages.extend(pivots_freely.then_some(Homotopy(usize::MAX)));
+        stages.extend([Interior(1e3, Geometric), Interior(1.0, Plain)]);
+        if !options.is_monotone() {
+            stages.extend([1.0, 1e2, 1e-2].map(Smoothing));
+        }
+    }
+    stages.push(LastResort);
+    stages
+}
