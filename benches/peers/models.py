@@ -49,12 +49,12 @@ def residual(pairs: Pairs, point: list[float]) -> float:
     return worst
 
 
-def write(name: str, folder: Path) -> Pairs:
+def write(name: str, folder: Path) -> tuple[pyo.ConcreteModel, Pairs]:
     """Writes the .nl file that Pyomo would hand to a solver, with the names of its columns and rows."""
     model, pairs = MODELS[name]()
     pyo.TransformationFactory("mpec.nl").apply_to(model)
     model.write(str(folder / f"{name}.nl"), io_options={"symbolic_solver_labels": True})
-    return pairs
+    return model, pairs
 
 
 def ours(stub: Path, pairs: Pairs) -> tuple[str, float]:
@@ -118,7 +118,8 @@ def compare(names: list[str], folder: Path) -> None:
     print("| --- " * 7 + "|")
     our_count, their_count, ratios = 0, 0, []
     for name in names:
-        pairs = write(name, folder)
+        # Variables lose their names once their model is collected.
+        _model, pairs = write(name, folder)
         # The peer goes first because judging an answer overwrites the start.
         approach, their_seconds = theirs(pairs)
         status, seconds = ours(folder / name, pairs)

@@ -26,12 +26,8 @@ fn main() -> ExitCode {
         ["install"] => install::check(),
         ["build"] => build(),
         ["wheel"] => python::wheel().map(|path| println!("{}", path.display())),
-        ["bench", "cluster", ref options @ ..] => {
-            python::bench("cluster", &["dask-glm", "dask[array,distributed]"], options)
-        }
-        ["bench", "models", ref options @ ..] => {
-            python::bench("models", &["pyomo", "casadi", "numpy", "scipy"], options)
-        }
+        ["bench", "cluster", ref options @ ..] => python::bench_cluster(options),
+        ["bench", "models", ref options @ ..] => python::bench_models(options),
         ["bench", ref options @ ..] => bench(options),
         ["help" | "--help" | "-h"] => {
             println!("{USAGE}");

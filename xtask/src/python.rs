@@ -6,7 +6,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::shell::{Outcome, program, root, run, target};
+use crate::shell::{Outcome, cargo, program, root, run, target};
 use crate::tools::python_with;
 
 const PACKAGE: &str = "crates/varineq-python";
@@ -48,13 +48,22 @@ pub(crate) fn with_wheel(name: &str, packages: &[&str]) -> Outcome<PathBuf> {
     Ok(python)
 }
 
-/// Runs a suite that is a script in `benches/peers`, with its environment's commands on the PATH.
-pub(crate) fn bench(suite: &str, packages: &[&str], options: &[&str]) -> Outcome {
-    let python = with_wheel(suite, packages)?;
-    let mut command = Command::new(&python);
-    command.arg(root().join(format!("benches/peers/{suite}.py"))).args(options);
-    command.env("PATH", path_after(python.parent().unwrap_or(&python))?);
-    run(command.env("PYTHONDONTWRITEBYTECODE", "1").env("OPENBLAS_NUM_THREADS", "1"))
+pub(crate) fn bench_cluster(options: &[&str]) -> Outcome {
+    run(script(&with_wheel("cluster", &["dask-glm", "dask[array,distributed]"])?, "cluster").args(options))
+}
+
+/// It times the native command, since the package's would add Python's start-up to each model.
+pub(crate) fn bench_models(options: &[&str]) -> Outcome {
+    run(&mut cargo("build --release"))?;
+    let python = python_with("models", &["pyomo", "casadi", "numpy", "scipy"])?;
+    run(script(&python, "models").args(options).env("PATH", path_after(&target().join("release"))?))
+}
+
+fn script(python: &Path, suite: &str) -> Command {
+    let mut command = Command::new(python);
+    command.arg(root().join(format!("benches/peers/{suite}.py")));
+    command.env("PYTHONDONTWRITEBYTECODE", "1").env("OPENBLAS_NUM_THREADS", "1");
+    command
 }
 
 fn path_after(first: &Path) -> Outcome<OsString> {
