@@ -69,7 +69,9 @@ impl LqGame {
         for (i, player) in self.players.iter().enumerate() {
             let signals = player.signals().map(|(name, signal)| (format!("players[{i}].{name}"), signal));
             let (of_states, of_inputs) = signals.split_at(2);
-            of_states.iter().try_for_each(|(field, signal)| check(field, signal, horizon + 1, n))?;
+            of_states
+                .iter()
+                .try_for_each(|(field, signal)| check(field, signal, horizon.saturating_add(1), n))?;
             of_inputs
                 .iter()
                 .try_for_each(|(field, signal)| check(field, signal, horizon, player.inputs()))?;

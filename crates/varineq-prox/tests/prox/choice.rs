@@ -17,6 +17,8 @@ fn each_backend_takes_what_the_table_says() {
         for penalty in penalties().into_iter().map(Some).chain([None]) {
             let term = Term::new(set.clone(), penalty);
             let is_round = ["ball", "point ball", "cone", "two balls", "ball and polyhedron"].contains(&name)
+                || ["cylinder", "mapped cone", "mapped product"].contains(&name)
+                || name.starts_with("ellipsoid")
                 || name.starts_with("cone and")
                 || matches!(term.penalty, Some(Penalty::L2 { .. } | Penalty::GroupLasso { .. }));
             for backend in solvers() {
