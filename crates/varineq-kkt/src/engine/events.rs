@@ -30,7 +30,7 @@ pub enum Ripeness {
     LastResort,
 }
 
-/// How [`Engine::solve`] ended.
+/// How [`Engine::solve`](super::Engine::solve) ended.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Outcome {
