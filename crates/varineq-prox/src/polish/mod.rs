@@ -11,6 +11,7 @@ use varineq_linalg::vector;
 pub(crate) use self::model::Model;
 pub(crate) use self::newton::Call;
 use self::newton::Newton;
+#[cfg(any(feature = "osqp", feature = "clarabel"))]
 pub(crate) use self::piece::Piece;
 use crate::parts::Parts;
 use crate::prox::check_call;
