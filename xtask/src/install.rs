@@ -106,7 +106,8 @@ impl Outside {
     fn check_python(&self) -> Outcome {
         run(python::maturin("sdist --out")?.arg(&self.0))?;
         let sdist = self.0.join(format!("varineq-{}.tar.gz", env!("CARGO_PKG_VERSION")));
-        let url = format!("varineq @ git+file://{}#subdirectory=crates/varineq-python", root().display());
+        // An older pip refuses `name @ URL` when the URL has no host.
+        let url = format!("git+file://{}#subdirectory=crates/varineq-python", root().display());
         self.pip_install_and_solve("pip-checkout", &root().join("crates/varineq-python").to_string_lossy())?;
         self.pip_install_and_solve("pip-sdist", &sdist.to_string_lossy())?;
         self.pip_install_and_solve("pip-git", &url)
