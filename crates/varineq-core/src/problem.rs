@@ -17,6 +17,8 @@ pub struct Problem<'a> {
     scaled_kkt: bool,
     newton_first: bool,
     noise: f64,
+    x_scale: Option<Vec<f64>>,
+    f_scale: Option<Vec<f64>>,
     relative_error: Option<Arc<RelativeError<'a>>>,
     extended: Option<Arc<Problem<'a>>>,
 }
@@ -59,6 +61,8 @@ impl<'a> Problem<'a> {
             scaled_kkt: false,
             newton_first: false,
             noise: 0.0,
+            x_scale: None,
+            f_scale: None,
             relative_error: None,
             extended: None,
         };
@@ -112,10 +116,44 @@ impl<'a> Problem<'a> {
         self.noise
     }
 
-    /// Adds a second condition for `solved`: `error(x, F(x))` must be at most ten times the tolerance, or 1e-9.
+    /// Gives each unknown a typical magnitude. A smaller entry of x is then held to the accuracy of one of that size.
     ///
-    /// The residual has units, and passes any point if x or F is tiny. This error should have none, like a duality gap
-    /// divided by the objective. It is asked for only at points whose residual passes. A new offset or term removes it.
+    /// Solvers find sizes from the start and from F, so this is needed only where the start misleads them, such as a
+    /// start at 0 for thousands of unknowns in very different units.
+    pub fn with_x_scale(self, sizes: Vec<f64>) -> Result<Self, ProblemError> {
+        Ok(Self { x_scale: Some(self.checked_sizes("x_scale", sizes)?), ..self })
+    }
+
+    /// Gives each entry of F a typical magnitude: that of the terms which cancel in it at a solution.
+    pub fn with_f_scale(self, sizes: Vec<f64>) -> Result<Self, ProblemError> {
+        Ok(Self { f_scale: Some(self.checked_sizes("f_scale", sizes)?), ..self })
+    }
+
+    fn checked_sizes(&self, field: &str, sizes: Vec<f64>) -> Result<Vec<f64>, ProblemError> {
+        ProblemError::check_vector(field, &sizes, self.dimension)?;
+        match sizes.iter().position(|&size| size <= 0.0) {
+            Some(i) => Err(ProblemError::invalid(
+                format!("{field}[{i}]"),
+                format!("must be positive, but is {}", sizes[i]),
+            )),
+            None => Ok(sizes),
+        }
+    }
+
+    /// The sizes from [`with_x_scale`](Self::with_x_scale).
+    pub fn x_scale(&self) -> Option<&[f64]> {
+        self.x_scale.as_deref()
+    }
+
+    /// The sizes from [`with_f_scale`](Self::with_f_scale).
+    pub fn f_scale(&self) -> Option<&[f64]> {
+        self.f_scale.as_deref()
+    }
+
+    /// Adds a condition for `solved`: `error(x, F(x))` must be at most ten times the tolerance, or 1e-9.
+    ///
+    /// This error should have no units, and say more than the solver's own test of each entry can, like a duality gap
+    /// divided by the objective. It is asked for only at points that may be solved. A new offset or term removes it.
     pub fn with_relative_error(self, error: impl Fn(&[f64], &[f64]) -> f64 + Send + Sync + 'a) -> Self {
         Self { relative_error: Some(Arc::new(error)), ..self }
     }

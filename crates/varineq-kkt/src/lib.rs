@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod backward_error;
 mod certificate;
 mod cone;
 mod derivative;
@@ -19,6 +20,7 @@ mod setup;
 mod smoothing;
 mod watch;
 
+pub use backward_error::BackwardError;
 pub use certificate::Proof;
 pub use derivative::Derivative;
 pub use engine::{Engine, Event, Outcome, Ripeness};

@@ -68,6 +68,16 @@ impl Sizes {
             |i| Some(vector::norm(model.rows.row(i).values())).filter(|&norm| norm > 0.0).unwrap_or(1.0);
         Self { rows: (0..model.rows.rows()).map(length).collect(), units: Vec::new(), objective: 1.0 }
     }
+
+    /// A unit for each variable, in which the slopes of F are near 1. Pivoting scales nothing, but has a positive diagonal.
+    pub(crate) fn variable_units(&self, model: &Model) -> Vec<f64> {
+        let (m, n) = model.shape();
+        let unit = |j: usize| match self.units.get(m + j) {
+            Some(of_gradient) => self.objective.sqrt() / of_gradient,
+            None => 1.0 / model.matrix.diagonal_entry(j).abs().sqrt(),
+        };
+        (0..n).map(unit).map(|unit| if unit.is_normal() { unit } else { 1.0 }).collect()
+    }
 }
 
 /// Rounds the pair into its variables' bounds and its multipliers' signs, and measures it.

@@ -108,6 +108,14 @@ impl Model {
         self.lower.iter().zip(&self.upper).any(|(lower, upper)| lower > upper)
     }
 
+    /// Whether 0 is in the set, and F vanishes there.
+    pub(crate) fn is_at_rest(&self) -> bool {
+        let holds_origin = |cone: &Cone| vector::norm(&cone.vertex[1..]) <= -cone.vertex[0];
+        self.offset.iter().all(|&q| q == 0.0)
+            && self.lower.iter().zip(&self.upper).all(|(&lower, &upper)| lower <= 0.0 && upper >= 0.0)
+            && self.cones.iter().all(holds_origin)
+    }
+
     /// The numbers of rows and of variables.
     pub(crate) fn shape(&self) -> (usize, usize) {
         (self.rows.rows(), self.offset.len())

@@ -28,6 +28,8 @@ pub(crate) struct Scaling {
     cost: f64,
     /// The common size of the equilibrated variables and multipliers.
     size: f64,
+    /// The [`forcing`](Self::forcing) of the model that it was made for.
+    first_forcing: f64,
 }
 
 /// How a model is scaled and factorised.
@@ -205,7 +207,24 @@ impl Scaling {
             (Some(primal), Some(dual)) if m == 0 => primal.min(dual),
             (primal, dual) => primal.or(dual).unwrap_or(1.0),
         };
-        Self { matrix: Arc::new(matrix), rows: Arc::new(rows), constraints, cost, size: power_of_two(size) }
+        let (matrix, rows, size) = (Arc::new(matrix), Arc::new(rows), power_of_two(size));
+        let scaling = Self { matrix, rows, constraints, cost, size, first_forcing: 0.0 };
+        Self { first_forcing: scaling.forcing(model), ..scaling }
+    }
+
+    /// The size of what drives x away from 0: the offset, and the bounds that exclude 0.
+    fn forcing(&self, model: &Model) -> f64 {
+        let bounds = model.lower.iter().zip(&model.upper).zip(&self.constraints);
+        let of_bounds = bounds.map(|((lower, upper), factor)| lower.max(-upper) * factor);
+        let offset = model.offset.iter().zip(&self.constraints[self.rows.rows()..]);
+        of_bounds.chain(offset.map(|(q, factor)| self.cost * q.abs() / factor)).fold(0.0, f64::max)
+    }
+
+    /// Whether a model with the same matrices still has the size that this was made for. A control loop that settles
+    /// passes through all sizes.
+    pub(crate) fn suits(&self, model: &Model) -> bool {
+        let forcing = self.forcing(model);
+        forcing == 0.0 || (1.0 / OUTLIER..=OUTLIER).contains(&(forcing / self.first_forcing))
     }
 
     /// The scaled form of a model with the same matrices as the first.

@@ -92,6 +92,12 @@ impl Setup {
                     .filter(|last| (last.x.len(), last.y.len()) == (model.shape().1, model.lower.len())),
             };
         }
+        if let Some(outgrown) =
+            self.scaled.take_if(|scaled| scaled.reduction.is_none() && !scaled.scaling.suits(model))
+        {
+            self.retired = Some(outgrown.system);
+            self.sizes.units.clear();
+        }
         let differs = |old: &Model| {
             (&old.offset, &old.lower, &old.upper) != (&model.offset, &model.lower, &model.upper)
         };

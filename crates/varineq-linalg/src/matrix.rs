@@ -85,6 +85,14 @@ impl Matrix {
         (0..self.rows()).flat_map(|i| self.row(i).entries().map(move |(j, value)| (i, j, value)))
     }
 
+    /// The entry in row and column `i`.
+    pub fn diagonal_entry(&self, i: usize) -> f64 {
+        match self {
+            Self::Dense(dense) => dense[(i, i)],
+            Self::Sparse(_) => self.row(i).entries().find(|entry| entry.0 == i).map_or(0.0, |entry| entry.1),
+        }
+    }
+
     /// `y = A x`.
     pub fn apply(&self, x: &[f64], y: &mut [f64]) {
         match self {

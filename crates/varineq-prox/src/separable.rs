@@ -193,6 +193,20 @@ impl Separable {
         })
     }
 
+    /// The same function for the unknowns `x / x_units`, with its slopes measured in `f_units`. All units are positive.
+    /// It is `None` if their lengths are wrong.
+    pub fn in_units(&self, x_units: &[f64], f_units: &[f64]) -> Option<Self> {
+        if [x_units.len(), f_units.len()] != [self.dimension; 2] {
+            return None;
+        }
+        let entry = |i: usize| {
+            let ([lower, upper, l1, curvature, cap], x, f) = (self.at(i), x_units[i], f_units[i]);
+            [lower / x, upper / x, l1 / f, curvature * x / f, cap / f]
+        };
+        let field = |k: usize| compact((0..self.dimension).map(|i| entry(i)[k]).collect());
+        Some(Self::from_fields(self.dimension, std::array::from_fn(field)))
+    }
+
     /// The value of the penalty at `x`, without regard to the box.
     pub fn penalty(&self, x: &[f64]) -> f64 {
         let value = |(i, &x): (usize, &f64)| {

@@ -39,6 +39,8 @@ struct Facts<'py> {
     potential: Option<Py<PyAny>>,
     lipschitz: Option<f64>,
     strong_monotonicity: Option<f64>,
+    x_scale: Option<Vec<f64>>,
+    f_scale: Option<Vec<f64>>,
 }
 
 impl Problem {
@@ -203,5 +205,12 @@ fn declared(
     }
     operator = facts.lipschitz.into_iter().fold(operator, Declared::with_lipschitz);
     operator = facts.strong_monotonicity.into_iter().fold(operator, Declared::with_strong_monotonicity);
-    varineq::Problem::new(dimension, operator, g).map_err(invalid)
+    let mut problem = varineq::Problem::new(dimension, operator, g).map_err(invalid)?;
+    if let Some(sizes) = &facts.x_scale {
+        problem = problem.with_x_scale(sizes.clone()).map_err(invalid)?;
+    }
+    if let Some(sizes) = &facts.f_scale {
+        problem = problem.with_f_scale(sizes.clone()).map_err(invalid)?;
+    }
+    Ok(problem)
 }

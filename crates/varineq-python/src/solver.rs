@@ -21,7 +21,7 @@ struct Settings {
     method: String,
     options: Vec<(String, String)>,
     backend: String,
-    tol: f64,
+    tol: Option<f64>,
     rel_tol: f64,
     max_evals: u64,
     time_limit: Option<f64>,
@@ -60,9 +60,9 @@ impl Solver {
     fn new(settings: Settings) -> PyResult<Self> {
         let options: Vec<_> = settings.options.iter().map(|(key, value)| (&**key, &**value)).collect();
         let mut rules = varineq::Solver::new(by_name(&settings.method, &options).map_err(invalid)?)
-            .tolerance(settings.tol)
             .relative_tolerance(settings.rel_tol)
             .max_evaluations(settings.max_evals);
+        rules = settings.tol.into_iter().fold(rules, varineq::Solver::tolerance);
         if let Some(seconds) = settings.time_limit {
             rules = rules.time_limit(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX));
         }

@@ -5,12 +5,16 @@ mod method;
 pub mod methods;
 mod oracle;
 mod point;
+mod random;
 mod report;
 mod run;
+mod scales;
 mod settings;
 mod solver;
 mod status;
 mod stop;
+mod strategy;
+mod termination;
 mod workspace;
 
 pub use error::SolveError;

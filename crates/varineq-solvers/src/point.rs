@@ -35,6 +35,10 @@ pub struct Point {
 }
 
 impl Point {
+    pub(crate) fn zeros(dimension: usize) -> Self {
+        Self { x: vec![0.0; dimension], value: vec![0.0; dimension] }
+    }
+
     /// The view of this point, reached with the given step size.
     pub fn iterate(&self, step: f64) -> Iterate<'_> {
         Iterate { value: Some(&self.value), ..Iterate::new(&self.x, step) }

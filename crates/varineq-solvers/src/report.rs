@@ -47,7 +47,7 @@ impl Report {
     pub fn at_start(method: &str, start: &[f64]) -> Self {
         Self {
             status: Status::Interrupted,
-            message: Stop::Interrupted.advice(method),
+            message: Stop::Interrupted.advice(&Default::default()),
             warnings: Vec::new(),
             method: method.into(),
             backend: "none".into(),
@@ -97,12 +97,10 @@ pub struct Kkt {
 impl Kkt {
     /// The part of an engine's point that the problem has names for: the variables up to the end of `extra`, and the
     /// first rows.
-    pub(crate) fn new(mut point: Candidate, extra: Range<usize>, rows: usize) -> Self {
-        point.row_multipliers.truncate(rows);
-        point.bound_multipliers.truncate(extra.end);
+    pub(crate) fn new(point: &Candidate, extra: Range<usize>, rows: usize) -> Self {
         Self {
-            row_multipliers: point.row_multipliers,
-            bound_multipliers: point.bound_multipliers,
+            row_multipliers: point.row_multipliers[..rows].to_vec(),
+            bound_multipliers: point.bound_multipliers[..extra.end].to_vec(),
             primal: point.primal,
             dual: point.dual,
             complementarity: point.complementarity,

@@ -4,23 +4,21 @@ use std::borrow::Cow;
 use std::ops::ControlFlow;
 use std::time::Duration;
 
-use varineq_core::{Monotonicity, Problem};
+use varineq_core::Problem;
 use varineq_linalg::{fuse, vector};
 
 use crate::settings::Settings;
 use crate::workspace::Workspace;
 use crate::{Iterate, Method, Oracle, Report, SolveError, State, Status, Stop};
 
-/// A residual this many times the first one is divergence, whatever else happens.
+/// Far from the start, a residual this many times the first one is divergence, whatever else happens.
 const RUNAWAY: f64 = 1e30;
-/// A run that ends badly with its residual this many times the first one has diverged.
+/// The same for a run that ends badly.
 const GROWTH: f64 = 1e4;
-/// A residual this small beside the first one and the point is put down to rounding.
-const ROUNDING: f64 = 1e-14;
-/// A first residual past this comes from a steep start, and says nothing about rounding near the solution.
-const STEEP: f64 = 1e9;
-/// What the best residual must shrink by to count as progress.
-const PROGRESS: f64 = 0.999;
+/// After this many evaluations without progress, or a quarter of the run, the precision of F may be the reason.
+const REVIEW_AFTER: u64 = 30;
+/// Noise keeps the iterates within this share of the best point's length. Any further, they are still on their way.
+const HOVERING: f64 = 1e-5;
 
 /// A solve under way, from [`Solver::start`](crate::Solver::start).
 pub struct Run<'a> {
@@ -31,8 +29,9 @@ pub struct Run<'a> {
     next_check: u64,
     /// F at the iterate, for methods that do not have it.
     value: Vec<f64>,
-    /// The evaluations and the best residual when there was last progress.
-    milestone: (u64, f64),
+    /// The evaluations when the precision of F was last reviewed.
+    last_review: u64,
+    has_run_away: bool,
     average: Option<Average>,
     /// The step size and mode of the step that ended the run.
     last_step: (f64, bool),
@@ -50,10 +49,10 @@ impl<'a> Run<'a> {
 
         let mut oracle = Oracle::new(problem, settings, workspace, start);
         oracle.set_method(method.name());
-        if problem.operator().monotonicity() == Monotonicity::NotMonotone {
+        if oracle.has_shown_no_monotonicity {
             oracle.warn("F is not monotone, so the guarantees of convergence lapse");
         }
-        if problem.noise() > oracle.settings().tolerance && oracle.settings().relative_tolerance == 0.0 {
+        if problem.noise() > oracle.settings().tolerance() && oracle.settings().relative_tolerance == 0.0 {
             oracle.warn(format!(
                 "F carries an error of about {:.0e}, which is above the tolerance",
                 problem.noise()
@@ -68,7 +67,6 @@ impl<'a> Run<'a> {
         if let Err(Stop::Invalid(error)) = state {
             return Err(error);
         }
-        let (milestone, last_step) = ((0, f64::INFINITY), (0.0, false));
         let value = vec![0.0; start.len()];
         Ok(Self {
             oracle,
@@ -77,9 +75,10 @@ impl<'a> Run<'a> {
             checked: true,
             next_check: 0,
             value,
-            milestone,
+            last_review: 0,
+            has_run_away: false,
             average,
-            last_step,
+            last_step: (0.0, false),
         })
     }
 
@@ -104,15 +103,13 @@ impl<'a> Run<'a> {
             iteration: self.iterations,
             operator_evaluations: oracle.evaluations(),
             prox_evaluations: oracle.proxes(),
-            residual: Some(oracle.standings().last_residual())
+            residual: Some(oracle.record.last_residual)
                 .filter(|residual| self.checked && residual.is_finite()),
-            best_residual: oracle.standings().best().residual,
+            best_residual: oracle.record.best.residual,
             elapsed: oracle.elapsed(),
             iterate: match &self.state {
                 Ok(state) => state.iterate(),
-                Err(_) => {
-                    Iterate::new(&oracle.standings().best().x, self.last_step.0).with_fast(self.last_step.1)
-                }
+                Err(_) => Iterate::new(&oracle.record.best.x, self.last_step.0).with_fast(self.last_step.1),
             },
         }
     }
@@ -142,17 +139,14 @@ impl<'a> Run<'a> {
         if self.iterations >= oracle.settings().max_iterations {
             return Err(Stop::IterationLimit);
         }
-        let checks = oracle.standings().measurements();
+        let checks = oracle.record.measurements;
         self.average.iter_mut().for_each(|average| average.remember(state.iterate().x));
         let mut outcome = state.step(oracle);
         if matches!(outcome, Ok(()) | Err(Stop::Solved)) {
             self.iterations += 1;
             self.average.iter_mut().for_each(|average| average.add(state.iterate().step));
         }
-        if outcome.is_ok()
-            && oracle.standings().measurements() == checks
-            && self.iterations >= self.next_check
-        {
+        if outcome.is_ok() && oracle.record.measurements == checks && self.iterations >= self.next_check {
             let iterate = state.iterate();
             if iterate.value.is_none() || oracle.has_expensive_prox() {
                 // Spacing that grows with the run keeps both the checks and the overshoot to a few percent of it.
@@ -166,46 +160,31 @@ impl<'a> Run<'a> {
             }
             .map(drop);
         }
-        self.checked = oracle.standings().measurements() > checks;
+        self.checked = oracle.record.measurements > checks;
         outcome?;
-        tracing::trace!(iteration = self.iterations, residual = oracle.standings().last_residual(), "step");
+        tracing::trace!(iteration = self.iterations, residual = oracle.record.last_residual, "step");
         self.watch_progress()
     }
 
     fn watch_progress(&mut self) -> Result<(), Stop> {
-        let oracle = &self.oracle;
-        // The shortfall rises only when one kind of error gives way to another.
-        let shortfall = oracle.standings().shortfall();
-        if !(PROGRESS * self.milestone.1..=self.milestone.1).contains(&shortfall) {
-            self.milestone = (oracle.evaluations(), shortfall);
-        }
-        self.milestone.0 = self.milestone.0.max(oracle.hidden_progress());
+        let (Ok(state), oracle) = (&self.state, &mut self.oracle) else { return Ok(()) };
+        let (Iterate { x, fast, .. }, record) = (state.iterate(), &oracle.record);
+        let growth = record.last_residual / record.first_residual;
+        self.has_run_away = growth > GROWTH && oracle.scales.is_far(x);
         // A switching method may come back from any height, so it is judged only when it ends.
-        let in_fast_mode = self.state.as_ref().is_ok_and(|state| state.iterate().fast);
-        if self.has_grown_by(RUNAWAY) && !in_fast_mode {
+        if self.has_run_away && growth > RUNAWAY && !fast {
             return Err(Stop::Diverged);
         }
-        let idle = oracle.evaluations().max(self.iterations).saturating_sub(self.milestone.0);
-        // A plateau may end, but rounding error will not.
-        let patience = oracle.settings().patience;
-        let is_rounding = || {
-            let best = oracle.standings().best();
-            best.relative_error.is_none()
-                && best.residual
-                    <= ROUNDING * (oracle.standings().first_residual().min(STEEP) + vector::norm(&best.x))
-        };
-        if idle > 2 * self.milestone.0
-            && (idle > patience || (idle > patience / 50 && idle.is_multiple_of(64) && is_rounding()))
-        {
-            return Err(Stop::Stalled("the residual has stopped improving".into()));
+        let now = oracle.evaluations().max(self.iterations);
+        let last_progress = record.last_progress.max(record.last_hidden_progress);
+        let is_stalled = now - last_progress > oracle.settings().patience.max(2 * record.last_progress);
+        let quiet_since = record.last_progress.max(self.last_review);
+        let is_hovering = || vector::distance(x, &record.best.x) <= HOVERING * oracle.scales.largest(x);
+        if is_stalled || (now - quiet_since >= REVIEW_AFTER.max(quiet_since / 4) && is_hovering()) {
+            oracle.review()?;
+            self.last_review = oracle.evaluations().max(self.iterations);
         }
-        Ok(())
-    }
-
-    /// A start whose residual passed only for its tiny units is no measure of growth.
-    fn has_grown_by(&self, factor: f64) -> bool {
-        let verdict = &self.oracle.standings();
-        verdict.last_residual() > factor * verdict.first_residual().max(verdict.target())
+        if is_stalled { Err(Stop::Stalled("the residual has stopped improving".into())) } else { Ok(()) }
     }
 
     fn end(&mut self, stop: Stop) {
@@ -217,13 +196,12 @@ impl<'a> Run<'a> {
 
     /// The real reason behind a stop.
     fn judge<'s>(&self, stop: &'s Stop) -> &'s Stop {
-        let grew = self.has_grown_by(GROWTH);
         match stop {
-            _ if self.oracle.standings().is_solved() => &Stop::Solved,
+            _ if self.oracle.record.is_solved => &Stop::Solved,
             Stop::Solved => &Stop::Stalled(Cow::Borrowed(
                 "the method stopped at a point that does not meet the tolerance",
             )),
-            Stop::Domain | Stop::Stalled(_) | Stop::Backend(_) if grew => &Stop::Diverged,
+            Stop::Domain | Stop::Stalled(_) | Stop::Backend(_) if self.has_run_away => &Stop::Diverged,
             other => other,
         }
     }

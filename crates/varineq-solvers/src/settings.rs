@@ -4,10 +4,13 @@ use std::time::{Duration, Instant};
 
 use crate::stop::Stop;
 
+const DEFAULT_TOLERANCE: f64 = 1e-6;
+
 /// The stopping rules.
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
-    pub(crate) tolerance: f64,
+    /// `None` is the default, which gives way where rounding puts it out of reach.
+    pub(crate) tolerance: Option<f64>,
     pub(crate) relative_tolerance: f64,
     pub(crate) max_evaluations: u64,
     pub(crate) max_iterations: u64,
@@ -28,6 +31,10 @@ impl fmt::Debug for Interrupt {
 }
 
 impl Settings {
+    pub(crate) fn tolerance(&self) -> f64 {
+        self.tolerance.unwrap_or(DEFAULT_TOLERANCE)
+    }
+
     /// Fails once the time is up or the interrupt flag is set.
     pub(crate) fn checkpoint(&self, began: Instant) -> Result<(), Stop> {
         if self.interrupt.as_ref().is_some_and(|interrupt| interrupt.0()) {

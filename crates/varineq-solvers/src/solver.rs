@@ -13,7 +13,7 @@ use crate::workspace::Workspace;
 use crate::{Method, Progress, Report, Run, SolveError};
 
 /// The copies of x that the driver, a prox, a plain method and the report hold together.
-const VECTORS: f64 = 14.0;
+const VECTORS: f64 = 32.0;
 
 /// A method with its stopping rules. The default method is [`Auto`].
 #[derive(Clone, Debug)]
@@ -32,7 +32,7 @@ impl Solver {
     /// A solver with the default stopping rules.
     pub fn new(method: impl Method + 'static) -> Self {
         let settings = Settings {
-            tolerance: 1e-6,
+            tolerance: None,
             relative_tolerance: 0.0,
             max_evaluations: 1_000_000,
             max_iterations: u64::MAX,
@@ -49,9 +49,11 @@ impl Solver {
         Self { method: Arc::new(method), ..self }
     }
 
-    /// The residual that counts as solved, 1e-6 by default.
+    /// The residual that counts as solved, 1e-6 by default. The relative error must be within ten times that.
+    ///
+    /// Only the default gives way where rounding puts it out of reach. One that is set here ends such a run as stalled.
     pub fn tolerance(mut self, tolerance: f64) -> Self {
-        self.settings.tolerance = tolerance;
+        self.settings.tolerance = Some(tolerance);
         self
     }
 
@@ -80,7 +82,7 @@ impl Solver {
     }
 
     /// A run is stalled after this many evaluations without progress, 100,000 by default, or after twice as many as
-    /// its progress took, if that is more. A residual at the level of rounding gets a fiftieth of the patience.
+    /// its progress took, if that is more. A run that has reached the rounding error of F ends much sooner.
     pub fn patience(mut self, evaluations: u64) -> Self {
         self.settings.patience = evaluations;
         self
@@ -129,7 +131,8 @@ impl Solver {
         problem: &'a Problem<'a>,
         start: &[f64],
     ) -> Result<Run<'a>, SolveError> {
-        let Settings { tolerance, relative_tolerance, max_evaluations, .. } = self.settings;
+        let Settings { relative_tolerance, max_evaluations, .. } = self.settings;
+        let tolerance = self.settings.tolerance();
         require("tolerance", tolerance, tolerance >= 0.0, "finite and at least 0")?;
         require(
             "relative tolerance",

@@ -4,8 +4,8 @@ use std::fmt;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Status {
-    /// The residual at the returned point is at most the tolerance, and its
-    /// [relative error](varineq_core::Problem::with_relative_error) is small, if the problem has one.
+    /// The residual at the returned point is at most the tolerance, and each of its entries is small beside the terms
+    /// that it adds up. Only the second is asked where rounding puts the default tolerance out of reach.
     Solved,
     /// The limit on evaluations was reached.
     EvaluationLimit,

@@ -25,6 +25,11 @@ pub enum Stop {
     Diverged,
     /// No more progress is possible, for the reason given.
     Stalled(Cow<'static, str>),
+    /// The precision of F allows no smaller residual, and the tolerance asks for one.
+    Precision {
+        /// The residual that was reached.
+        residual: f64,
+    },
     /// There is no solution, for the reason given.
     Infeasible(Cow<'static, str>),
     /// The prox failed.
@@ -36,6 +41,13 @@ pub enum Stop {
 pub(crate) const EMPTY_SET: Cow<'static, str> =
     Cow::Borrowed("the constraints contradict one another, so the set is empty");
 
+/// What advice has to fit.
+#[derive(Default)]
+pub(crate) struct Circumstances {
+    pub(crate) has_tried_default: bool,
+    pub(crate) may_not_be_monotone: bool,
+}
+
 impl Stop {
     pub(crate) fn status(&self) -> Status {
         match self {
@@ -45,41 +57,45 @@ impl Stop {
             Self::TimeLimit => Status::TimeLimit,
             Self::Interrupted => Status::Interrupted,
             Self::Diverged => Status::Diverged,
-            Self::Stalled(_) | Self::Invalid(_) => Status::Stalled,
+            Self::Stalled(_) | Self::Precision { .. } | Self::Invalid(_) => Status::Stalled,
             Self::Infeasible(_) => Status::Infeasible,
             Self::Backend(_) => Status::BackendFailure,
         }
     }
 
-    /// What went wrong and what to try, now that `method` has failed.
-    pub(crate) fn advice(&self, method: &str) -> Option<String> {
-        let careful = match method {
-            "anderson" => "agraal",
-            "agraal" => "anderson",
-            _ => "anderson or agraal",
+    /// What went wrong and what to try.
+    pub(crate) fn advice(&self, circumstances: &Circumstances) -> Option<String> {
+        // The default runs every method that another could gain from.
+        let or_default = if circumstances.has_tried_default { "" } else { ", or use the default method" };
+        let doubts = if circumstances.may_not_be_monotone {
+            "check that F is monotone and that a solution exists"
+        } else {
+            "check that a solution exists"
         };
         Some(match self {
             Self::Solved => return None,
             Self::Domain => format!(
-                "F is undefined or not finite at a point that the method needed; start inside its domain, bound x away \
-                 from its edge, or try {careful}"
+                "F is undefined or not finite at a point that the method needed; start inside its domain, or bound x \
+                 away from its edge{or_default}"
             ),
             Self::EvaluationLimit => {
-                "the evaluations ran out; raise the limit, start again from this point, or try another method"
-                    .into()
+                format!(
+                    "the evaluations ran out; raise the limit, or start again from this point{or_default}"
+                )
             }
             Self::IterationLimit => {
                 "the iterations ran out; raise the limit, or start again from this point".into()
             }
             Self::TimeLimit => "the time ran out; raise the limit, or start again from this point".into(),
             Self::Interrupted => "the run was stopped; start from this point to go on".into(),
-            Self::Diverged => format!(
-                "the iterates ran away; check that F is monotone and that a solution exists, shorten any step that you \
-                 have set, or try {careful}"
-            ),
-            Self::Stalled(reason) => format!(
-                "{reason}; the tolerance may lie below rounding error, F may not be monotone, or there may be no \
-                 solution: loosen the tolerance, rescale the data or try another method"
+            Self::Diverged if circumstances.has_tried_default => format!("the iterates ran away; {doubts}"),
+            Self::Diverged => {
+                format!("the iterates ran away; {doubts}, shorten any step that you have set{or_default}")
+            }
+            Self::Stalled(reason) => format!("{reason}; {doubts}, or try another start{or_default}"),
+            Self::Precision { residual } => format!(
+                "the residual has reached the rounding error of F, at {residual:.0e}, so the tolerance is out of reach; \
+                 loosen it"
             ),
             Self::Infeasible(reason) => format!("{reason}; check the bounds and their signs"),
             Self::Backend(error) => format!("{error}; try another backend, or rescale the constraints"),

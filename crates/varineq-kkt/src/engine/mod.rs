@@ -4,6 +4,7 @@ mod events;
 mod search;
 mod stages;
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::ops::ControlFlow;
 
@@ -11,6 +12,7 @@ use varineq_linalg::vector;
 
 pub use self::events::{Event, Outcome, Ripeness};
 use self::search::Search;
+use crate::backward_error::{BackwardError, Context, backward_error};
 use crate::error::KktError;
 use crate::measure::{Candidate, measure};
 use crate::model::{Model, Pair};
@@ -50,7 +52,12 @@ impl Engine {
                 Event::Exhausted | Event::Stopped => return Ok(Outcome::Failed(best)),
             };
             let flow = observer.borrow_mut()(Some(&point));
-            if ripeness != Ripeness::Interim && point.residual() <= options.tolerance {
+            // In large units, rounding can keep the solution of a step above any tolerance.
+            let is_exact = || {
+                options.is_step
+                    && self.backward_error(&point, ripeness, &[], &[]).is_some_and(|it| it.error == 0.0)
+            };
+            if ripeness != Ripeness::Interim && (point.residual() <= options.tolerance || is_exact()) {
                 return Ok(Outcome::Solved(point));
             }
             if best.as_ref().is_none_or(|best| point.residual() < best.residual()) {
@@ -113,11 +120,37 @@ impl Engine {
         }
         let y = self.setup.last.as_ref().map_or_else(|| vec![0.0; model.lower.len()], |last| last.y.clone());
         let pair = Pair { x: self.setup.completed(model, x), y };
-        let shifted = error.map(|error| {
-            let mut shifted = model.clone();
-            vector::add_scaled(&mut shifted.offset[..x.len()], 1.0, error);
-            shifted
-        });
-        Some(measure(shifted.as_ref().unwrap_or(model), &self.setup.sizes, options.measure, pair))
+        Some(measure(&shifted(model, error.unwrap_or_default()), &self.setup.sizes, options.measure, pair))
     }
+
+    /// The residuals of a point of the present search, each relative to its own terms.
+    ///
+    /// For a nonlinear F, `error` is as in [`measure`](Self::measure), and `terms` has the size of each entry's terms.
+    /// Both are empty for the model itself.
+    pub fn backward_error(
+        &self,
+        point: &Candidate,
+        ripeness: Ripeness,
+        error: &[f64],
+        terms: &[f64],
+    ) -> Option<BackwardError> {
+        let search = self.search.as_ref()?;
+        let (m, n) = search.model.shape();
+        if (point.row_multipliers.len(), point.x.len()) != (m, n) || error.len().max(terms.len()) > n {
+            return None;
+        }
+        let is_interior = ripeness == Ripeness::LastResort || !search.model.cones.is_empty();
+        let start = search.start.as_deref().unwrap_or_default();
+        let context = Context { sizes: &self.setup.sizes, start, terms, is_interior };
+        Some(backward_error(&shifted(&search.model, error), point, &context))
+    }
+}
+
+/// The model with `shift` added to the first entries of F.
+fn shifted<'a>(model: &'a Model, shift: &[f64]) -> Cow<'a, Model> {
+    let mut model = Cow::Borrowed(model);
+    if !shift.is_empty() {
+        vector::add_scaled(&mut model.to_mut().offset[..shift.len()], 1.0, shift);
+    }
+    model
 }

@@ -35,7 +35,7 @@ enum Running {
 pub(super) struct Search {
     pub(super) model: Model,
     pub(super) options: Options,
-    start: Option<Vec<f64>>,
+    pub(super) start: Option<Vec<f64>>,
     stages: VecDeque<Stage>,
     running: Option<Box<(Model, Style, Running)>>,
     best: Option<Candidate>,
@@ -62,6 +62,7 @@ impl Search {
         tracing::debug!(?stage, "trying");
         let solution = match stage {
             Stage::Pivot => setup.pivot(&self.model, self.start.as_deref(), watch)?,
+            Stage::Origin => Some(Pair::zeros(&self.model)),
             Stage::Warm => self.polish_guess(setup, watch)?,
             Stage::Homotopy(starts) => self.pivot_freely(setup, starts, watch)?,
             Stage::Presolve => {
@@ -174,6 +175,9 @@ impl Search {
                 method.step(model, &mut scaled.system).map(|pair| (pair, CONE_MARGIN * tolerance))
             }
             Running::Interior(path) => match path.advance(model, &mut scaled.system, watch)? {
+                Advance::Polished(pair, true) if self.options.measure == Measure::Absolute => {
+                    Some((pair, f64::MAX))
+                }
                 Advance::Polished(pair, true) => Some((pair, tolerance)),
                 Advance::Polished(pair, false) | Advance::Interior(pair) => {
                     Some((pair, if model.cones.is_empty() || path.is_near() { unpolished } else { -1.0 }))

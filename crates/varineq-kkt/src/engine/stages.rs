@@ -16,6 +16,8 @@ pub(super) enum Stage {
     Presolve,
     /// Active-set steps from a guess.
     Warm,
+    /// Takes 0, which solves a model at rest. Any other stage would only come near, and nothing there has a size.
+    Origin,
     /// The interior-point method, started this far inside.
     Interior(f64, Style),
     /// The same from the guess, with few steps to spare.
@@ -68,6 +70,9 @@ pub(super) fn stages(model: &Model, options: Options, setup: &Setup) -> Vec<Stag
         if !options.is_monotone() {
             stages.extend([1.0, 1e2, 1e-2].map(Smoothing));
         }
+    }
+    if model.is_at_rest() {
+        stages.insert(1, Origin);
     }
     stages.push(LastResort);
     stages

@@ -28,6 +28,8 @@ class Declarations(TypedDict, total=False):
     potential: Callable[[Array], float] | None
     lipschitz: float | None
     strong_monotonicity: float | None
+    x_scale: ArrayLike | None
+    f_scale: ArrayLike | None
 
 
 def _problem(
@@ -60,6 +62,8 @@ def solve(
     potential: Callable[[Array], float] | None = None,
     lipschitz: float | None = None,
     strong_monotonicity: float | None = None,
+    x_scale: ArrayLike | None = None,
+    f_scale: ArrayLike | None = None,
     method: str = "auto",
     options: Mapping[str, object] | None = None,
     backend: str = "auto",
@@ -85,9 +89,11 @@ def solve(
         jac_sparsity: Without `jac`, a matrix that marks where the Jacobian may be other than 0.
         potential: A function whose gradient is F, which helps Newton's method to choose its steps.
         lipschitz, strong_monotonicity: Constants of F, from which the fixed-step methods take their step.
+        x_scale, f_scale: The typical size of each unknown, and of the terms in each entry of F. They are seldom needed.
         method, options: A name from `methods()`, and a dict of its parameters.
         backend: What projects: "auto", "closed-form", "active-set" or "clarabel".
-        tol: The residual that counts as solved: 1e-6 by default, or 0 with `rel_tol`.
+        tol: The residual that counts as solved: 1e-6 by default, or 0 with `rel_tol`. Only the default gives way
+            where rounding puts it out of reach.
         rel_tol: The share of the first residual that counts as solved.
         max_evals, time_limit: The most calls of F, a million by default, and the most seconds.
         callback: Gets a `Progress` after each step. If it returns something true, the run ends as "interrupted".
@@ -101,7 +107,7 @@ def solve(
     start = _arrays.vector(x0, "x0")
     problem = _problem(
         F, start, "x0", set, penalty, prox, jac=jac, jac_sparsity=jac_sparsity, potential=potential,
-        lipschitz=lipschitz, strong_monotonicity=strong_monotonicity,
+        lipschitz=lipschitz, strong_monotonicity=strong_monotonicity, x_scale=x_scale, f_scale=f_scale,
     )  # fmt: skip
     runner = Runner(method, options, backend, tol, rel_tol, max_evals, time_limit, average)
     return runner.run(problem, start, callback, history, progress)

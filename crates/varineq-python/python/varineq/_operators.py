@@ -71,6 +71,14 @@ def _native_jacobian(value: Any, n: int) -> Any:
     return None if isinstance(matrix, Sparse) and not _arrays.is_finite(matrix) else matrix
 
 
+def _sizes(value: ArrayLike | None, name: str, n: int) -> list[float] | None:
+    """One size for each entry, from a vector or from one number for all."""
+    if value is None:
+        return None
+    sizes = _arrays.array(value, name)
+    return [float(sizes)] * n if sizes.ndim == 0 else list(_arrays.vector(sizes, name, n))
+
+
 def facts(
     n: int,
     jac: JacobianFunction | None = None,
@@ -78,6 +86,8 @@ def facts(
     potential: Callable[[Array], float] | None = None,
     lipschitz: float | None = None,
     strong_monotonicity: float | None = None,
+    x_scale: ArrayLike | None = None,
+    f_scale: ArrayLike | None = None,
 ) -> dict[str, Any]:
     """What is declared of F, as the native module takes it."""
     for name, function in (("jac", jac), ("potential", potential)):
@@ -91,4 +101,6 @@ def facts(
         "jac": None if jac is None else lambda x: _native_jacobian(jac(x), n),
         "jac_sparsity": pattern,
         "potential": potential,
+        "x_scale": _sizes(x_scale, "x_scale", n),
+        "f_scale": _sizes(f_scale, "f_scale", n),
     } | {name: None if value is None else _arrays.number(value, name) for name, value in constants.items()}

@@ -64,7 +64,7 @@ class Runner:
                 "method": method.lower(),
                 "options": [(str(key), str(value)) for key, value in (options or {}).items()],
                 "backend": backend,
-                "tol": self._tol,
+                "tol": None if tol is None and not self._rel_tol else self._tol,
                 "rel_tol": self._rel_tol,
                 "max_evals": 1_000_000 if max_evals is None else _arrays.count(max_evals, "max_evals"),
                 "time_limit": seconds,

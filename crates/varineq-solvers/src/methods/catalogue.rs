@@ -55,7 +55,7 @@ const LOCAL: &str = "F monotone and locally Lipschitz";
 const GLOBAL: &str = "F monotone and L-Lipschitz";
 const EVERYWHERE: &str = "F monotone and L-Lipschitz, also outside the set";
 const FIRST_STEP: &str = "the first step (default: estimated)";
-const MAX_STEP: &str = "the largest step (default 1e6)";
+const MAX_STEP: &str = "the largest step (default 1e6, or more if F is tiny)";
 const MOMENTUM: &str = "the momentum, above 1 and at most 1.618 (default 1.5)";
 const MEMORY: &str = "the most past steps that anderson combines (default: by size)";
 

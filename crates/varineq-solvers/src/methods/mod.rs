@@ -4,7 +4,6 @@
 mod anderson;
 mod auto;
 mod catalogue;
-mod fallback;
 mod fixed;
 mod golden;
 pub(crate) mod newton;

@@ -1,6 +1,8 @@
 use varineq_linalg::{fuse, vector};
 use varineq_prox::Separable;
 
+use crate::random::Random;
+use crate::scales;
 use crate::{Oracle, Point, Stop};
 
 /// Fast steps before the first probe, which easy problems never reach.
@@ -26,7 +28,7 @@ pub(super) struct Metric {
     weights: Vec<f64>,
     countdown: u64,
     gap: u64,
-    signs: u64,
+    random: Random,
     /// How far the probes move each entry; 0 for entries that the prox holds still.
     reach: Vec<f64>,
     slopes: [Vec<f64>; 2],
@@ -43,7 +45,7 @@ impl Metric {
             weights: vec![1.0; dimension],
             countdown: FIRST_REVIEW,
             gap: GAP,
-            signs: 0x9E37_79B9_7F4A_7C15,
+            random: Random(0x9E37_79B9_7F4A_7C15),
             reach: zeros(),
             slopes: [zeros(), zeros()],
             probe: Point { x: zeros(), value: zeros() },
@@ -106,8 +108,7 @@ impl Metric {
         });
         for slopes in &mut self.slopes {
             for (i, moved) in self.probe.x.iter_mut().enumerate() {
-                self.signs = self.signs.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
-                let shift = if self.signs >> 63 == 0 { self.reach[i] } else { -self.reach[i] };
+                let shift = self.random.sign() * self.reach[i];
                 let within_bounds = |shift: f64| self.separable.entry(i, x[i] + shift, 0.0).0;
                 *moved = Some(within_bounds(shift))
                     .filter(|&moved| moved != x[i])
@@ -152,7 +153,5 @@ impl Metric {
 
 /// The median of the finite values.
 fn median(values: &[f64], scratch: &mut [f64]) -> Option<f64> {
-    let finite = values.iter().filter(|value| value.is_finite());
-    let len = scratch.iter_mut().zip(finite).map(|(slot, value)| *slot = *value).count();
-    (len > 0).then(|| *scratch[..len].select_nth_unstable_by(len / 2, f64::total_cmp).1)
+    scales::median(values.iter().copied().filter(|value| value.is_finite()), scratch)
 }

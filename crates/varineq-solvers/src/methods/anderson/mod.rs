@@ -10,6 +10,7 @@ use self::history::History;
 use self::metric::Metric;
 use super::safeguard::{Accelerator, Incumbent, Outcome, Safeguarded};
 use crate::error::require;
+use crate::scales::{Frame, Rescaled, Units};
 use crate::{Method, Oracle, Point, SolveError, State, Stop};
 
 /// Proposals in a row that may fail to improve the merit, at first. Twice as many past steps are combined, and each
@@ -66,8 +67,37 @@ impl Method for Anderson {
     }
 
     fn start(&self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
-        let (n, memory) = (start.len(), self.memory_for(start.len())?);
+        self.memory_for(start.len())?;
+        if oracle.scales.are_given()
+            && let Some(state) = self.start_rescaled(oracle, start, Units::Given)?
+        {
+            return Ok(state);
+        }
         let point = oracle.first_point(start)?;
+        self.start_at(oracle, point)
+    }
+}
+
+impl Anderson {
+    /// The method in other units, if the prox is separable and they differ much from the problem's.
+    pub(crate) fn start_rescaled(
+        self,
+        oracle: &mut Oracle<'_>,
+        start: &[f64],
+        units: Units,
+    ) -> Result<Option<Box<dyn State>>, Stop> {
+        if oracle.separable()?.is_none() {
+            return Ok(None);
+        }
+        let point = oracle.first_point(start)?;
+        let Some(frame) = Frame::new(oracle, &point, units)? else { return Ok(None) };
+        Ok(Some(Box::new(Rescaled::start(oracle, frame, point, |oracle, point| {
+            self.start_at(oracle, point)
+        })?)))
+    }
+
+    fn start_at(self, oracle: &mut Oracle<'_>, point: Point) -> Result<Box<dyn State>, Stop> {
+        let (n, memory) = (point.x.len(), self.memory_for(point.x.len())?);
         let accelerator = NormalMap {
             history: History::new(memory.min(n), n).map_err(SolveError::TooLarge)?,
             metric: oracle.separable()?.map(|separable| Metric::new(separable, n)),

@@ -64,7 +64,7 @@ impl Method for Hybrid1 {
 
     fn start(&self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
         let point = oracle.first_point(start)?;
-        let previous = oracle.standings().last_residual();
+        let previous = oracle.record.last_residual;
         let golden = Golden::start(self.steps, oracle, point)?;
         let residual = oracle.check(&golden.point.x, &golden.point.value)?;
         let (rule, fast) = (self.rule, self.rule != Rule::Printed);

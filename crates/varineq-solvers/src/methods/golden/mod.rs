@@ -17,6 +17,18 @@ use crate::{Iterate, Oracle, Point, SolveError, Stop};
 pub(crate) const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
 /// After this many halvings, a step that still leaves the domain of F is given up.
 const MAX_HALVINGS: usize = 60;
+/// The same goes for a step after which F is this many times as large, since no step size could recover from it.
+const OVERFLOW: f64 = 1e30;
+/// The largest step, unless the first one is more than its root. F is then in tiny units.
+const MAX_STEP: f64 = 1e6;
+/// The first move, which finds the slope of F: its length, and the least share of x that it must be.
+const FIRST_MOVE: f64 = 1e-6;
+const LEAST_FIRST_MOVE: f64 = 1e-9;
+/// It is repeated with another length until F changes by a share in this range, but never shortened to less than
+/// `LOCAL` times x, where a start near the solution has a tiny F.
+const FIRST_CHANGE: std::ops::Range<f64> = 1e-13..0.1;
+const LOCAL: f64 = 1e-3;
+const FIRST_MOVE_TRIES: usize = 6;
 
 pub(crate) fn small_momentum(name: &str, phi: f64) -> Result<f64, SolveError> {
     require(name, phi, phi > 1.0 && phi <= GOLDEN_RATIO, "above 1 and at most the golden ratio, 1.618")
@@ -27,12 +39,14 @@ pub(crate) fn small_momentum(name: &str, phi: f64) -> Result<f64, SolveError> {
 pub(crate) struct StepRule {
     pub(crate) phi: f64,
     pub(crate) first_step: Option<f64>,
-    pub(crate) max_step: f64,
+    pub(crate) max_step: Option<f64>,
+    /// A step that multiplies F by more than this is halved.
+    pub(crate) max_growth: f64,
 }
 
 impl Default for StepRule {
     fn default() -> Self {
-        Self { phi: 1.5, first_step: None, max_step: 1e6 }
+        Self { phi: 1.5, first_step: None, max_step: None, max_growth: OVERFLOW }
     }
 }
 
@@ -45,9 +59,9 @@ macro_rules! step_rule_setters {
             Ok(self)
         }
 
-        /// Sets the largest step, 1e6 by default.
+        /// Sets the largest step. The default is 1e6, or 1e3 times the first step if that is more.
         pub fn with_max_step(mut self, step: f64) -> Result<Self, SolveError> {
-            self.steps.max_step = crate::error::positive("max_step", step)?;
+            self.steps.max_step = Some(crate::error::positive("max_step", step)?);
             Ok(self)
         }
     };
@@ -64,6 +78,10 @@ pub(crate) struct Golden {
     anchor: Vec<f64>,
     /// λ_{k-1}.
     pub(crate) step: f64,
+    /// λ̄.
+    pub(crate) max_step: f64,
+    /// |F| at the start.
+    first_length: f64,
     /// θ_{k-1}.
     theta: f64,
     /// |x_k - x_{k-1}|.
@@ -81,15 +99,16 @@ impl Golden {
     pub(crate) fn start(rule: StepRule, oracle: &mut Oracle<'_>, point: Point) -> Result<Self, Stop> {
         let zeros = || vec![0.0; point.x.len()];
         let (anchor, next_anchor, shifted, next) = (zeros(), zeros(), zeros(), point.clone());
-        let force = Some(vector::norm(&point.value))
-            .filter(|&norm| norm > 0.0)
-            .unwrap_or(oracle.standings().last_residual());
-        let mut tiny = (1e-9 * vector::norm(&point.x)).max(1e-6) / force;
+        let (size, first_length) = (vector::norm(&point.x), vector::norm(&point.value));
+        let length = if first_length > 0.0 { first_length } else { oracle.record.last_residual };
+        let mut tiny = (LEAST_FIRST_MOVE * size).max(FIRST_MOVE) / length.max(f64::MIN_POSITIVE);
         let mut this = Self {
             rule,
             point,
             anchor,
             step: tiny,
+            max_step: MAX_STEP,
+            first_length,
             theta: 1.0,
             moved: 0.0,
             changed: 0.0,
@@ -97,19 +116,28 @@ impl Golden {
             next_anchor,
             shifted,
         };
-        // Rounding can hide so short a step from F, and a domain can be narrower than it.
-        for tries_left in (0..4).rev() {
+        for tries_left in (0..FIRST_MOVE_TRIES).rev() {
             oracle.descend(&this.point.x, tiny, &this.point.value, &mut this.next.x)?;
-            match oracle.evaluate(&this.next.x, &mut this.next.value) {
-                Err(Stop::Domain) if tries_left > 0 => tiny *= 1e-3,
-                Err(stop) => return Err(stop),
-                Ok(()) if this.next.value == this.point.value && tries_left > 1 => tiny *= 1e2,
-                Ok(()) => break,
+            let change = match oracle.evaluate(&this.next.x, &mut this.next.value) {
+                Err(Stop::Domain) if tries_left > 0 => f64::INFINITY,
+                outcome => {
+                    outcome.map(|()| vector::distance(&this.next.value, &this.point.value) / length)?
+                }
+            };
+            let is_local = vector::distance(&this.next.x, &this.point.x) <= LOCAL * size;
+            if change < FIRST_CHANGE.start && tries_left > 2 {
+                tiny *= 1e3;
+            } else if change > FIRST_CHANGE.end && tries_left > 0 && (change.is_infinite() || !is_local) {
+                tiny *= 1e-3;
+            } else {
+                break;
             }
         }
-        this.move_to_next();
+        [this.moved, this.changed] = this.distances_to_next();
+        swap(&mut this.point, &mut this.next);
         let estimate = Some(rule.phi / 2.0 * this.moved / this.changed).filter(|step| step.is_normal());
         this.step = rule.first_step.or(estimate).unwrap_or(tiny);
+        this.max_step = rule.max_step.unwrap_or(MAX_STEP.max(MAX_STEP.sqrt() * this.step));
         this.anchor.copy_from_slice(&this.point.x);
         Ok(this)
     }
@@ -123,7 +151,7 @@ impl Golden {
 
     /// Line 2 of both algorithms: λ_k.
     pub(crate) fn step_size(&self) -> f64 {
-        let StepRule { phi, max_step, .. } = self.rule;
+        let (phi, max_step) = (self.rule.phi, self.max_step);
         let rho = 1.0 / phi + 1.0 / (phi * phi);
         let inverse_slope = self.moved / self.changed;
         let local = phi * self.theta / 4.0 * inverse_slope * (inverse_slope / self.step);
@@ -162,16 +190,22 @@ impl Golden {
             if !keep(self, step) {
                 return Ok(false);
             }
-            match oracle.evaluate(&self.next.x, &mut self.next.value) {
-                Err(Stop::Domain) => step /= 2.0,
-                outcome => {
-                    outcome?;
-                    self.move_to_next();
-                    swap(&mut self.anchor, &mut self.next_anchor);
-                    (self.theta, self.step) = (self.rule.phi * step / self.step, step);
-                    return Ok(true);
-                }
+            let [moved, changed] = match oracle.evaluate(&self.next.x, &mut self.next.value) {
+                Err(Stop::Domain) => [f64::NAN; 2],
+                outcome => outcome.map(|()| self.distances_to_next())?,
+            };
+            let is_moderate = |length: f64| changed <= self.rule.max_growth * length;
+            if is_moderate(self.first_length)
+                || is_moderate(vector::norm(&self.point.value))
+                || changed == 0.0
+            {
+                (self.moved, self.changed) = (moved, changed);
+                swap(&mut self.point, &mut self.next);
+                swap(&mut self.anchor, &mut self.next_anchor);
+                (self.theta, self.step) = (self.rule.phi * step / self.step, step);
+                return Ok(true);
             }
+            step /= 2.0;
         }
         Err(Stop::Domain)
     }
@@ -181,16 +215,16 @@ impl Golden {
         self.try_step(oracle, phi, |_, _| true).map(drop)
     }
 
-    fn move_to_next(&mut self) {
+    /// How far the candidate is from the point, and its F from the point's.
+    fn distances_to_next(&self) -> [f64; 2] {
         let (old, new) = (&self.point, &self.next);
         let squares = fuse([&old.x, &new.x, &old.value, &new.value], [], |[x, y, f, g], []| {
             ([], [(y - x) * (y - x), (g - f) * (g - f)])
         });
-        [self.moved, self.changed] = match squares.iter().all(|square| square.is_normal()) {
+        match squares.iter().all(|square| square.is_normal()) {
             true => squares.map(f64::sqrt),
             false => [vector::distance(&old.x, &new.x), vector::distance(&old.value, &new.value)],
-        };
-        swap(&mut self.point, &mut self.next);
+        }
     }
 
     pub(crate) fn iterate(&self) -> Iterate<'_> {

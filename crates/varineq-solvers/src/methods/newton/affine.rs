@@ -3,14 +3,14 @@
 use varineq_core::Operator;
 use varineq_kkt::{Candidate, Event, Measure, Model, Options, Proof, Ripeness};
 
-use crate::oracle::KktPoint;
 use crate::stop::EMPTY_SET;
+use crate::termination::KktPoint;
 use crate::{Iterate, Kkt, Oracle, SolveError, State, Stop};
 
 pub(super) fn options_for(oracle: &Oracle<'_>) -> Options {
     let problem = oracle.problem();
     let operator = problem.extended_form().unwrap_or(problem).operator();
-    let options = Options::new(oracle.standings().floor()).with_monotonicity(operator.monotonicity());
+    let options = Options::new(oracle.record.floor()).with_monotonicity(operator.monotonicity());
     if !problem.has_scaled_kkt() {
         return options;
     }
@@ -41,7 +41,7 @@ impl AffineRun {
         let (options, guess) = (options_for(oracle), (start != problem.default_start()).then_some(start));
         let engine = oracle.engine();
         engine.begin(model, guess, options).map_err(|error| SolveError::Unsuitable(error.to_string()))?;
-        if !engine.is_nearly_done() && oracle.standings().measurements() == 0 {
+        if !engine.is_nearly_done() && oracle.record.measurements == 0 {
             if has_cheap_prox {
                 oracle.project(start, &mut run.x)?;
             }
@@ -63,14 +63,8 @@ impl AffineRun {
             self.x.copy_from_slice(&point.x[..n]);
         }
         let named = oracle.problem().extended_form().map_or(n, |extended| extended.dimension());
-        let kkt = Kkt::new(point, n..named, self.own_rows);
-        oracle.check_kkt(KktPoint {
-            x: &self.x,
-            value: None,
-            kkt,
-            ripeness,
-            has_cheap_prox: self.has_cheap_prox,
-        })
+        let (kkt, has_cheap_prox) = (Kkt::new(&point, n..named, self.own_rows), self.has_cheap_prox);
+        oracle.check_affine(&KktPoint { x: &self.x, candidate: &point, kkt, ripeness, has_cheap_prox })
     }
 }
 

@@ -8,7 +8,8 @@ use varineq_core::Jacobian;
 use varineq_linalg::{SparseFactor, SparseLu, SparseMatrix, vector};
 
 use super::derivatives::Derivatives;
-use crate::{Oracle, Point, Stop};
+use super::steps::Steps;
+use crate::{Iterate, Oracle, Point, State, Stop};
 
 /// The logarithms of λ at which the path starts, and between which it is followed.
 const FIRST_LEVEL: f64 = 5.0;
@@ -23,6 +24,44 @@ const MAX_STEPS: usize = 600;
 /// A step may turn the path by the angle of this cosine.
 const LEAST_COSINE: f64 = 0.6;
 
+/// The path, and Newton's steps from where it ends.
+pub(super) struct Homotopy {
+    path: Option<Continuation>,
+    steps: Steps,
+}
+
+impl Homotopy {
+    /// `None` unless the Jacobian is a matrix.
+    pub(super) fn start(
+        oracle: &mut Oracle<'_>,
+        mut steps: Steps,
+        bounds: Vec<(f64, f64)>,
+    ) -> Result<Option<Self>, Stop> {
+        let jacobian @ Jacobian::Matrix(_) = steps.derivatives.at(oracle, &steps.base)? else {
+            return Ok(None);
+        };
+        let weights = oracle.scales.weights(&jacobian, &steps.base, false);
+        let residual = steps.subproblem.merit(&steps.base, &weights);
+        Ok(Some(Self { path: Some(Continuation::new(&steps.base.x, bounds, &weights, residual)), steps }))
+    }
+}
+
+impl State for Homotopy {
+    fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        let Some(mut path) = self.path.take() else { return self.steps.step(oracle) };
+        if let Some(point) = path.step(oracle, &mut self.steps.derivatives)? {
+            oracle.check(&point.x, &point.value)?;
+            self.steps.move_to(oracle, point);
+            self.path = Some(path);
+        }
+        Ok(())
+    }
+
+    fn iterate(&self) -> Iterate<'_> {
+        self.steps.iterate()
+    }
+}
+
 /// A place or a direction. z is scaled so that W is the identity.
 #[derive(Clone)]
 struct Place {
@@ -30,7 +69,7 @@ struct Place {
     level: f64,
 }
 
-pub(super) struct Continuation {
+struct Continuation {
     /// The roots of W.
     scales: Vec<f64>,
     bounds: Vec<(f64, f64)>,
@@ -55,7 +94,7 @@ struct Correction {
 
 impl Continuation {
     /// `residual` is the length of the natural residual at the start, in the metric of the weights.
-    pub(super) fn new(start: &[f64], bounds: Vec<(f64, f64)>, weights: &[f64], residual: f64) -> Self {
+    fn new(start: &[f64], bounds: Vec<(f64, f64)>, weights: &[f64], residual: f64) -> Self {
         let scales: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
         let anchor: Vec<f64> = start.iter().zip(&scales).map(|(x, scale)| x * scale).collect();
         Self {
@@ -74,7 +113,7 @@ impl Continuation {
     }
 
     /// The next point of the path, or `None` once it has ended or been lost.
-    pub(super) fn step(
+    fn step(
         &mut self,
         oracle: &mut Oracle<'_>,
         derivatives: &mut Derivatives,

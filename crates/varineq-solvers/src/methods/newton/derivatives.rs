@@ -5,6 +5,7 @@ use varineq_core::{Jacobian, Problem, ProblemError};
 use super::differences::Differences;
 use crate::{Oracle, Point, Stop};
 
+#[derive(Clone)]
 pub(super) enum Derivatives {
     Declared,
     Differences(Differences),
@@ -39,7 +40,7 @@ impl Derivatives {
     /// The Jacobian at a point. One that was declared and cannot be used gets a warning.
     pub(super) fn at(&mut self, oracle: &mut Oracle<'_>, point: &Point) -> Result<Jacobian, Stop> {
         if let Self::Differences(differences) = self {
-            return differences.jacobian(point, |x, value| oracle.evaluate(x, value));
+            return differences.jacobian(oracle, point);
         }
         let n = point.x.len();
         let fault = match oracle.problem().operator().jacobian(&point.x) {

@@ -1,98 +1,169 @@
 //! Jacobians by forward differences. Columns that share no row move together, after Curtis, Powell and Reid.
 
 use varineq_core::{DenseMatrix, Jacobian, SparseMatrix};
-use varineq_linalg::vector;
 
-use crate::{Point, Stop};
+use crate::scales::Within;
+use crate::{Oracle, Point, Stop};
 
-/// The root of the rounding error balances it against the error of the secant.
-const RELATIVE_STEP: f64 = 1.5e-8;
-/// An entry near 0 moves as if it were this share of the largest.
-const LEAST_SIZE: f64 = 1e-2;
+/// An entry near 0 moves as if it were this share of its typical size, or of the size at which it matters to F.
+const LEAST_SHARE: f64 = 2e-2;
+/// A column is taken again if its size proves to be outside these multiples of the right one.
+const GOOD_SIZES: std::ops::RangeInclusive<f64> = 0.03..=1e3;
+/// The most that a size changes in one pass. A slope from a step that is further off says only which way.
+const LARGEST_CHANGE: f64 = 1e6;
+const MAX_PASSES: usize = 6;
+/// No step is longer than this share of the largest entry of x, even if F does not respond to it.
+const LONGEST_STEP: f64 = 1e-2;
 
+#[derive(Clone)]
 pub(super) struct Differences {
-    /// The transpose of the pattern, and the columns of each colour.
-    sparse: Option<(SparseMatrix, Vec<Vec<usize>>)>,
+    /// The transpose of the pattern, if there is one.
+    pattern: Option<SparseMatrix>,
+    /// The columns that move together.
+    colours: Vec<Vec<usize>>,
     bounds: Vec<(f64, f64)>,
-    last_x: Option<Vec<f64>>,
+    /// The size that each unknown has had to grow to before F responded. It is empty before the first Jacobian.
+    grown: Vec<f64>,
 }
 
 impl Differences {
-    pub(super) fn new(pattern: Option<&SparseMatrix>, bounds: Vec<(f64, f64)>) -> Self {
-        let sparse = pattern.map(|pattern| {
-            let columns = pattern.transpose();
-            let colours = colours(pattern, &columns);
-            (columns, colours)
-        });
-        Self { sparse, bounds, last_x: None }
+    pub(super) fn new(rows: Option<&SparseMatrix>, bounds: Vec<(f64, f64)>) -> Self {
+        let pattern = rows.map(SparseMatrix::transpose);
+        let colours = match rows.zip(pattern.as_ref()) {
+            Some((rows, columns)) => colours(rows, columns),
+            None => (0..bounds.len()).map(|j| vec![j]).collect(),
+        };
+        Self { pattern, colours, bounds, grown: Vec::new() }
     }
 
     pub(super) fn evaluations(&self) -> usize {
-        self.sparse.as_ref().map_or(self.bounds.len(), |(_, colours)| colours.len())
+        self.colours.len()
     }
 
-    pub(super) fn jacobian(
-        &mut self,
-        at: &Point,
-        mut evaluate: impl FnMut(&[f64], &mut [f64]) -> Result<(), Stop>,
-    ) -> Result<Jacobian, Stop> {
-        // Until a step shows how far x moves, its unit is taken to be 1.
-        let last_move = self.last_x.replace(at.x.clone()).map(|last| vector::distance(&last, &at.x));
-        let size = last_move.map(|moved| LEAST_SIZE * moved.max(vector::max_abs(&at.x)));
-        let size = size.filter(|size| size.is_normal()).unwrap_or(1.0);
-        let (n, mut probe) = (at.x.len(), Probe { at, bounds: &self.bounds, size, moved: at.clone() });
-        let Some((columns, colours)) = &mut self.sparse else {
-            let mut columns = DenseMatrix::zeros(n, n);
+    /// Each step is the root of F's noise times a size, which balances rounding against the error of the secant. The
+    /// slopes show whether the sizes were right, and the columns of those that were not are taken again.
+    pub(super) fn jacobian(&mut self, oracle: &mut Oracle<'_>, at: &Point) -> Result<Jacobian, Stop> {
+        let n = at.x.len();
+        if self.grown.is_empty() {
+            let confine = |x: &mut [f64]| (0..n).for_each(|j| x[j] = self.confined(j, x[j]));
+            oracle.measure_noise(at, Within::Bounds(&confine))?;
+            self.grown = vec![0.0; n];
+        }
+        let (noise, largest) = (oracle.scales.noise, oracle.scales.largest(&at.x));
+        let (typical, most) = if largest > 0.0 { (largest, LONGEST_STEP * largest) } else { (1.0, f64::MAX) };
+        // Single precision has fewer digits to spare.
+        let share = (LEAST_SHARE * (noise / f64::EPSILON).powf(1.0 / 6.0)).min(1.0);
+        let first_size =
+            |j: usize| at.x[j].abs().max(share * oracle.scales.typical(j, typical)).max(self.grown[j]);
+        let mut steps: Vec<f64> = (0..n).map(|j| noise.sqrt() * first_size(j)).collect();
+        let mut slopes = vec![0.0; self.pattern.as_ref().map_or(n * n, |pattern| pattern.parts().2.len())];
+        let (mut is_pending, mut by_long_steps) = (vec![true; n], None);
+        for pass in 1..=MAX_PASSES {
+            let is_undefined = self.take_columns(oracle, at, &steps, &is_pending, &mut slopes)?;
+            let terms = self.terms(at, &slopes);
             for j in 0..n {
-                let steps = probe.shift(&[j], &mut evaluate)?;
-                (0..n).for_each(|i| columns[(j, i)] = probe.slope(i, steps[0]));
+                let size =
+                    if is_undefined[j] { Some(0.0) } else { self.size_that_matters(j, &slopes, &terms) };
+                let wanted = size.map_or(steps[j], |size| noise.sqrt() * (share * size).max(at.x[j].abs()));
+                let wanted = wanted.min(most).max(f64::MIN_POSITIVE);
+                is_pending[j] = pass < MAX_PASSES && !GOOD_SIZES.contains(&(steps[j] / wanted));
+                if is_pending[j] {
+                    if wanted < steps[j] {
+                        by_long_steps.get_or_insert_with(|| slopes.clone());
+                    }
+                    steps[j] = wanted.clamp(steps[j] / LARGEST_CHANGE, steps[j] * LARGEST_CHANGE);
+                    self.grown[j] = steps[j] / noise.sqrt();
+                } else if is_undefined[j] {
+                    return Err(Stop::Domain);
+                }
             }
-            return Ok(Jacobian::Matrix(columns.transpose().into()));
-        };
-        let (offsets, rows, values) = columns.parts_mut();
-        for colour in colours.iter() {
-            for (&j, step) in colour.iter().zip(probe.shift(colour, &mut evaluate)?) {
-                (offsets[j]..offsets[j + 1]).for_each(|at| values[at] = probe.slope(rows[at], step));
+            if !is_pending.contains(&true) {
+                // A short step suits the row that is most sensitive to it, and is lost in the rounding of others.
+                for (j, i, k) in (0..n).flat_map(|j| self.places(j).map(move |(i, k)| (j, i, k))) {
+                    let Some(long) = by_long_steps.as_ref().map(|long| long[k]) else { break };
+                    if (long - slopes[k]).abs() * steps[j] <= 4.0 * noise * terms[i] {
+                        slopes[k] = long;
+                    }
+                }
+                break;
             }
         }
-        Ok(Jacobian::Matrix(columns.transpose().into()))
-    }
-}
-
-struct Probe<'a> {
-    at: &'a Point,
-    bounds: &'a [(f64, f64)],
-    size: f64,
-    moved: Point,
-}
-
-impl Probe<'_> {
-    /// Evaluates F with these entries moved inside their bounds, the other way if F is undefined. Returns their steps.
-    fn shift(
-        &mut self,
-        entries: &[usize],
-        evaluate: &mut impl FnMut(&[f64], &mut [f64]) -> Result<(), Stop>,
-    ) -> Result<Vec<f64>, Stop> {
-        for sign in [1.0, -1.0] {
-            for &j in entries {
-                let (x, (lower, upper)) = (self.at.x[j], self.bounds[j]);
-                let step = sign * RELATIVE_STEP * x.abs().max(self.size);
-                let [ahead, behind] = [x + step, x - step].map(|moved| moved.max(lower).min(upper));
-                self.moved.x[j] = if (ahead - x).abs() >= 0.5 * (behind - x).abs() { ahead } else { behind };
+        Ok(Jacobian::Matrix(match &mut self.pattern {
+            Some(pattern) => {
+                pattern.parts_mut().2.copy_from_slice(&slopes);
+                pattern.transpose().into()
             }
-            let outcome = evaluate(&self.moved.x, &mut self.moved.value);
-            let restore = |&j: &usize| std::mem::replace(&mut self.moved.x[j], self.at.x[j]) - self.at.x[j];
-            let steps = entries.iter().map(restore).collect();
+            None => DenseMatrix::from_fn(n, n, |i, j| slopes[j * n + i]).into(),
+        }))
+    }
+
+    /// The row of each entry of a column, and its place among the slopes.
+    fn places(&self, j: usize) -> impl Iterator<Item = (usize, usize)> {
+        let (n, parts) = (self.bounds.len(), self.pattern.as_ref().map(SparseMatrix::parts));
+        let places = parts.map_or(j * n..(j + 1) * n, |(offsets, ..)| offsets[j]..offsets[j + 1]);
+        places.map(move |k| (parts.map_or_else(|| k - j * n, |(_, rows, _)| rows[k]), k))
+    }
+
+    fn confined(&self, j: usize, x: f64) -> f64 {
+        x.max(self.bounds[j].0).min(self.bounds[j].1)
+    }
+
+    /// Writes the slopes of the pending columns, and returns those for which F was undefined both ways.
+    fn take_columns(
+        &self,
+        oracle: &mut Oracle<'_>,
+        at: &Point,
+        steps: &[f64],
+        is_pending: &[bool],
+        slopes: &mut [f64],
+    ) -> Result<Vec<bool>, Stop> {
+        let (mut moved, mut is_undefined) = (at.clone(), vec![false; steps.len()]);
+        for colour in self.colours.iter().filter(|colour| colour.iter().any(|&j| is_pending[j])) {
+            let columns = || colour.iter().copied().filter(|&j| is_pending[j]);
+            let mut outcome = Err(Stop::Domain);
+            for sign in [1.0, -1.0] {
+                for j in columns() {
+                    let x = at.x[j];
+                    let [ahead, behind] = [sign, -sign].map(|sign| self.confined(j, x + sign * steps[j]));
+                    moved.x[j] = if (ahead - x).abs() >= 0.5 * (behind - x).abs() { ahead } else { behind };
+                }
+                outcome = oracle.evaluate(&moved.x, &mut moved.value);
+                if outcome != Err(Stop::Domain) {
+                    break;
+                }
+            }
+            for j in columns() {
+                let step = std::mem::replace(&mut moved.x[j], at.x[j]) - at.x[j];
+                is_undefined[j] = outcome.is_err();
+                for (i, k) in self.places(j) {
+                    // An entry that is fixed by its bounds has no slope that matters.
+                    let slope = (moved.value[i] - at.value[i]) / step;
+                    slopes[k] = if step == 0.0 || is_undefined[j] { 0.0 } else { slope.clamp(-1e300, 1e300) };
+                }
+            }
             if outcome != Err(Stop::Domain) {
-                return outcome.map(|()| steps);
+                outcome?;
             }
         }
-        Err(Stop::Domain)
+        Ok(is_undefined)
     }
 
-    /// An entry that is fixed by its bounds has no slope that matters.
-    fn slope(&self, i: usize, step: f64) -> f64 {
-        if step == 0.0 { 0.0 } else { ((self.moved.value[i] - self.at.value[i]) / step).clamp(-1e300, 1e300) }
+    /// `|F| + |J| |x|`.
+    fn terms(&self, at: &Point, slopes: &[f64]) -> Vec<f64> {
+        let mut terms: Vec<f64> = at.value.iter().map(|f| f.abs()).collect();
+        for (j, x) in at.x.iter().enumerate() {
+            self.places(j).for_each(|(i, k)| terms[i] += (slopes[k] * x).abs());
+        }
+        terms
+    }
+
+    /// The least move of unknown `j` that changes some entry of F by as much as its terms. It is infinite if F did not
+    /// respond, and `None` if nothing depends on it but entries without terms, which no rounding can blur.
+    fn size_that_matters(&self, j: usize, slopes: &[f64], terms: &[f64]) -> Option<f64> {
+        let responses = || self.places(j).filter(|&(_, k)| slopes[k] != 0.0);
+        let sizes = responses().filter(|&(i, _)| terms[i] > 0.0).map(|(i, k)| terms[i] / slopes[k].abs());
+        let is_free = self.bounds[j].0 < self.bounds[j].1;
+        sizes.reduce(f64::min).or_else(|| (is_free && responses().next().is_none()).then_some(f64::INFINITY))
     }
 }
 

@@ -5,18 +5,17 @@ mod continuation;
 mod derivatives;
 mod differences;
 mod linearisation;
-mod metric;
 mod plan;
-mod restarts;
 mod rounds;
 mod sensitivity;
 mod steps;
 mod subproblem;
 
-pub(super) use self::plan::{Plan, Structure};
+pub(crate) use self::plan::{Plan, Structure};
 pub use self::sensitivity::Sensitivity;
+pub(crate) use self::steps::FIRST_DAMPING;
 use super::anderson::Anderson;
-use super::fallback::WithFallback;
+use crate::strategy::Strategy;
 use crate::{Method, Oracle, SolveError, State, Stop};
 
 /// Newton's method, to full precision, on every built-in set and penalty but the PSD cone.
@@ -38,8 +37,7 @@ impl Method for Newton {
                 "newton cannot take the PSD cone or a custom prox; use anderson or auto".into(),
             )
         })?;
-        let is_exhaustive = structure.is_polyhedral_and_affine();
-        let state = structure.plan(oracle, start)?.start(oracle, start)?;
-        Ok(if is_exhaustive { state } else { Box::new(WithFallback::new(state, Anderson::default(), start)) })
+        let plan = structure.plan(oracle, start)?;
+        Ok(Box::new(Strategy::start(oracle, Anderson::default(), Some(plan), start)?))
     }
 }

@@ -6,9 +6,9 @@ use varineq_linalg::{LinalgError, SparseFactor, SparseMatrix, memory};
 use varineq_prox::Conic;
 
 use super::affine::{AffineRun, options_for};
+use super::continuation::Homotopy;
 use super::derivatives::Derivatives;
-use super::restarts::Restarts;
-use super::steps::Steps;
+use super::steps::{FIRST_DAMPING, Steps};
 use super::subproblem::{Geometry, Subproblem};
 use crate::{Oracle, SolveError, State, Stop};
 
@@ -70,9 +70,10 @@ impl Structure {
         Some(Self { shape, has_cheap_prox })
     }
 
-    /// Whether the KKT engine has the last word, since it can also prove that there is no solution.
-    pub(crate) fn is_polyhedral_and_affine(&self) -> bool {
-        matches!(&self.shape, Shape::Affine(conic) if conic.cones.is_empty())
+    /// Whether a projection takes an interior-point solve, which costs as much as one of Newton's steps.
+    pub(crate) fn has_dear_cones(&self) -> bool {
+        !self.has_cheap_prox
+            && matches!(&self.shape, Shape::Nonlinear(Geometry::Conic(conic)) if !conic.cones.is_empty())
     }
 
     /// The first-order steps that take about as long as it would to work out the cost.
@@ -95,7 +96,8 @@ impl Structure {
                 let form = problem.extended_form().unwrap_or(problem);
                 let affine =
                     form.operator().affine().ok_or(SolveError::Unsuitable("F is not affine".into()))?;
-                let (own_rows, rows) = (conic.own_rows, &conic.polyhedron.matrix);
+                let (own_rows, has_cones, rows) =
+                    (conic.own_rows, !conic.cones.is_empty(), &conic.polyhedron.matrix);
                 // A dense entry takes a small part of what a sparse one does.
                 let stored = |matrix: &Matrix| {
                     matrix.values().len() as f64 * if let Matrix::Dense(_) = matrix { 0.1 } else { 1.0 }
@@ -112,18 +114,26 @@ impl Structure {
                 let is_sparse = matches!(**affine.matrix(), Matrix::Sparse(_));
                 let overhead = if is_sparse { FACTORISATIONS * SPARSE_OVERHEAD * entries } else { 0.0 };
                 (
-                    Work::Affine { model, own_rows },
+                    Work::Affine { model, own_rows, has_cones },
                     in_steps(flops / FACTOR_SPEED + overhead, 2.0 * entries, x.len()),
                 )
             }
             Shape::Nonlinear(geometry) => {
                 let derivatives = Derivatives::new(problem, geometry.bounds(x.len()))?;
-                let cost = cost_of_steps(problem, &derivatives, &geometry, x)
-                    .map_err(|error| refusal(error.into()))?;
+                let cost = cost_of_steps(problem, &geometry, x).map_err(|error| refusal(error.into()))?;
                 (Work::Steps(geometry, derivatives), cost)
             }
         };
-        Ok(Plan { cost: if has_cheap_prox { cost } else { 0.0 }, work, has_cheap_prox })
+        let evaluations = match &work {
+            Work::Steps(_, derivatives) => JACOBIANS * derivatives.evaluations() as f64,
+            Work::Affine { .. } => 0.0,
+        };
+        Ok(Plan {
+            cost: if has_cheap_prox { cost + evaluations } else { 0.0 },
+            evaluations,
+            work,
+            has_cheap_prox,
+        })
     }
 }
 
@@ -131,12 +141,14 @@ impl Structure {
 pub(crate) struct Plan {
     /// The estimated cost of the whole run, in first-order steps.
     pub(crate) cost: f64,
+    /// The part of that which finite differences take.
+    pub(crate) evaluations: f64,
     work: Work,
     has_cheap_prox: bool,
 }
 
 enum Work {
-    Affine { model: Model, own_rows: usize },
+    Affine { model: Model, own_rows: usize, has_cones: bool },
     Steps(Geometry, Derivatives),
 }
 
@@ -146,28 +158,45 @@ impl Plan {
         matches!(self.work, Work::Affine { .. })
     }
 
-    pub(crate) fn start(self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
+    /// Whether the KKT engine has the last word, since it can also prove that there is no solution.
+    pub(crate) fn is_exhaustive(&self) -> bool {
+        matches!(self.work, Work::Affine { has_cones: false, .. })
+    }
+
+    /// Starts the method. Only a nonlinear F takes `damping`.
+    pub(crate) fn start(
+        &self,
+        oracle: &mut Oracle<'_>,
+        start: &[f64],
+        damping: f64,
+    ) -> Result<Box<dyn State>, Stop> {
         oracle.set_method("newton");
-        Ok(match self.work {
-            Work::Affine { model, own_rows } => {
-                Box::new(AffineRun::start(oracle, model, own_rows, self.has_cheap_prox, start)?)
+        Ok(match &self.work {
+            Work::Affine { model, own_rows, .. } => {
+                Box::new(AffineRun::start(oracle, model.clone(), *own_rows, self.has_cheap_prox, start)?)
             }
             Work::Steps(geometry, derivatives) => {
-                let point = oracle.first_point(start)?;
-                let subproblem =
-                    Subproblem::new(geometry, self.has_cheap_prox, oracle.standings().last_residual());
-                Box::new(Restarts::new(oracle, Steps::new(oracle, subproblem, derivatives, point)))
+                let subproblem = Subproblem::new(geometry.clone(), self.has_cheap_prox);
+                Box::new(Steps::start(oracle, subproblem, derivatives.clone(), start, damping)?)
             }
         })
     }
+
+    /// Starts a homotopy, if F is not affine, the set is a box and the Jacobian a matrix.
+    pub(crate) fn homotopy(
+        &self,
+        oracle: &mut Oracle<'_>,
+        start: &[f64],
+    ) -> Result<Option<Box<dyn State>>, Stop> {
+        let Work::Steps(geometry, derivatives) = &self.work else { return Ok(None) };
+        let subproblem = Subproblem::new(geometry.clone(), self.has_cheap_prox);
+        let Some(bounds) = subproblem.as_box(start.len()) else { return Ok(None) };
+        let steps = Steps::start(oracle, subproblem, derivatives.clone(), start, FIRST_DAMPING)?;
+        Ok(Homotopy::start(oracle, steps, bounds)?.map(|homotopy| Box::new(homotopy) as _))
+    }
 }
 
-fn cost_of_steps(
-    problem: &Problem<'_>,
-    derivatives: &Derivatives,
-    geometry: &Geometry,
-    x: &[f64],
-) -> Result<f64, LinalgError> {
+fn cost_of_steps(problem: &Problem<'_>, geometry: &Geometry, x: &[f64]) -> Result<f64, LinalgError> {
     let (operator, n) = (problem.operator(), x.len() as f64);
     let declared = operator.jacobian_plan();
     let sparse = |pattern: &SparseMatrix| -> Result<_, LinalgError> {
@@ -198,8 +227,7 @@ fn cost_of_steps(
     let building = declared.and_then(|plan| plan.jacobian_flops).unwrap_or(2.0 * entries);
     let is_free = matches!(geometry, Geometry::Separable(separable) if separable.is_free());
     let factorisations = if is_free { JACOBIANS } else { FACTORISATIONS };
-    let steps = in_steps(factorisations * flops + JACOBIANS * building, evaluation, x.len());
-    Ok(steps + JACOBIANS * derivatives.evaluations() as f64)
+    Ok(in_steps(factorisations * flops + JACOBIANS * building, evaluation, x.len()))
 }
 
 /// The memory of a sparse system's scaled copies, ordering and vectors, without its factors.

@@ -1,12 +1,12 @@
 //! Derivatives of a solution.
 
-use varineq_core::{DomainError, Problem, ProblemError};
+use varineq_core::{DomainError, Jacobian, Problem, ProblemError};
 use varineq_kkt::{Derivative, KktError, Model};
-use varineq_linalg::{memory, vector};
+use varineq_linalg::memory;
 
 use super::derivatives::Derivatives;
 use super::linearisation::Linearisation;
-use crate::{Point, SolveError, Stop};
+use crate::{Oracle, Point, SolveError, Solver, Stop};
 
 /// Products with dx/dq and its transpose, where x solves the problem with the operator `F + q`, at q = 0.
 ///
@@ -70,30 +70,22 @@ impl Sensitivity {
 fn linearise(
     problem: &Problem<'_>,
     x: &[f64],
-    derivatives: Derivatives,
-) -> Result<(Point, varineq_core::Jacobian), SolveError> {
-    let (operator, n) = (problem.operator(), x.len());
-    let evaluate = |x: &[f64], value: &mut [f64]| {
-        operator.evaluate(x, value)?;
-        if vector::all_finite(value) { Ok(()) } else { Err(Stop::Domain) }
-    };
-    let undefined = |_| ProblemError::from(DomainError);
-    let mut point = Point { x: x.to_vec(), value: vec![0.0; n] };
-    evaluate(x, &mut point.value).map_err(undefined)?;
-    let jacobian = match derivatives {
-        Derivatives::Declared => {
-            (operator.jacobian(x).filter(|jacobian| jacobian.fits(n))).ok_or_else(|| {
-                ProblemError::invalid("jacobian", "is missing, not finite or of the wrong size")
-            })?
+    mut derivatives: Derivatives,
+) -> Result<(Point, Jacobian), SolveError> {
+    if derivatives.evaluations() == x.len() {
+        memory::reserve(24.0 * (x.len() as f64).powi(2)).map_err(|error| explain(error.into()))?;
+    }
+    let settings = Solver::default().max_evaluations(u64::MAX).settings;
+    let (mut oracle, mut point) =
+        (Oracle::new(problem, settings, Default::default(), x), Point::zeros(x.len()));
+    point.x.copy_from_slice(x);
+    match oracle.evaluate(x, &mut point.value).and_then(|()| derivatives.at(&mut oracle, &point)) {
+        Ok(jacobian) => Ok((point, jacobian)),
+        Err(Stop::Domain) => Err(ProblemError::from(DomainError).into()),
+        Err(_) => {
+            Err(ProblemError::invalid("jacobian", "is missing, not finite or of the wrong size").into())
         }
-        Derivatives::Differences(mut differences) => {
-            if operator.jacobian_sparsity().is_none() {
-                memory::reserve(24.0 * (n as f64).powi(2)).map_err(|error| explain(error.into()))?;
-            }
-            differences.jacobian(&point, evaluate).map_err(undefined)?
-        }
-    };
-    Ok((point, jacobian))
+    }
 }
 
 fn explain(error: KktError) -> SolveError {

@@ -4,18 +4,16 @@
 
 use std::collections::VecDeque;
 
-use varineq_core::{Jacobian, Monotonicity};
 use varineq_linalg::{fuse, vector};
 
-use super::continuation::Continuation;
 use super::derivatives::Derivatives;
 use super::linearisation::Linearisation;
-use super::metric::{self, force_length, move_length};
 use super::subproblem::Subproblem;
-use crate::{Iterate, Oracle, Point, Stop};
+use crate::scales::metric::{force_length, move_length};
+use crate::{Iterate, Oracle, Point, State, Stop};
 
 /// The damping at first, and its least value, relative to the one that would keep a step as long as x.
-pub(super) const FIRST_DAMPING: f64 = 1e-3;
+pub(crate) const FIRST_DAMPING: f64 = 1e-3;
 const LEAST_DAMPING: f64 = 1e-7;
 /// How often one step raises its damping tenfold before it gives up.
 const MAX_DAMPINGS: usize = 10;
@@ -27,11 +25,9 @@ const WINDOW: usize = 4;
 const PATIENCE: usize = 25;
 
 pub(super) struct Steps {
-    subproblem: Subproblem,
-    derivatives: Derivatives,
-    /// Whether F is known not to be monotone, or has shown it.
-    is_not_monotone: bool,
-    base: Point,
+    pub(super) subproblem: Subproblem,
+    pub(super) derivatives: Derivatives,
+    pub(super) base: Point,
     /// The potential plus the penalty at the base, if F has a potential.
     objective: Option<f64>,
     /// The points before the base, newest first.
@@ -44,26 +40,34 @@ pub(super) struct Steps {
 }
 
 impl Steps {
-    pub(super) fn new(
-        oracle: &Oracle<'_>,
+    pub(super) fn start(
+        oracle: &mut Oracle<'_>,
         subproblem: Subproblem,
         derivatives: Derivatives,
-        base: Point,
-    ) -> Self {
+        start: &[f64],
+        damping: f64,
+    ) -> Result<Self, Stop> {
+        let (base, earlier, marks) = (Point::default(), VecDeque::new(), [f64::INFINITY; 3]);
         let mut steps = Self {
             subproblem,
             derivatives,
-            is_not_monotone: oracle.problem().operator().monotonicity() == Monotonicity::NotMonotone,
             base,
             objective: None,
-            earlier: VecDeque::new(),
-            damping: FIRST_DAMPING,
+            earlier,
+            damping,
             length: 1.0,
             idle: 0,
-            marks: [f64::INFINITY; 3],
+            marks,
         };
-        steps.objective = steps.objective_at(oracle, &steps.base.x);
-        steps
+        let point = oracle.first_point(start)?;
+        steps.move_to(oracle, point);
+        Ok(steps)
+    }
+
+    /// Makes the point that was checked last the base, before any step has been taken.
+    pub(super) fn move_to(&mut self, oracle: &Oracle<'_>, point: Point) {
+        self.objective = self.objective_at(oracle, &point.x);
+        (self.base, self.subproblem.residual) = (point, oracle.record.last_residual);
     }
 
     fn objective_at(&self, oracle: &Oracle<'_>, x: &[f64]) -> Option<f64> {
@@ -121,15 +125,12 @@ impl Steps {
             fuse([&self.base.x, &self.base.value, &point.x, &point.value], [], |[x, f, y, g], []| {
                 ([], [(y - x) * (g - f), (y - x).abs() * (f.abs() + g.abs())])
             });
-        self.is_not_monotone |= growth < -1e-8 * terms;
+        oracle.has_shown_no_monotonicity |= growth < -1e-8 * terms;
         self.earlier.truncate(WINDOW - 2);
         self.earlier.push_front(std::mem::replace(&mut self.base, point));
         self.objective = objective;
-        let standings = oracle.standings();
-        let relative_error = standings.best().relative_error.filter(|_| residual <= standings.target());
-        for (mark, error) in
-            self.marks.iter_mut().zip([residual, merit, relative_error.unwrap_or(f64::INFINITY)])
-        {
+        let error = oracle.record.best.error.unwrap_or(f64::INFINITY);
+        for (mark, error) in self.marks.iter_mut().zip([residual, merit, error]) {
             if has_descended || error < *mark / 2.0 {
                 (self.idle, *mark) = (0, error);
             }
@@ -152,48 +153,18 @@ fn is_proximal_step(linear: &Linearisation<'_>, trial: &Point) -> bool {
     force_length(linear.weights, &error) < 0.5 * linear.damping * move_length(linear.weights, &step)
 }
 
-impl Steps {
-    pub(super) fn base(&self) -> &Point {
-        &self.base
+impl State for Steps {
+    fn has_average(&self) -> bool {
+        false
     }
 
-    pub(super) fn derivatives(&mut self) -> &mut Derivatives {
-        &mut self.derivatives
-    }
-
-    pub(super) fn is_not_monotone(&self) -> bool {
-        self.is_not_monotone
-    }
-
-    pub(super) fn iterate(&self) -> Iterate<'_> {
+    fn iterate(&self) -> Iterate<'_> {
         self.base.iterate(self.length).with_fast(true)
     }
 
-    pub(super) fn restart(&mut self, oracle: &Oracle<'_>, from: &Point, damping: f64) {
-        self.base.copy_from(from);
-        self.objective = self.objective_at(oracle, &self.base.x);
-        self.earlier.clear();
-        (self.damping, self.idle, self.marks) = (damping, 0, [f64::INFINITY; 3]);
-    }
-
-    /// A path from the base, if the set is a box and the Jacobian a matrix.
-    pub(super) fn path(&mut self, oracle: &mut Oracle<'_>) -> Result<Option<Continuation>, Stop> {
-        let Some(bounds) = self.subproblem.as_box(self.base.x.len()) else { return Ok(None) };
-        let jacobian @ Jacobian::Matrix(_) = self.derivatives.at(oracle, &self.base)? else {
-            return Ok(None);
-        };
-        let weights = metric::weights(&jacobian, &self.base, false);
-        Ok(Some(Continuation::new(
-            &self.base.x,
-            bounds,
-            &weights,
-            self.subproblem.merit(&self.base, &weights),
-        )))
-    }
-
-    pub(super) fn advance(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+    fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
         let jacobian = self.derivatives.at(oracle, &self.base)?;
-        let weights = metric::weights(&jacobian, &self.base, self.objective.is_some());
+        let weights = oracle.scales.weights(&jacobian, &self.base, self.objective.is_some());
         // Damping in proportion to the residual keeps quadratic convergence, even where solutions are not isolated.
         let merit = self.subproblem.merit(&self.base, &weights);
         let nearness = merit / (merit + move_length(&weights, &self.base.x));

@@ -8,9 +8,10 @@ use varineq_linalg::{fuse, vector};
 use varineq_prox::{Conic, Separable};
 
 use super::linearisation::Linearisation;
-use super::metric::{force_length, move_length};
 use super::rounds::{Gram, Rounds};
-use crate::oracle::KktPoint;
+use crate::scales::Within;
+use crate::scales::metric::{force_length, move_length};
+use crate::termination::KktPoint;
 use crate::{Kkt, Oracle, Point, Stop};
 
 /// The share of the present residual that a linearised problem is solved to, and the least that still makes a step.
@@ -19,6 +20,7 @@ const USABLE: f64 = 0.1;
 /// The share that is enough where an inexact answer is still feasible, which is between bounds.
 const ROUGH_ACCURACY: f64 = 1e-2;
 
+#[derive(Clone)]
 pub(super) enum Geometry {
     /// The prox works entry by entry, so the natural residual exists in any diagonal metric.
     Separable(Separable),
@@ -41,12 +43,12 @@ pub(super) struct Subproblem {
     /// The subgradient of g at the last solution, which balances the linearised F there.
     subgradient: Option<Vec<f64>>,
     /// The residual of the last point that was kept.
-    residual: f64,
+    pub(super) residual: f64,
 }
 
 impl Subproblem {
-    pub(super) fn new(geometry: Geometry, has_cheap_prox: bool, residual: f64) -> Self {
-        Self { geometry, has_cheap_prox, subgradient: None, residual }
+    pub(super) fn new(geometry: Geometry, has_cheap_prox: bool) -> Self {
+        Self { geometry, has_cheap_prox, subgradient: None, residual: f64::INFINITY }
     }
 
     /// A feasible solution of the linearised problem, if one is found.
@@ -62,8 +64,8 @@ impl Subproblem {
             Geometry::Separable(separable) => {
                 if let Jacobian::Gram { columns, weights } = linear.jacobian {
                     // Rough steps do far from the solution, and finer ones keep the convergence fast near it.
-                    let accuracy = (self.residual / oracle.standings().first_residual()).sqrt();
-                    let enough = 0.3 * oracle.standings().target() / self.residual;
+                    let accuracy = (self.residual / oracle.record.first_residual).sqrt();
+                    let enough = 0.3 * oracle.record.target() / self.residual;
                     let accuracy = accuracy.max(enough).clamp(1e-4, 0.2);
                     return Gram::new(separable, linear, columns, weights).solve(oracle, accuracy).map(Some);
                 }
@@ -129,7 +131,7 @@ impl Subproblem {
         self.is_box().then(|| self.geometry.bounds(dimension).collect())
     }
 
-    /// Shows a point to the verdict, given the linearisation that led there, and returns its residual.
+    /// Shows a point to the test of `solved`, given the linearisation that led there, and returns its residual.
     pub(super) fn check(
         &mut self,
         oracle: &mut Oracle<'_>,
@@ -137,14 +139,16 @@ impl Subproblem {
         linear: &Linearisation<'_>,
     ) -> Result<f64, Stop> {
         if let Geometry::Conic(conic) = &self.geometry
-            && let Some(point) = oracle.engine().measure(x, Some(&linear.error_at(kept)))
+            && let excess = linear.error_at(kept)
+            && let Some(candidate) = &oracle.engine().measure(x, Some(&excess))
         {
             let (kkt, has_cheap_prox) =
-                (Kkt::new(point, x.len()..x.len(), conic.own_rows), self.has_cheap_prox);
+                (Kkt::new(candidate, x.len()..x.len(), conic.own_rows), self.has_cheap_prox);
             self.residual = kkt.residual();
-            return oracle
-                .check_kkt(KktPoint { x, value: Some(value), kkt, ripeness: Ripeness::Final, has_cheap_prox })
-                .map(|()| self.residual);
+            let point = KktPoint { x, candidate, kkt, ripeness: Ripeness::Final, has_cheap_prox };
+            let within =
+                if has_cheap_prox { Within::Set } else { Within::Bounds(&|x| self.round_into_bounds(x)) };
+            return oracle.check_linearised(&point, kept, &excess, within).map(|()| self.residual);
         }
         oracle.check(x, value).inspect(|&residual| self.residual = residual)
     }

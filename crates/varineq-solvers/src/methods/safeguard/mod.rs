@@ -237,8 +237,8 @@ impl<A: Accelerator> Safeguarded<A> {
             oracle.check(&trunk.point.x, &trunk.point.value)?;
         }
         // Far behind the best point, the trunk may still be the first to arrive, so its progress keeps the run going.
-        if oracle.standings().last_residual() < PROGRESS * self.trunk_residual {
-            self.trunk_residual = oracle.standings().last_residual();
+        if oracle.record.last_residual < PROGRESS * self.trunk_residual {
+            self.trunk_residual = oracle.record.last_residual;
             oracle.note_progress();
         }
         let trunk_merit = merit(oracle, &trunk.point, self.step, &mut self.image)?;

@@ -2,6 +2,7 @@
 
 use varineq_linalg::vector;
 
+use crate::random::Random;
 use crate::{Oracle, Point, Stop};
 
 /// Proposals in a row that must meet a gentle slope before a probe. The number doubles after a false alarm.
@@ -17,12 +18,12 @@ pub(super) struct SlopeWatch {
     window: u64,
     gentle_moves: u64,
     last_move: f64,
-    signs: u64,
+    random: Random,
 }
 
 impl SlopeWatch {
     pub(super) fn new() -> Self {
-        Self { window: FIRST_WINDOW, gentle_moves: 0, last_move: 0.0, signs: 0x2545_F491_4F6C_DD1D }
+        Self { window: FIRST_WINDOW, gentle_moves: 0, last_move: 0.0, random: Random(0x2545_F491_4F6C_DD1D) }
     }
 
     pub(super) fn observe(&mut self, from: &Point, to: &Point, step: f64) {
@@ -48,8 +49,7 @@ impl SlopeWatch {
         self.gentle_moves = 0;
         let shift = PROBE * self.last_move / (at.x.len() as f64).sqrt();
         for (shifted, x) in probe.value.iter_mut().zip(&at.x) {
-            self.signs = self.signs.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
-            *shifted = if self.signs >> 63 == 0 { x + shift } else { x - shift };
+            *shifted = x + self.random.sign() * shift;
         }
         oracle.project(&probe.value, &mut probe.x)?;
         let slope = match oracle.evaluate(&probe.x, &mut probe.value) {

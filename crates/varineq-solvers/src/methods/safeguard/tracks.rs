@@ -12,6 +12,8 @@ use crate::{Oracle, Point, Stop};
 const MOVE_RANGE: f64 = 1e12;
 /// Keeps the steps bounded where F vanishes.
 const LARGEST_STEP: f64 = 1e300;
+/// A step that multiplies F by more than this has run up an exponential, and would take long to come down.
+const MAX_GROWTH: f64 = 1e4;
 /// A branch on which F grows to this many times its first size is lost.
 const RUNAWAY: f64 = 1e12;
 
@@ -26,10 +28,11 @@ pub(super) struct Tracks {
 
 impl Tracks {
     pub(super) fn start(oracle: &mut Oracle<'_>, point: Point) -> Result<Self, Stop> {
-        let mut trunk = Golden::start(StepRule::default(), oracle, point)?;
-        trunk.rule.max_step = MOVE_RANGE * trunk.step;
+        let mut trunk =
+            Golden::start(StepRule { max_growth: MAX_GROWTH, ..StepRule::default() }, oracle, point)?;
+        trunk.max_step = MOVE_RANGE * trunk.step;
         let first_force = vector::norm(&trunk.point.value);
-        let longest_move = trunk.rule.max_step * first_force;
+        let longest_move = trunk.max_step * first_force;
         Ok(Self { branch: trunk.clone(), trunk, is_branched: false, first_force, longest_move })
     }
 
@@ -80,9 +83,9 @@ impl Tracks {
 }
 
 fn advance(golden: &mut Golden, oracle: &mut Oracle<'_>, longest_move: f64) -> Result<(), Stop> {
-    if golden.step_size() >= golden.rule.max_step {
+    if golden.step_size() >= golden.max_step {
         let allowed = (longest_move / vector::norm(&golden.point.value)).min(LARGEST_STEP);
-        golden.rule.max_step = golden.rule.max_step.max(allowed);
+        golden.max_step = golden.max_step.max(allowed);
     }
     golden.advance(oracle, golden.rule.phi)
 }

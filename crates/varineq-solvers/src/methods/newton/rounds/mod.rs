@@ -13,7 +13,7 @@ use varineq_prox::Separable;
 pub(super) use self::gram::Gram;
 use self::linear::LinearSolver;
 use super::linearisation::Linearisation;
-use super::metric;
+use crate::scales::metric;
 use crate::{Oracle, Point, Stop};
 
 const MAX_ROUNDS: usize = 15;

@@ -1,22 +1,20 @@
-mod verdict;
-
 use std::time::{Duration, Instant};
 
-use varineq_core::Problem;
+use varineq_core::{Monotonicity, Problem, natural_residual};
 use varineq_kkt::Engine;
 use varineq_linalg::vector;
-use varineq_prox::Separable;
+use varineq_prox::{Prox, Separable};
 
-pub(crate) use self::verdict::KktPoint;
-use self::verdict::{AffineSizes, Standings};
 use crate::point::Point;
 use crate::report::Report;
+use crate::scales::{Frame, Scales};
 use crate::settings::Settings;
-use crate::stop::Stop;
+use crate::stop::{Circumstances, Stop};
+use crate::termination::{Record, Yardstick};
 use crate::workspace::Workspace;
 
 /// The share of the tolerance that an inexact prox may use up.
-const PROX_SHARE: f64 = 0.01;
+pub(crate) const PROX_SHARE: f64 = 0.01;
 /// A prox with this step moves a point into the domain of g, and no further.
 const VANISHING_STEP: f64 = 1e-30;
 
@@ -24,19 +22,26 @@ const VANISHING_STEP: f64 = 1e-30;
 pub struct Oracle<'a> {
     problem: &'a Problem<'a>,
     settings: Settings,
-    workspace: Workspace,
+    pub(crate) workspace: Workspace,
     began: Instant,
     evaluations: u64,
     proxes: u64,
-    standings: Standings,
-    /// The evaluations when a method last made progress that the best residual does not show.
-    hidden_progress: u64,
-    start_length: f64,
-    affine_sizes: Option<AffineSizes>,
-    method: String,
+    pub(crate) record: Record,
+    pub(crate) scales: Scales<'a>,
+    pub(crate) yardstick: Yardstick,
+    /// The units in which the method sees F and the prox, if they are not the problem's.
+    pub(crate) frame: Option<Frame>,
+    /// Whether F is known not to be monotone, or two of its values have shown that.
+    pub(crate) has_shown_no_monotonicity: bool,
+    /// The methods that have run, with the present one last.
+    methods: Vec<String>,
     warnings: Vec<String>,
     certificate: Option<Vec<f64>>,
-    scratch: [Vec<f64>; 2],
+    /// Work space, so that no check allocates: the point under test, the same with zeros, and one for probes.
+    pub(crate) examined: Point,
+    pub(crate) rounded: Point,
+    pub(crate) spare: Point,
+    pub(crate) scratch: [Vec<f64>; 3],
 }
 
 impl<'a> Oracle<'a> {
@@ -46,21 +51,26 @@ impl<'a> Oracle<'a> {
         workspace: Workspace,
         start: &[f64],
     ) -> Self {
+        let (n, record) = (start.len(), Record::new(problem, &settings, start));
         Self {
             problem,
-            standings: Standings::new(problem, &settings, start),
-            start_length: vector::norm(start),
-            affine_sizes: None,
-            hidden_progress: 0,
+            scales: Scales::new(problem, record.allowance()),
+            record,
+            yardstick: Yardstick::new(n),
+            frame: None,
+            has_shown_no_monotonicity: problem.operator().monotonicity() == Monotonicity::NotMonotone,
             settings,
             workspace,
             began: Instant::now(),
             evaluations: 0,
             proxes: 0,
-            method: String::new(),
+            methods: Vec::new(),
             warnings: Vec::new(),
             certificate: None,
-            scratch: [vec![0.0; start.len()], vec![0.0; start.len()]],
+            examined: Point::zeros(n),
+            rounded: Point::zeros(n),
+            spare: Point::zeros(n),
+            scratch: [(); 3].map(|()| vec![0.0; n]),
         }
     }
 
@@ -72,7 +82,11 @@ impl<'a> Oracle<'a> {
     /// Writes F(x). A value that is not finite is [`Stop::Domain`].
     pub fn evaluate(&mut self, x: &[f64], value: &mut [f64]) -> Result<(), Stop> {
         self.charge_evaluation()?;
-        self.problem.operator().evaluate(x, value)?;
+        let operator = self.problem.operator();
+        match &mut self.frame {
+            Some(frame) => frame.evaluate(x, value, |x, value| operator.evaluate(x, value))?,
+            None => operator.evaluate(x, value)?,
+        }
         if vector::all_finite(value) { Ok(()) } else { Err(Stop::Domain) }
     }
 
@@ -80,10 +94,26 @@ impl<'a> Oracle<'a> {
     pub fn prox(&mut self, input: &[f64], step: f64, output: &mut [f64]) -> Result<(), Stop> {
         // The residual sees an error in a short step magnified by the inverse of its length.
         let tolerance = self.prox_tolerance() * step.clamp(1e-4, 1.0);
-        let prox = &mut self.workspace.proxes(self.problem)?.steps;
+        let prox: &mut dyn Prox = match &mut self.frame {
+            Some(frame) => &mut frame.prox,
+            None => &mut *self.workspace.proxes(self.problem)?.steps,
+        };
         prox.set_tolerance(tolerance);
         self.proxes += 1;
         Ok(prox.apply(input, step, output)?)
+    }
+
+    /// `|x - prox(x - value)|`.
+    pub(crate) fn natural_residual(&mut self, x: &[f64], value: &[f64]) -> Result<f64, Stop> {
+        let tolerance = self.prox_tolerance();
+        let prox = self.workspace.proxes(self.problem)?.checks();
+        prox.set_tolerance(tolerance);
+        self.proxes += 1;
+        let [shifted, image, _] = &mut self.scratch;
+        let mut work = [std::mem::take(shifted), std::mem::take(image)];
+        let residual = natural_residual(prox, x, value, &mut work);
+        [*shifted, *image] = work;
+        Ok(residual?)
     }
 
     /// Writes the nearest point at which g is finite.
@@ -128,7 +158,10 @@ impl<'a> Oracle<'a> {
             }
             (outcome, _) => outcome?,
         }
-        self.check(&point.x, &point.value)?;
+        if !self.scales.has_start() {
+            self.scales.set_start(&point);
+        }
+        self.screen(&point.x, &point.value, true)?;
         Ok(point)
     }
 
@@ -161,22 +194,28 @@ impl<'a> Oracle<'a> {
         Ok(())
     }
 
-    /// How far off an inexact prox may be. Once the residual passes and the run goes on, only exact answers help.
+    /// How far off an inexact prox may be. Once the relative error has a say, only exact answers help.
     fn prox_tolerance(&self) -> f64 {
-        if self.standings.best().relative_error.is_some() {
-            0.0
-        } else {
-            PROX_SHARE * self.standings.target()
-        }
+        if self.scales.measured_at().is_some() { 0.0 } else { PROX_SHARE * self.record.target() }
     }
 
     /// The prox entry by entry, if it has that form. Callers count their uses with [`count_prox`](Self::count_prox).
     pub(crate) fn separable(&mut self) -> Result<Option<Separable>, Stop> {
-        Ok(self.workspace.proxes(self.problem)?.steps.separable().cloned())
+        match &self.frame {
+            Some(frame) => Ok(Some(frame.prox.clone())),
+            None => Ok(self.workspace.proxes(self.problem)?.steps.separable().cloned()),
+        }
     }
 
+    /// Tells the driver of progress that the best point does not show.
     pub(crate) fn note_progress(&mut self) {
-        self.hidden_progress = self.evaluations;
+        self.record.last_hidden_progress = self.evaluations;
+    }
+
+    /// Lowers the evaluations that the run may go without progress, counted from now.
+    pub(crate) fn limit_patience(&mut self, evaluations: u64) {
+        self.settings.patience = self.settings.patience.min(evaluations);
+        self.note_progress();
     }
 
     pub(crate) fn count_prox(&mut self) {
@@ -191,20 +230,12 @@ impl<'a> Oracle<'a> {
         &self.settings
     }
 
-    pub(crate) fn standings(&self) -> &Standings {
-        &self.standings
-    }
-
     pub(crate) fn evaluations(&self) -> u64 {
         self.evaluations
     }
 
     pub(crate) fn proxes(&self) -> u64 {
         self.proxes
-    }
-
-    pub(crate) fn hidden_progress(&self) -> u64 {
-        self.hidden_progress
     }
 
     pub(crate) fn elapsed(&self) -> Duration {
@@ -221,17 +252,15 @@ impl<'a> Oracle<'a> {
 
     /// The report of a run that ends here, without what only the driver knows.
     pub(crate) fn report(&self, stop: &Stop) -> Report {
-        let (best, mut message) = (self.standings.best(), stop.advice(&self.method));
-        if let Some((message, error)) = message.as_mut().zip(best.relative_error) {
-            *message = format!(
-                "the residual is small, but the relative error, in the problem's own terms, is still {error:.1e}; {message}"
-            );
+        let (best, mut message) = (&self.record.best, stop.advice(&self.circumstances()));
+        if let Some(message) = message.as_mut().filter(|_| self.record.passes(best.residual, 1.0)) {
+            message.insert_str(0, "the residual is small, but F is not small beside its own terms; ");
         }
         Report {
             status: stop.status(),
             message,
             warnings: self.warnings.clone(),
-            method: self.method.clone(),
+            method: self.methods.last().cloned().unwrap_or_default(),
             backend: self.workspace.used_prox().map_or("none", |prox| prox.backend()).into(),
             x: best.x.clone(),
             residual: best.residual,
@@ -245,11 +274,20 @@ impl<'a> Oracle<'a> {
         }
     }
 
+    fn circumstances(&self) -> Circumstances {
+        let monotonicity = self.problem.operator().monotonicity();
+        Circumstances {
+            has_tried_default: self.has_tried("auto"),
+            may_not_be_monotone: !matches!(monotonicity, Monotonicity::Monotone | Monotonicity::Strong),
+        }
+    }
+
     /// Names the method that does the work from here on.
     pub(crate) fn set_method(&mut self, name: &str) {
-        if self.method != name {
-            tracing::debug!(method = name, evaluations = self.evaluations, "running");
-            name.clone_into(&mut self.method);
-        }
+        self.methods.push(name.into());
+    }
+
+    pub(crate) fn has_tried(&self, name: &str) -> bool {
+        self.methods.iter().any(|method| method == name)
     }
 }

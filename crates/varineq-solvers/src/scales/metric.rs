@@ -3,18 +3,16 @@
 use varineq_core::Jacobian;
 use varineq_linalg::{Matrix, fuse, vector};
 
+use super::Scales;
 use crate::Point;
 
 const RUIZ_PASSES: usize = 6;
 /// Where F is flat, its weight is that of a slope that would cancel it within this many lengths of x.
 const FLAT_REACH: f64 = 100.0;
 
-pub(super) fn diagonal(jacobian: &Jacobian, dimension: usize) -> Vec<f64> {
+pub(crate) fn diagonal(jacobian: &Jacobian, dimension: usize) -> Vec<f64> {
     match jacobian {
-        Jacobian::Matrix(Matrix::Dense(matrix)) => (0..dimension).map(|i| matrix[(i, i)]).collect(),
-        Jacobian::Matrix(matrix) => (0..dimension)
-            .map(|i| matrix.row(i).entries().find(|entry| entry.0 == i).map_or(0.0, |entry| entry.1))
-            .collect(),
+        Jacobian::Matrix(matrix) => (0..dimension).map(|i| matrix.diagonal_entry(i)).collect(),
         Jacobian::LowRank { diagonal, left, right } => {
             let mut sum = diagonal.clone();
             for r in 0..left.rows() {
@@ -39,31 +37,38 @@ pub(super) fn diagonal(jacobian: &Jacobian, dimension: usize) -> Vec<f64> {
     }
 }
 
-/// Positive weights h with `|J_ij|` up to about `sqrt(h_i h_j)`. For a Hessian they are its diagonal.
-pub(super) fn weights(jacobian: &Jacobian, at: &Point, is_hessian: bool) -> Vec<f64> {
-    let mut weights = diagonal(jacobian, at.x.len());
-    let reach = FLAT_REACH * (1.0 + vector::max_abs(&at.x));
-    let floor = |weights: &mut [f64]| {
-        fuse([&at.value], [weights], move |[f], [h]| {
-            let weight = h.abs().max(f.abs() / reach);
-            ([if weight > 1e-300 { weight } else { 1.0 }], [])
-        })
-    };
-    floor(&mut weights);
-    if let (Jacobian::Matrix(matrix), false) = (jacobian, is_hessian) {
-        equilibrate(matrix, &mut weights);
-        floor(&mut weights);
+impl Scales<'_> {
+    /// Positive weights h with `|J_ij J_ji|` up to about `h_i h_j`. For a Hessian they are its diagonal.
+    pub(crate) fn weights(&self, jacobian: &Jacobian, at: &Point, is_hessian: bool) -> Vec<f64> {
+        let mut weights = diagonal(jacobian, at.x.len());
+        let largest = Some(self.largest(&at.x)).filter(|&largest| largest > 0.0).unwrap_or(1.0);
+        for (j, weight) in weights.iter_mut().enumerate() {
+            let size = self.given_x.map_or(largest, |given| given[j].max(at.x[j].abs()));
+            let least = at.value[j].abs() / (FLAT_REACH * size);
+            *weight = Some(weight.abs().max(least)).filter(|&weight| weight > 1e-300).unwrap_or(1.0);
+        }
+        if let (Jacobian::Matrix(matrix), false) = (jacobian, is_hessian) {
+            equilibrate(matrix, &mut weights);
+        }
+        weights
     }
-    weights
 }
 
-/// Ruiz's iteration, with one factor for a row and its column.
+/// Ruiz's iteration, with one factor for a row and its column. It sees each entry as the geometric mean of itself and
+/// its mirror image, so that the units of one row of F do not leak into the weights of others.
 fn equilibrate(matrix: &Matrix, weights: &mut [f64]) {
+    let (transpose, mut mirror, mut pairs) = (matrix.transpose(), vec![0.0; weights.len()], Vec::new());
+    for i in 0..weights.len() {
+        transpose.row(i).for_each(|j, value| mirror[j] = value);
+        let below = matrix.row(i).entries().filter(|&(j, _)| j < i && mirror[j] != 0.0);
+        pairs.extend(below.map(|(j, value)| (i, j, value.abs().sqrt() * mirror[j].abs().sqrt())));
+        transpose.row(i).for_each(|j, _| mirror[j] = 0.0);
+    }
     for _ in 0..RUIZ_PASSES {
         let factors: Vec<f64> = weights.iter().map(|weight| 1.0 / weight.sqrt()).collect();
         let mut largest = vec![0f64; weights.len()];
-        for (i, j, value) in matrix.entries() {
-            let size = value.abs() * factors[i] * factors[j];
+        for &(i, j, value) in &pairs {
+            let size = value * factors[i] * factors[j];
             (largest[i], largest[j]) = (largest[i].max(size), largest[j].max(size));
         }
         if largest.iter().all(|&size| size <= 2.0) {
@@ -74,14 +79,14 @@ fn equilibrate(matrix: &Matrix, weights: &mut [f64]) {
 }
 
 /// The length of a move.
-pub(super) fn move_length(weights: &[f64], step: &[f64]) -> f64 {
+pub(crate) fn move_length(weights: &[f64], step: &[f64]) -> f64 {
     vector::length(|scale| {
         fuse([weights, step], [], move |[h, d], []| ([], [(scale * d) * h * (scale * d)]))[0]
     })
 }
 
 /// The length of a value of F.
-pub(super) fn force_length(weights: &[f64], force: &[f64]) -> f64 {
+pub(crate) fn force_length(weights: &[f64], force: &[f64]) -> f64 {
     vector::length(|scale| {
         fuse([weights, force], [], move |[h, f], []| ([], [(scale * f) / h * (scale * f)]))[0]
     })

@@ -1,0 +1,137 @@
+//! The one owner of a problem's units: a size for each unknown, and for each entry of F.
+//!
+//! An unknown has its own magnitude as its size. An entry of F has that of the terms which it adds up,
+//! `sum over j of |J_ij| size_j`. Both follow any change of units, and the user may give either.
+
+mod frame;
+pub(crate) mod metric;
+mod probes;
+
+use varineq_core::Problem;
+use varineq_linalg::{fuse, vector};
+
+pub(crate) use self::frame::{Frame, Rescaled, Units};
+pub(crate) use self::probes::Within;
+use crate::Point;
+use crate::random::Random;
+
+/// An error below this share of a size is beyond the reach of any method.
+const RESOLUTION: f64 = 1e-15;
+/// An entry of the start this far below the largest is more likely a leftover 0 than a size.
+const WIDEST_RANGE: f64 = 1e-12;
+/// Below this nothing has a size. A control loop that settles gets here, on its way to the subnormal numbers.
+const LEAST_SIZE: f64 = 1e-100;
+/// The iterates have left their start behind at this many times its length.
+const FAR: f64 = 10.0;
+
+pub(crate) struct Scales<'a> {
+    given_x: Option<&'a [f64]>,
+    given_f: Option<&'a [f64]>,
+    /// The first point that was checked.
+    pub(crate) start: Point,
+    has_start: bool,
+    start_length: f64,
+    /// The share of its start, or else of the largest entry, that is the least size of an unknown.
+    floor_share: f64,
+    /// The least size at which F responds to x, where constants that cancel inside F hide smaller changes.
+    least_visible: f64,
+    /// The sizes of x and the terms of F, at the last point that was measured.
+    pub(crate) x: Vec<f64>,
+    pub(crate) f: Vec<f64>,
+    /// A lower bound on the condition number there, by which an error in F is magnified in x.
+    pub(crate) condition: f64,
+    /// The error in the values of F, as a share of their terms.
+    pub(crate) noise: f64,
+    pub(crate) is_single_precision: bool,
+    /// The evaluations when the terms were last measured.
+    measured_at: Option<u64>,
+    probe: Point,
+    random: Random,
+}
+
+impl<'a> Scales<'a> {
+    /// `accuracy` is the relative error that the run aims at.
+    pub(crate) fn new(problem: &'a Problem<'_>, accuracy: f64) -> Self {
+        let n = problem.dimension();
+        Self {
+            given_x: problem.x_scale(),
+            given_f: problem.f_scale(),
+            start: Point::zeros(n),
+            has_start: false,
+            start_length: 0.0,
+            floor_share: RESOLUTION / accuracy,
+            least_visible: LEAST_SIZE,
+            x: vec![0.0; n],
+            f: vec![0.0; n],
+            condition: 1.0,
+            noise: f64::EPSILON,
+            is_single_precision: false,
+            measured_at: None,
+            probe: Point::zeros(n),
+            random: Random(0x853C_49E6_748F_EA9B),
+        }
+    }
+
+    pub(crate) fn has_start(&self) -> bool {
+        self.has_start
+    }
+
+    pub(crate) fn set_start(&mut self, start: &Point) {
+        self.has_start = true;
+        self.start.copy_from(start);
+        self.start_length = vector::max_abs(&start.x);
+    }
+
+    /// The largest magnitude in `x` or the start, which is 0 if nothing has a size yet.
+    pub(crate) fn largest(&self, x: &[f64]) -> f64 {
+        vector::max_abs(x).max(self.start_length)
+    }
+
+    /// What is known of the size of unknown `j`, whatever its present value, given the [`largest`](Self::largest).
+    pub(crate) fn typical(&self, j: usize, largest: f64) -> f64 {
+        match self.given_x {
+            Some(given) => given[j],
+            None => typical(self.start.x[j], largest),
+        }
+    }
+
+    pub(crate) fn are_given(&self) -> bool {
+        self.given_x.is_some() || self.given_f.is_some()
+    }
+
+    /// Sets the sizes of the unknowns at `x`. An entry at 0, or far below its neighbours, has only a floor.
+    fn size_unknowns(&mut self, x: &[f64]) {
+        let (largest, share, least) = (self.largest(x), self.floor_share, self.least_visible);
+        match self.given_x {
+            Some(given) => fuse([x, given], [&mut self.x], |[x, given], _| ([x.abs().max(given)], [])),
+            None => fuse([x, &self.start.x], [&mut self.x], move |[x, start], _| {
+                ([x.abs().max(share * typical(start, largest)).max(least)], [])
+            }),
+        };
+    }
+
+    pub(crate) fn measured_at(&self) -> Option<u64> {
+        self.measured_at
+    }
+
+    /// Whether the last measurement was made near `x`, so that its terms still hold there.
+    pub(crate) fn hold_at(&self, x: &[f64]) -> bool {
+        let [drift, length] = fuse([x, &self.x], [], |[x, size], []| ([], [(x.abs() - size).abs(), size]));
+        self.given_x.is_some() || drift <= 0.1 * length
+    }
+
+    /// Whether `x` is far beyond the start.
+    pub(crate) fn is_far(&self, x: &[f64]) -> bool {
+        vector::max_abs(x) > FAR * self.given_x.map_or(self.start_length, vector::max_abs)
+    }
+}
+
+fn typical(start: f64, largest: f64) -> f64 {
+    if start == 0.0 { largest } else { start.abs().max(WIDEST_RANGE * largest) }
+}
+
+/// The median of as many values as fit into `scratch`.
+pub(crate) fn median(values: impl Iterator<Item = f64>, scratch: &mut [f64]) -> Option<f64> {
+    let len = scratch.iter_mut().zip(values).map(|(slot, value)| *slot = value).count();
+    (len > 0).then(|| *scratch[..len].select_nth_unstable_by(len / 2, f64::total_cmp).1)
+}

@@ -1,0 +1,125 @@
+//! Whether Newton's method applies, and when it promises to finish sooner than Anderson's.
+
+use varineq_core::{Backend, Monotonicity};
+
+use super::OPENING;
+use crate::methods::newton::{Plan, Structure};
+use crate::{Oracle, SolveError, Stop};
+
+/// Newton's method runs at once if it costs no more than this many steps of Anderson's.
+const FEW_STEPS: f64 = 30.0;
+/// The same for an affine problem that is small, where an exact answer with multipliers is worth a millisecond.
+const STEPS_FOR_EXACTNESS: f64 = 1000.0;
+const SMALL: usize = 2000;
+/// Anderson's pace is first judged after this share of what Newton's method would cost.
+const TRIAL_SHARE: f64 = 0.4;
+/// The most unknowns for which a Jacobian is taken by differences without a sparsity pattern.
+const MOST_DIFFERENCES: usize = 2000;
+
+pub(super) struct Choice {
+    /// What the plan is made from, after as many evaluations as that would cost.
+    structure: Option<(Structure, u64)>,
+    plan: Option<Plan>,
+    is_at_once: bool,
+    /// Whether the user named Newton's method.
+    is_named: bool,
+}
+
+impl Choice {
+    pub(super) fn named(plan: Plan) -> Self {
+        Self { structure: None, plan: Some(plan), is_at_once: true, is_named: true }
+    }
+
+    pub(super) fn new(oracle: &mut Oracle<'_>) -> Self {
+        let (problem, operator) = (oracle.problem(), oracle.problem().operator());
+        let is_declared = operator.affine().is_some()
+            || operator.jacobian_plan().is_some()
+            || operator.jacobian_sparsity().is_some()
+            || problem.extended_form().is_some();
+        let mut choice = Self { structure: None, plan: None, is_at_once: false, is_named: false };
+        if problem.backend() != Backend::Auto {
+            warn_of_unused_jacobian(oracle, "only first-order methods use the backend that was chosen");
+        } else if is_declared || problem.dimension() <= MOST_DIFFERENCES {
+            let Some(structure) = Structure::find(problem) else {
+                warn_of_unused_jacobian(oracle, "Newton's method cannot take the PSD cone or a custom prox");
+                return choice;
+            };
+            let delay = match is_declared {
+                _ if needs_newton(oracle) || structure.has_dear_cones() => 0,
+                true => structure.cost_of_analysis(problem),
+                false => OPENING,
+            };
+            choice.structure = Some((structure, delay));
+        }
+        choice
+    }
+
+    /// The plan, which is made on first need. There is none if Newton's method cannot run.
+    pub(super) fn plan(&mut self, oracle: &mut Oracle<'_>) -> Result<Option<&Plan>, Stop> {
+        if let Some((structure, _)) = self.structure.take() {
+            let x = oracle.record.best.x.clone();
+            match structure.plan(oracle, &x) {
+                Ok(plan) => {
+                    tracing::debug!(cost = plan.cost, "newton, in steps of anderson");
+                    let cheap =
+                        if plan.is_exact() && x.len() <= SMALL { STEPS_FOR_EXACTNESS } else { FEW_STEPS };
+                    self.is_at_once = plan.cost <= cheap || needs_newton(oracle);
+                    self.plan = Some(plan);
+                }
+                Err(SolveError::Unsuitable(_)) => {
+                    warn_of_unused_jacobian(oracle, "its factors would not fit in memory")
+                }
+                Err(error) => return Err(error.into()),
+            }
+        }
+        Ok(self.plan.as_ref())
+    }
+
+    /// Whether Newton's method is cheap, or Anderson's has had its trial and is not on course to finish for less.
+    pub(super) fn is_due(&mut self, oracle: &mut Oracle<'_>) -> Result<bool, Stop> {
+        if self.structure.as_ref().is_some_and(|&(_, delay)| oracle.evaluations() < delay) {
+            return Ok(false);
+        }
+        let Some(&Plan { cost, evaluations, .. }) = self.plan(oracle)? else { return Ok(false) };
+        let spent = oracle.evaluations() as f64;
+        // Finite differences may at most double what Anderson's method would have spent.
+        let has_had_trial = spent >= (TRIAL_SHARE * cost).max(evaluations.min(cost));
+        let is_on_course = || {
+            let done = oracle.record.share_done();
+            spent < cost && spent * (1.0 - done) < cost * done
+        };
+        Ok(self.is_at_once || (has_had_trial && !is_on_course()))
+    }
+
+    /// Whether first-order steps have nothing to add once Newton's method has failed.
+    pub(super) fn has_last_word(&self, oracle: &Oracle<'_>) -> bool {
+        let problem = oracle.problem();
+        // F magnifies the rounding in x past the tolerance, so that only its extended form can be solved.
+        let needs_extended_form = || {
+            let rounding = f64::EPSILON * oracle.scales.largest(&oracle.record.best.x).max(1.0);
+            problem.operator().lipschitz().is_none_or(|slope| slope * rounding > oracle.record.target())
+        };
+        oracle.has_tried("newton")
+            && (is_convex_program(oracle)
+                || (self.is_named && self.plan.as_ref().is_some_and(Plan::is_exhaustive))
+                || (problem.extended_form().is_some() && needs_extended_form()))
+    }
+}
+
+fn needs_newton(oracle: &Oracle<'_>) -> bool {
+    oracle.problem().has_newton_first() || is_convex_program(oracle)
+}
+
+/// Its measure of error is the duality gap, which needs multipliers.
+fn is_convex_program(oracle: &Oracle<'_>) -> bool {
+    let problem = oracle.problem();
+    problem.has_scaled_kkt() && problem.operator().monotonicity() != Monotonicity::NotMonotone
+}
+
+/// Whoever wrote a Jacobian should know that it goes unused. Built-in operators bring theirs unasked.
+fn warn_of_unused_jacobian(oracle: &mut Oracle<'_>, reason: &str) {
+    let (problem, operator) = (oracle.problem(), oracle.problem().operator());
+    if operator.jacobian_plan().is_some() && !problem.has_relative_error() && operator.affine().is_none() {
+        oracle.warn(format!("the Jacobian was ignored, since {reason}"));
+    }
+}

@@ -1,0 +1,205 @@
+//! Runs the list of attempts, one at a time, each until it fails or its budget is spent.
+
+mod attempts;
+mod choice;
+
+use varineq_core::Monotonicity;
+use varineq_linalg::vector;
+
+use self::attempts::{Attempt, Budget, Centre, DEFAULT};
+use self::choice::Choice;
+use crate::methods::Anderson;
+use crate::methods::newton::{FIRST_DAMPING, Plan};
+use crate::random::Random;
+use crate::scales::Units;
+use crate::{Iterate, Method, Oracle, State, Stop};
+
+/// The evaluations in which Anderson's method solves an easy problem.
+const OPENING: u64 = 80;
+/// Once Newton's method has failed too, Anderson's may go without progress for this many evaluations an unknown.
+const LAST_PATIENCE: u64 = 500;
+
+/// The list of attempts under way.
+pub(crate) struct Strategy {
+    anderson: Anderson,
+    newton: Choice,
+    /// The start that the user gave, and the last one from which Newton's steps have failed.
+    given: Vec<f64>,
+    failed_start: Option<Vec<f64>>,
+    /// The attempts that have been begun or skipped.
+    done: usize,
+    /// The evaluations when the present one began.
+    began: u64,
+    /// Anderson's run, which pauses while there is another, and then goes on as if nothing had happened.
+    anderson_run: Option<Box<dyn State>>,
+    other_run: Option<Box<dyn State>>,
+    has_anderson_failed: bool,
+    /// Why the last attempt failed.
+    failure: Stop,
+}
+
+impl State for Strategy {
+    fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        loop {
+            let (attempt, budget) = DEFAULT[self.done - 1];
+            if !self.is_spent(oracle, budget)?
+                && let Some(run) = self.other_run.as_mut().or(self.anderson_run.as_mut())
+            {
+                match run.step(oracle) {
+                    Ok(()) => return Ok(()),
+                    Err(stop) => self.fail(oracle, attempt, stop)?,
+                }
+            }
+            self.begin_next(oracle)?;
+        }
+    }
+
+    fn has_average(&self) -> bool {
+        false
+    }
+
+    fn iterate(&self) -> Iterate<'_> {
+        let run = self.other_run.as_ref().or(self.anderson_run.as_ref());
+        run.map_or(Iterate::new(&self.given, 0.0), |run| run.iterate())
+    }
+}
+
+impl Strategy {
+    /// Runs the whole list or, given a plan, the list from Newton's method on.
+    pub(crate) fn start(
+        oracle: &mut Oracle<'_>,
+        anderson: Anderson,
+        plan: Option<Plan>,
+        start: &[f64],
+    ) -> Result<Self, Stop> {
+        let mut strategy = Self {
+            anderson,
+            newton: plan.map_or_else(|| Choice::new(oracle), Choice::named),
+            given: start.to_vec(),
+            failed_start: None,
+            done: 0,
+            began: 0,
+            anderson_run: None,
+            other_run: None,
+            has_anderson_failed: false,
+            failure: Stop::Stalled("no method applies".into()),
+        };
+        oracle.set_method("anderson");
+        strategy.begin_next(oracle).map(|()| strategy)
+    }
+
+    fn is_spent(&mut self, oracle: &mut Oracle<'_>, budget: Budget) -> Result<bool, Stop> {
+        let (now, last_progress) = (oracle.evaluations(), oracle.record.last_progress.max(self.began));
+        let is_over = match budget {
+            Budget::UntilItStalls => return Ok(false),
+            Budget::Opening => now >= OPENING,
+            Budget::WhileGaining => now - last_progress > OPENING.max(last_progress - self.began),
+            Budget::WhileCheaper => false,
+        };
+        Ok(is_over || self.newton.is_due(oracle)?)
+    }
+
+    /// Passes on a stop that ends the whole run, and notes any other.
+    fn fail(&mut self, oracle: &mut Oracle<'_>, attempt: Attempt, stop: Stop) -> Result<(), Stop> {
+        if !matches!(stop, Stop::Stalled(_) | Stop::Domain | Stop::Diverged) {
+            return Err(stop);
+        }
+        tracing::debug!(?attempt, ?stop, "failed");
+        self.has_anderson_failed |= attempt == Attempt::Anderson;
+        self.failure = stop;
+        oracle.review()
+    }
+
+    fn begin_next(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        self.other_run = None;
+        while let Some(&(attempt, budget)) = DEFAULT.get(self.done) {
+            (self.done, self.began) = (self.done + 1, oracle.evaluations());
+            if self.is_spent(oracle, budget)? {
+                continue;
+            }
+            match self.begin(oracle, attempt) {
+                Ok(true) => {
+                    tracing::debug!(?attempt, ?budget, evaluations = self.began, "trying");
+                    return Ok(());
+                }
+                Ok(false) => {}
+                Err(stop) => self.fail(oracle, attempt, stop)?,
+            }
+        }
+        Err(self.failure.clone())
+    }
+
+    /// Returns whether the attempt applies.
+    fn begin(&mut self, oracle: &mut Oracle<'_>, attempt: Attempt) -> Result<bool, Stop> {
+        self.other_run = match attempt {
+            Attempt::Anderson => return self.resume_anderson(oracle),
+            // Anderson's own run is in those units.
+            Attempt::RescaledAnderson(Units::Given) if oracle.scales.are_given() => None,
+            Attempt::RescaledAnderson(units) => {
+                self.anderson.start_rescaled(oracle, &oracle.record.best.x.clone(), units)?
+            }
+            _ => self.start_newton(oracle, attempt)?,
+        };
+        Ok(self.other_run.is_some())
+    }
+
+    fn start_newton(
+        &mut self,
+        oracle: &mut Oracle<'_>,
+        attempt: Attempt,
+    ) -> Result<Option<Box<dyn State>>, Stop> {
+        let Some(plan) = self.newton.plan(oracle)? else { return Ok(None) };
+        let has_newton_first = oracle.problem().has_newton_first();
+        let may_retry = !plan.is_exact() && (oracle.has_shown_no_monotonicity || has_newton_first);
+        match attempt {
+            Attempt::Newton => {
+                self.failed_start = Some(self.given.clone());
+                plan.start(oracle, &oracle.record.best.x.clone(), FIRST_DAMPING).map(Some)
+            }
+            Attempt::Homotopy if may_retry => {
+                self.failed_start.take().map_or(Ok(None), |start| plan.homotopy(oracle, &start))
+            }
+            Attempt::DampedNewton(damping) if may_retry => plan.start(oracle, &self.given, damping).map(Some),
+            Attempt::NewStart(centre, spread) if may_retry && has_newton_first => {
+                let start = self.failed_start.insert(scattered(oracle, &self.given, centre, spread)?);
+                plan.start(oracle, start, FIRST_DAMPING).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+
+    fn resume_anderson(&mut self, oracle: &mut Oracle<'_>) -> Result<bool, Stop> {
+        if self.has_anderson_failed || self.newton.has_last_word(oracle) {
+            return Ok(false);
+        }
+        if oracle.has_tried("newton") {
+            oracle.limit_patience(LAST_PATIENCE.saturating_mul(self.given.len() as u64));
+            oracle.record.retire_kkt();
+            oracle.set_method("anderson");
+        }
+        if self.anderson_run.is_none() {
+            // Unless F is affine and monotone, a small residual may lie far from any solution.
+            let operator = oracle.problem().operator();
+            let trusts_best = operator.affine().is_some()
+                && matches!(operator.monotonicity(), Monotonicity::Strong | Monotonicity::Monotone);
+            let start = if trusts_best { &oracle.record.best.x } else { &self.given }.clone();
+            self.anderson_run = Some(self.anderson.start(oracle, &start)?);
+        }
+        Ok(true)
+    }
+}
+
+/// A point at random, within about `spread` times the size of the centre from it.
+fn scattered(oracle: &mut Oracle<'_>, given: &[f64], centre: Centre, spread: f64) -> Result<Vec<f64>, Stop> {
+    let centre = if centre == Centre::Ones { &vec![1.0; given.len()] } else { given };
+    let mean =
+        Some(vector::norm(centre) / (given.len() as f64).sqrt()).filter(|&mean| mean > 0.0).unwrap_or(1.0);
+    let mut random = Random(spread.to_bits());
+    let moved: Vec<f64> =
+        centre.iter().map(|x| x + spread * random.share() * x.abs().max(0.3 * mean)).collect();
+    let mut start = moved.clone();
+    oracle.project(&moved, &mut start)?;
+    // F is often undefined on the bounds.
+    start.iter_mut().zip(centre).for_each(|(x, centre)| *x = 0.9 * *x + 0.1 * centre);
+    Ok(start)
+}

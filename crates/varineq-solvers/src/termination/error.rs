@@ -1,0 +1,216 @@
+//! The relative error of a point: each entry of `x - prox(x - step F(x))`, divided by the terms that it adds up.
+//!
+//! On the whole space that is `|F_i| / sum over j of |J_ij x_j|`, the backward error of Oettli and Prager. No change of
+//! units moves it, and it stays large where F only fades.
+
+use std::mem::take;
+
+use varineq_linalg::{fuse, vector};
+
+use crate::random::Random;
+use crate::scales::Within;
+use crate::{Oracle, Point, Stop};
+
+/// The share of an entry of F that counts among its terms, for the multiplier that balances it. All of it would let a
+/// large constant hide the rest.
+const MULTIPLIER_SHARE: f64 = 1e-2;
+/// How far the prox is probed, as a share of the sizes. It stands out from the errors of an iterative backend.
+const PROX_PROBE: f64 = 1e-3;
+const PROX_PROBES: usize = 2;
+/// Values below this are about to underflow.
+const UNDERFLOW: f64 = 1e-290;
+/// F has faded if it is below this share of its first value where it turns exactly 0. At the edge of a region of true
+/// roots it falls like a power of the distance, which these few halvings cannot make so small.
+const FADED: f64 = 1e-12;
+const HALVINGS_NEAR_EDGE: usize = 8;
+const MAX_HALVINGS: usize = 40;
+
+/// The last measurement of the scales, in the form that gives the error at any point nearby for one prox.
+pub(crate) struct Yardstick {
+    /// One for each entry if the prox is separable, and otherwise all the same.
+    steps: Vec<f64>,
+    /// The terms of each entry of the residual at those steps.
+    terms: Vec<f64>,
+    /// The length of the terms of the natural residual. Rounding leaves an error in proportion to it.
+    pub(super) length: f64,
+    /// The evaluations when it was made, if it was.
+    pub(super) made_at: Option<u64>,
+    /// An entry of F that has been seen to fade to 0.
+    faded: Option<usize>,
+    gaps: Vec<f64>,
+    work: [Vec<f64>; 2],
+}
+
+impl Yardstick {
+    pub(crate) fn new(dimension: usize) -> Self {
+        let [steps, terms, gaps, shifted, image] = [(); 5].map(|()| vec![0.0; dimension]);
+        Self { steps, terms, length: 0.0, made_at: None, faded: None, gaps, work: [shifted, image] }
+    }
+}
+
+impl Oracle<'_> {
+    /// The error at a point, by scales that are measured there.
+    pub(super) fn relative_error(&mut self, at: &Point) -> Result<f64, Stop> {
+        self.measure_scales(at, Within::Set)?;
+        self.error_by_new_scales(at)
+    }
+
+    /// The same, for scales that have just been measured at the point.
+    pub(super) fn error_by_new_scales(&mut self, at: &Point) -> Result<f64, Stop> {
+        self.make_yardstick(at)?;
+        if self.has_faded(at)? {
+            return Ok(f64::INFINITY);
+        }
+        self.error_by_yardstick(&at.x, &at.value)
+    }
+
+    /// The error by the last measurement, which costs no evaluation.
+    pub(super) fn estimated_error(&mut self, x: &[f64], value: &[f64]) -> Result<f64, Stop> {
+        if self.yardstick.faded.is_some_and(|i| value[i].abs() < UNDERFLOW) {
+            return Ok(f64::INFINITY);
+        }
+        self.error_by_yardstick(x, value)
+    }
+
+    fn error_by_yardstick(&mut self, x: &[f64], value: &[f64]) -> Result<f64, Stop> {
+        let is_separable = self.write_gaps(x, value)?;
+        let Yardstick { steps, terms, gaps, work: [errors, _], .. } = &mut self.yardstick;
+        fuse([x, value, steps, gaps, terms], [errors], move |[x, f, step, gap, terms], _| {
+            // A step that is lost in the rounding of x must not look like a solution.
+            let lost = if is_separable { 0.0 } else { (f64::EPSILON * x.abs()).min(step * f.abs()) };
+            ([gap.abs().max(lost) / terms.max(f64::MIN_POSITIVE)], [])
+        });
+        let error = vector::max_abs(errors) * self.scales.condition;
+        Ok(if error.is_nan() { f64::INFINITY } else { error })
+    }
+
+    /// Writes `x - prox(x - steps value)`, and returns whether the prox is separable.
+    fn write_gaps(&mut self, x: &[f64], value: &[f64]) -> Result<bool, Stop> {
+        self.count_prox();
+        let prox = self.workspace.proxes(self.problem())?.checks();
+        let Yardstick { steps, gaps, work: [shifted, image], .. } = &mut self.yardstick;
+        if let Some(separable) = prox.separable() {
+            separable.linearise(x, value, steps, gaps, image);
+            return Ok(true);
+        }
+        vector::combine(shifted, 1.0, x, -steps[0], value);
+        prox.set_tolerance(0.0);
+        prox.apply(shifted, steps[0], image)?;
+        vector::combine(gaps, 1.0, x, -1.0, image);
+        Ok(false)
+    }
+
+    fn make_yardstick(&mut self, Point { x, value }: &Point) -> Result<(), Stop> {
+        let is_separable = self.workspace.proxes(self.problem())?.checks().separable().is_some();
+        self.yardstick.made_at = Some(self.evaluations());
+        let (yardstick, sizes) = (&mut self.yardstick, &self.scales.x);
+        fuse([value, &self.scales.f], [&mut yardstick.terms], |[f, terms], _| {
+            ([terms + MULTIPLIER_SHARE * f.abs()], [])
+        });
+        if is_separable {
+            // At these steps the terms of each entry are the size of its unknown.
+            fuse([sizes], [&mut yardstick.steps, &mut yardstick.terms], |[size], [_, terms]| {
+                ([(size / terms).min(1.0 / UNDERFLOW), size], [])
+            });
+            self.write_gaps(x, value)?;
+            let [in_play, slopes] = &mut self.yardstick.work;
+            fuse([&self.scales.f, slopes], [in_play], |[terms, slope], _| ([terms * slope.ceil()], []));
+            self.yardstick.length = vector::norm(in_play);
+            return Ok(());
+        }
+        // The stiffest entries that are not negligible set the one step.
+        let length = vector::norm(&yardstick.terms).max(UNDERFLOW);
+        let [size] =
+            fuse([sizes, &yardstick.terms], [], move |[size, terms], []| ([], [size * (terms / length)]));
+        let step = (size / length).clamp(UNDERFLOW, 1.0 / UNDERFLOW);
+        yardstick.length = vector::norm(&self.scales.f) + vector::norm(x) + vector::norm(value);
+        yardstick.steps.fill(step);
+        vector::scale(&mut yardstick.terms, step);
+        self.add_terms_of_prox(x, value)
+    }
+
+    /// The prox mixes the entries, so that one without terms of its own, such as a slack variable, gets those of others.
+    fn add_terms_of_prox(&mut self, x: &[f64], value: &[f64]) -> Result<(), Stop> {
+        let (mut moved, mut random) = (take(&mut self.spare), Random(self.evaluations()));
+        let mut gaps = take(&mut self.scratch[0]);
+        let outcome = self.write_gaps(x, value).and_then(|_| {
+            gaps.copy_from_slice(&self.yardstick.gaps);
+            (0..PROX_PROBES).try_for_each(|_| {
+                for i in 0..x.len() {
+                    moved.x[i] = x[i] + PROX_PROBE * random.share() * self.scales.x[i];
+                    moved.value[i] = value[i] + PROX_PROBE * random.share() * self.scales.f[i];
+                }
+                self.write_gaps(&moved.x, &moved.value)?;
+                fuse([&gaps, &self.yardstick.gaps], [&mut self.yardstick.terms], |[old, new], [terms]| {
+                    ([terms.max((new - old).abs() / PROX_PROBE)], [])
+                });
+                Ok(())
+            })
+        });
+        (self.spare, self.scratch[0]) = (moved, gaps);
+        outcome
+    }
+
+    /// Whether an entry of F is 0 at and around the point only because it has underflowed, as `exp(-x)` does.
+    fn has_faded(&mut self, at: &Point) -> Result<bool, Stop> {
+        let first = &self.scales.start.value;
+        let is_flat_zero = |&i: &usize| at.value[i].abs().max(self.scales.f[i]) < UNDERFLOW;
+        let Some(i) = (0..first.len()).filter(is_flat_zero).find(|&i| first[i].abs() >= UNDERFLOW) else {
+            return Ok(false);
+        };
+        if self.yardstick.faded != Some(i) {
+            let (threshold, mut between) = (FADED * first[i].abs(), take(&mut self.spare));
+            let at_edge = self.value_at_edge(at, i, &mut between);
+            self.spare = between;
+            self.yardstick.faded = (at_edge? < threshold).then_some(i);
+        }
+        Ok(self.yardstick.faded.is_some())
+    }
+
+    /// The magnitude of entry `i` of F just before it turns 0, on the way from the start to the point.
+    fn value_at_edge(&mut self, at: &Point, i: usize, between: &mut Point) -> Result<f64, Stop> {
+        let (mut outside, mut inside, mut halvings_near_edge) = (0.0, 1.0, 0);
+        let mut magnitude = self.scales.start.value[i].abs();
+        for _ in 0..MAX_HALVINGS {
+            let share = (outside + inside) / 2.0;
+            vector::combine(&mut between.x, 1.0 - share, &self.scales.start.x, share, &at.x);
+            match self.evaluate(&between.x, &mut between.value) {
+                Ok(()) if between.value[i].abs() < UNDERFLOW => inside = share,
+                Ok(()) => (outside, magnitude) = (share, between.value[i].abs()),
+                Err(Stop::Domain) => outside = share,
+                Err(stop) => return Err(stop),
+            }
+            halvings_near_edge += usize::from(outside > 0.0);
+            if halvings_near_edge == HALVINGS_NEAR_EDGE {
+                break;
+            }
+        }
+        Ok(magnitude)
+    }
+
+    /// The error at the point with its negligible entries set to 0, if it has any. A root at 0 has no size and no
+    /// terms, so only 0 itself can show that it is one.
+    pub(super) fn error_at_zero(&mut self, at: &Point) -> Result<f64, Stop> {
+        let negligible = self.record.allowance() * self.scales.largest(&at.x);
+        if !at.x.iter().any(|x| *x != 0.0 && x.abs() <= negligible) {
+            return Ok(f64::INFINITY);
+        }
+        let mut rounded = take(&mut self.rounded);
+        fuse([&at.x], [&mut rounded.value], move |[x], _| {
+            ([if x.abs() <= negligible { 0.0 } else { x }], [])
+        });
+        let outcome = self.project(&rounded.value, &mut rounded.x).and_then(|()| {
+            self.evaluate(&rounded.x, &mut rounded.value)?;
+            if self.natural_residual(&rounded.x, &rounded.value)? == 0.0 {
+                return Ok(0.0);
+            }
+            // The terms at the point itself are larger, so most roots that are not 0 are ruled out without probes.
+            match self.error_by_yardstick(&rounded.x, &rounded.value)? {
+                error if error > self.record.allowance() => Ok(error),
+                _ => self.relative_error(&rounded),
+            }
+        });
+        self.rounded = rounded;
+        if outcome == Err(Stop::Domain) { Ok(f64::INFINITY) } else { outcome }
+    }
+}

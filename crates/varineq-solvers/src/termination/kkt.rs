@@ -1,0 +1,132 @@
+//! The test for a point of Newton's method. Its multipliers stand in for a projection, which may cost a whole solve.
+
+use varineq_kkt::{Candidate, Ripeness};
+use varineq_linalg::vector;
+
+use super::Examined;
+use super::record::Measurement;
+use crate::scales::Within;
+use crate::{Kkt, Oracle, Point, Stop};
+
+/// KKT residuals certify at once only this far below the tolerance.
+const KKT_MARGIN: f64 = 1e-2;
+/// Nearly parallel rows magnify any violation in the natural residual, so absolute KKT residuals certify only if the
+/// rows hold to this share of x.
+const ROUNDING: f64 = 1e-13;
+/// A KKT residual this many times the tolerance is not worth a projection.
+const HOPELESS: f64 = 1e3;
+
+/// A point of Newton's method with its multipliers.
+pub(crate) struct KktPoint<'a> {
+    pub(crate) x: &'a [f64],
+    pub(crate) candidate: &'a Candidate,
+    pub(crate) kkt: Kkt,
+    pub(crate) ripeness: Ripeness,
+    pub(crate) has_cheap_prox: bool,
+}
+
+impl Oracle<'_> {
+    /// Notes a point of an affine problem, and ends the run if it is a solution and not just an interim one.
+    pub(crate) fn check_affine(&mut self, point: &KktPoint<'_>) -> Result<(), Stop> {
+        self.note_kkt(point);
+        if point.ripeness == Ripeness::Interim {
+            return Ok(());
+        }
+        // Relative KKT residuals are their own error.
+        if point.kkt.scaled {
+            return self.judge_kkt(point, None, 0.0, 0.0);
+        }
+        match self.engine().backward_error(point.candidate, point.ripeness, &[], &[]) {
+            Some(backward) => self.judge_kkt(point, None, backward.error, backward.terms),
+            None => Ok(()),
+        }
+    }
+
+    /// The same for the solution of a linearised problem. `excess` is what F has there beyond its linearisation.
+    pub(crate) fn check_linearised(
+        &mut self,
+        point: &KktPoint<'_>,
+        at: &Point,
+        excess: &[f64],
+        within: Within<'_>,
+    ) -> Result<(), Stop> {
+        self.note_kkt(point);
+        let measure = |oracle: &Self| {
+            let (engine, scales) = (&oracle.workspace.engine, &oracle.scales);
+            let backward = engine.backward_error(point.candidate, point.ripeness, excess, &scales.f);
+            backward.map_or((f64::INFINITY, 0.0), |it| (it.error * scales.condition, it.terms))
+        };
+        let (residual, measured_at) = (point.kkt.residual(), self.scales.measured_at());
+        let (estimate, terms) = measured_at.map(|_| measure(self)).unzip();
+        let is_promising = estimate.is_none_or(|estimate| estimate <= self.record.allowance());
+        if self.needs_error(&at.x, &at.value, residual, terms)
+            && (is_promising || self.is_measurement_due(measured_at))
+        {
+            self.measure_scales(at, within)?;
+            let (error, terms) = measure(self);
+            return self.judge_kkt(point, Some(&at.value), error, terms);
+        }
+        Ok(())
+    }
+
+    fn note_kkt(&mut self, KktPoint { x, kkt, .. }: &KktPoint<'_>) {
+        let measurement = Measurement { x, residual: kkt.residual(), error: None, kkt: Some(kkt) };
+        self.record.note(measurement, false, self.evaluations());
+    }
+
+    /// Judges a point by its KKT residuals where they may stand in for the natural one, and otherwise by that.
+    fn judge_kkt(
+        &mut self,
+        point: &KktPoint<'_>,
+        value: Option<&[f64]>,
+        error: f64,
+        terms: f64,
+    ) -> Result<(), Stop> {
+        let KktPoint { x, ref kkt, ripeness, has_cheap_prox, .. } = *point;
+        let length = vector::norm(x).hypot(vector::norm(&kkt.extra_variables));
+        let rows_hold = kkt.primal.max(kkt.complementarity) <= ROUNDING * length;
+        let is_extended = self.problem().extended_form().is_some();
+        let has_no_other = kkt.scaled || is_extended;
+        let is_last = ripeness == Ripeness::LastResort;
+        let margin = if (is_last && has_no_other) || (rows_hold && is_extended) { 1.0 } else { KKT_MARGIN };
+        let certifies = has_no_other || (rows_hold && !has_cheap_prox);
+        let is_near = kkt.residual() <= HOPELESS * self.record.floor() || self.is_beyond_rounding(terms);
+
+        let mut at = Point { x: x.to_vec(), value: value.map_or_else(Vec::new, <[f64]>::to_vec) };
+        if certifies && self.problem().has_relative_error() {
+            self.complete(&mut at)?;
+        }
+        let (residual, is_last) =
+            (kkt.residual(), is_last || (error == 0.0 && self.is_beyond_rounding(terms)));
+        let by_kkt =
+            Examined { point: x, value: &[], residual, margin, error, terms, is_last, kkt: Some(kkt) };
+        if certifies {
+            self.judge(Examined { value: &at.value, ..by_kkt })?;
+        }
+        if has_no_other || !is_near {
+            return Ok(());
+        }
+        self.complete(&mut at)?;
+        let by_kkt = Examined { value: &at.value, ..by_kkt };
+        let Ok(residual) = self.natural_residual(x, &at.value) else {
+            // No backend can project onto this set.
+            return self.judge(by_kkt);
+        };
+        let mut error = error;
+        if value.is_some() && error > self.aim(residual) && self.record.passes(residual, 1.0) {
+            error = error.min(self.error_by_new_scales(&at).and_then(|_| self.error_at_zero(&at))?);
+        }
+        self.record.retire_kkt();
+        let kkt = Kkt { is_residual: false, ..kkt.clone() };
+        self.judge(Examined { residual, margin: self.margin(), error, kkt: Some(&kkt), ..by_kkt })
+    }
+
+    /// Evaluates F at the point, unless it has its value.
+    fn complete(&mut self, at: &mut Point) -> Result<(), Stop> {
+        if at.value.is_empty() {
+            at.value.resize(at.x.len(), 0.0);
+            self.evaluate(&at.x, &mut at.value)?;
+        }
+        Ok(())
+    }
+}

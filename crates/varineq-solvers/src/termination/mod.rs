@@ -1,0 +1,218 @@
+//! The one place that decides `solved`, and that no more can be gained.
+//!
+//! A point is solved if its residual meets the tolerance and its relative error is small in every entry. The one
+//! exception is a default tolerance that rounding puts out of reach: there the relative error decides alone.
+
+mod error;
+mod kkt;
+mod record;
+
+use std::mem::take;
+
+use varineq_linalg::vector;
+
+pub(crate) use self::error::Yardstick;
+pub(crate) use self::kkt::KktPoint;
+use self::record::Measurement;
+pub(crate) use self::record::Record;
+use crate::oracle::PROX_SHARE;
+use crate::scales::Within;
+use crate::{Kkt, Oracle, Point, Stop};
+
+/// Methods get within this many times the rounding error of F without creeping, and in the end within the second.
+const NEAR_ROUNDING: f64 = 16.0;
+const AT_ROUNDING: f64 = 200.0;
+/// The terms of F may be this many times as large as its values are, so such values call for a look at the rounding.
+const LARGE_TERMS: f64 = 1e3;
+/// F is said to be imprecise if its noise is above this share of its terms.
+const IMPRECISE: f64 = 1e-9;
+/// The evaluations between two measurements of the scales, at least, unless a point promises to be solved.
+const MEASUREMENT_GAP: u64 = 25;
+
+/// A point whose relative error has been measured there.
+struct Examined<'a> {
+    point: &'a [f64],
+    /// F there, if the problem has an error of its own.
+    value: &'a [f64],
+    residual: f64,
+    /// The share of the tolerance that the residual has to meet.
+    margin: f64,
+    error: f64,
+    /// The length of the residual's terms.
+    terms: f64,
+    /// Whether the method can do no better.
+    is_last: bool,
+    kkt: Option<&'a Kkt>,
+}
+
+impl Oracle<'_> {
+    /// The natural residual at a feasible `x`, given `value = F(x)`. It costs one prox.
+    ///
+    /// The point is kept if it is the best so far. If it looks solved, F is evaluated there again and at three points
+    /// nearby, and if it is solved, the run ends with [`Stop::Solved`].
+    pub fn check(&mut self, x: &[f64], value: &[f64]) -> Result<f64, Stop> {
+        self.screen(x, value, false)
+    }
+
+    /// [`check`](Self::check), which takes the value on trust if the oracle has just computed it.
+    pub(crate) fn screen(&mut self, x: &[f64], value: &[f64], is_own_value: bool) -> Result<f64, Stop> {
+        let residual = self.natural_residual(x, value)?;
+        let (mut error, measured_at) = (None, self.yardstick.made_at);
+        if self.needs_error(x, value, residual, measured_at.map(|_| self.yardstick.length)) {
+            let mut estimate = if measured_at.is_some() { self.estimated_error(x, value)? } else { 0.0 };
+            if estimate <= self.aim(residual) {
+                estimate = self.own_error(x, value).unwrap_or(estimate);
+            }
+            if estimate <= self.aim(residual) || self.is_measurement_due(measured_at) {
+                self.examine(x, is_own_value.then_some((value, residual)), false)?;
+                return Ok(residual);
+            }
+            error = (measured_at.is_none() || self.scales.hold_at(x)).then_some(estimate);
+        }
+        self.record.note(Measurement { x, residual, error, kkt: None }, false, self.evaluations());
+        self.check_declared_noise(residual).map(|()| residual)
+    }
+
+    /// Ends the run if its best point is as good as the precision of F allows. It is for when progress has stopped.
+    pub(crate) fn review(&mut self) -> Result<(), Stop> {
+        if self.record.best.kkt.is_some() || !self.record.best.residual.is_finite() {
+            return Ok(());
+        }
+        let mut best = take(&mut self.scratch[2]);
+        best.copy_from_slice(&self.record.best.x);
+        let outcome = self.examine(&best, None, true);
+        self.scratch[2] = best;
+        // The point was good once, so a failure of F or of the prox beside it is no reason to end.
+        if let Err(Stop::Domain | Stop::Backend(_) | Stop::Diverged) = outcome { Ok(()) } else { outcome }
+    }
+
+    /// Measures the relative error at `x`, and judges the point. `known` is the oracle's own F and residual there.
+    fn examine(&mut self, x: &[f64], known: Option<(&[f64], f64)>, is_last: bool) -> Result<(), Stop> {
+        let mut point = take(&mut self.examined);
+        point.x.copy_from_slice(x);
+        let residual = match known {
+            Some((value, residual)) => {
+                point.value.copy_from_slice(value);
+                Ok(residual)
+            }
+            None => self.evaluate(x, &mut point.value).and_then(|()| self.natural_residual(x, &point.value)),
+        };
+        let outcome = residual.and_then(|residual| {
+            let error = self.error_at(&point, residual, is_last);
+            let (margin, terms, value) = (self.margin(), self.yardstick.length, &point.value[..]);
+            let known = *error.as_ref().unwrap_or(&f64::INFINITY);
+            self.judge(Examined {
+                point: x,
+                value,
+                residual,
+                margin,
+                error: known,
+                terms,
+                is_last,
+                kkt: None,
+            })?;
+            error.map(drop)
+        });
+        self.examined = point;
+        outcome
+    }
+
+    fn error_at(&mut self, point: &Point, residual: f64, with_noise: bool) -> Result<f64, Stop> {
+        if residual == 0.0 && point.x == self.scales.start.x {
+            return Ok(0.0);
+        }
+        if with_noise {
+            self.measure_noise(point, Within::Set)?;
+        } else {
+            self.measure_scales(point, Within::Set)?;
+        }
+        match self.error_by_new_scales(point)? {
+            error if error <= self.aim(residual) || error.is_infinite() => Ok(error),
+            error => Ok(error.min(self.error_at_zero(point)?)),
+        }
+    }
+
+    /// The test of `solved`, and then that of "no more can be gained".
+    fn judge(&mut self, examined: Examined<'_>) -> Result<(), Stop> {
+        let Examined { point: x, value, residual, margin, error, terms, is_last, kkt } = examined;
+        let rounding = self.scales.noise * terms;
+        let allowed =
+            if is_last { self.aim(residual).max(self.record.allowance()) } else { self.aim(residual) };
+        let own_error = if error <= allowed { self.own_error(x, value) } else { None };
+        let is_accurate = error <= allowed && own_error.is_none();
+        let is_at_rounding = is_last && residual <= AT_ROUNDING * rounding;
+        let is_waived = self.has_default_tolerance() && (self.is_beyond_rounding(terms) || is_at_rounding);
+        let is_solved = is_accurate && (self.record.passes(residual, margin) || is_waived);
+
+        let is_ranked_by_error = self.record.passes(residual, margin) || self.is_beyond_rounding(terms);
+        if !is_ranked_by_error && !self.record.passes(self.record.best.residual, 1.0) {
+            self.record.best.error = None;
+        }
+        let error = is_ranked_by_error.then_some(own_error.unwrap_or(error));
+        self.record.note(Measurement { x, residual, error, kkt }, is_solved, self.evaluations());
+        if is_solved || (is_accurate && is_at_rounding) {
+            self.warn_if_imprecise();
+            return Err(if is_solved { Stop::Solved } else { Stop::Precision { residual } });
+        }
+        self.check_declared_noise(residual)
+    }
+
+    /// Whether the residual leaves the verdict to the relative error, given its terms if they have been measured.
+    fn needs_error(&self, x: &[f64], value: &[f64], residual: f64, terms: Option<f64>) -> bool {
+        // Lengths cost a pass, so they are looked at ever more seldom.
+        let looks_large = || {
+            (self.record.measurements + 1).is_power_of_two()
+                && self.is_beyond_rounding(LARGE_TERMS * vector::max_abs(value) + vector::norm(x))
+        };
+        self.record.passes(residual, self.margin())
+            || terms.map_or_else(looks_large, |terms| self.is_beyond_rounding(terms))
+    }
+
+    /// Whether rounding in terms of this length keeps the residual above the tolerance. One of 0 asks for no verdict.
+    fn is_beyond_rounding(&self, terms: f64) -> bool {
+        self.record.target() > 0.0 && NEAR_ROUNDING * self.scales.noise * terms > self.record.target()
+    }
+
+    fn has_default_tolerance(&self) -> bool {
+        self.settings().tolerance.is_none() && self.problem().noise() <= self.record.target()
+    }
+
+    /// Scales drift along the way, so they are measured again whenever the run has grown by half.
+    fn is_measurement_due(&self, measured_at: Option<u64>) -> bool {
+        measured_at.is_some_and(|then| self.evaluations() >= then + MEASUREMENT_GAP.max(then / 2))
+    }
+
+    /// The relative error at which the run stops, unless noise in F hides it.
+    fn aim(&self, residual: f64) -> f64 {
+        self.record.aim(residual).max(NEAR_ROUNDING * self.scales.noise * self.scales.condition)
+    }
+
+    /// The share of the tolerance that a natural residual has to meet, which leaves room for an inexact prox.
+    fn margin(&self) -> f64 {
+        if self.has_expensive_prox() { 1.0 - PROX_SHARE } else { 1.0 }
+    }
+
+    /// The problem's own relative error, if it has one that is too large.
+    fn own_error(&self, x: &[f64], value: &[f64]) -> Option<f64> {
+        let error = self.problem().relative_error(x, value)?;
+        let error = if error.is_nan() { f64::INFINITY } else { error };
+        (error > self.record.allowance()).then_some(error)
+    }
+
+    fn check_declared_noise(&self, residual: f64) -> Result<(), Stop> {
+        let noise = self.problem().noise();
+        if residual <= noise && noise > self.record.target() {
+            return Err(Stop::Precision { residual: noise });
+        }
+        Ok(())
+    }
+
+    fn warn_if_imprecise(&mut self) {
+        if self.scales.is_single_precision || self.scales.noise > IMPRECISE {
+            let digits = -self.scales.noise.max(f64::from(f32::EPSILON)).log10();
+            self.warn(format!(
+                "F has only about {digits:.0} digits, as in single precision, so x is no more exact than that allows"
+            ));
+        }
+    }
+}
