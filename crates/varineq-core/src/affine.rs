@@ -1,3 +1,4 @@
+use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
 use varineq_linalg::{Matrix, vector};
@@ -90,30 +91,39 @@ impl Affine {
         &self.offset
     }
 
-    /// Whether the symmetric part's eigenvalues all exceed `bound`, if that is affordable.
-    fn exceeds(&self, bound: f64) -> Option<bool> {
-        if matches!(*self.matrix, Matrix::Sparse(_)) && self.matrix.values().len() > MAX_SPARSE_ENTRIES {
-            return None;
-        }
-        self.matrix.symmetric_part_exceeds(bound, MAX_FLOPS).ok()
+    /// The matrix for unknowns in units that make its diagonal 1, if its own are so mixed that small entries would pass
+    /// for rounding errors.
+    fn balanced(&self) -> Cow<'_, Matrix> {
+        let Some(factors) = self.matrix.balancing_factors() else { return Cow::Borrowed(&self.matrix) };
+        let mut balanced = Matrix::clone(&self.matrix);
+        balanced.scale(&factors, &factors);
+        Cow::Owned(balanced)
     }
+}
 
-    /// Whether the matrix is large and sparse, and Gershgorin's discs show it to be monotone without a factorisation.
-    fn is_large_and_dominant(&self) -> bool {
-        if matches!(*self.matrix, Matrix::Dense(_)) || self.offset.len() <= LARGE {
-            return false;
-        }
-        let mut margins = vec![self.rounding(); self.offset.len()];
-        self.matrix.entries().for_each(|(i, j, value)| match i == j {
-            true => margins[i] += value,
-            false => [i, j].into_iter().for_each(|k| margins[k] -= value.abs() / 2.0),
-        });
-        margins.iter().all(|&margin| margin >= 0.0)
+/// Whether the symmetric part's eigenvalues all exceed `bound`, if that is affordable.
+fn exceeds(matrix: &Matrix, bound: f64) -> Option<bool> {
+    if matches!(matrix, Matrix::Sparse(_)) && matrix.values().len() > MAX_SPARSE_ENTRIES {
+        return None;
     }
+    matrix.symmetric_part_exceeds(bound, MAX_FLOPS).ok()
+}
 
-    fn rounding(&self) -> f64 {
-        (ROUNDING * vector::max_abs(self.matrix.values())).max(f64::MIN_POSITIVE)
+/// Whether the matrix is large and sparse, and Gershgorin's discs show it to be monotone without a factorisation.
+fn is_large_and_dominant(matrix: &Matrix) -> bool {
+    if matches!(matrix, Matrix::Dense(_)) || matrix.rows() <= LARGE {
+        return false;
     }
+    let mut margins = vec![rounding(matrix); matrix.rows()];
+    matrix.entries().for_each(|(i, j, value)| match i == j {
+        true => margins[i] += value,
+        false => [i, j].into_iter().for_each(|k| margins[k] -= value.abs() / 2.0),
+    });
+    margins.iter().all(|&margin| margin >= 0.0)
+}
+
+fn rounding(matrix: &Matrix) -> f64 {
+    (ROUNDING * vector::max_abs(matrix.values())).max(f64::MIN_POSITIVE)
 }
 
 impl Operator for Affine {
@@ -134,11 +144,11 @@ impl Operator for Affine {
 
     fn strong_monotonicity(&self) -> Option<f64> {
         *self.spectrum.modulus.get_or_init(|| {
-            self.exceeds(self.rounding())?.then_some(())?;
-            let (mut low, mut high) = (self.rounding(), self.lipschitz()?.min(f64::MAX / 2.0));
+            exceeds(&self.matrix, rounding(&self.matrix))?.then_some(())?;
+            let (mut low, mut high) = (rounding(&self.matrix), self.lipschitz()?.min(f64::MAX / 2.0));
             while high > 1.1 * low {
                 let middle = low.sqrt() * high.sqrt();
-                *(if self.exceeds(middle)? { &mut low } else { &mut high }) = middle;
+                *(if exceeds(&self.matrix, middle)? { &mut low } else { &mut high }) = middle;
             }
             Some(low)
         })
@@ -146,15 +156,20 @@ impl Operator for Affine {
 
     fn monotonicity(&self) -> Monotonicity {
         *self.spectrum.monotonicity.get_or_init(|| {
-            if self.is_large_and_dominant() {
-                Monotonicity::Monotone
-            } else {
-                match self.exceeds(self.rounding()) {
+            let matrix = self.balanced();
+            if is_large_and_dominant(&matrix) {
+                return Monotonicity::Monotone;
+            }
+            match exceeds(&matrix, rounding(&matrix)) {
+                None => Monotonicity::Unknown,
+                // The methods that rely on a modulus work in the given units, where it may be below rounding.
+                Some(true) if matches!(matrix, Cow::Borrowed(_)) => Monotonicity::Strong,
+                Some(true) => Monotonicity::Monotone,
+                Some(false) => match exceeds(&matrix, -rounding(&matrix)) {
                     None => Monotonicity::Unknown,
-                    Some(true) => Monotonicity::Strong,
-                    Some(false) if self.exceeds(-self.rounding()) == Some(true) => Monotonicity::Monotone,
+                    Some(true) => Monotonicity::Monotone,
                     Some(false) => Monotonicity::NotMonotone,
-                }
+                },
             }
         })
     }

@@ -21,6 +21,8 @@ pub struct Problem<'a> {
     f_scale: Option<Vec<f64>>,
     relative_error: Option<Arc<RelativeError<'a>>>,
     extended: Option<Arc<Problem<'a>>>,
+    /// What an extended form has multiplied each entry of F by.
+    weights: Option<Vec<f64>>,
 }
 
 type RelativeError<'a> = dyn Fn(&[f64], &[f64]) -> f64 + Send + Sync + 'a;
@@ -65,6 +67,7 @@ impl<'a> Problem<'a> {
             f_scale: None,
             relative_error: None,
             extended: None,
+            weights: None,
         };
         match problem.operator().dimension().filter(|&own| own != dimension) {
             Some(own) => Err(ProblemError::invalid(
@@ -178,7 +181,25 @@ impl<'a> Problem<'a> {
         if extended.dimension < self.dimension || extended.operator().affine().is_none() {
             return Err(ProblemError::invalid("extended form", "must be affine, and have all the unknowns"));
         }
-        Ok(Self { extended: Some(Arc::new(extended)), ..self })
+        Ok(Self { extended: Some(Arc::new(extended)), weights: None, ..self })
+    }
+
+    /// [`with_extended_form`](Self::with_extended_form), for a form in which each entry of F is multiplied by its weight.
+    ///
+    /// That must not change the solutions, as it does not if each block of a product has one weight. Weights of at
+    /// least 1 keep the meaning of the tolerance.
+    pub fn with_weighted_extended_form(
+        self,
+        extended: Problem<'a>,
+        weights: Vec<f64>,
+    ) -> Result<Self, ProblemError> {
+        let weights = Some(self.checked_sizes("weights", weights)?);
+        Ok(Self { weights, ..self.with_extended_form(extended)? })
+    }
+
+    /// The weights from [`with_weighted_extended_form`](Self::with_weighted_extended_form).
+    pub fn extended_weights(&self) -> Option<&[f64]> {
+        self.extended.as_ref().and(self.weights.as_deref())
     }
 
     /// The problem from [`with_extended_form`](Self::with_extended_form).

@@ -1,12 +1,17 @@
 //! The KKT residuals of a point without units: each relative to the terms that it adds up, after Oettli and Prager.
 
+use std::borrow::Cow;
+use std::ops::Range;
+
 use varineq_linalg::vector;
 
+use crate::blocks::Blocks;
 use crate::measure::{Candidate, Sizes};
 use crate::model::Model;
+use crate::scaling::Units;
 use crate::smoothing::write_excess;
 
-/// The linear solves leave errors of about this share of the largest entry, in the units of the equilibration.
+/// The linear solves leave errors of about this share of the largest entry that they are coupled with, in natural units.
 const SOLVE_ERROR: f64 = 1e-13;
 /// An interior point has no exact zeros, so its entries count as at least this share of the largest.
 const INTERIOR_FLOOR: f64 = 1e-2;
@@ -36,70 +41,94 @@ pub(crate) struct Context<'a> {
 
 pub(crate) fn backward_error(model: &Model, point: &Candidate, context: &Context<'_>) -> BackwardError {
     let ((m, n), x, y) = (model.shape(), &point.x, &point.row_multipliers);
-    let mut terms = terms_of_stationarity(model, point, context.terms);
-    // Divided by its unit, an entry of x is comparable with the others, and with an entry of F times its unit.
-    let units = context.sizes.variable_units(model);
-    let of_variable = |j: usize| {
-        let start = context.start.get(j).map_or(0.0, |start| start.abs());
-        (x[j].abs().max(start) / units[j]).max(terms[j] * units[j])
-    };
-    let largest = (0..n).map(of_variable).fold(0.0, f64::max);
-    let noise = (SOLVE_ERROR * largest).max(LEAST_SIZE);
-    let floor = if context.is_interior { INTERIOR_FLOOR * largest } else { 0.0 }.max(noise);
-    let relative = |residual: f64, unit: f64, terms: f64| (residual.abs() - noise * unit).max(0.0) / terms;
-
+    let terms = terms_of_stationarity(model, point, context.terms);
+    let [of_x, of_gradient] = sizes(model, x, &terms, context);
     let (mut error, mut in_play) = (0f64, Vec::new());
+
     let mut gradient = vec![0.0; n];
     model.stationarity(x, y, &mut gradient);
     for j in 0..n {
-        terms[j] += floor / units[j];
-        let slope = 1.0 / (units[j] * units[j]);
-        let (above, below) = (x[j] - model.upper[m + j], x[j] - model.lower[m + j]);
-        let residual = gradient[j].max(slope * above).min(slope * below);
-        error = error.max(relative(residual, 1.0 / units[j], terms[j]));
-        in_play.extend((residual == gradient[j]).then_some(terms[j]));
+        let bound = if gradient[j] > 0.0 { model.lower[m + j] } else { model.upper[m + j] };
+        let (if_free, if_held) = (of_gradient[j].share(gradient[j]), of_x[j].share(x[j] - bound));
+        error = error.max(if_free.min(if_held));
+        in_play.extend((if_free <= if_held).then_some(terms[j]));
     }
 
     // The natural residual of each row and cone, at the step that makes its multiplier comparable with its activity.
     let mut activities = vec![0.0; m];
     model.rows.apply(x, &mut activities);
-    let sizes_of = |rows: std::ops::Range<usize>| {
-        let (mut size, mut unit, mut multiplier) = (0.0, 0.0, f64::INFINITY);
-        for (j, value) in rows.flat_map(|i| model.rows.row(i).entries()).filter(|entry| entry.1 != 0.0) {
-            size += value.abs() * (x[j].abs() + floor * units[j]);
-            unit += value.abs() * units[j];
-            multiplier = multiplier.min(terms[j] / value.abs());
+    let mut size_and_step = |rows: Range<usize>| {
+        let (mut size, mut own_terms, mut least_multiplier) = (Size::default(), 0.0, f64::INFINITY);
+        for (j, value) in rows.clone().flat_map(|i| model.rows.row(i).entries()) {
+            size.size += value.abs() * of_x[j].size;
+            size.noise += value.abs() * of_x[j].noise;
+            own_terms += (value * x[j]).abs();
+            least_multiplier = least_multiplier.min(of_gradient[j].size / value.abs());
         }
-        RowSizes { size, unit, step: size / multiplier }
+        in_play.push(own_terms / vector::max_abs(&context.sizes.rows[rows]));
+        (size, size.size / least_multiplier)
     };
     for i in (0..m).filter(|&i| model.is_bounded(i)) {
         let (above, below) = (activities[i] - model.upper[i], activities[i] - model.lower[i]);
         if y[i] != 0.0 || above > 0.0 || below < 0.0 {
-            let RowSizes { size, unit, step } = sizes_of(i..i + 1);
-            error = error.max(relative((-step * y[i]).max(above).min(below), unit, size));
-            in_play.push(size / context.sizes.rows[i]);
+            let (size, step) = size_and_step(i..i + 1);
+            error = error.max(size.share((-step * y[i]).max(above).min(below)));
         }
     }
     for cone in &model.cones {
-        let RowSizes { size, unit, step } = sizes_of(cone.rows.clone());
+        let (size, step) = size_and_step(cone.rows.clone());
         let mut residual: Vec<f64> = cone.rows.clone().map(|i| activities[i] + step * y[i]).collect();
         write_excess(cone, &mut residual, 0.0);
         vector::add_scaled(&mut residual, -step, &y[cone.rows.clone()]);
-        let size = size + vector::norm(&cone.vertex);
-        error = error.max(relative(vector::norm(&residual), unit, size));
-        in_play.push(size / vector::max_abs(&context.sizes.rows[cone.rows.clone()]));
+        let size = Size { size: size.size + vector::norm(&cone.vertex), ..size };
+        error = error.max(size.share(vector::norm(&residual)));
     }
-    let is_finite = point.residual().is_finite() && largest.is_finite();
+    let is_finite = point.residual().is_finite() && vector::all_finite(&terms);
     BackwardError { error: if is_finite { error } else { f64::INFINITY }, terms: vector::norm(&in_play) }
 }
 
-struct RowSizes {
-    /// That of the terms of the activity.
+/// The size of a number, and the error that the linear solves leave in it.
+#[derive(Clone, Copy, Default)]
+struct Size {
     size: f64,
-    /// The same if every variable were one of its units.
-    unit: f64,
-    /// That size over the least multiplier that would matter to one of the variables.
-    step: f64,
+    noise: f64,
+}
+
+impl Size {
+    fn share(self, residual: f64) -> f64 {
+        if residual.abs() <= self.noise { 0.0 } else { (residual.abs() - self.noise) / self.size }
+    }
+}
+
+/// The sizes of the variables and of the entries of F. Each has a floor, from the largest that it is coupled with.
+fn sizes(model: &Model, x: &[f64], terms: &[f64], context: &Context<'_>) -> [Vec<Size>; 2] {
+    let units =
+        context.sizes.units.as_ref().map_or_else(|| Cow::Owned(Units::of_diagonal(model)), Cow::Borrowed);
+    let components = context.sizes.components.get_or_init(|| Blocks::of_problem(model).labels());
+    let n = x.len();
+    let largest = |size: &dyn Fn(usize) -> f64, units: &[f64]| {
+        let mut largest = vec![0f64; n];
+        (0..n).for_each(|j| largest[components[j]] = largest[components[j]].max(size(j) / units[j]));
+        (0..n).map(|j| largest[components[j]] * units[j]).collect::<Vec<f64>>()
+    };
+    // Where x or F is 0 throughout, it has only the size that it would take to matter to the other.
+    let start = |j: usize| context.start.get(j).map_or(0.0, |start| start.abs());
+    let slope = |j: usize| units.gradient[j] / units.variables[j];
+    let own_x = largest(&|j| x[j].abs().max(start(j)).max(LEAST_SIZE / SOLVE_ERROR), &units.variables);
+    let of_x = largest(&|j| own_x[j].max(terms[j] / slope(j)), &units.variables);
+    let from_x = |j: usize| match model.matrix.diagonal_entry(j).abs() {
+        _ if j < context.terms.len() => 0.0,
+        diagonal if diagonal > 0.0 || model.offset[j] != 0.0 => diagonal * own_x[j],
+        _ => slope(j) * own_x[j],
+    };
+    let mut of_gradient = largest(&|j| terms[j].max(from_x(j)), &units.gradient);
+    // Terms that were measured have a floor of their own.
+    (0..context.terms.len()).filter(|&j| context.terms[j] > 0.0).for_each(|j| of_gradient[j] = terms[j]);
+
+    let floor = if context.is_interior { INTERIOR_FLOOR } else { SOLVE_ERROR };
+    let size =
+        |own: f64, largest: f64| Size { size: own.abs() + floor * largest, noise: SOLVE_ERROR * largest };
+    [(x, of_x), (terms, of_gradient)].map(|(own, largest)| (0..n).map(|j| size(own[j], largest[j])).collect())
 }
 
 /// `|q| + |M| |x| + |A|ᵀ |y|`, with `given` in place of the first two.

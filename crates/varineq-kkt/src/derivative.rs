@@ -44,7 +44,8 @@ impl Derivative {
         if x.len() > model.shape().1 || !vector::all_finite(x) {
             return Err(KktError::Invalid("x must be finite, and no longer than the model's".into()));
         }
-        let scaling = Scaling::new(model, Style::Plain, is_dense(model));
+        let style = if model.matrix.balancing_factors().is_some() { Style::Geometric } else { Style::Plain };
+        let scaling = Scaling::new(model, style, is_dense(model), true);
         let given = scaling.scale(&Pair { x: x.to_vec(), y: Vec::new() }).x;
         let model = scaling.apply(model);
         let pair = multipliers(&model, &given)?;

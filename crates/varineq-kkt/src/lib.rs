@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod backward_error;
+mod blocks;
 mod certificate;
 mod cone;
 mod derivative;

@@ -1,8 +1,11 @@
 //! The KKT residuals of a point, in the user's units.
 
+use std::sync::OnceLock;
+
 use varineq_linalg::vector;
 
 use crate::model::{Model, Pair};
+use crate::scaling::Units;
 use crate::smoothing::write_excess;
 
 /// How the residuals of a point are measured.
@@ -57,26 +60,17 @@ impl Candidate {
 pub(crate) struct Sizes {
     /// The rows' lengths, with 1 for a zero row.
     pub(crate) rows: Vec<f64>,
-    /// The natural sizes of the rows, then of the entries of F, and that of the objective, once the model is scaled.
-    pub(crate) units: Vec<f64>,
-    pub(crate) objective: f64,
+    /// The natural sizes, once the model is scaled.
+    pub(crate) units: Option<Units>,
+    /// For each variable, the label of the independent problem that it is part of.
+    pub(crate) components: OnceLock<Vec<usize>>,
 }
 
 impl Sizes {
     pub(crate) fn of(model: &Model) -> Self {
         let length =
             |i| Some(vector::norm(model.rows.row(i).values())).filter(|&norm| norm > 0.0).unwrap_or(1.0);
-        Self { rows: (0..model.rows.rows()).map(length).collect(), units: Vec::new(), objective: 1.0 }
-    }
-
-    /// A unit for each variable, in which the slopes of F are near 1. Pivoting scales nothing, but has a positive diagonal.
-    pub(crate) fn variable_units(&self, model: &Model) -> Vec<f64> {
-        let (m, n) = model.shape();
-        let unit = |j: usize| match self.units.get(m + j) {
-            Some(of_gradient) => self.objective.sqrt() / of_gradient,
-            None => 1.0 / model.matrix.diagonal_entry(j).abs().sqrt(),
-        };
-        (0..n).map(unit).map(|unit| if unit.is_normal() { unit } else { 1.0 }).collect()
+        Self { rows: (0..model.rows.rows()).map(length).collect(), ..Self::default() }
     }
 }
 
@@ -101,8 +95,10 @@ pub(crate) fn measure(model: &Model, sizes: &Sizes, how: Measure, mut pair: Pair
         _ if !(vector::all_finite(&levels) && vector::all_finite(&gradient)) => [f64::INFINITY; 3],
         Measure::Absolute => absolute(model, &sizes.rows, &mut pair, &levels, &gradient),
         Measure::Relative { constant } => {
-            let objective = sizes.objective.min(1.0) + objective_size(model, &pair.x, constant);
-            relative(model, &sizes.units, &mut pair, [&levels, &gradient], objective)
+            let units = sizes.units.as_ref();
+            let objective = units.map_or(1.0, |units| units.objective.min(1.0))
+                + objective_size(model, &pair.x, constant);
+            relative(model, units, &mut pair, [&levels, &gradient], objective)
         }
     };
     let (Pair { x, y: mut row_multipliers }, is_relative) = (pair, how != Measure::Absolute);
@@ -160,7 +156,7 @@ fn absolute(model: &Model, row_norms: &[f64], pair: &mut Pair, levels: &[f64], g
 /// The bound weighs every residual by its multiplier or variable, so that small errors with large prices show.
 fn relative(
     model: &Model,
-    units: &[f64],
+    units: Option<&Units>,
     pair: &mut Pair,
     [levels, gradient]: [&[f64]; 2],
     objective: f64,
@@ -168,15 +164,17 @@ fn relative(
     let m = levels.len();
     let (mut primal, mut dual, mut gap) = (0f64, 0f64, 0.0);
     // Beside 1, an equation in tiny units would always seem to hold.
-    let unit = |c: usize| units.get(c).map_or(1.0, |unit| unit.min(1.0));
-    let mut terms: Vec<f64> = model.offset.iter().enumerate().map(|(j, q)| unit(m + j) + q.abs()).collect();
+    let row_unit = |i: usize| units.map_or(1.0, |units| units.rows[i].min(1.0));
+    let gradient_unit = |j: usize| units.map_or(1.0, |units| units.gradient[j].min(1.0));
+    let mut terms: Vec<f64> =
+        model.offset.iter().enumerate().map(|(j, q)| gradient_unit(j) + q.abs()).collect();
     if !model.matrix.values().is_empty() {
         for (i, term) in terms.iter_mut().enumerate() {
             model.matrix.row(i).for_each(|j, value| *term += (value * pair.x[j]).abs());
         }
     }
     for (i, &level) in levels.iter().enumerate() {
-        let (y, mut size) = (pair.y[i], unit(i));
+        let (y, mut size) = (pair.y[i], row_unit(i));
         model.rows.row(i).for_each(|j, value| {
             size += (value * pair.x[j]).abs();
             terms[j] += (value * y).abs();

@@ -92,9 +92,12 @@ impl Model {
         }
         let mut entries = Vec::new();
         for (k, sum) in (n..n + rank).enumerate() {
+            // The equation of the sum gets the units of F, or it would dwarf the others or vanish beside them.
+            let unit = vector::max_abs(left.row(k)) / vector::max_abs(right.row(k));
+            let unit = if unit.is_normal() { unit } else { 1.0 };
             entries.extend(left.row(k).iter().enumerate().map(|(i, &value)| (i, sum, value)));
-            entries.extend(right.row(k).iter().enumerate().map(|(j, &value)| (sum, j, -value)));
-            entries.push((sum, sum, 1.0));
+            entries.extend(right.row(k).iter().enumerate().map(|(j, &value)| (sum, j, -unit * value)));
+            entries.push((sum, sum, unit));
         }
         self.matrix = padded(&self.matrix, n + rank, &entries)?;
         self.rows = Arc::new(Matrix::from_triplets(m, n + rank, &self.rows.entries().collect::<Vec<_>>())?);

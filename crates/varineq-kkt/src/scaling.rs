@@ -3,6 +3,7 @@ use std::sync::Arc;
 use varineq_linalg::elementary::ln;
 use varineq_linalg::{Matrix, fuse, fuse_heavy, vector};
 
+use crate::blocks::balancing_weights;
 use crate::model::{Model, Pair};
 
 const GEOMETRIC_PASSES: usize = 20;
@@ -23,13 +24,35 @@ const SAMPLE: usize = 2003;
 pub(crate) struct Scaling {
     matrix: Arc<Matrix>,
     rows: Arc<Matrix>,
-    /// What each constraint, and F before its equilibration, is multiplied by.
+    /// What each constraint is multiplied by.
     constraints: Vec<f64>,
-    cost: f64,
+    /// The same for F before its equilibration, in the block of each constraint.
+    costs: Vec<f64>,
     /// The common size of the equilibrated variables and multipliers.
     size: f64,
     /// The [`forcing`](Self::forcing) of the model that it was made for.
     first_forcing: f64,
+}
+
+/// The natural size of each part of a model.
+#[derive(Clone)]
+pub(crate) struct Units {
+    pub(crate) rows: Vec<f64>,
+    pub(crate) variables: Vec<f64>,
+    /// For each entry of F.
+    pub(crate) gradient: Vec<f64>,
+    pub(crate) objective: f64,
+}
+
+impl Units {
+    /// Those in which the diagonal of M is 1, for a model that has not been scaled.
+    pub(crate) fn of_diagonal(model: &Model) -> Self {
+        let (m, n) = model.shape();
+        let root = |j| Some(model.matrix.diagonal_entry(j).abs().sqrt()).filter(|root| root.is_normal());
+        let gradient: Vec<f64> = (0..n).map(|j| root(j).unwrap_or(1.0)).collect();
+        let variables = gradient.iter().map(|unit| 1.0 / unit).collect();
+        Self { rows: vec![1.0; m], variables, gradient, objective: 1.0 }
+    }
 }
 
 /// How a model is scaled and factorised.
@@ -77,6 +100,14 @@ fn track_largest(matrix: &Matrix, rows: &mut [f64], columns: &mut [f64]) {
     }
 }
 
+/// Gives all rows of a cone the size of its largest, since only a common factor keeps it round.
+fn keep_cones_round(model: &Model, sizes: &mut [f64]) {
+    for cone in &model.cones {
+        let most = vector::max_abs(&sizes[cone.rows.clone()]);
+        sizes[cone.rows.clone()].fill(most);
+    }
+}
+
 /// Factors for the rows and columns that bring the logarithms of the entries nearest to 0, after Curtis and Reid.
 ///
 /// Unlike Ruiz's, they undo any choice of units.
@@ -84,10 +115,11 @@ fn geometric_factors(model: &Model) -> [Vec<f64>; 2] {
     let (m, n) = model.shape();
     // The offset and the roots of the diagonal of M scale like two more rows, and tie in the columns that A leaves loose.
     // Entries at the level of rounding, as a Jacobian has them, say nothing about units.
-    let [least_slope, least_offset] =
-        [model.matrix.values(), &model.offset].map(|all| NOISE * vector::max_abs(all));
-    let diagonal = model.matrix.entries().filter(|&(i, j, value)| i == j && value.abs() > least_slope);
-    let diagonal = diagonal.map(|(_, j, value)| (m, j, value.abs().sqrt()));
+    let least_offset = NOISE * vector::max_abs(&model.offset);
+    let is_significant = |j: usize, value: f64| value > NOISE * vector::max_abs(model.matrix.row(j).values());
+    let diagonal = (0..n).map(|j| (j, model.matrix.diagonal_entry(j).abs()));
+    let diagonal =
+        diagonal.filter(|&(j, value)| is_significant(j, value)).map(|(j, value)| (m, j, value.sqrt()));
     let offset =
         model.offset.iter().enumerate().filter(|(_, q)| q.abs() > least_offset).map(|(j, &q)| (m + 1, j, q));
     let (mut ends, mut columns, mut logs) = (vec![0; m + 2], Vec::new(), Vec::new());
@@ -121,6 +153,12 @@ fn geometric_factors(model: &Model) -> [Vec<f64>; 2] {
         }
     }
     shifts[0].truncate(m);
+    // Only a common factor keeps a cone round.
+    for cone in &model.cones {
+        let rows = || cone.rows.clone().filter(|&i| ends[i] > 0);
+        let mean = rows().map(|i| shifts[0][i]).sum::<f64>() / rows().count().max(1) as f64;
+        shifts[0][cone.rows.clone()].fill(mean);
+    }
     shifts.map(|shifts| shifts.into_iter().map(|shift| power_of_two(shift.exp2())).collect())
 }
 
@@ -139,7 +177,22 @@ fn reach(model: &Model, factors: &[f64], response: Option<f64>) -> f64 {
 impl Scaling {
     /// Geometric scaling of the rows if asked for, Ruiz equilibration of the KKT matrix, and then a balance between the
     /// sizes of variables and multipliers.
-    pub(crate) fn new(model: &Model, style: Style, dense: bool) -> Self {
+    ///
+    /// Unless F is known to be monotone as it is, its blocks are first brought to common units.
+    pub(crate) fn new(model: &Model, style: Style, dense: bool, is_monotone: bool) -> Self {
+        let Some(mut weights) = (!is_monotone).then(|| balancing_weights(model)).flatten() else {
+            return Self::in_common_units(model, style, dense);
+        };
+        weights.iter_mut().for_each(|weight| *weight = power_of_two(*weight));
+        let (mut weighted, of_variables) = (model.clone(), &weights[model.rows.rows()..]);
+        Arc::make_mut(&mut weighted.matrix).scale(of_variables, &vec![1.0; of_variables.len()]);
+        fuse([of_variables], [&mut weighted.offset], |[weight], [q]| ([weight * q], []));
+        let mut scaling = Self::in_common_units(&weighted, style, dense);
+        fuse([&weights], [&mut scaling.costs], |[weight], [cost]| ([weight * cost], []));
+        scaling
+    }
+
+    fn in_common_units(model: &Model, style: Style, dense: bool) -> Self {
         let (m, n) = model.shape();
         let (mut matrix, mut rows) = (Matrix::clone(&model.matrix), Matrix::clone(&model.rows));
         let (mut constraints, ones) = (vec![1.0; m + n], vec![1.0; n]);
@@ -149,8 +202,16 @@ impl Scaling {
             let factors = by_row.iter().copied().chain(by_column.iter().map(|factor| 1.0 / factor));
             constraints.iter_mut().zip(factors).for_each(|(total, factor)| *total *= factor);
         };
-        if style != Style::Plain && !dense && m > 0 && model.cones.is_empty() {
+        let has_sparse_rows = !dense && m > 0 && model.cones.is_empty();
+        if style != Style::Plain && (has_sparse_rows || model.matrix.balancing_factors().is_some()) {
             rescale(&mut matrix, &mut rows, geometric_factors(model));
+        } else {
+            // The equilibration would share the units of a row out among its variables.
+            let (mut by_row, mut by_column) = (vec![0.0; m], vec![0.0; n]);
+            track_largest(&rows, &mut by_row, &mut by_column);
+            keep_cones_round(model, &mut by_row);
+            by_row.iter_mut().for_each(|most| *most = power_of_two(1.0 / *most));
+            rescale(&mut matrix, &mut rows, [by_row, ones.clone()]);
         }
         // A few huge entries are left to the equilibration, or all others would vanish beside the rows.
         let sample = matrix.values().iter().copied().step_by(matrix.values().len() / SAMPLE + 1);
@@ -163,11 +224,7 @@ impl Scaling {
             track_largest(&rows, &mut by_row, &mut by_column);
             track_largest(&matrix, &mut transposed, &mut by_column);
             by_column.iter_mut().zip(transposed).for_each(|(most, other)| *most = most.max(other));
-            // Only a common factor keeps a cone round.
-            for cone in &model.cones {
-                let most = vector::max_abs(&by_row[cone.rows.clone()]);
-                by_row[cone.rows.clone()].fill(most);
-            }
+            keep_cones_round(model, &mut by_row);
             if by_row
                 .iter()
                 .chain(&by_column)
@@ -208,7 +265,7 @@ impl Scaling {
             (primal, dual) => primal.or(dual).unwrap_or(1.0),
         };
         let (matrix, rows, size) = (Arc::new(matrix), Arc::new(rows), power_of_two(size));
-        let scaling = Self { matrix, rows, constraints, cost, size, first_forcing: 0.0 };
+        let scaling = Self { matrix, rows, constraints, costs: vec![cost; m + n], size, first_forcing: 0.0 };
         Self { first_forcing: scaling.forcing(model), ..scaling }
     }
 
@@ -216,8 +273,15 @@ impl Scaling {
     fn forcing(&self, model: &Model) -> f64 {
         let bounds = model.lower.iter().zip(&model.upper).zip(&self.constraints);
         let of_bounds = bounds.map(|((lower, upper), factor)| lower.max(-upper) * factor);
-        let offset = model.offset.iter().zip(&self.constraints[self.rows.rows()..]);
-        of_bounds.chain(offset.map(|(q, factor)| self.cost * q.abs() / factor)).fold(0.0, f64::max)
+        of_bounds.fold(self.size * vector::max_abs(&self.offset(model)), f64::max)
+    }
+
+    fn offset(&self, model: &Model) -> Vec<f64> {
+        let (m, size, mut offset) = (self.rows.rows(), self.size, model.offset.clone());
+        fuse([&self.costs[m..], &self.constraints[m..]], [&mut offset], move |[cost, factor], [q]| {
+            ([cost * q / factor / size], [])
+        });
+        offset
     }
 
     /// Whether a model with the same matrices still has the size that this was made for. A control loop that settles
@@ -229,15 +293,9 @@ impl Scaling {
 
     /// The scaled form of a model with the same matrices as the first.
     pub(crate) fn apply(&self, model: &Model) -> Model {
-        let m = model.rows.rows();
         let bounds = |bounds: &[f64]| {
             bounds.iter().zip(&self.constraints).map(|(b, factor)| b * factor / self.size).collect()
         };
-        let offset = model
-            .offset
-            .iter()
-            .zip(&self.constraints[m..])
-            .map(|(q, factor)| self.cost * q / factor / self.size);
         let (matrix, rows, mut cones) = (self.matrix.clone(), self.rows.clone(), model.cones.clone());
         for cone in &mut cones {
             let factor = self.constraints[cone.rows.start] / self.size;
@@ -245,7 +303,7 @@ impl Scaling {
         }
         Model {
             matrix,
-            offset: offset.collect(),
+            offset: self.offset(model),
             rows,
             lower: bounds(&model.lower),
             upper: bounds(&model.upper),
@@ -254,18 +312,14 @@ impl Scaling {
         }
     }
 
-    /// What 1 in the scaled problem stands for: in each row, then in each entry of F.
-    pub(crate) fn units(&self) -> Vec<f64> {
-        let (rows, variables) = self.constraints.split_at(self.rows.rows());
-        rows.iter()
-            .map(|factor| self.size / factor)
-            .chain(variables.iter().map(|factor| self.size * factor / self.cost))
-            .collect()
-    }
-
-    /// What 1 in the scaled objective stands for.
-    pub(crate) fn objective_unit(&self) -> f64 {
-        self.size * self.size / self.cost
+    /// What 1 in the scaled problem stands for.
+    pub(crate) fn units(&self) -> Units {
+        let (m, size) = (self.rows.rows(), self.size);
+        let mut rows: Vec<f64> = self.constraints.iter().map(|factor| size / factor).collect();
+        let variables = rows.split_off(m);
+        let gradient = variables.iter().zip(&self.costs[m..]).map(|(unit, cost)| size / cost * (size / unit));
+        let objective = size * size / vector::max_abs(&self.costs);
+        Units { gradient: gradient.collect(), rows, variables, objective }
     }
 
     pub(crate) fn scale(&self, pair: &Pair) -> Pair {
@@ -278,14 +332,15 @@ impl Scaling {
 
     fn convert(&self, Pair { x, y }: &Pair, apply: impl Fn(f64, f64) -> f64 + Copy + Send + Sync) -> Pair {
         let variables = &self.constraints[self.rows.rows()..];
-        let (cost, inverse_size, mut pair) =
-            (self.cost, 1.0 / self.size, Pair { x: x.clone(), y: y.clone() });
+        let (inverse_size, mut pair) = (1.0 / self.size, Pair { x: x.clone(), y: y.clone() });
         fuse([&variables[..x.len()]], [&mut pair.x], move |[factor], [x]| {
             ([apply(x, factor * inverse_size)], [])
         });
-        fuse([&self.constraints[..y.len()]], [&mut pair.y], move |[factor], [y]| {
-            ([apply(y, cost / factor * inverse_size)], [])
-        });
+        fuse(
+            [&self.constraints[..y.len()], &self.costs[..y.len()]],
+            [&mut pair.y],
+            move |[factor, cost], [y]| ([apply(y, cost / factor * inverse_size)], []),
+        );
         pair
     }
 }

@@ -96,7 +96,7 @@ impl Setup {
             self.scaled.take_if(|scaled| scaled.reduction.is_none() && !scaled.scaling.suits(model))
         {
             self.retired = Some(outgrown.system);
-            self.sizes.units.clear();
+            self.sizes.units = None;
         }
         let differs = |old: &Model| {
             (&old.offset, &old.lower, &old.upper) != (&model.offset, &model.lower, &model.upper)
@@ -144,13 +144,11 @@ impl Setup {
         };
         let model = reduction.as_ref().map_or(original, |reduction| &reduction.model);
         let dense = style == Style::Natural && is_dense(model);
-        let scaling = Scaling::new(model, style, dense);
-        if self.sizes.units.is_empty() {
-            (self.sizes.units, self.sizes.objective) = (scaling.units(), scaling.objective_unit());
-            if let Some(reduction) = &reduction {
-                self.sizes.units = reduction.restore_units(original, &self.sizes.units);
-            }
-        }
+        let scaling = Scaling::new(model, style, dense, !self.may_pivot);
+        self.sizes.units.get_or_insert_with(|| match &reduction {
+            Some(reduction) => reduction.restore_units(original, scaling.units()),
+            None => scaling.units(),
+        });
         let system = System::new(&scaling.apply(model), dense, self.may_pivot, self.retired.take())?;
         Ok(Scaled { system, scaling, style, reduction })
     }

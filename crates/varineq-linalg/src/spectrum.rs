@@ -19,7 +19,35 @@ pub enum Monotonicity {
     Unknown,
 }
 
+/// Diagonal entries this far apart show unknowns in different units.
+const MIXED_UNITS: f64 = 1e8;
+/// A diagonal entry this small beside the largest in its row is what rounding has left of 0.
+const ROUNDING: f64 = 1e-15;
+
 impl Matrix {
+    /// For a square matrix whose diagonal shows mixed units, the factors for its rows and columns that bring that
+    /// diagonal to 1. A row without a diagonal entry gets the factor that does so for its largest entry among the others.
+    pub fn balancing_factors(&self) -> Option<Vec<f64>> {
+        let size = Some(self.rows()).filter(|&rows| rows == self.columns())?;
+        let diagonal: Vec<f64> = (0..size).map(|i| self.diagonal_entry(i).abs()).collect();
+        let largest = vector::max_abs(&diagonal);
+        let is_significant = |i: usize| diagonal[i] > ROUNDING * vector::max_abs(self.row(i).values());
+        if !(0..size).any(|i| MIXED_UNITS * diagonal[i] < largest && diagonal[i] > 0.0 && is_significant(i)) {
+            return None;
+        }
+        let own: Vec<f64> =
+            (0..size).map(|i| if is_significant(i) { 1.0 / diagonal[i].sqrt() } else { 0.0 }).collect();
+        let by_others =
+            |i: usize| 1.0 / self.row(i).entries().map(|(j, value)| value.abs() * own[j]).fold(0.0, f64::max);
+        let factor = |i: usize| if own[i] > 0.0 { own[i] } else { by_others(i) };
+        Some(
+            (0..size)
+                .map(factor)
+                .map(|factor| if factor.is_normal() { factor } else { 1.0 / largest.sqrt() })
+                .collect(),
+        )
+    }
+
     /// The spectral norm by power iteration. It approaches from below, and is usually within 1%.
     pub fn norm_estimate(&self) -> f64 {
         // A hashed start is repeatable, and not orthogonal to the vectors of structured matrices.

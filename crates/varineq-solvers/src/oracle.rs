@@ -54,7 +54,7 @@ impl<'a> Oracle<'a> {
         let (n, record) = (start.len(), Record::new(problem, &settings, start));
         Self {
             problem,
-            scales: Scales::new(problem, record.allowance()),
+            scales: Scales::new(problem, start, record.allowance()),
             record,
             yardstick: Yardstick::new(n),
             frame: None,
@@ -284,6 +284,7 @@ impl<'a> Oracle<'a> {
 
     /// Names the method that does the work from here on.
     pub(crate) fn set_method(&mut self, name: &str) {
+        tracing::debug!(method = name, evaluations = self.evaluations, "running");
         self.methods.push(name.into());
     }
 

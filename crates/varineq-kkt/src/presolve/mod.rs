@@ -14,6 +14,7 @@ use varineq_linalg::{Matrix, SparseMatrix};
 use self::restore::Undo;
 use self::rules::Rules;
 use crate::model::{Model, Pair};
+use crate::scaling::Units;
 
 /// A smaller model, and the way back from its solutions.
 pub(crate) struct Reduction {
@@ -103,14 +104,19 @@ impl Reduction {
     }
 
     /// The natural size of each original row and entry of F. What was removed gets the least of its kind.
-    pub(crate) fn restore_units(&self, original: &Model, units: &[f64]) -> Vec<f64> {
-        let ((m, n), (of_rows, of_columns)) = (original.shape(), units.split_at(self.kept_rows.len()));
+    pub(crate) fn restore_units(&self, original: &Model, units: Units) -> Units {
+        let (m, n) = original.shape();
         let spread = |units: &[f64], kept: &[usize], count: usize| {
             let mut all = vec![units.iter().copied().fold(1.0, f64::min); count];
             kept.iter().zip(units).for_each(|(&k, &unit)| all[k] = unit);
             all
         };
-        [spread(of_rows, &self.kept_rows, m), spread(of_columns, &self.kept_columns, n)].concat()
+        Units {
+            rows: spread(&units.rows, &self.kept_rows, m),
+            variables: spread(&units.variables, &self.kept_columns, n),
+            gradient: spread(&units.gradient, &self.kept_columns, n),
+            ..units
+        }
     }
 
     fn spread(&self, multipliers: &[f64], length: usize) -> Vec<f64> {

@@ -1,5 +1,6 @@
 //! The game with its states as unknowns, which is sparse and as well conditioned as the controlled system.
 
+use std::iter::repeat_n;
 use std::sync::Arc;
 
 use varineq_core::{Affine, DenseMatrix, Matrix, Penalty, Problem, ProblemError, Set, Term};
@@ -20,6 +21,8 @@ pub(super) struct BandedForm {
     sweeps: Arc<Sweeps>,
     input_set: Set,
     operator: Affine,
+    /// What the operator has multiplied each entry of F by, if the players' costs are in different units.
+    weights: Option<Vec<f64>>,
     /// The equations of the states and the copies.
     equations: Arc<Matrix>,
     /// The product of the sets of the inputs, the states and the copies.
@@ -31,10 +34,16 @@ impl BandedForm {
         game.check_conic()?;
         memory::reserve(game.banded_bytes()).map_err(|error| ProblemError::invalid("horizon", error))?;
         let sweeps = Arc::new(Sweeps::new(game));
-        let (layout, input_set) = (Layout::of(&sweeps.game), game.input_set());
-        let matrix = layout.operator(&sweeps.groups)?;
-        let offset =
-            if game.has_offsets() { layout.offset(&sweeps.groups) } else { vec![0.0; matrix.rows()] };
+        let weights = game.cost_weights();
+        let weighted = weights.as_ref().map(|weights| sweeps.game.weighted(weights));
+        let weighted = weighted.as_ref().unwrap_or(&sweeps.game);
+        let (layout, groups, input_set) = (Layout::of(weighted), weighted.cost_groups(), game.input_set());
+        let matrix = layout.operator(&groups)?;
+        let offset = if game.has_offsets() { layout.offset(&groups) } else { vec![0.0; matrix.rows()] };
+        let weights = weights.map(|weights| {
+            let players = game.players.iter().zip(weights);
+            players.flat_map(|(player, weight)| repeat_n(weight, game.horizon * player.inputs())).collect()
+        });
         if !vector::all_finite(&offset) {
             return Err(ProblemError::invalid(
                 "dynamics",
@@ -42,7 +51,7 @@ impl BandedForm {
             ));
         }
         let (equations, sets) = (Arc::new(layout.equations()?), layout.sets(input_set.clone()));
-        Ok(Self { operator: Affine::new(matrix, offset)?, equations, sets, input_set, sweeps })
+        Ok(Self { operator: Affine::new(matrix, offset)?, weights, equations, sets, input_set, sweeps })
     }
 
     pub(super) fn problem(&self, state: &[f64]) -> Result<Problem<'static>, ProblemError> {
@@ -70,12 +79,16 @@ impl BandedForm {
         let size = self.operator.offset().len();
         let blocks = [(constrained, plays), (size - constrained, Set::Free)];
         let set = Set::product(blocks.into_iter().filter(|&(size, _)| size > 0));
-        problem.with_extended_form(Problem::new(size, self.operator.clone(), set)?)
+        let extended = Problem::new(size, self.operator.clone(), set)?;
+        match &self.weights {
+            Some(weights) => problem.with_weighted_extended_form(extended, weights.clone()),
+            None => problem.with_extended_form(extended),
+        }
     }
 }
 
 impl LqGame {
-    fn has_shared_sets(&self) -> bool {
+    pub(super) fn has_shared_sets(&self) -> bool {
         self.state_set.is_some() || self.shared_input_set.is_some()
     }
 

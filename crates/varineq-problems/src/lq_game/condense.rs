@@ -7,6 +7,7 @@ use varineq_linalg::vector;
 use varineq_prox::Polyhedral;
 
 use super::offsets::add_signal;
+use super::prepare::SAFE_GROWTH;
 use super::{LqGame, add_block, symmetric_part};
 
 /// The most entries in any of the dense matrices of a condensed game.
@@ -20,6 +21,7 @@ pub(super) struct DenseForm {
     offset_gain: DenseMatrix,
     input_set: Set,
     shared: Shared,
+    is_unstable: bool,
 }
 
 /// `lower <= rows u + gain (x0, 1) <= upper`.
@@ -117,7 +119,13 @@ impl LqGame {
         let shared =
             Shared { rows: Arc::new(matrix_of_rows.into()), gain, lower: rows.lower, upper: rows.upper };
         let operator = Affine::new(matrix, vec![0.0; size])?;
-        Ok(DenseForm { input_set: self.input_set(), operator, offset_gain, shared })
+        Ok(DenseForm {
+            input_set: self.input_set(),
+            operator,
+            offset_gain,
+            shared,
+            is_unstable: self.grows_past(SAFE_GROWTH),
+        })
     }
 
     /// Adds the gradient of what player `i` pays for the input at `t` and for the state after it.
@@ -156,7 +164,7 @@ impl DenseForm {
             set = Set::intersection([set, rows]);
         }
         // With unstable dynamics, F is a small difference of terms as large as the offset, which have all been rounded.
-        let noise = 4.0 * f64::EPSILON * vector::norm(&offset);
+        let noise = if self.is_unstable { 4.0 * f64::EPSILON * vector::norm(&offset) } else { 0.0 };
         Ok(Problem::new(offset.len(), self.operator.with_offset(offset)?, set)?.with_noise(noise))
     }
 }

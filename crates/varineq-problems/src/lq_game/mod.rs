@@ -11,6 +11,7 @@ mod prepare;
 mod projection;
 mod sweeps;
 mod validate;
+mod weights;
 
 pub use play::Trajectory;
 pub use prepare::{Condensed, PreparedGame};
@@ -53,6 +54,13 @@ impl<T> Varying<T> {
     fn values(&self) -> &[T] {
         match self {
             Self::Constant(value) => std::slice::from_ref(value),
+            Self::ByTime(values) => values,
+        }
+    }
+
+    fn values_mut(&mut self) -> &mut [T] {
+        match self {
+            Self::Constant(value) => std::slice::from_mut(value),
             Self::ByTime(values) => values,
         }
     }

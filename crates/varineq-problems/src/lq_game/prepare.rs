@@ -8,7 +8,7 @@ use super::banded::BandedForm;
 use super::condense::DenseForm;
 
 /// The condition of a condensed game goes with the square of the states' growth, so condensing is safe up to this.
-const SAFE_GROWTH: f64 = 1e2;
+pub(super) const SAFE_GROWTH: f64 = 1e2;
 /// Past this growth, rounding in the inputs swamps an F that is found by simulation.
 const HOPELESS_GROWTH: f64 = 1e4;
 /// Condensing is faster up to this many inputs over the horizon, or this many for each unknown in a step of the band.
@@ -66,7 +66,7 @@ impl LqGame {
     }
 
     /// Whether the dynamics alone magnify some state by more than `limit` within the horizon.
-    fn grows_past(&self, limit: f64) -> bool {
+    pub(super) fn grows_past(&self, limit: f64) -> bool {
         let identity = DenseMatrix::identity(self.initial_state.len());
         let mut transition = identity.clone();
         (0..self.horizon).any(|t| {

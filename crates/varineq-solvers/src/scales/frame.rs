@@ -35,9 +35,8 @@ impl Frame {
     /// `None` if the prox is not separable, or if the problem's own units are about as good.
     pub(crate) fn new(oracle: &mut Oracle<'_>, at: &Point, units: Units) -> Result<Option<Self>, Stop> {
         let Some(separable) = oracle.separable()? else { return Ok(None) };
-        let (n, largest) = (at.x.len(), oracle.scales.largest(&at.x));
-        let largest = if largest > 0.0 { largest } else { 1.0 };
-        let mut x_units: Vec<f64> = (0..n).map(|j| oracle.scales.typical(j, largest)).collect();
+        let (n, range) = (at.x.len(), oracle.scales.range(&at.x));
+        let mut x_units: Vec<f64> = (0..n).map(|j| oracle.scales.typical(j, range)).collect();
         let measure = |oracle: &mut Oracle<'_>, sizes: &[f64]| {
             oracle.scales.x.copy_from_slice(sizes);
             oracle.scales.f.fill(0.0);

@@ -41,9 +41,9 @@ impl Scales<'_> {
     /// Positive weights h with `|J_ij J_ji|` up to about `h_i h_j`. For a Hessian they are its diagonal.
     pub(crate) fn weights(&self, jacobian: &Jacobian, at: &Point, is_hessian: bool) -> Vec<f64> {
         let mut weights = diagonal(jacobian, at.x.len());
-        let largest = Some(self.largest(&at.x)).filter(|&largest| largest > 0.0).unwrap_or(1.0);
+        let range = self.range(&at.x);
         for (j, weight) in weights.iter_mut().enumerate() {
-            let size = self.given_x.map_or(largest, |given| given[j].max(at.x[j].abs()));
+            let size = self.given_x.map_or(range, |given| given[j].max(at.x[j].abs()));
             let least = at.value[j].abs() / (FLAT_REACH * size);
             *weight = Some(weight.abs().max(least)).filter(|&weight| weight > 1e-300).unwrap_or(1.0);
         }
@@ -57,13 +57,10 @@ impl Scales<'_> {
 /// Ruiz's iteration, with one factor for a row and its column. It sees each entry as the geometric mean of itself and
 /// its mirror image, so that the units of one row of F do not leak into the weights of others.
 fn equilibrate(matrix: &Matrix, weights: &mut [f64]) {
-    let (transpose, mut mirror, mut pairs) = (matrix.transpose(), vec![0.0; weights.len()], Vec::new());
-    for i in 0..weights.len() {
-        transpose.row(i).for_each(|j, value| mirror[j] = value);
-        let below = matrix.row(i).entries().filter(|&(j, _)| j < i && mirror[j] != 0.0);
-        pairs.extend(below.map(|(j, value)| (i, j, value.abs().sqrt() * mirror[j].abs().sqrt())));
-        transpose.row(i).for_each(|j, _| mirror[j] = 0.0);
-    }
+    let mut pairs = Vec::new();
+    matrix.for_each_mirror_pair(|i, j, entry, mirror| {
+        pairs.push((i, j, entry.abs().sqrt() * mirror.abs().sqrt()))
+    });
     for _ in 0..RUIZ_PASSES {
         let factors: Vec<f64> = weights.iter().map(|weight| 1.0 / weight.sqrt()).collect();
         let mut largest = vec![0f64; weights.len()];

@@ -31,17 +31,15 @@ pub(crate) struct Scales<'a> {
     pub(crate) start: Point,
     has_start: bool,
     start_length: f64,
+    /// 1 if the user gave no size at all, with a start at 0, and otherwise 0.
+    guessed_length: f64,
     /// The share of its start, or else of the largest entry, that is the least size of an unknown.
     floor_share: f64,
-    /// The least size at which F responds to x, where constants that cancel inside F hide smaller changes.
-    least_visible: f64,
     /// The sizes of x and the terms of F, at the last point that was measured.
     pub(crate) x: Vec<f64>,
     pub(crate) f: Vec<f64>,
     /// A lower bound on the condition number there, by which an error in F is magnified in x.
     pub(crate) condition: f64,
-    /// The error in the values of F, as a share of their terms.
-    pub(crate) noise: f64,
     pub(crate) is_single_precision: bool,
     /// The evaluations when the terms were last measured.
     measured_at: Option<u64>,
@@ -51,7 +49,7 @@ pub(crate) struct Scales<'a> {
 
 impl<'a> Scales<'a> {
     /// `accuracy` is the relative error that the run aims at.
-    pub(crate) fn new(problem: &'a Problem<'_>, accuracy: f64) -> Self {
+    pub(crate) fn new(problem: &'a Problem<'_>, start: &[f64], accuracy: f64) -> Self {
         let n = problem.dimension();
         Self {
             given_x: problem.x_scale(),
@@ -59,12 +57,11 @@ impl<'a> Scales<'a> {
             start: Point::zeros(n),
             has_start: false,
             start_length: 0.0,
+            guessed_length: f64::from(vector::max_abs(start) == 0.0),
             floor_share: RESOLUTION / accuracy,
-            least_visible: LEAST_SIZE,
             x: vec![0.0; n],
             f: vec![0.0; n],
             condition: 1.0,
-            noise: f64::EPSILON,
             is_single_precision: false,
             measured_at: None,
             probe: Point::zeros(n),
@@ -87,6 +84,12 @@ impl<'a> Scales<'a> {
         vector::max_abs(x).max(self.start_length)
     }
 
+    /// How far x may plausibly have to move. Unlike the [`largest`](Self::largest) it is never 0, so it may be a guess.
+    pub(crate) fn range(&self, x: &[f64]) -> f64 {
+        let guess = self.given_x.map_or(self.guessed_length, vector::max_abs);
+        Some(self.largest(x).max(guess)).filter(|&range| range > 0.0).unwrap_or(1.0)
+    }
+
     /// What is known of the size of unknown `j`, whatever its present value, given the [`largest`](Self::largest).
     pub(crate) fn typical(&self, j: usize, largest: f64) -> f64 {
         match self.given_x {
@@ -100,8 +103,8 @@ impl<'a> Scales<'a> {
     }
 
     /// Sets the sizes of the unknowns at `x`. An entry at 0, or far below its neighbours, has only a floor.
-    fn size_unknowns(&mut self, x: &[f64]) {
-        let (largest, share, least) = (self.largest(x), self.floor_share, self.least_visible);
+    fn size_unknowns(&mut self, x: &[f64], least: f64) {
+        let (largest, share) = (self.largest(x), self.floor_share);
         match self.given_x {
             Some(given) => fuse([x, given], [&mut self.x], |[x, given], _| ([x.abs().max(given)], [])),
             None => fuse([x, &self.start.x], [&mut self.x], move |[x, start], _| {

@@ -4,6 +4,7 @@ use std::mem::take;
 
 use varineq_linalg::{fuse, vector};
 
+use super::LEAST_SIZE;
 use crate::{Oracle, Point, Stop};
 
 /// How far a probe moves each unknown, as a share of its size. Single precision still resolves this to two digits.
@@ -14,7 +15,7 @@ const RANDOM_PROBES: usize = 2;
 const LARGEST_CONDITION: f64 = 1e4;
 /// Roughness beyond this share of a probe's response is a jump or a staircase, and not noise.
 const SMOOTH: f64 = 0.1;
-/// The least sizes that are tried in turn until F responds to a probe, as shares of the start's length or of 1.
+/// The least sizes that are tried in turn until F responds to a probe, as shares of the range of x.
 const VISIBLE_SIZES: [f64; 3] = [1e-9, 1e-6, 1e-3];
 
 /// Where probes must lie.
@@ -28,8 +29,12 @@ pub(crate) enum Within<'a> {
 impl Oracle<'_> {
     /// Measures the sizes of x, the terms of F and the condition at a point.
     pub(crate) fn measure_scales(&mut self, at: &Point, within: Within<'_>) -> Result<(), Stop> {
+        self.measure_above(LEAST_SIZE, at, within)
+    }
+
+    fn measure_above(&mut self, least_size: f64, at: &Point, within: Within<'_>) -> Result<(), Stop> {
         self.scales.measured_at = Some(self.evaluations());
-        self.scales.size_unknowns(&at.x);
+        self.scales.size_unknowns(&at.x, least_size);
         self.scales.f.fill(0.0);
         // Terms of one sign, as in a market's total, add up only along x itself. A stiff F hardly responds that way.
         vector::combine(&mut self.scales.probe.value, 1.0 - PROBE, &at.x, 0.0, &at.x);
@@ -93,29 +98,24 @@ impl Oracle<'_> {
         if outcome == Err(Stop::Domain) { Ok(()) } else { outcome }
     }
 
-    /// Measures the scales with the noise in F, as from single precision or from large constants that cancel.
-    pub(crate) fn measure_noise(&mut self, at: &Point, within: Within<'_>) -> Result<(), Stop> {
-        let (first, length) = (self.scales.least_visible, self.scales.start_length);
-        let larger = VISIBLE_SIZES.map(|share| share * if length > 0.0 { length } else { 1.0 });
-        for least in [first].into_iter().chain(larger.into_iter().filter(|&least| least > first)) {
-            self.scales.least_visible = least;
-            self.measure_scales(at, within)?;
-            match self.roughness(at) {
-                Ok(noise) if noise <= SMOOTH * PROBE => {
-                    self.scales.noise = noise.max(f64::EPSILON);
-                    return Ok(());
-                }
-                Ok(_) | Err(Stop::Domain) => {}
+    /// Measures the scales, and returns the noise in F as a share of its terms. That is more than rounding error if F
+    /// is in single precision. Large constants that cancel inside F hide small moves, and then raise the sizes of x.
+    pub(crate) fn measure_noise(&mut self, at: &Point, within: Within<'_>) -> Result<f64, Stop> {
+        let range = self.scales.range(&at.x);
+        for least_size in [LEAST_SIZE].into_iter().chain(VISIBLE_SIZES.map(|share| share * range)) {
+            self.measure_above(least_size, at, within)?;
+            match self.noise_along_probe(at) {
+                Ok(Some(noise)) => return Ok(noise.max(f64::EPSILON)),
+                Ok(None) | Err(Stop::Domain) => {}
                 Err(stop) => return Err(stop),
             }
         }
-        self.scales.least_visible = first;
-        self.measure_scales(at, within)
+        self.measure_scales(at, within).map(|()| f64::EPSILON)
     }
 
-    /// The third difference of F along the last probe as a share of its terms, in the root mean square, after Moré and
-    /// Wild. That of a smooth F is below rounding. It is infinite if F is not 0, but did not respond at all.
-    fn roughness(&mut self, at: &Point) -> Result<f64, Stop> {
+    /// The third difference of F along the last probe, in the root mean square, after Moré and Wild. That of a smooth F
+    /// is below rounding. It is `None` unless F has responded clearly above it.
+    fn noise_along_probe(&mut self, at: &Point) -> Result<Option<f64>, Stop> {
         let (mut between, mut third) = (take(&mut self.spare), take(&mut self.scales.probe.value));
         vector::add_scaled(&mut third, -1.0, &at.value);
         let outcome = [(1.0 / 3.0, 3.0), (2.0 / 3.0, -3.0)].into_iter().try_for_each(|(share, weight)| {
@@ -128,11 +128,14 @@ impl Oracle<'_> {
             });
             Ok(())
         });
-        let [squares, responses] = fuse([&third, &self.scales.f], [], |[third, terms], []| {
-            ([], if terms > 0.0 { [(third / terms).powi(2), 1.0] } else { [0.0; 2] })
-        });
+        let [of_response, of_terms, count] =
+            fuse([&third, &self.scales.f, &at.value], [], |[third, terms, f], []| {
+                let shares = [third / (PROBE * terms), third / (terms + f.abs())];
+                ([], if terms > 0.0 { [shares[0] * shares[0], shares[1] * shares[1], 1.0] } else { [0.0; 3] })
+            });
         (self.spare, self.scales.probe.value) = (between, third);
         // The weights 1, -3, 3, -1 have squares that add up to 20.
-        outcome.map(|()| if responses > 0.0 { (squares / responses / 20.0).sqrt() } else { f64::INFINITY })
+        let mean = |squares: f64| (squares / count / 20.0).sqrt();
+        outcome.map(|()| (mean(of_response) <= SMOOTH).then(|| mean(of_terms)))
     }
 }

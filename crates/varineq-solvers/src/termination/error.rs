@@ -129,25 +129,28 @@ impl Oracle<'_> {
         self.add_terms_of_prox(x, value)
     }
 
-    /// The prox mixes the entries, so that one without terms of its own, such as a slack variable, gets those of others.
+    /// The prox mixes the entries, so that one with small terms of its own gets those of the others. One with none,
+    /// such as a slack variable, only follows them.
     fn add_terms_of_prox(&mut self, x: &[f64], value: &[f64]) -> Result<(), Stop> {
-        let (mut moved, mut random) = (take(&mut self.spare), Random(self.evaluations()));
-        let mut gaps = take(&mut self.scratch[0]);
+        let (Point { x: mut gaps, value: mut moved }, mut random) =
+            (take(&mut self.spare), Random(self.evaluations()));
+        let largest = self.scales.largest(x);
+        fuse([], [&mut self.yardstick.terms], move |[], [terms]| {
+            ([if terms == 0.0 { largest } else { terms }], [])
+        });
         let outcome = self.write_gaps(x, value).and_then(|_| {
             gaps.copy_from_slice(&self.yardstick.gaps);
             (0..PROX_PROBES).try_for_each(|_| {
-                for i in 0..x.len() {
-                    moved.x[i] = x[i] + PROX_PROBE * random.share() * self.scales.x[i];
-                    moved.value[i] = value[i] + PROX_PROBE * random.share() * self.scales.f[i];
-                }
-                self.write_gaps(&moved.x, &moved.value)?;
+                (0..x.len())
+                    .for_each(|i| moved[i] = value[i] + PROX_PROBE * random.share() * self.scales.f[i]);
+                self.write_gaps(x, &moved)?;
                 fuse([&gaps, &self.yardstick.gaps], [&mut self.yardstick.terms], |[old, new], [terms]| {
                     ([terms.max((new - old).abs() / PROX_PROBE)], [])
                 });
                 Ok(())
             })
         });
-        (self.spare, self.scratch[0]) = (moved, gaps);
+        self.spare = Point { x: gaps, value: moved };
         outcome
     }
 

@@ -50,18 +50,16 @@ impl Oracle<'_> {
         excess: &[f64],
         within: Within<'_>,
     ) -> Result<(), Stop> {
-        self.note_kkt(point);
         let measure = |oracle: &Self| {
             let (engine, scales) = (&oracle.workspace.engine, &oracle.scales);
             let backward = engine.backward_error(point.candidate, point.ripeness, excess, &scales.f);
             backward.map_or((f64::INFINITY, 0.0), |it| (it.error * scales.condition, it.terms))
         };
         let (residual, measured_at) = (point.kkt.residual(), self.scales.measured_at());
-        let (estimate, terms) = measured_at.map(|_| measure(self)).unzip();
-        let is_promising = estimate.is_none_or(|estimate| estimate <= self.record.allowance());
-        if self.needs_error(&at.x, &at.value, residual, terms)
-            && (is_promising || self.is_measurement_due(measured_at))
-        {
+        let (estimate, terms) = if measured_at.is_some() { measure(self) } else { (0.0, 0.0) };
+        let is_due = self.is_measurement_due(&at.x, &at.value, residual, measured_at.map(|at| (at, terms)));
+        self.note_kkt(point);
+        if is_due || (self.needs_error(residual, terms) && estimate <= self.record.aim(residual)) {
             self.measure_scales(at, within)?;
             let (error, terms) = measure(self);
             return self.judge_kkt(point, Some(&at.value), error, terms);
@@ -98,8 +96,17 @@ impl Oracle<'_> {
         }
         let (residual, is_last) =
             (kkt.residual(), is_last || (error == 0.0 && self.is_beyond_rounding(terms)));
-        let by_kkt =
-            Examined { point: x, value: &[], residual, margin, error, terms, is_last, kkt: Some(kkt) };
+        let by_kkt = Examined {
+            point: x,
+            value: &[],
+            residual,
+            margin,
+            error,
+            terms,
+            noise: f64::EPSILON,
+            is_last,
+            kkt: Some(kkt),
+        };
         if certifies {
             self.judge(Examined { value: &at.value, ..by_kkt })?;
         }
@@ -113,7 +120,7 @@ impl Oracle<'_> {
             return self.judge(by_kkt);
         };
         let mut error = error;
-        if value.is_some() && error > self.aim(residual) && self.record.passes(residual, 1.0) {
+        if value.is_some() && error > self.record.aim(residual) && self.record.passes(residual, 1.0) {
             error = error.min(self.error_by_new_scales(&at).and_then(|_| self.error_at_zero(&at))?);
         }
         self.record.retire_kkt();

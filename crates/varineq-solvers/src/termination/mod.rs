@@ -40,6 +40,8 @@ struct Examined<'a> {
     error: f64,
     /// The length of the residual's terms.
     terms: f64,
+    /// The error in F, as a share of its terms.
+    noise: f64,
     /// Whether the method can do no better.
     is_last: bool,
     kkt: Option<&'a Kkt>,
@@ -58,12 +60,14 @@ impl Oracle<'_> {
     pub(crate) fn screen(&mut self, x: &[f64], value: &[f64], is_own_value: bool) -> Result<f64, Stop> {
         let residual = self.natural_residual(x, value)?;
         let (mut error, measured_at) = (None, self.yardstick.made_at);
-        if self.needs_error(x, value, residual, measured_at.map(|_| self.yardstick.length)) {
+        let is_due =
+            self.is_measurement_due(x, value, residual, measured_at.map(|at| (at, self.yardstick.length)));
+        if is_due || self.needs_error(residual, self.yardstick.length) {
             let mut estimate = if measured_at.is_some() { self.estimated_error(x, value)? } else { 0.0 };
-            if estimate <= self.aim(residual) {
+            if estimate <= self.record.aim(residual) {
                 estimate = self.own_error(x, value).unwrap_or(estimate);
             }
-            if estimate <= self.aim(residual) || self.is_measurement_due(measured_at) {
+            if estimate <= self.record.aim(residual) || is_due {
                 self.examine(x, is_own_value.then_some((value, residual)), false)?;
                 return Ok(residual);
             }
@@ -75,7 +79,10 @@ impl Oracle<'_> {
 
     /// Ends the run if its best point is as good as the precision of F allows. It is for when progress has stopped.
     pub(crate) fn review(&mut self) -> Result<(), Stop> {
-        if self.record.best.kkt.is_some() || !self.record.best.residual.is_finite() {
+        // The KKT engine has had the last word on its points of an affine problem.
+        let is_affine =
+            self.problem().extended_form().unwrap_or(self.problem()).operator().affine().is_some();
+        if (is_affine && self.record.best.kkt.is_some()) || !self.record.best.residual.is_finite() {
             return Ok(());
         }
         let mut best = take(&mut self.scratch[2]);
@@ -98,46 +105,51 @@ impl Oracle<'_> {
             None => self.evaluate(x, &mut point.value).and_then(|()| self.natural_residual(x, &point.value)),
         };
         let outcome = residual.and_then(|residual| {
-            let error = self.error_at(&point, residual, is_last);
+            let measured = self.error_and_noise(&point, residual, is_last);
+            let (error, noise) = *measured.as_ref().unwrap_or(&(f64::INFINITY, f64::EPSILON));
             let (margin, terms, value) = (self.margin(), self.yardstick.length, &point.value[..]);
-            let known = *error.as_ref().unwrap_or(&f64::INFINITY);
             self.judge(Examined {
                 point: x,
                 value,
                 residual,
                 margin,
-                error: known,
+                error,
                 terms,
+                noise,
                 is_last,
                 kkt: None,
             })?;
-            error.map(drop)
+            measured.map(drop)
         });
         self.examined = point;
         outcome
     }
 
-    fn error_at(&mut self, point: &Point, residual: f64, with_noise: bool) -> Result<f64, Stop> {
+    fn error_and_noise(&mut self, point: &Point, residual: f64, is_last: bool) -> Result<(f64, f64), Stop> {
+        let mut noise = f64::EPSILON;
         if residual == 0.0 && point.x == self.scales.start.x {
-            return Ok(0.0);
-        }
-        if with_noise {
-            self.measure_noise(point, Within::Set)?;
+            return Ok((0.0, noise));
+        } else if is_last {
+            noise = self.measure_noise(point, Within::Set)?;
         } else {
             self.measure_scales(point, Within::Set)?;
         }
-        match self.error_by_new_scales(point)? {
-            error if error <= self.aim(residual) || error.is_infinite() => Ok(error),
-            error => Ok(error.min(self.error_at_zero(point)?)),
+        let error = self.error_by_new_scales(point)?;
+        if error <= self.record.aim(residual) || error.is_infinite() {
+            return Ok((error, noise));
         }
+        Ok((error.min(self.error_at_zero(point)?), noise))
     }
 
     /// The test of `solved`, and then that of "no more can be gained".
     fn judge(&mut self, examined: Examined<'_>) -> Result<(), Stop> {
-        let Examined { point: x, value, residual, margin, error, terms, is_last, kkt } = examined;
-        let rounding = self.scales.noise * terms;
-        let allowed =
-            if is_last { self.aim(residual).max(self.record.allowance()) } else { self.aim(residual) };
+        let Examined { point: x, value, residual, margin, error, terms, noise, is_last, kkt } = examined;
+        let rounding = noise * terms;
+        tracing::debug!(residual, error, rounding, condition = self.scales.condition, "examined");
+        let allowed = match is_last {
+            true => self.record.allowance().max(NEAR_ROUNDING * noise * self.scales.condition),
+            false => self.record.aim(residual),
+        };
         let own_error = if error <= allowed { self.own_error(x, value) } else { None };
         let is_accurate = error <= allowed && own_error.is_none();
         let is_at_rounding = is_last && residual <= AT_ROUNDING * rounding;
@@ -151,40 +163,41 @@ impl Oracle<'_> {
         let error = is_ranked_by_error.then_some(own_error.unwrap_or(error));
         self.record.note(Measurement { x, residual, error, kkt }, is_solved, self.evaluations());
         if is_solved || (is_accurate && is_at_rounding) {
-            self.warn_if_imprecise();
+            self.warn_if_imprecise(noise);
             return Err(if is_solved { Stop::Solved } else { Stop::Precision { residual } });
         }
         self.check_declared_noise(residual)
     }
 
-    /// Whether the residual leaves the verdict to the relative error, given its terms if they have been measured.
-    fn needs_error(&self, x: &[f64], value: &[f64], residual: f64, terms: Option<f64>) -> bool {
-        // Lengths cost a pass, so they are looked at ever more seldom.
-        let looks_large = || {
-            (self.record.measurements + 1).is_power_of_two()
-                && self.is_beyond_rounding(LARGE_TERMS * vector::max_abs(value) + vector::norm(x))
-        };
-        self.record.passes(residual, self.margin())
-            || terms.map_or_else(looks_large, |terms| self.is_beyond_rounding(terms))
+    /// Whether a residual with terms of this length leaves the decision to the relative error.
+    fn needs_error(&self, residual: f64, terms: f64) -> bool {
+        self.record.passes(residual, self.margin()) || self.is_beyond_rounding(terms)
     }
 
     /// Whether rounding in terms of this length keeps the residual above the tolerance. One of 0 asks for no verdict.
     fn is_beyond_rounding(&self, terms: f64) -> bool {
-        self.record.target() > 0.0 && NEAR_ROUNDING * self.scales.noise * terms > self.record.target()
+        self.record.target() > 0.0 && NEAR_ROUNDING * f64::EPSILON * terms > self.record.target()
     }
 
     fn has_default_tolerance(&self) -> bool {
         self.settings().tolerance.is_none() && self.problem().noise() <= self.record.target()
     }
 
-    /// Scales drift along the way, so they are measured again whenever the run has grown by half.
-    fn is_measurement_due(&self, measured_at: Option<u64>) -> bool {
-        measured_at.is_some_and(|then| self.evaluations() >= then + MEASUREMENT_GAP.max(then / 2))
-    }
-
-    /// The relative error at which the run stops, unless noise in F hides it.
-    fn aim(&self, residual: f64) -> f64 {
-        self.record.aim(residual).max(NEAR_ROUNDING * self.scales.noise * self.scales.condition)
+    /// Whether to measure the scales, given the evaluations and the length of the terms when that was last done.
+    ///
+    /// They drift along the way, so while they are in use they are measured whenever the run has grown by half.
+    /// Otherwise large values call for them, which are looked for ever more seldom.
+    fn is_measurement_due(&self, x: &[f64], value: &[f64], residual: f64, last: Option<(u64, f64)>) -> bool {
+        match last {
+            Some((then, terms)) if self.needs_error(residual, terms) => {
+                self.evaluations() >= then + MEASUREMENT_GAP.max(then / 2)
+            }
+            _ => {
+                (self.record.measurements + 1).is_power_of_two()
+                    && self.is_beyond_rounding(LARGE_TERMS * vector::max_abs(value) + vector::norm(x))
+                    && !(last.is_some() && self.scales.hold_at(x))
+            }
+        }
     }
 
     /// The share of the tolerance that a natural residual has to meet, which leaves room for an inexact prox.
@@ -207,9 +220,9 @@ impl Oracle<'_> {
         Ok(())
     }
 
-    fn warn_if_imprecise(&mut self) {
-        if self.scales.is_single_precision || self.scales.noise > IMPRECISE {
-            let digits = -self.scales.noise.max(f64::from(f32::EPSILON)).log10();
+    fn warn_if_imprecise(&mut self, noise: f64) {
+        if self.scales.is_single_precision || noise > IMPRECISE {
+            let digits = -noise.max(f64::from(f32::EPSILON)).log10();
             self.warn(format!(
                 "F has only about {digits:.0} digits, as in single precision, so x is no more exact than that allows"
             ));

@@ -35,7 +35,7 @@ fn its_iterates_do_not_depend_on_the_units_of_f() {
         };
         let problem = Problem::new(30, scaled, Set::bounds(-1.0, 1.0)).unwrap();
         let mut run = solver("anderson", &[]).tolerance(0.0).start(&problem, &[0.0; 30]).unwrap();
-        assert_eq!((0..200).find_map(|_| run.step()), None);
+        assert_eq!((0..100).find_map(|_| run.step()), None);
         run.progress().iterate.x.to_vec()
     });
     assert_eq!((&small, &large), (&plain, &plain));

@@ -24,6 +24,8 @@ pub(super) struct Differences {
     bounds: Vec<(f64, f64)>,
     /// The size that each unknown has had to grow to before F responded. It is empty before the first Jacobian.
     grown: Vec<f64>,
+    /// The error in F as a share of its terms.
+    noise: f64,
 }
 
 impl Differences {
@@ -33,7 +35,7 @@ impl Differences {
             Some((rows, columns)) => colours(rows, columns),
             None => (0..bounds.len()).map(|j| vec![j]).collect(),
         };
-        Self { pattern, colours, bounds, grown: Vec::new() }
+        Self { pattern, colours, bounds, grown: Vec::new(), noise: f64::EPSILON }
     }
 
     pub(super) fn evaluations(&self) -> usize {
@@ -46,11 +48,12 @@ impl Differences {
         let n = at.x.len();
         if self.grown.is_empty() {
             let confine = |x: &mut [f64]| (0..n).for_each(|j| x[j] = self.confined(j, x[j]));
-            oracle.measure_noise(at, Within::Bounds(&confine))?;
+            self.noise = oracle.measure_noise(at, Within::Bounds(&confine))?;
             self.grown = vec![0.0; n];
         }
-        let (noise, largest) = (oracle.scales.noise, oracle.scales.largest(&at.x));
-        let (typical, most) = if largest > 0.0 { (largest, LONGEST_STEP * largest) } else { (1.0, f64::MAX) };
+        let (noise, range) = (self.noise, oracle.scales.range(&at.x));
+        let largest = Some(oracle.scales.largest(&at.x)).filter(|&largest| largest > f64::EPSILON * range);
+        let (typical, most) = largest.map_or((range, f64::MAX), |largest| (largest, LONGEST_STEP * range));
         // Single precision has fewer digits to spare.
         let share = (LEAST_SHARE * (noise / f64::EPSILON).powf(1.0 / 6.0)).min(1.0);
         let first_size =

@@ -9,22 +9,22 @@ use varineq_prox::Conic;
 
 use crate::Point;
 
-/// F replaced by `u -> F(x) + (J + damping diag(weights)) (u - x)`.
+/// F replaced by `u -> F(x) + (J + diag(damping)) (u - x)`.
 #[derive(Clone, Copy)]
 pub(super) struct Linearisation<'a> {
     pub(super) base: &'a Point,
     pub(super) jacobian: &'a Jacobian,
     pub(super) weights: &'a [f64],
-    pub(super) damping: f64,
+    pub(super) damping: &'a [f64],
 }
 
 impl Linearisation<'_> {
     pub(super) fn value_at(&self, u: &[f64]) -> Vec<f64> {
-        let (mut step, mut value, damping) = (u.to_vec(), u.to_vec(), self.damping);
+        let (mut step, mut value) = (u.to_vec(), u.to_vec());
         vector::add_scaled(&mut step, -1.0, &self.base.x);
         self.jacobian.apply(&step, &mut value);
-        fuse([&self.base.value, self.weights, &step], [&mut value], move |[f, weight, d], [change]| {
-            ([f + change + damping * weight * d], [])
+        fuse([&self.base.value, self.damping, &step], [&mut value], |[f, damping, d], [change]| {
+            ([f + change + damping * d], [])
         });
         value
     }
@@ -40,7 +40,7 @@ impl Linearisation<'_> {
     pub(super) fn model(&self, set: Conic) -> Result<Model, KktError> {
         let n = self.weights.len();
         let offset = self.value_at(&vec![0.0; n]);
-        let shifts = (0..n).map(|i| (i, i, self.damping * self.weights[i]));
+        let shifts = (0..n).map(|i| (i, i, self.damping[i]));
         let model = |matrix: Matrix| Model::new(Arc::new(matrix), &offset, set);
         match self.jacobian {
             Jacobian::Matrix(Matrix::Dense(dense)) => {

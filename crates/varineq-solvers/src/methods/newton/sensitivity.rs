@@ -26,7 +26,8 @@ use crate::{Oracle, Point, SolveError, Solver, Stop};
 /// ```
 pub struct Sensitivity {
     derivative: Derivative,
-    dimension: usize,
+    /// What the factorised form has multiplied each entry of F by.
+    weights: Vec<f64>,
 }
 
 impl Sensitivity {
@@ -47,23 +48,30 @@ impl Sensitivity {
                 let bounds = set.polyhedron.lower.iter().copied().zip(set.polyhedron.upper.iter().copied());
                 let derivatives = Derivatives::new(problem, bounds.take(dimension))?;
                 let (base, jacobian) = linearise(problem, x, derivatives)?;
-                Linearisation { base: &base, jacobian: &jacobian, weights: x, damping: 0.0 }.model(set)
+                let none = &vec![0.0; dimension];
+                Linearisation { base: &base, jacobian: &jacobian, weights: none, damping: none }.model(set)
             }
         };
         let derivative = model.and_then(|model| Derivative::new(&model, x)).map_err(explain)?;
-        Ok(Self { derivative, dimension })
+        let weights = problem.extended_weights().map_or_else(|| vec![1.0; dimension], <[f64]>::to_vec);
+        Ok(Self { derivative, weights })
     }
 
     /// The change of x for a change of q.
     pub fn apply(&mut self, change: &[f64]) -> Result<Vec<f64>, SolveError> {
-        ProblemError::check_vector("change", change, self.dimension)?;
-        self.derivative.apply(change).map_err(explain)
+        ProblemError::check_vector("change", change, self.weights.len())?;
+        self.derivative.apply(&self.weighted(change)).map_err(explain)
     }
 
     /// The gradient by q of a function whose gradient by x is given.
     pub fn apply_transpose(&mut self, gradient: &[f64]) -> Result<Vec<f64>, SolveError> {
-        ProblemError::check_vector("gradient", gradient, self.dimension)?;
-        self.derivative.apply_transpose(gradient).map_err(explain)
+        ProblemError::check_vector("gradient", gradient, self.weights.len())?;
+        let product = self.derivative.apply_transpose(gradient).map_err(explain)?;
+        Ok(self.weighted(&product))
+    }
+
+    fn weighted(&self, values: &[f64]) -> Vec<f64> {
+        values.iter().zip(&self.weights).map(|(value, weight)| value * weight).collect()
     }
 }
 

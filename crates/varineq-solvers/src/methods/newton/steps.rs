@@ -21,6 +21,7 @@ const MAX_DAMPINGS: usize = 10;
 const LENGTHS: [f64; 4] = [1.0, 0.5, 0.15, 0.02];
 /// A step is kept if it beats the worst of this many points. Policy iteration, for one, is not monotone in its merit.
 const WINDOW: usize = 4;
+const LEAST_STEP: f64 = 1e-14;
 /// Steps in a row that may fail to halve the residual.
 const PATIENCE: usize = 25;
 
@@ -126,6 +127,9 @@ impl Steps {
                 ([], [(y - x) * (g - f), (y - x).abs() * (f.abs() + g.abs())])
             });
         oracle.has_shown_no_monotonicity |= growth < -1e-8 * terms;
+        // A step within the rounding of every entry is the last that could gain anything.
+        let is_resolved = |(x, y): (&f64, &f64)| (y - x).abs() > LEAST_STEP * x.abs();
+        let has_moved = self.base.x.iter().zip(&point.x).any(is_resolved);
         self.earlier.truncate(WINDOW - 2);
         self.earlier.push_front(std::mem::replace(&mut self.base, point));
         self.objective = objective;
@@ -136,7 +140,7 @@ impl Steps {
             }
         }
         self.idle += 1;
-        if self.idle > PATIENCE {
+        if self.idle > PATIENCE || (self.idle > 1 && !has_moved) {
             Err(Stop::Stalled("Newton's steps have stopped gaining".into()))
         } else {
             Ok(())
@@ -147,10 +151,11 @@ impl Steps {
 /// Whether the error of the linearisation is small beside the damping. The step is then as good as an exact one of the
 /// proximal point method, which nears the solutions of a monotone problem even while the merit rises.
 fn is_proximal_step(linear: &Linearisation<'_>, trial: &Point) -> bool {
-    let error = Linearisation { damping: 0.0, ..*linear }.error_at(trial);
-    let mut step = trial.x.clone();
-    vector::add_scaled(&mut step, -1.0, &linear.base.x);
-    force_length(linear.weights, &error) < 0.5 * linear.damping * move_length(linear.weights, &step)
+    let (mut error, mut pull) = (linear.error_at(trial), trial.x.clone());
+    fuse([&linear.base.x, linear.damping], [&mut pull, &mut error], |[base, damping], [x, error]| {
+        ([damping * (x - base), error + damping * (x - base)], [])
+    });
+    force_length(linear.weights, &error) < 0.5 * force_length(linear.weights, &pull)
 }
 
 impl State for Steps {
@@ -168,13 +173,18 @@ impl State for Steps {
         // Damping in proportion to the residual keeps quadratic convergence, even where solutions are not isolated.
         let merit = self.subproblem.merit(&self.base, &weights);
         let nearness = merit / (merit + move_length(&weights, &self.base.x));
+        let mut signed_weights = weights.clone();
+        if self.objective.is_none() && std::env::var("NOSIGN").is_err() {
+            self.subproblem.orient(&jacobian, &mut signed_weights);
+        }
         for _ in 0..MAX_DAMPINGS {
-            let damping = (self.damping * nearness).max(1e-14);
+            let share = (self.damping * nearness).max(1e-14);
+            let damping = &signed_weights.iter().map(|weight| share * weight).collect::<Vec<_>>();
             let linear = Linearisation { base: &self.base, jacobian: &jacobian, weights: &weights, damping };
             if let Some(target) = self.subproblem.solve(oracle, &linear)?
                 && let Some((point, objective, length)) = self.search(oracle, &linear, &target)?
             {
-                tracing::debug!(merit, damping, length, "Newton step");
+                tracing::debug!(merit, damping = share, length, "Newton step");
                 self.damping = if length == 1.0 {
                     (self.damping / 5.0).max(LEAST_DAMPING)
                 } else {

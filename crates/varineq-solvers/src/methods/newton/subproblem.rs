@@ -10,7 +10,7 @@ use varineq_prox::{Conic, Separable};
 use super::linearisation::Linearisation;
 use super::rounds::{Gram, Rounds};
 use crate::scales::Within;
-use crate::scales::metric::{force_length, move_length};
+use crate::scales::metric::{diagonal, force_length, move_length};
 use crate::termination::KktPoint;
 use crate::{Kkt, Oracle, Point, Stop};
 
@@ -102,6 +102,17 @@ impl Subproblem {
         let mut imbalance = value.clone();
         self.subgradient.iter().for_each(|subgradient| vector::add_scaled(&mut imbalance, 1.0, subgradient));
         force_length(weights, &imbalance)
+    }
+
+    /// Gives each weight of a plain equation the sign of its slope. Such an equation is the same if it is negated, and
+    /// damping of the other sign would turn its step around.
+    pub(super) fn orient(&self, jacobian: &Jacobian, weights: &mut [f64]) {
+        let (Geometry::Separable(separable), true) = (&self.geometry, self.is_box()) else { return };
+        for (j, slope) in diagonal(jacobian, weights.len()).into_iter().enumerate() {
+            if slope < 0.0 && separable.bounds(j) == (f64::NEG_INFINITY, f64::INFINITY) {
+                weights[j] = -weights[j];
+            }
+        }
     }
 
     /// The value of g at a feasible point, if that is known.

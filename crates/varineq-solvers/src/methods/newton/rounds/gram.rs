@@ -60,18 +60,14 @@ impl<'a> Gram<'a> {
         Ok(self.x)
     }
 
-    fn shift(&self, j: usize) -> f64 {
-        self.linear.damping * self.linear.weights[j]
-    }
-
     /// The inverse of the metric's weight, which is at least the diagonal.
     fn step(&self, j: usize) -> f64 {
-        1.0 / (self.linear.weights[j] + self.shift(j))
+        1.0 / (self.linear.weights[j] + self.linear.damping[j])
     }
 
     fn force(&self, j: usize) -> f64 {
         let base = self.linear.base;
-        base.value[j] + self.columns.row(j).dot(&self.pull) + self.shift(j) * (self.x[j] - base.x[j])
+        base.value[j] + self.columns.row(j).dot(&self.pull) + self.linear.damping[j] * (self.x[j] - base.x[j])
     }
 
     fn prox(&self, j: usize, force: f64) -> (f64, f64) {
@@ -114,7 +110,7 @@ impl<'a> Gram<'a> {
                 free.push(j);
                 forces.push(force);
                 residual.push((image - self.x[j]) * stiffness);
-                added.push(self.shift(j) + (1.0 - slope) * stiffness);
+                added.push(self.linear.damping[j] + (1.0 - slope) * stiffness);
             }
         }
         // With more free entries than A has rows the equations are singular, and only more sweeps can help.
@@ -134,7 +130,7 @@ impl<'a> Gram<'a> {
             let moves: Vec<f64> = free.iter().map(|&j| trial[j] - self.x[j]).collect();
             self.image(&free, &moves, &mut image);
             let [curvature] = fuse([&image, self.weights], [], |[v, weight], []| ([], [weight * v * v]));
-            let damping: f64 = free.iter().zip(&moves).map(|(&j, d)| self.shift(j) * d * d).sum();
+            let damping: f64 = free.iter().zip(&moves).map(|(&j, d)| self.linear.damping[j] * d * d).sum();
             let increase = vector::dot(&forces, &moves) + (curvature + damping) / 2.0;
             if increase + self.separable.penalty(&trial) <= (1.0 + 1e-14) * penalty {
                 fuse([&image, self.weights], [&mut self.pull], |[v, weight], [pull]| {

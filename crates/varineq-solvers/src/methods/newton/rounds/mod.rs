@@ -26,8 +26,7 @@ pub(super) struct Rounds<'a> {
     separable: &'a Separable,
     base: &'a Point,
     jacobian: &'a Jacobian,
-    /// What the damping adds to the diagonal.
-    shifts: Vec<f64>,
+    damping: &'a [f64],
     /// The inverse of the diagonal, as the metric of the prox.
     steps: Vec<f64>,
     /// J, if it is dense and symmetric. The model is then a minimisation, whose value keeps the rounds from cycling.
@@ -43,10 +42,10 @@ impl<'a> Rounds<'a> {
         };
         let diagonal = hessian.map_or_else(Vec::new, |_| metric::diagonal(jacobian, base.x.len()));
         let hessian = hessian.filter(|_| !separable.is_free() && diagonal.iter().all(|&entry| entry >= 0.0));
-        let shifts: Vec<f64> = weights.iter().map(|weight| damping * weight).collect();
         let slopes = if hessian.is_some() { &diagonal } else { weights };
-        let steps = slopes.iter().zip(&shifts).map(|(slope, shift)| 1.0 / (slope + shift)).collect();
-        Self { separable, base, jacobian, shifts, steps, hessian }
+        let steps =
+            slopes.iter().zip(damping).map(|(slope, damping)| 1.0 / (slope + damping.abs())).collect();
+        Self { separable, base, jacobian, damping, steps, hessian }
     }
 
     /// A feasible approximate solution, if one is found with at most the share `usable` of the first residual.
@@ -83,10 +82,10 @@ impl<'a> Rounds<'a> {
     /// Where the prox is flat, `added` is infinite and `rhs` holds d itself.
     fn linearise(&self, u: &Point, rhs: &mut [f64], added: &mut [f64]) -> f64 {
         self.separable.linearise(&u.x, &u.value, &self.steps, rhs, added);
-        let [square] = fuse([&self.steps, &self.shifts], [rhs, added], |[step, shift], [gap, slope]| {
+        let [square] = fuse([&self.steps, self.damping], [rhs, added], |[step, damping], [gap, slope]| {
             let stiffness = 1.0 / (slope * step);
             let force = if slope == 0.0 { -gap } else { -gap * stiffness };
-            ([force, shift + (1.0 - slope) * stiffness], [gap * gap / step])
+            ([force, damping + (1.0 - slope) * stiffness], [gap * gap / step])
         });
         square.sqrt()
     }
@@ -101,7 +100,7 @@ impl<'a> Rounds<'a> {
     fn search(&self, mut u: Point, direction: &[f64]) -> Point {
         let mut change = vec![0.0; direction.len()];
         self.jacobian.apply(direction, &mut change);
-        fuse([&self.shifts, direction], [&mut change], |[shift, d], [sum]| ([sum + shift * d], []));
+        fuse([self.damping, direction], [&mut change], |[damping, d], [sum]| ([sum + damping * d], []));
         if self.hessian.is_none() {
             fuse([direction, &change], [&mut u.x, &mut u.value], |[d, change], [x, f]| {
                 ([x + d, f + change], [])
@@ -134,7 +133,7 @@ impl<'a> Rounds<'a> {
             let change = image - std::mem::replace(&mut x[i], image);
             if change != 0.0 {
                 vector::add_scaled(value, change, hessian.row(i));
-                value[i] += self.shifts[i] * change;
+                value[i] += self.damping[i] * change;
             }
         }
     }
