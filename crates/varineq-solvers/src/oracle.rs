@@ -209,13 +209,15 @@ impl<'a> Oracle<'a> {
 
     /// Tells the driver of progress that the best point does not show.
     pub(crate) fn note_progress(&mut self) {
-        self.record.last_hidden_progress = self.evaluations;
+        if !self.record.is_fading() {
+            self.record.last_hidden_progress = self.evaluations;
+        }
     }
 
     /// Lowers the evaluations that the run may go without progress, counted from now.
     pub(crate) fn limit_patience(&mut self, evaluations: u64) {
         self.settings.patience = self.settings.patience.min(evaluations);
-        self.note_progress();
+        self.record.last_hidden_progress = self.evaluations;
     }
 
     pub(crate) fn count_prox(&mut self) {
@@ -277,7 +279,8 @@ impl<'a> Oracle<'a> {
     fn circumstances(&self) -> Circumstances {
         let monotonicity = self.problem.operator().monotonicity();
         Circumstances {
-            has_tried_default: self.has_tried("auto"),
+            has_tried_default: self.has_tried("auto")
+                || (self.has_tried("newton") && self.has_tried("anderson")),
             may_not_be_monotone: !matches!(monotonicity, Monotonicity::Monotone | Monotonicity::Strong),
         }
     }

@@ -3,14 +3,16 @@
 use varineq_linalg::fuse;
 use varineq_prox::Separable;
 
-use super::Within;
+use super::{Within, median};
 use crate::{Iterate, Oracle, Point, State, Stop};
 
 /// Probes for each measurement of the terms. An entry that seems flatter than it is would hold all others back.
 const PROBES: usize = 4;
 /// Each pass of the equilibration halves the logarithm of the imbalance.
-const MAX_PASSES: usize = 8;
-/// Probes are only so exact, and a method copes with this much: sizes within this factor of the median count as equal.
+const MAX_PASSES: usize = 12;
+/// A method copes with slopes that are within this factor of their median.
+const MIXED_UNITS: f64 = 1e3;
+/// The equilibration ends within this factor, since probes are only so exact.
 const BALANCED: f64 = 30.0;
 
 /// Where the units of a [`Frame`] come from.
@@ -48,19 +50,30 @@ impl Frame {
             (Units::Given, Some(given)) => given.to_vec(),
             (Units::Given, None) => measure(oracle, &x_units)?,
             (Units::Equilibrated, _) => {
-                for _ in 0..MAX_PASSES {
+                for pass in 0..MAX_PASSES {
                     let mut products = measure(oracle, &x_units)?;
+                    // The probes stay local if the terms are about as large as F was at the start.
+                    let shares =
+                        products.iter().zip(&oracle.scales.start.value).map(|(terms, f)| terms / f.abs());
+                    let common =
+                        median(shares.filter(|share| share.is_normal()), &mut vec![0.0; n]).unwrap_or(1.0);
                     fuse([&x_units], [&mut products], |[size], [terms]| ([size * terms], []));
-                    let Some(excess) = imbalance(&products) else { break };
-                    fuse([&excess], [&mut x_units], |[excess], [size]| ([size / excess.sqrt()], []));
+                    let excess = over_median(&products);
+                    if is_within(if pass == 0 { MIXED_UNITS } else { BALANCED }, &excess) {
+                        break;
+                    }
+                    fuse([&excess], [&mut x_units], move |[excess], [size]| {
+                        ([size / (common * excess).sqrt()], [])
+                    });
                 }
                 x_units.iter().map(|size| 1.0 / size).collect()
             }
         };
-        let (x_units, f_units) = match (imbalance(&x_units), imbalance(&f_units)) {
-            (None, None) => return Ok(None),
-            (x, f) => (x.unwrap_or_else(|| vec![1.0; n]), f.unwrap_or_else(|| vec![1.0; n])),
-        };
+        let (x_units, f_units) = (over_median(&x_units), over_median(&f_units));
+        let slopes: Vec<f64> = f_units.iter().zip(&x_units).map(|(f, x)| f / x).collect();
+        if is_within(MIXED_UNITS, &slopes) && is_within(MIXED_UNITS, &x_units) {
+            return Ok(None);
+        }
         Ok(separable.in_units(&x_units, &f_units).map(|prox| Self {
             x_units,
             f_units,
@@ -83,12 +96,15 @@ impl Frame {
     }
 }
 
-/// Each size over the median as a power of two, if any is out of balance. A size of 0 counts as the median.
-fn imbalance(sizes: &[f64]) -> Option<Vec<f64>> {
-    let median = super::median(sizes.iter().copied().filter(|size| size.is_normal()), &mut sizes.to_vec())?;
-    let ratio = |size: &f64| Some(size / median).filter(|ratio| ratio.is_normal()).unwrap_or(1.0);
-    let is_balanced = sizes.iter().all(|size| (1.0 / BALANCED..=BALANCED).contains(&ratio(size)));
-    (!is_balanced).then(|| sizes.iter().map(|size| ratio(size).log2().round().exp2()).collect())
+/// Each size over the median, as a power of two. A size of 0 counts as the median.
+fn over_median(sizes: &[f64]) -> Vec<f64> {
+    let median = median(sizes.iter().copied().filter(|size| size.is_normal()), &mut sizes.to_vec());
+    let ratio = |size: &f64| median.map(|median| size / median).filter(|ratio| ratio.is_normal());
+    sizes.iter().map(|size| ratio(size).unwrap_or(1.0).log2().round().exp2()).collect()
+}
+
+fn is_within(factor: f64, ratios: &[f64]) -> bool {
+    ratios.iter().all(|ratio| (1.0 / factor..=factor).contains(ratio))
 }
 
 fn multiply(values: &[f64], units: &[f64], products: &mut [f64]) {

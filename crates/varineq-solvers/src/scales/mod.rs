@@ -19,9 +19,11 @@ use crate::random::Random;
 const RESOLUTION: f64 = 1e-15;
 /// An entry of the start this far below the largest is more likely a leftover 0 than a size.
 const WIDEST_RANGE: f64 = 1e-12;
+/// An entry that F drives away from a start at 0 is no mere tail of others, and has a floor this much lower.
+const DRIVEN: f64 = 1e-6;
 /// Below this nothing has a size. A control loop that settles gets here, on its way to the subnormal numbers.
 const LEAST_SIZE: f64 = 1e-100;
-/// The iterates have left their start behind at this many times its length.
+/// The iterates have left a point behind at this many times its length.
 const FAR: f64 = 10.0;
 
 pub(crate) struct Scales<'a> {
@@ -40,7 +42,6 @@ pub(crate) struct Scales<'a> {
     pub(crate) f: Vec<f64>,
     /// A lower bound on the condition number there, by which an error in F is magnified in x.
     pub(crate) condition: f64,
-    pub(crate) is_single_precision: bool,
     /// The evaluations when the terms were last measured.
     measured_at: Option<u64>,
     probe: Point,
@@ -62,7 +63,6 @@ impl<'a> Scales<'a> {
             x: vec![0.0; n],
             f: vec![0.0; n],
             condition: 1.0,
-            is_single_precision: false,
             measured_at: None,
             probe: Point::zeros(n),
             random: Random(0x853C_49E6_748F_EA9B),
@@ -107,7 +107,8 @@ impl<'a> Scales<'a> {
         let (largest, share) = (self.largest(x), self.floor_share);
         match self.given_x {
             Some(given) => fuse([x, given], [&mut self.x], |[x, given], _| ([x.abs().max(given)], [])),
-            None => fuse([x, &self.start.x], [&mut self.x], move |[x, start], _| {
+            None => fuse([x, &self.start.x, &self.start.value], [&mut self.x], move |[x, start, f], _| {
+                let share = if start == 0.0 && f != 0.0 { DRIVEN * share } else { share };
                 ([x.abs().max(share * typical(start, largest)).max(least)], [])
             }),
         };
@@ -121,6 +122,19 @@ impl<'a> Scales<'a> {
     pub(crate) fn hold_at(&self, x: &[f64]) -> bool {
         let [drift, length] = fuse([x, &self.x], [], |[x, size], []| ([], [(x.abs() - size).abs(), size]));
         self.given_x.is_some() || drift <= 0.1 * length
+    }
+
+    /// Whether `x` is far beyond the sizes of the last measurement.
+    pub(crate) fn are_outgrown_by(&self, x: &[f64]) -> bool {
+        vector::max_abs(x) > FAR * vector::max_abs(&self.x)
+    }
+
+    /// Whether F's values at the start and at the last probe are all in single precision, and not just round numbers.
+    pub(crate) fn look_single_precision(&self) -> bool {
+        let is_single = |value: &f64| f64::from(*value as f32) == *value;
+        let is_long = |value: &f64| (*value as f32).to_bits() & 0xff != 0;
+        self.start.value.iter().chain(&self.probe.value).all(is_single)
+            && self.start.value.iter().any(is_long)
     }
 
     /// Whether `x` is far beyond the start.

@@ -16,7 +16,7 @@ const LARGEST_CONDITION: f64 = 1e4;
 /// Roughness beyond this share of a probe's response is a jump or a staircase, and not noise.
 const SMOOTH: f64 = 0.1;
 /// The least sizes that are tried in turn until F responds to a probe, as shares of the range of x.
-const VISIBLE_SIZES: [f64; 3] = [1e-9, 1e-6, 1e-3];
+const VISIBLE_SIZES: [f64; 4] = [1e-9, 1e-6, 1e-3, 1.0];
 
 /// Where probes must lie.
 #[derive(Clone, Copy)]
@@ -50,9 +50,6 @@ impl Oracle<'_> {
         if let Some(given) = scales.given_f {
             fuse([given], [&mut scales.f], |[given], [terms]| ([terms.max(given)], []));
         }
-        let is_single = |value: &f64| f64::from(*value as f32) == *value;
-        scales.is_single_precision |=
-            terms > 0.0 && scales.probe.value.iter().chain(&at.value).all(is_single);
         Ok(())
     }
 

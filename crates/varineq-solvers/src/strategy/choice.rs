@@ -2,7 +2,6 @@
 
 use varineq_core::{Backend, Monotonicity};
 
-use super::OPENING;
 use crate::methods::newton::{Plan, Structure};
 use crate::{Oracle, SolveError, Stop};
 
@@ -20,6 +19,8 @@ pub(super) struct Choice {
     /// What the plan is made from, after as many evaluations as that would cost.
     structure: Option<(Structure, u64)>,
     plan: Option<Plan>,
+    /// Without a Jacobian or its pattern, it waits for the end of the opening.
+    pub(super) may_go_first: bool,
     is_at_once: bool,
     /// Whether the user named Newton's method.
     is_named: bool,
@@ -27,7 +28,7 @@ pub(super) struct Choice {
 
 impl Choice {
     pub(super) fn named(plan: Plan) -> Self {
-        Self { structure: None, plan: Some(plan), is_at_once: true, is_named: true }
+        Self { structure: None, plan: Some(plan), may_go_first: true, is_at_once: true, is_named: true }
     }
 
     pub(super) fn new(oracle: &mut Oracle<'_>) -> Self {
@@ -36,7 +37,8 @@ impl Choice {
             || operator.jacobian_plan().is_some()
             || operator.jacobian_sparsity().is_some()
             || problem.extended_form().is_some();
-        let mut choice = Self { structure: None, plan: None, is_at_once: false, is_named: false };
+        let mut choice =
+            Self { structure: None, plan: None, may_go_first: false, is_at_once: false, is_named: false };
         if problem.backend() != Backend::Auto {
             warn_of_unused_jacobian(oracle, "only first-order methods use the backend that was chosen");
         } else if is_declared || problem.dimension() <= MOST_DIFFERENCES {
@@ -44,11 +46,8 @@ impl Choice {
                 warn_of_unused_jacobian(oracle, "Newton's method cannot take the PSD cone or a custom prox");
                 return choice;
             };
-            let delay = match is_declared {
-                _ if needs_newton(oracle) || structure.has_dear_cones() => 0,
-                true => structure.cost_of_analysis(problem),
-                false => OPENING,
-            };
+            choice.may_go_first = is_declared || needs_newton(oracle) || structure.has_dear_cones();
+            let delay = if needs_newton(oracle) { 0 } else { structure.cost_of_analysis(problem) };
             choice.structure = Some((structure, delay));
         }
         choice

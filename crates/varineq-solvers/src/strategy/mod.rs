@@ -16,6 +16,8 @@ use crate::{Iterate, Method, Oracle, State, Stop};
 
 /// The evaluations in which Anderson's method solves an easy problem.
 const OPENING: u64 = 80;
+/// The opening goes on for as long as it does this share of the way in each such number of evaluations.
+const BRISK: f64 = 0.3;
 /// Once Newton's method has failed too, Anderson's may go without progress for this many evaluations an unknown.
 const LAST_PATIENCE: u64 = 500;
 
@@ -30,6 +32,8 @@ pub(crate) struct Strategy {
     done: usize,
     /// The evaluations when the present one began.
     began: u64,
+    /// The evaluations and the share of the way that was done, when the pace was last judged.
+    last_look: (u64, f64),
     /// Anderson's run, which pauses while there is another, and then goes on as if nothing had happened.
     anderson_run: Option<Box<dyn State>>,
     other_run: Option<Box<dyn State>>,
@@ -79,12 +83,12 @@ impl Strategy {
             failed_start: None,
             done: 0,
             began: 0,
+            last_look: (0, 0.0),
             anderson_run: None,
             other_run: None,
             has_anderson_failed: false,
             failure: Stop::Stalled("no method applies".into()),
         };
-        oracle.set_method("anderson");
         strategy.begin_next(oracle).map(|()| strategy)
     }
 
@@ -92,11 +96,22 @@ impl Strategy {
         let (now, last_progress) = (oracle.evaluations(), oracle.record.last_progress.max(self.began));
         let is_over = match budget {
             Budget::UntilItStalls => return Ok(false),
-            Budget::Opening => now >= OPENING,
+            Budget::Opening if !self.newton.may_go_first => return Ok(self.has_slowed(oracle)),
+            Budget::Opening => self.has_slowed(oracle),
             Budget::WhileGaining => now - last_progress > OPENING.max(last_progress - self.began),
             Budget::WhileCheaper => false,
         };
         Ok(is_over || self.newton.is_due(oracle)?)
+    }
+
+    /// Whether the last few evaluations have brought the run only a little nearer to its end.
+    fn has_slowed(&mut self, oracle: &Oracle<'_>) -> bool {
+        if oracle.evaluations() < self.last_look.0 + OPENING {
+            return false;
+        }
+        let done = oracle.record.share_done();
+        let before = std::mem::replace(&mut self.last_look, (oracle.evaluations(), done)).1;
+        done < before + BRISK
     }
 
     /// Passes on a stop that ends the whole run, and notes any other.
@@ -175,8 +190,8 @@ impl Strategy {
         if oracle.has_tried("newton") {
             oracle.limit_patience(LAST_PATIENCE.saturating_mul(self.given.len() as u64));
             oracle.record.retire_kkt();
-            oracle.set_method("anderson");
         }
+        oracle.set_method("anderson");
         if self.anderson_run.is_none() {
             // Unless F is affine and monotone, a small residual may lie far from any solution.
             let operator = oracle.problem().operator();

@@ -80,7 +80,13 @@ impl Oracle<'_> {
             let lost = if is_separable { 0.0 } else { (f64::EPSILON * x.abs()).min(step * f.abs()) };
             ([gap.abs().max(lost) / terms.max(f64::MIN_POSITIVE)], [])
         });
-        let error = vector::max_abs(errors) * self.scales.condition;
+        // Errors that add up over many entries are magnified in x, however small each is beside its own terms.
+        let [sum, weight] = fuse([errors, x, &self.scales.f], [], |[error, x, terms], []| {
+            ([], [error * (x.abs() * terms), x.abs() * terms])
+        });
+        let error = vector::max_abs(errors);
+        let magnified = self.scales.condition * sum / weight;
+        let error = if magnified > error { magnified } else { error };
         Ok(if error.is_nan() { f64::INFINITY } else { error })
     }
 
@@ -173,7 +179,8 @@ impl Oracle<'_> {
     /// The magnitude of entry `i` of F just before it turns 0, on the way from the start to the point.
     fn value_at_edge(&mut self, at: &Point, i: usize, between: &mut Point) -> Result<f64, Stop> {
         let (mut outside, mut inside, mut halvings_near_edge) = (0.0, 1.0, 0);
-        let mut magnitude = self.scales.start.value[i].abs();
+        // A run that has gone so far past the edge that it cannot be found was carried there by a fading F.
+        let mut magnitude = 0.0;
         for _ in 0..MAX_HALVINGS {
             let share = (outside + inside) / 2.0;
             vector::combine(&mut between.x, 1.0 - share, &self.scales.start.x, share, &at.x);

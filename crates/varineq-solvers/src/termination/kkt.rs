@@ -82,11 +82,16 @@ impl Oracle<'_> {
     ) -> Result<(), Stop> {
         let KktPoint { x, ref kkt, ripeness, has_cheap_prox, .. } = *point;
         let length = vector::norm(x).hypot(vector::norm(&kkt.extra_variables));
-        let rows_hold = kkt.primal.max(kkt.complementarity) <= ROUNDING * length;
+        let is_exact = error == 0.0 && !kkt.scaled;
+        let rows_hold = is_exact || kkt.primal.max(kkt.complementarity) <= ROUNDING * length;
         let is_extended = self.problem().extended_form().is_some();
         let has_no_other = kkt.scaled || is_extended;
         let is_last = ripeness == Ripeness::LastResort;
-        let margin = if (is_last && has_no_other) || (rows_hold && is_extended) { 1.0 } else { KKT_MARGIN };
+        let margin = if (is_last && has_no_other) || (rows_hold && is_extended) || is_exact {
+            1.0
+        } else {
+            KKT_MARGIN
+        };
         let certifies = has_no_other || (rows_hold && !has_cheap_prox);
         let is_near = kkt.residual() <= HOPELESS * self.record.floor() || self.is_beyond_rounding(terms);
 
@@ -94,8 +99,7 @@ impl Oracle<'_> {
         if certifies && self.problem().has_relative_error() {
             self.complete(&mut at)?;
         }
-        let (residual, is_last) =
-            (kkt.residual(), is_last || (error == 0.0 && self.is_beyond_rounding(terms)));
+        let (residual, is_last) = (kkt.residual(), is_last || (is_exact && self.is_beyond_rounding(terms)));
         let by_kkt = Examined {
             point: x,
             value: &[],

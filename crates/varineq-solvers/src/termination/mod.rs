@@ -26,8 +26,10 @@ const AT_ROUNDING: f64 = 200.0;
 const LARGE_TERMS: f64 = 1e3;
 /// F is said to be imprecise if its noise is above this share of its terms.
 const IMPRECISE: f64 = 1e-9;
-/// The evaluations between two measurements of the scales, at least, unless a point promises to be solved.
-const MEASUREMENT_GAP: u64 = 25;
+/// The evaluations between two measurements of the scales, unless a point promises to be solved. The second is for
+/// an x that has outgrown them, as it does after a start at 0.
+const USUAL_GAP: u64 = 25;
+const LEAST_GAP: u64 = 8;
 
 /// A point whose relative error has been measured there.
 struct Examined<'a> {
@@ -81,8 +83,8 @@ impl Oracle<'_> {
     pub(crate) fn review(&mut self) -> Result<(), Stop> {
         // The KKT engine has had the last word on its points of an affine problem.
         let is_affine =
-            self.problem().extended_form().unwrap_or(self.problem()).operator().affine().is_some();
-        if (is_affine && self.record.best.kkt.is_some()) || !self.record.best.residual.is_finite() {
+            || self.problem().extended_form().unwrap_or(self.problem()).operator().affine().is_some();
+        if (self.record.best.kkt.is_some() && is_affine()) || !self.record.best.residual.is_finite() {
             return Ok(());
         }
         let mut best = take(&mut self.scratch[2]);
@@ -146,7 +148,10 @@ impl Oracle<'_> {
         let Examined { point: x, value, residual, margin, error, terms, noise, is_last, kkt } = examined;
         let rounding = noise * terms;
         tracing::debug!(residual, error, rounding, condition = self.scales.condition, "examined");
-        let allowed = match is_last {
+        // A method that has crept along within the allowance since the last measurement need not reach the aim.
+        let was_close = self.record.was_close;
+        self.record.was_close = error <= self.record.allowance();
+        let allowed = match is_last || was_close {
             true => self.record.allowance().max(NEAR_ROUNDING * noise * self.scales.condition),
             false => self.record.aim(residual),
         };
@@ -190,7 +195,8 @@ impl Oracle<'_> {
     fn is_measurement_due(&self, x: &[f64], value: &[f64], residual: f64, last: Option<(u64, f64)>) -> bool {
         match last {
             Some((then, terms)) if self.needs_error(residual, terms) => {
-                self.evaluations() >= then + MEASUREMENT_GAP.max(then / 2)
+                let gap = if self.scales.are_outgrown_by(x) { LEAST_GAP } else { USUAL_GAP.max(then / 2) };
+                self.evaluations() >= then + gap
             }
             _ => {
                 (self.record.measurements + 1).is_power_of_two()
@@ -221,11 +227,10 @@ impl Oracle<'_> {
     }
 
     fn warn_if_imprecise(&mut self, noise: f64) {
-        if self.scales.is_single_precision || noise > IMPRECISE {
-            let digits = -noise.max(f64::from(f32::EPSILON)).log10();
-            self.warn(format!(
-                "F has only about {digits:.0} digits, as in single precision, so x is no more exact than that allows"
-            ));
+        if noise > IMPRECISE || self.scales.look_single_precision() {
+            self.warn(
+                "F has few digits, as in single precision or where large terms cancel, so x is only as exact as that allows",
+            );
         }
     }
 }

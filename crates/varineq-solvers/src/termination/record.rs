@@ -15,6 +15,8 @@ const AIM: f64 = 1e-2;
 const TINY_UNITS: f64 = 1e3;
 /// A larger relative error than this ranks points no better than their residual does.
 const MEANINGFUL_ERROR: f64 = 1e-2;
+/// A residual below this share of the first would have brought the relative error down, if it were nearing a root.
+const FADING: f64 = 1e-12;
 /// What the best point must improve by to count as progress.
 const PROGRESS: f64 = 0.999;
 
@@ -48,6 +50,8 @@ pub(crate) struct Record {
     /// Whether the next point replaces the best, because their residuals cannot be compared.
     is_provisional: bool,
     pub(crate) is_solved: bool,
+    /// Whether the last point that was examined had an error within the allowance.
+    pub(super) was_close: bool,
     /// The evaluations when there was last progress, and the best point's error or residual then.
     pub(crate) last_progress: u64,
     mark: f64,
@@ -67,6 +71,7 @@ impl Record {
             best: Best { x: start.to_vec(), residual: f64::INFINITY, error: None, kkt: None },
             is_provisional: false,
             is_solved: false,
+            was_close: false,
             last_progress: 0,
             mark: f64::INFINITY,
             last_hidden_progress: 0,
@@ -127,9 +132,14 @@ impl Record {
         (self.best.residual, self.best.error, self.best.kkt) = (residual, error, point.kkt.cloned());
         // It rises only when one kind of measure gives way to another.
         let shortfall = error.unwrap_or(residual);
-        if !(PROGRESS * self.mark..=self.mark).contains(&shortfall) {
+        if !((PROGRESS * self.mark..=self.mark).contains(&shortfall) || self.is_fading()) {
             (self.last_progress, self.mark) = (evaluations, shortfall);
         }
+    }
+
+    /// Whether the residual has all but vanished while the relative error has not fallen. That is no progress.
+    pub(crate) fn is_fading(&self) -> bool {
+        self.best.error.is_none() && self.best.residual < self.target().min(FADING * self.first_residual)
     }
 
     /// Makes way for natural residuals, after KKT residuals that certified nothing.

@@ -21,6 +21,7 @@ const MAX_DAMPINGS: usize = 10;
 const LENGTHS: [f64; 4] = [1.0, 0.5, 0.15, 0.02];
 /// A step is kept if it beats the worst of this many points. Policy iteration, for one, is not monotone in its merit.
 const WINDOW: usize = 4;
+/// A step below this share of x is rounding error.
 const LEAST_STEP: f64 = 1e-14;
 /// Steps in a row that may fail to halve the residual.
 const PATIENCE: usize = 25;
@@ -102,7 +103,8 @@ impl Steps {
                 Some((new, old)) if (new - old).abs() > 1e-12 * old.abs() => new < old,
                 _ => {
                     beats_a_recent_point(merit(&trial) / (1.0 - 0.01 * length))
-                        || (length == 1.0 && is_proximal_step(linear, &trial))
+                        || (length == 1.0
+                            && (is_proximal_step(linear, &trial) || is_null_step(linear, &trial)))
                 }
             };
             if is_better {
@@ -156,6 +158,13 @@ fn is_proximal_step(linear: &Linearisation<'_>, trial: &Point) -> bool {
         ([damping * (x - base), error + damping * (x - base)], [])
     });
     force_length(linear.weights, &error) < 0.5 * force_length(linear.weights, &pull)
+}
+
+/// Whether the base already solves its linearisation. Nothing can beat it then, and it has its multipliers now.
+fn is_null_step(linear: &Linearisation<'_>, trial: &Point) -> bool {
+    let mut step = trial.x.clone();
+    vector::add_scaled(&mut step, -1.0, &linear.base.x);
+    move_length(linear.weights, &step) <= LEAST_STEP * move_length(linear.weights, &trial.x)
 }
 
 impl State for Steps {
