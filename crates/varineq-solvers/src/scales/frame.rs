@@ -38,7 +38,8 @@ impl Frame {
     pub(crate) fn new(oracle: &mut Oracle<'_>, at: &Point, units: Units) -> Result<Option<Self>, Stop> {
         let Some(separable) = oracle.separable()? else { return Ok(None) };
         let (n, range) = (at.x.len(), oracle.scales.range(&at.x));
-        let mut x_units: Vec<f64> = (0..n).map(|j| oracle.scales.typical(j, range)).collect();
+        let mut x_units: Vec<f64> =
+            (0..n).map(|j| oracle.scales.typical(j, range).max(at.x[j].abs())).collect();
         let measure = |oracle: &mut Oracle<'_>, sizes: &[f64]| {
             oracle.scales.x.copy_from_slice(sizes);
             oracle.scales.f.fill(0.0);

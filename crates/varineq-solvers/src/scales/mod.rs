@@ -24,7 +24,7 @@ const DRIVEN: f64 = 1e-6;
 /// Below this nothing has a size. A control loop that settles gets here, on its way to the subnormal numbers.
 const LEAST_SIZE: f64 = 1e-100;
 /// The iterates have left a point behind at this many times its length.
-const FAR: f64 = 10.0;
+pub(crate) const FAR: f64 = 10.0;
 
 pub(crate) struct Scales<'a> {
     given_x: Option<&'a [f64]>,

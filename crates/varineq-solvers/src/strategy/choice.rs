@@ -10,6 +10,8 @@ const FEW_STEPS: f64 = 30.0;
 /// The same for an affine problem that is small, where an exact answer with multipliers is worth a millisecond.
 const STEPS_FOR_EXACTNESS: f64 = 1000.0;
 const SMALL: usize = 2000;
+/// Up to this many steps, it is not worth a search for better units to avoid Newton's method.
+const AFFORDABLE: f64 = 2000.0;
 /// Anderson's pace is first judged after this share of what Newton's method would cost.
 const TRIAL_SHARE: f64 = 0.4;
 /// The most unknowns for which a Jacobian is taken by differences without a sparsity pattern.
@@ -83,11 +85,12 @@ impl Choice {
         let spent = oracle.evaluations() as f64;
         // Finite differences may at most double what Anderson's method would have spent.
         let has_had_trial = spent >= (TRIAL_SHARE * cost).max(evaluations.min(cost));
-        let is_on_course = || {
-            let done = oracle.record.share_done();
-            spent < cost && spent * (1.0 - done) < cost * done
-        };
+        let is_on_course = || spent < (1.0 + TRIAL_SHARE) * cost * oracle.record.share_done();
         Ok(self.is_at_once || (has_had_trial && !is_on_course()))
+    }
+
+    pub(super) fn is_affordable(&self) -> bool {
+        self.plan.as_ref().is_some_and(|plan| plan.cost <= AFFORDABLE)
     }
 
     /// Whether first-order steps have nothing to add once Newton's method has failed.

@@ -16,8 +16,6 @@ use crate::{Iterate, Method, Oracle, State, Stop};
 
 /// The evaluations in which Anderson's method solves an easy problem.
 const OPENING: u64 = 80;
-/// The opening goes on for as long as it does this share of the way in each such number of evaluations.
-const BRISK: f64 = 0.3;
 /// Once Newton's method has failed too, Anderson's may go without progress for this many evaluations an unknown.
 const LAST_PATIENCE: u64 = 500;
 
@@ -32,8 +30,6 @@ pub(crate) struct Strategy {
     done: usize,
     /// The evaluations when the present one began.
     began: u64,
-    /// The evaluations and the share of the way that was done, when the pace was last judged.
-    last_look: (u64, f64),
     /// Anderson's run, which pauses while there is another, and then goes on as if nothing had happened.
     anderson_run: Option<Box<dyn State>>,
     other_run: Option<Box<dyn State>>,
@@ -83,7 +79,6 @@ impl Strategy {
             failed_start: None,
             done: 0,
             began: 0,
-            last_look: (0, 0.0),
             anderson_run: None,
             other_run: None,
             has_anderson_failed: false,
@@ -96,22 +91,12 @@ impl Strategy {
         let (now, last_progress) = (oracle.evaluations(), oracle.record.last_progress.max(self.began));
         let is_over = match budget {
             Budget::UntilItStalls => return Ok(false),
-            Budget::Opening if !self.newton.may_go_first => return Ok(self.has_slowed(oracle)),
-            Budget::Opening => self.has_slowed(oracle),
+            Budget::Opening if !self.newton.may_go_first => return Ok(now >= OPENING),
+            Budget::Opening => now >= OPENING,
             Budget::WhileGaining => now - last_progress > OPENING.max(last_progress - self.began),
             Budget::WhileCheaper => false,
         };
         Ok(is_over || self.newton.is_due(oracle)?)
-    }
-
-    /// Whether the last few evaluations have brought the run only a little nearer to its end.
-    fn has_slowed(&mut self, oracle: &Oracle<'_>) -> bool {
-        if oracle.evaluations() < self.last_look.0 + OPENING {
-            return false;
-        }
-        let done = oracle.record.share_done();
-        let before = std::mem::replace(&mut self.last_look, (oracle.evaluations(), done)).1;
-        done < before + BRISK
     }
 
     /// Passes on a stop that ends the whole run, and notes any other.
@@ -150,6 +135,8 @@ impl Strategy {
             Attempt::Anderson => return self.resume_anderson(oracle),
             // Anderson's own run is in those units.
             Attempt::RescaledAnderson(Units::Given) if oracle.scales.are_given() => None,
+            // Slopes also differ where F is steep, and there new units soon go stale. Newton's method finds its own.
+            Attempt::RescaledAnderson(Units::Equilibrated) if self.newton.is_affordable() => None,
             Attempt::RescaledAnderson(units) => {
                 self.anderson.start_rescaled(oracle, &oracle.record.best.x.clone(), units)?
             }

@@ -116,7 +116,7 @@ impl Oracle<'_> {
         if is_separable {
             // At these steps the terms of each entry are the size of its unknown.
             fuse([sizes], [&mut yardstick.steps, &mut yardstick.terms], |[size], [_, terms]| {
-                ([(size / terms).min(1.0 / UNDERFLOW), size], [])
+                ([(size / terms).min(1.0 / UNDERFLOW), size.min(terms / UNDERFLOW)], [])
             });
             self.write_gaps(x, value)?;
             let [in_play, slopes] = &mut self.yardstick.work;

@@ -15,8 +15,9 @@ const AIM: f64 = 1e-2;
 const TINY_UNITS: f64 = 1e3;
 /// A larger relative error than this ranks points no better than their residual does.
 const MEANINGFUL_ERROR: f64 = 1e-2;
-/// A residual below this share of the first would have brought the relative error down, if it were nearing a root.
+/// A residual below this share of the first would have brought the relative error below the second, near a root.
 const FADING: f64 = 1e-12;
+const FADING_ERROR: f64 = 1e-4;
 /// What the best point must improve by to count as progress.
 const PROGRESS: f64 = 0.999;
 
@@ -139,7 +140,8 @@ impl Record {
 
     /// Whether the residual has all but vanished while the relative error has not fallen. That is no progress.
     pub(crate) fn is_fading(&self) -> bool {
-        self.best.error.is_none() && self.best.residual < self.target().min(FADING * self.first_residual)
+        self.best.error.is_none_or(|error| error > FADING_ERROR)
+            && self.best.residual < self.target().min(FADING * self.first_residual)
     }
 
     /// Makes way for natural residuals, after KKT residuals that certified nothing.

@@ -2,7 +2,7 @@
 
 use varineq_core::{DenseMatrix, Jacobian, SparseMatrix};
 
-use crate::scales::Within;
+use crate::scales::{FAR, Within};
 use crate::{Oracle, Point, Stop};
 
 /// An entry near 0 moves as if it were this share of its typical size, or of the size at which it matters to F.
@@ -24,8 +24,9 @@ pub(super) struct Differences {
     bounds: Vec<(f64, f64)>,
     /// The size that each unknown has had to grow to before F responded. It is empty before the first Jacobian.
     grown: Vec<f64>,
-    /// The error in F as a share of its terms.
+    /// The error in F as a share of its terms, and the largest entry of x where that was measured.
     noise: f64,
+    length_at_noise: f64,
 }
 
 impl Differences {
@@ -35,7 +36,7 @@ impl Differences {
             Some((rows, columns)) => colours(rows, columns),
             None => (0..bounds.len()).map(|j| vec![j]).collect(),
         };
-        Self { pattern, colours, bounds, grown: Vec::new(), noise: f64::EPSILON }
+        Self { pattern, colours, bounds, grown: Vec::new(), noise: f64::EPSILON, length_at_noise: 0.0 }
     }
 
     pub(super) fn evaluations(&self) -> usize {
@@ -46,10 +47,12 @@ impl Differences {
     /// slopes show whether the sizes were right, and the columns of those that were not are taken again.
     pub(super) fn jacobian(&mut self, oracle: &mut Oracle<'_>, at: &Point) -> Result<Jacobian, Stop> {
         let n = at.x.len();
-        if self.grown.is_empty() {
+        // Near 0, even single precision resolves tiny moves.
+        if self.grown.is_empty() || oracle.scales.largest(&at.x) > FAR * self.length_at_noise {
             let confine = |x: &mut [f64]| (0..n).for_each(|j| x[j] = self.confined(j, x[j]));
             self.noise = oracle.measure_noise(at, Within::Bounds(&confine))?;
-            self.grown = vec![0.0; n];
+            self.length_at_noise = oracle.scales.largest(&at.x);
+            self.grown.resize(n, 0.0);
         }
         let (noise, range) = (self.noise, oracle.scales.range(&at.x));
         let largest = Some(oracle.scales.largest(&at.x)).filter(|&largest| largest > f64::EPSILON * range);
