@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use varineq_linalg::{DenseMatrix, Matrix, vector};
+use varineq_linalg::{DenseMatrix, Matrix, fuse, vector};
 
 use crate::{DomainError, Operator, ProblemError};
 
@@ -55,6 +55,39 @@ impl Jacobian {
         }
     }
 
+    /// The diagonal of a Jacobian that [has a size](Self::has_size).
+    pub fn diagonal(&self) -> Vec<f64> {
+        match self {
+            Self::Matrix(matrix) => {
+                (0..matrix.rows().min(matrix.columns())).map(|i| matrix.diagonal_entry(i)).collect()
+            }
+            Self::LowRank { diagonal, left, right } => {
+                let mut sum = diagonal.clone();
+                for r in 0..left.rows().min(right.rows()) {
+                    fuse([left.row(r), right.row(r)], [&mut sum], |[left, right], [sum]| {
+                        ([sum + left * right], [])
+                    });
+                }
+                sum
+            }
+            Self::Gram { columns, weights } => (0..columns.rows())
+                .map(|j| match &**columns {
+                    Matrix::Dense(dense) => {
+                        fuse([dense.row(j), weights], [], |[a, weight], []| ([], [weight * a * a]))[0]
+                    }
+                    Matrix::Sparse(sparse) => {
+                        let (indices, values) = sparse.row(j);
+                        indices
+                            .iter()
+                            .zip(values)
+                            .map(|(&i, a)| weights.get(i).unwrap_or(&f64::NAN) * a * a)
+                            .sum()
+                    }
+                })
+                .collect(),
+        }
+    }
+
     /// `product = J direction`.
     pub fn apply(&self, direction: &[f64], product: &mut [f64]) {
         match self {
@@ -63,12 +96,12 @@ impl Jacobian {
                 let mut aggregates = vec![0.0; right.rows()];
                 right.apply(direction, &mut aggregates);
                 left.apply_transpose(&aggregates, product);
-                varineq_linalg::fuse([diagonal, direction], [product], |[d, v], [sum]| ([sum + d * v], []));
+                fuse([diagonal, direction], [product], |[d, v], [sum]| ([sum + d * v], []));
             }
             Self::Gram { columns, weights } => {
                 let mut image = vec![0.0; weights.len()];
                 columns.apply_transpose(direction, &mut image);
-                varineq_linalg::fuse([weights], [&mut image], |[weight], [v]| ([weight * v], []));
+                fuse([weights], [&mut image], |[weight], [v]| ([weight * v], []));
                 columns.apply(&image, product);
             }
         }
@@ -145,9 +178,7 @@ pub fn jacobian_error(operator: &dyn Operator, x: &[f64]) -> Result<f64, Problem
             operator.evaluate(&moved, value)?;
             vector::all_finite(value).then_some(()).ok_or(DomainError)?;
         }
-        varineq_linalg::fuse([&behind], [&mut ahead], |[behind], [ahead]| {
-            ([(ahead - behind) / (2.0 * step)], [])
-        });
+        fuse([&behind], [&mut ahead], |[behind], [ahead]| ([(ahead - behind) / (2.0 * step)], []));
         unit[j] = 1.0;
         jacobian.apply(&unit, &mut column);
         (moved[j], unit[j]) = (x[j], 0.0);

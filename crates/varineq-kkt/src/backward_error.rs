@@ -1,6 +1,5 @@
 //! The KKT residuals of a point without units: each relative to the terms that it adds up, after Oettli and Prager.
 
-use std::borrow::Cow;
 use std::ops::Range;
 
 use varineq_linalg::vector;
@@ -31,6 +30,7 @@ pub struct BackwardError {
 /// What a point is measured with, beside its model.
 pub(crate) struct Context<'a> {
     pub(crate) sizes: &'a Sizes,
+    pub(crate) units: &'a Units,
     /// Where the search began. A solution at 0 has no other size.
     pub(crate) start: &'a [f64],
     /// The sizes of the first entries of F, if they are not those of the model.
@@ -41,8 +41,12 @@ pub(crate) struct Context<'a> {
 
 pub(crate) fn backward_error(model: &Model, point: &Candidate, context: &Context<'_>) -> BackwardError {
     let ((m, n), x, y) = (model.shape(), &point.x, &point.row_multipliers);
-    let terms = terms_of_stationarity(model, point, context.terms);
-    let [of_x, of_gradient] = sizes(model, x, &terms, context);
+    let mut terms = terms_of_gradient(model, x, context.terms);
+    let of_x = sizes_of_x(model, x, &terms, context);
+    for (i, y) in y.iter().enumerate().filter(|(_, y)| **y != 0.0) {
+        model.rows.row(i).for_each(|j, value| terms[j] += (value * y).abs());
+    }
+    let of_gradient = sizes_of_gradient(model, x, &terms, context);
     let (mut error, mut in_play) = (0f64, Vec::new());
 
     let mut gradient = vec![0.0; n];
@@ -100,47 +104,56 @@ impl Size {
     }
 }
 
-/// The sizes of the variables and of the entries of F. Each has a floor, from the largest that it is coupled with.
-fn sizes(model: &Model, x: &[f64], terms: &[f64], context: &Context<'_>) -> [Vec<Size>; 2] {
-    let units =
-        context.sizes.units.as_ref().map_or_else(|| Cow::Owned(Units::of_diagonal(model)), Cow::Borrowed);
-    let components = context.sizes.components.get_or_init(|| Blocks::of_problem(model).labels());
-    let n = x.len();
-    let largest = |size: &dyn Fn(usize) -> f64, units: &[f64]| {
-        let mut largest = vec![0f64; n];
-        (0..n).for_each(|j| largest[components[j]] = largest[components[j]].max(size(j) / units[j]));
-        (0..n).map(|j| largest[components[j]] * units[j]).collect::<Vec<f64>>()
-    };
-    // Where x or F is 0 throughout, it has only the size that it would take to matter to the other.
-    let start = |j: usize| context.start.get(j).map_or(0.0, |start| start.abs());
-    let slope = |j: usize| units.gradient[j] / units.variables[j];
-    let own_x = largest(&|j| x[j].abs().max(start(j)).max(LEAST_SIZE / SOLVE_ERROR), &units.variables);
-    let of_x = largest(&|j| own_x[j].max(terms[j] / slope(j)), &units.variables);
-    let from_x = |j: usize| match model.matrix.diagonal_entry(j).abs() {
-        _ if j < context.terms.len() => 0.0,
-        diagonal if diagonal > 0.0 || model.offset[j] != 0.0 => diagonal * own_x[j],
-        _ => slope(j) * own_x[j],
-    };
-    let mut of_gradient = largest(&|j| terms[j].max(from_x(j)), &units.gradient);
-    // Terms that were measured have a floor of their own.
-    (0..context.terms.len()).filter(|&j| context.terms[j] > 0.0).for_each(|j| of_gradient[j] = terms[j]);
-
-    let floor = if context.is_interior { INTERIOR_FLOOR } else { SOLVE_ERROR };
-    let size =
-        |own: f64, largest: f64| Size { size: own.abs() + floor * largest, noise: SOLVE_ERROR * largest };
-    [(x, of_x), (terms, of_gradient)].map(|(own, largest)| (0..n).map(|j| size(own[j], largest[j])).collect())
-}
-
-/// `|q| + |M| |x| + |A|ᵀ |y|`, with `given` in place of the first two.
-fn terms_of_stationarity(model: &Model, point: &Candidate, given: &[f64]) -> Vec<f64> {
+/// `|q| + |M| |x|`, with `given` in place of the first entries.
+fn terms_of_gradient(model: &Model, x: &[f64], given: &[f64]) -> Vec<f64> {
     let mut terms = given.to_vec();
-    for i in given.len()..point.x.len() {
+    for i in given.len()..x.len() {
         let mut sum = model.offset[i].abs();
-        model.matrix.row(i).for_each(|j, value| sum += (value * point.x[j]).abs());
+        model.matrix.row(i).for_each(|j, value| sum += (value * x[j]).abs());
         terms.push(sum);
     }
-    for (i, y) in point.row_multipliers.iter().enumerate().filter(|(_, y)| **y != 0.0) {
-        model.rows.row(i).for_each(|j, value| terms[j] += (value * y).abs());
-    }
     terms
+}
+
+/// Where x is 0 throughout, it has only the size that it would take to matter to F.
+fn sizes_of_x(model: &Model, x: &[f64], terms: &[f64], context: &Context<'_>) -> Vec<Size> {
+    let Units { variables, gradient, .. } = context.units;
+    let size = |j: usize| context.magnitude(x, j).max(terms[j] * variables[j] / gradient[j]);
+    let largest = context.largest_coupled(model, size, variables);
+    x.iter().zip(largest).map(|(x, largest)| context.size(*x, largest)).collect()
+}
+
+/// The same the other way round. Terms that were measured have a floor of their own.
+fn sizes_of_gradient(model: &Model, x: &[f64], terms: &[f64], context: &Context<'_>) -> Vec<Size> {
+    let Units { variables, gradient, .. } = context.units;
+    let largest_x = context.largest_coupled(model, |j| context.magnitude(x, j), variables);
+    let slope = |j: usize| match model.matrix.diagonal_entry(j).abs() {
+        _ if j < context.terms.len() => 0.0,
+        diagonal if diagonal > 0.0 || model.offset[j] != 0.0 => diagonal,
+        _ => gradient[j] / variables[j],
+    };
+    let largest = context.largest_coupled(model, |j| terms[j].max(slope(j) * largest_x[j]), gradient);
+    let is_measured = |j: usize| context.terms.get(j).is_some_and(|&terms| terms > 0.0);
+    (0..x.len()).map(|j| context.size(terms[j], if is_measured(j) { terms[j] } else { largest[j] })).collect()
+}
+
+impl Context<'_> {
+    fn magnitude(&self, x: &[f64], j: usize) -> f64 {
+        let start = self.start.get(j).map_or(0.0, |start| start.abs());
+        x[j].abs().max(start).max(LEAST_SIZE / SOLVE_ERROR)
+    }
+
+    /// For each variable, the largest size among those that it is coupled with, converted to its own unit.
+    fn largest_coupled(&self, model: &Model, size: impl Fn(usize) -> f64, units: &[f64]) -> Vec<f64> {
+        let components = self.sizes.components.get_or_init(|| Blocks::of_problem(model).labels());
+        let mut largest = vec![0f64; units.len()];
+        (0..units.len())
+            .for_each(|j| largest[components[j]] = largest[components[j]].max(size(j) / units[j]));
+        components.iter().zip(units).map(|(&component, unit)| largest[component] * unit).collect()
+    }
+
+    fn size(&self, own: f64, largest: f64) -> Size {
+        let floor = if self.is_interior { INTERIOR_FLOOR } else { SOLVE_ERROR };
+        Size { size: own.abs() + floor * largest, noise: SOLVE_ERROR * largest }
+    }
 }

@@ -41,7 +41,7 @@ pub struct Oracle<'a> {
     pub(crate) examined: Point,
     pub(crate) rounded: Point,
     pub(crate) spare: Point,
-    pub(crate) scratch: [Vec<f64>; 3],
+    scratch: [Vec<f64>; 2],
 }
 
 impl<'a> Oracle<'a> {
@@ -70,7 +70,7 @@ impl<'a> Oracle<'a> {
             examined: Point::zeros(n),
             rounded: Point::zeros(n),
             spare: Point::zeros(n),
-            scratch: [(); 3].map(|()| vec![0.0; n]),
+            scratch: [(); 2].map(|()| vec![0.0; n]),
         }
     }
 
@@ -109,11 +109,7 @@ impl<'a> Oracle<'a> {
         let prox = self.workspace.proxes(self.problem)?.checks();
         prox.set_tolerance(tolerance);
         self.proxes += 1;
-        let [shifted, image, _] = &mut self.scratch;
-        let mut work = [std::mem::take(shifted), std::mem::take(image)];
-        let residual = natural_residual(prox, x, value, &mut work);
-        [*shifted, *image] = work;
-        Ok(residual?)
+        Ok(natural_residual(prox, x, value, &mut self.scratch)?)
     }
 
     /// Writes the nearest point at which g is finite.

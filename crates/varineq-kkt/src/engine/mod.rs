@@ -18,7 +18,7 @@ use crate::measure::{Candidate, measure};
 use crate::model::{Model, Pair};
 use crate::options::Options;
 use crate::presolve::Presolved;
-use crate::scaling::Style;
+use crate::scaling::{Style, Units};
 use crate::setup::Setup;
 use crate::watch::{Stopped, Watch};
 
@@ -141,7 +141,12 @@ impl Engine {
         }
         let is_interior = ripeness == Ripeness::LastResort || !search.model.cones.is_empty();
         let start = search.start.as_deref().unwrap_or_default();
-        let context = Context { sizes: &self.setup.sizes, start, terms, is_interior };
+        let sizes = &self.setup.sizes;
+        let units = &sizes
+            .units
+            .as_ref()
+            .map_or_else(|| Cow::Owned(Units::of_diagonal(&search.model)), Cow::Borrowed);
+        let context = Context { sizes, units, start, terms, is_interior };
         Some(backward_error(&shifted(&search.model, error), point, &context))
     }
 }

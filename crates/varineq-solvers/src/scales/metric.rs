@@ -10,37 +10,10 @@ const RUIZ_PASSES: usize = 6;
 /// Where F is flat, its weight is that of a slope that would cancel it within this many lengths of x.
 const FLAT_REACH: f64 = 100.0;
 
-pub(crate) fn diagonal(jacobian: &Jacobian, dimension: usize) -> Vec<f64> {
-    match jacobian {
-        Jacobian::Matrix(matrix) => (0..dimension).map(|i| matrix.diagonal_entry(i)).collect(),
-        Jacobian::LowRank { diagonal, left, right } => {
-            let mut sum = diagonal.clone();
-            for r in 0..left.rows() {
-                fuse([left.row(r), right.row(r)], [&mut sum], |[left, right], [sum]| {
-                    ([sum + left * right], [])
-                });
-            }
-            sum
-        }
-        Jacobian::Gram { columns, weights } => (0..dimension)
-            .map(|j| match &**columns {
-                Matrix::Dense(dense) => {
-                    fuse([dense.row(j), weights], [], |[a, weight], []| ([], [weight * a * a]))[0]
-                }
-                Matrix::Sparse(sparse) => {
-                    let (indices, values) = sparse.row(j);
-                    indices.iter().zip(values).map(|(&i, a)| weights[i] * a * a).sum()
-                }
-            })
-            .collect(),
-        _ => vec![0.0; dimension],
-    }
-}
-
 impl Scales<'_> {
     /// Positive weights h with `|J_ij J_ji|` up to about `h_i h_j`. For a Hessian they are its diagonal.
     pub(crate) fn weights(&self, jacobian: &Jacobian, at: &Point, is_hessian: bool) -> Vec<f64> {
-        let mut weights = diagonal(jacobian, at.x.len());
+        let mut weights = jacobian.diagonal();
         let range = self.range(&at.x);
         for (j, weight) in weights.iter_mut().enumerate() {
             let size = self.given_x.map_or(range, |given| given[j].max(at.x[j].abs()));

@@ -12,15 +12,11 @@ pub(super) enum Attempt {
     RescaledAnderson(Units),
     /// Newton's method from the best point.
     Newton,
-    /// A homotopy from the start, and Newton's steps from its end. This and the next are for an F that is not monotone.
-    Homotopy,
-    /// Newton's steps from the start, with so much damping that they follow `-F` past false minima of the merit.
-    DampedNewton(f64),
-    /// Newton's steps and then a homotopy from another start, for a problem that asks for Newton's method first.
+    /// Newton's method from a point at random, within this many times the size of the centre from it. It is for an F
+    /// that has shown that it is not monotone, and whose merit can therefore have false minima.
     NewStart(Centre, f64),
 }
 
-/// A new start lies at random within some multiple of the size of this point.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Centre {
     Given,
@@ -46,26 +42,14 @@ pub(super) const DEFAULT: &[(Attempt, Budget)] = &[
     (RescaledAnderson(Units::Equilibrated), WhileGaining),
     (Anderson, WhileCheaper),
     (Newton, UntilItStalls),
-    (Homotopy, UntilItStalls),
-    (DampedNewton(1.0), UntilItStalls),
-    (DampedNewton(100.0), UntilItStalls),
     (NewStart(Centre::Ones, 0.01), UntilItStalls),
-    (Homotopy, UntilItStalls),
     (NewStart(Centre::Given, 0.1), UntilItStalls),
-    (Homotopy, UntilItStalls),
     (NewStart(Centre::Given, 1.0), UntilItStalls),
-    (Homotopy, UntilItStalls),
     (NewStart(Centre::Given, 3.0), UntilItStalls),
-    (Homotopy, UntilItStalls),
     (NewStart(Centre::Ones, 3.0), UntilItStalls),
-    (Homotopy, UntilItStalls),
     (NewStart(Centre::Given, 10.0), UntilItStalls),
-    (Homotopy, UntilItStalls),
     (NewStart(Centre::Given, 0.5), UntilItStalls),
-    (Homotopy, UntilItStalls),
     (NewStart(Centre::Ones, 1.0), UntilItStalls),
-    (Homotopy, UntilItStalls),
     (NewStart(Centre::Given, 30.0), UntilItStalls),
-    (Homotopy, UntilItStalls),
     (Anderson, UntilItStalls),
 ];

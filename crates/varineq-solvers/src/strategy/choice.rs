@@ -93,6 +93,13 @@ impl Choice {
         self.plan.as_ref().is_some_and(|plan| plan.cost <= AFFORDABLE)
     }
 
+    /// The plan, if other starts are worth their cost. The KKT engine has tried its own.
+    pub(super) fn plan_for_new_starts(&self, oracle: &Oracle<'_>) -> Option<&Plan> {
+        let is_wanted =
+            oracle.problem().has_newton_first() || (oracle.has_shown_no_monotonicity && self.is_affordable());
+        self.plan.as_ref().filter(|plan| is_wanted && !plan.is_exact())
+    }
+
     /// Whether first-order steps have nothing to add once Newton's method has failed.
     pub(super) fn has_last_word(&self, oracle: &Oracle<'_>) -> bool {
         let problem = oracle.problem();

@@ -9,7 +9,7 @@ use varineq_linalg::vector;
 use self::attempts::{Attempt, Budget, Centre, DEFAULT};
 use self::choice::Choice;
 use crate::methods::Anderson;
-use crate::methods::newton::{FIRST_DAMPING, Plan};
+use crate::methods::newton::Plan;
 use crate::random::Random;
 use crate::scales::Units;
 use crate::{Iterate, Method, Oracle, State, Stop};
@@ -18,14 +18,17 @@ use crate::{Iterate, Method, Oracle, State, Stop};
 const OPENING: u64 = 80;
 /// Once Newton's method has failed too, Anderson's may go without progress for this many evaluations an unknown.
 const LAST_PATIENCE: u64 = 500;
+/// In a new start, an entry near 0 moves as if it were this share of the others.
+const LEAST_SCATTER: f64 = 0.3;
+/// A new start moves this share of the way back to its centre, since F is often undefined on the bounds.
+const RETREAT: f64 = 0.1;
 
 /// The list of attempts under way.
 pub(crate) struct Strategy {
     anderson: Anderson,
     newton: Choice,
-    /// The start that the user gave, and the last one from which Newton's steps have failed.
+    /// The start that the user gave.
     given: Vec<f64>,
-    failed_start: Option<Vec<f64>>,
     /// The attempts that have been begun or skipped.
     done: usize,
     /// The evaluations when the present one began.
@@ -76,7 +79,6 @@ impl Strategy {
             anderson,
             newton: plan.map_or_else(|| Choice::new(oracle), Choice::named),
             given: start.to_vec(),
-            failed_start: None,
             done: 0,
             began: 0,
             anderson_run: None,
@@ -140,34 +142,19 @@ impl Strategy {
             Attempt::RescaledAnderson(units) => {
                 self.anderson.start_rescaled(oracle, &oracle.record.best.x.clone(), units)?
             }
-            _ => self.start_newton(oracle, attempt)?,
+            Attempt::Newton => {
+                let best = oracle.record.best.x.clone();
+                self.newton.plan(oracle)?.map(|plan| plan.start(oracle, &best)).transpose()?
+            }
+            Attempt::NewStart(centre, spread) => match self.newton.plan_for_new_starts(oracle) {
+                Some(plan) => {
+                    let start = scattered(oracle, &self.given, centre, spread)?;
+                    Some(plan.start(oracle, &start)?)
+                }
+                None => None,
+            },
         };
         Ok(self.other_run.is_some())
-    }
-
-    fn start_newton(
-        &mut self,
-        oracle: &mut Oracle<'_>,
-        attempt: Attempt,
-    ) -> Result<Option<Box<dyn State>>, Stop> {
-        let Some(plan) = self.newton.plan(oracle)? else { return Ok(None) };
-        let has_newton_first = oracle.problem().has_newton_first();
-        let may_retry = !plan.is_exact() && (oracle.has_shown_no_monotonicity || has_newton_first);
-        match attempt {
-            Attempt::Newton => {
-                self.failed_start = Some(self.given.clone());
-                plan.start(oracle, &oracle.record.best.x.clone(), FIRST_DAMPING).map(Some)
-            }
-            Attempt::Homotopy if may_retry => {
-                self.failed_start.take().map_or(Ok(None), |start| plan.homotopy(oracle, &start))
-            }
-            Attempt::DampedNewton(damping) if may_retry => plan.start(oracle, &self.given, damping).map(Some),
-            Attempt::NewStart(centre, spread) if may_retry && has_newton_first => {
-                let start = self.failed_start.insert(scattered(oracle, &self.given, centre, spread)?);
-                plan.start(oracle, start, FIRST_DAMPING).map(Some)
-            }
-            _ => Ok(None),
-        }
     }
 
     fn resume_anderson(&mut self, oracle: &mut Oracle<'_>) -> Result<bool, Stop> {
@@ -194,14 +181,12 @@ impl Strategy {
 /// A point at random, within about `spread` times the size of the centre from it.
 fn scattered(oracle: &mut Oracle<'_>, given: &[f64], centre: Centre, spread: f64) -> Result<Vec<f64>, Stop> {
     let centre = if centre == Centre::Ones { &vec![1.0; given.len()] } else { given };
-    let mean =
-        Some(vector::norm(centre) / (given.len() as f64).sqrt()).filter(|&mean| mean > 0.0).unwrap_or(1.0);
+    let mean = vector::norm(centre) / (given.len() as f64).sqrt();
+    let least = LEAST_SCATTER * if mean > 0.0 { mean } else { 1.0 };
     let mut random = Random(spread.to_bits());
-    let moved: Vec<f64> =
-        centre.iter().map(|x| x + spread * random.share() * x.abs().max(0.3 * mean)).collect();
+    let moved: Vec<f64> = centre.iter().map(|x| x + spread * random.share() * x.abs().max(least)).collect();
     let mut start = moved.clone();
     oracle.project(&moved, &mut start)?;
-    // F is often undefined on the bounds.
-    start.iter_mut().zip(centre).for_each(|(x, centre)| *x = 0.9 * *x + 0.1 * centre);
+    start.iter_mut().zip(centre).for_each(|(x, centre)| *x += RETREAT * (centre - *x));
     Ok(start)
 }

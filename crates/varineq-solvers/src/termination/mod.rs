@@ -70,7 +70,7 @@ impl Oracle<'_> {
                 estimate = self.own_error(x, value).unwrap_or(estimate);
             }
             if estimate <= self.record.aim(residual) || is_due {
-                self.examine(x, is_own_value.then_some((value, residual)), false)?;
+                self.examine(Some(x), is_own_value.then_some((value, residual)), false)?;
                 return Ok(residual);
             }
             error = (measured_at.is_none() || self.scales.hold_at(x)).then_some(estimate);
@@ -87,18 +87,22 @@ impl Oracle<'_> {
         if (self.record.best.kkt.is_some() && is_affine()) || !self.record.best.residual.is_finite() {
             return Ok(());
         }
-        let mut best = take(&mut self.scratch[2]);
-        best.copy_from_slice(&self.record.best.x);
-        let outcome = self.examine(&best, None, true);
-        self.scratch[2] = best;
+        let outcome = self.examine(None, None, true);
         // The point was good once, so a failure of F or of the prox beside it is no reason to end.
         if let Err(Stop::Domain | Stop::Backend(_) | Stop::Diverged) = outcome { Ok(()) } else { outcome }
     }
 
-    /// Measures the relative error at `x`, and judges the point. `known` is the oracle's own F and residual there.
-    fn examine(&mut self, x: &[f64], known: Option<(&[f64], f64)>, is_last: bool) -> Result<(), Stop> {
+    /// Measures the relative error at `x` or else at the best point, and judges it. `known` is the oracle's own F and
+    /// residual there.
+    fn examine(
+        &mut self,
+        x: Option<&[f64]>,
+        known: Option<(&[f64], f64)>,
+        is_last: bool,
+    ) -> Result<(), Stop> {
         let mut point = take(&mut self.examined);
-        point.x.copy_from_slice(x);
+        point.x.copy_from_slice(x.unwrap_or(&self.record.best.x));
+        let x = &point.x[..];
         let residual = match known {
             Some((value, residual)) => {
                 point.value.copy_from_slice(value);

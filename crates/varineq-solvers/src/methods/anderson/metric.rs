@@ -61,12 +61,6 @@ impl Metric {
         self.separable.apply_diagonal(input, &self.steps, output);
     }
 
-    /// Goes back to one step for all entries.
-    pub(super) fn forget(&mut self) {
-        self.weights.fill(1.0);
-        (self.learned, self.gap, self.countdown) = (false, GAP, self.countdown.min(GAP));
-    }
-
     pub(super) fn shorten(&mut self) {
         vector::scale(&mut self.steps, 0.5);
     }

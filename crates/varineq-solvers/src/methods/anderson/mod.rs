@@ -23,8 +23,6 @@ const OTHER_VECTORS: usize = 40;
 const BLOW_UP: f64 = 1e3;
 /// The step of the normal map, relative to aGRAAL's, which is cautious.
 const BOLDNESS: f64 = 1.5;
-/// Once aGRAAL's step has grown by this factor, the steps learned for each entry are out of date.
-const FLATTENING: f64 = 10.0;
 /// The longest extrapolation, relative to the size of the point. Where F flattens out, the fit knows no bounds.
 const REACH: f64 = 100.0;
 /// An extrapolation that shrinks the predicted residual by less than this has stagnated.
@@ -195,9 +193,6 @@ impl Accelerator for NormalMap {
                 if after_failure {
                     self.patience = self.most_patience.min(2 * self.patience);
                     self.shorten();
-                }
-                if self.step > 0.0 && step > FLATTENING * self.step {
-                    self.metric.iter_mut().for_each(Metric::forget);
                 }
                 self.step = BOLDNESS * step;
             }

@@ -1,7 +1,6 @@
 //! Newton's method: the KKT engine for an affine F, and a loop of linearisations around it for any other.
 
 mod affine;
-mod continuation;
 mod derivatives;
 mod differences;
 mod linearisation;
@@ -13,7 +12,6 @@ mod subproblem;
 
 pub(crate) use self::plan::{Plan, Structure};
 pub use self::sensitivity::Sensitivity;
-pub(crate) use self::steps::FIRST_DAMPING;
 use super::anderson::Anderson;
 use crate::strategy::Strategy;
 use crate::{Method, Oracle, SolveError, State, Stop};

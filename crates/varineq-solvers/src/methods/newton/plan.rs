@@ -6,9 +6,8 @@ use varineq_linalg::{LinalgError, SparseFactor, SparseMatrix, memory};
 use varineq_prox::Conic;
 
 use super::affine::{AffineRun, options_for};
-use super::continuation::Homotopy;
 use super::derivatives::Derivatives;
-use super::steps::{FIRST_DAMPING, Steps};
+use super::steps::Steps;
 use super::subproblem::{Geometry, Subproblem};
 use crate::{Oracle, SolveError, State, Stop};
 
@@ -163,36 +162,19 @@ impl Plan {
         matches!(self.work, Work::Affine { has_cones: false, .. })
     }
 
-    /// Starts the method. Only a nonlinear F takes `damping`.
-    pub(crate) fn start(
-        &self,
-        oracle: &mut Oracle<'_>,
-        start: &[f64],
-        damping: f64,
-    ) -> Result<Box<dyn State>, Stop> {
+    pub(crate) fn start(&self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
         oracle.set_method("newton");
         Ok(match &self.work {
             Work::Affine { model, own_rows, .. } => {
                 Box::new(AffineRun::start(oracle, model.clone(), *own_rows, self.has_cheap_prox, start)?)
             }
             Work::Steps(geometry, derivatives) => {
-                let subproblem = Subproblem::new(geometry.clone(), self.has_cheap_prox);
-                Box::new(Steps::start(oracle, subproblem, derivatives.clone(), start, damping)?)
+                let point = oracle.first_point(start)?;
+                let subproblem =
+                    Subproblem::new(geometry.clone(), self.has_cheap_prox, oracle.record.last_residual);
+                Box::new(Steps::new(oracle, subproblem, derivatives.clone(), point))
             }
         })
-    }
-
-    /// Starts a homotopy, if F is not affine, the set is a box and the Jacobian a matrix.
-    pub(crate) fn homotopy(
-        &self,
-        oracle: &mut Oracle<'_>,
-        start: &[f64],
-    ) -> Result<Option<Box<dyn State>>, Stop> {
-        let Work::Steps(geometry, derivatives) = &self.work else { return Ok(None) };
-        let subproblem = Subproblem::new(geometry.clone(), self.has_cheap_prox);
-        let Some(bounds) = subproblem.as_box(start.len()) else { return Ok(None) };
-        let steps = Steps::start(oracle, subproblem, derivatives.clone(), start, FIRST_DAMPING)?;
-        Ok(Homotopy::start(oracle, steps, bounds)?.map(|homotopy| Box::new(homotopy) as _))
     }
 }
 

@@ -13,7 +13,7 @@ use crate::scales::metric::{force_length, move_length};
 use crate::{Iterate, Oracle, Point, State, Stop};
 
 /// The damping at first, and its least value, relative to the one that would keep a step as long as x.
-pub(crate) const FIRST_DAMPING: f64 = 1e-3;
+const FIRST_DAMPING: f64 = 1e-3;
 const LEAST_DAMPING: f64 = 1e-7;
 /// How often one step raises its damping tenfold before it gives up.
 const MAX_DAMPINGS: usize = 10;
@@ -27,9 +27,9 @@ const LEAST_STEP: f64 = 1e-14;
 const PATIENCE: usize = 25;
 
 pub(super) struct Steps {
-    pub(super) subproblem: Subproblem,
-    pub(super) derivatives: Derivatives,
-    pub(super) base: Point,
+    subproblem: Subproblem,
+    derivatives: Derivatives,
+    base: Point,
     /// The potential plus the penalty at the base, if F has a potential.
     objective: Option<f64>,
     /// The points before the base, newest first.
@@ -42,15 +42,14 @@ pub(super) struct Steps {
 }
 
 impl Steps {
-    pub(super) fn start(
-        oracle: &mut Oracle<'_>,
+    pub(super) fn new(
+        oracle: &Oracle<'_>,
         subproblem: Subproblem,
         derivatives: Derivatives,
-        start: &[f64],
-        damping: f64,
-    ) -> Result<Self, Stop> {
-        let (base, earlier, marks) = (Point::default(), VecDeque::new(), [f64::INFINITY; 3]);
-        let mut steps = Self {
+        base: Point,
+    ) -> Self {
+        let (earlier, damping, marks) = (VecDeque::new(), FIRST_DAMPING, [f64::INFINITY; 3]);
+        let steps = Self {
             subproblem,
             derivatives,
             base,
@@ -61,15 +60,7 @@ impl Steps {
             idle: 0,
             marks,
         };
-        let point = oracle.first_point(start)?;
-        steps.move_to(oracle, point);
-        Ok(steps)
-    }
-
-    /// Makes the point that was checked last the base, before any step has been taken.
-    pub(super) fn move_to(&mut self, oracle: &Oracle<'_>, point: Point) {
-        self.objective = self.objective_at(oracle, &point.x);
-        (self.base, self.subproblem.residual) = (point, oracle.record.last_residual);
+        Self { objective: steps.objective_at(oracle, &steps.base.x), ..steps }
     }
 
     fn objective_at(&self, oracle: &Oracle<'_>, x: &[f64]) -> Option<f64> {
@@ -183,7 +174,7 @@ impl State for Steps {
         let merit = self.subproblem.merit(&self.base, &weights);
         let nearness = merit / (merit + move_length(&weights, &self.base.x));
         let mut signed_weights = weights.clone();
-        if self.objective.is_none() && std::env::var("NOSIGN").is_err() {
+        if self.objective.is_none() {
             self.subproblem.orient(&jacobian, &mut signed_weights);
         }
         for _ in 0..MAX_DAMPINGS {

@@ -10,7 +10,7 @@ use varineq_prox::{Conic, Separable};
 use super::linearisation::Linearisation;
 use super::rounds::{Gram, Rounds};
 use crate::scales::Within;
-use crate::scales::metric::{diagonal, force_length, move_length};
+use crate::scales::metric::{force_length, move_length};
 use crate::termination::KktPoint;
 use crate::{Kkt, Oracle, Point, Stop};
 
@@ -43,12 +43,12 @@ pub(super) struct Subproblem {
     /// The subgradient of g at the last solution, which balances the linearised F there.
     subgradient: Option<Vec<f64>>,
     /// The residual of the last point that was kept.
-    pub(super) residual: f64,
+    residual: f64,
 }
 
 impl Subproblem {
-    pub(super) fn new(geometry: Geometry, has_cheap_prox: bool) -> Self {
-        Self { geometry, has_cheap_prox, subgradient: None, residual: f64::INFINITY }
+    pub(super) fn new(geometry: Geometry, has_cheap_prox: bool, residual: f64) -> Self {
+        Self { geometry, has_cheap_prox, subgradient: None, residual }
     }
 
     /// A feasible solution of the linearised problem, if one is found.
@@ -108,7 +108,7 @@ impl Subproblem {
     /// damping of the other sign would turn its step around.
     pub(super) fn orient(&self, jacobian: &Jacobian, weights: &mut [f64]) {
         let (Geometry::Separable(separable), true) = (&self.geometry, self.is_box()) else { return };
-        for (j, slope) in diagonal(jacobian, weights.len()).into_iter().enumerate() {
+        for (j, slope) in jacobian.diagonal().into_iter().enumerate() {
             if slope < 0.0 && separable.bounds(j) == (f64::NEG_INFINITY, f64::INFINITY) {
                 weights[j] = -weights[j];
             }
@@ -135,11 +135,6 @@ impl Subproblem {
 
     fn is_box(&self) -> bool {
         matches!(&self.geometry, Geometry::Separable(separable) if separable.is_box())
-    }
-
-    /// The bounds, if they are all that there is to the set.
-    pub(super) fn as_box(&self, dimension: usize) -> Option<Vec<(f64, f64)>> {
-        self.is_box().then(|| self.geometry.bounds(dimension).collect())
     }
 
     /// Shows a point to the test of `solved`, given the linearisation that led there, and returns its residual.

@@ -13,7 +13,6 @@ use varineq_prox::Separable;
 pub(super) use self::gram::Gram;
 use self::linear::LinearSolver;
 use super::linearisation::Linearisation;
-use crate::scales::metric;
 use crate::{Oracle, Point, Stop};
 
 const MAX_ROUNDS: usize = 15;
@@ -40,7 +39,7 @@ impl<'a> Rounds<'a> {
             Jacobian::Matrix(matrix @ Matrix::Dense(dense)) if matrix.is_symmetric() => Some(dense),
             _ => None,
         };
-        let diagonal = hessian.map_or_else(Vec::new, |_| metric::diagonal(jacobian, base.x.len()));
+        let diagonal = hessian.map_or_else(Vec::new, |_| jacobian.diagonal());
         let hessian = hessian.filter(|_| !separable.is_free() && diagonal.iter().all(|&entry| entry >= 0.0));
         let slopes = if hessian.is_some() { &diagonal } else { weights };
         let steps =
