@@ -77,8 +77,8 @@ fn first_variable(matrix: &Matrix, i: usize) -> Option<usize> {
 pub(crate) fn balancing_weights(model: &Model) -> Option<Vec<f64>> {
     let labels = Blocks::of_set(model).labels();
     let mut pairs = Vec::new();
-    model.matrix.for_each_mirror_pair(|i, j, entry, mirror| {
-        if labels[i] != labels[j] {
+    model.matrix.for_each_with_mirror(|i, j, entry, mirror| {
+        if labels[i] < labels[j] && mirror != 0.0 {
             pairs.push((labels[i], labels[j], entry.abs().ln() - mirror.abs().ln()));
         }
     });

@@ -15,8 +15,10 @@ const MARGIN: f64 = 1e-9;
 const WIDE_MARGIN: f64 = 1e-6;
 /// It must be exact for a matrix whose entries differ from the true ones by at most this share.
 const EXACTNESS: f64 = 1e-11;
-/// Levels below which multipliers may be what an interior point leaves of 0.
-const DUST: [f64; 3] = [1e-13, 1e-9, 1e-5];
+/// Shares of the largest below which multipliers may be what an interior point leaves of 0.
+const NEGLIGIBLE: [f64; 3] = [1e-13, 1e-9, 1e-5];
+/// The margin grows by this share of the terms that cancel in the proof.
+const CANCELLATION: f64 = 1e-3;
 
 /// Why a model has no solution.
 #[derive(Clone, Debug, PartialEq)]
@@ -26,7 +28,7 @@ pub enum Proof {
     CrossedBounds,
     /// Multipliers of the rows, then of the variables, that add the constraints up to `0 <= negative`.
     EmptySet(Vec<f64>),
-    /// A direction d along which the set is unbounded, with `<F(x), d> < 0` all over the set.
+    /// An unbounded ray: a direction d along which the set is unbounded, with `<F(x), d> < 0` all over the set.
     Escape(Vec<f64>),
 }
 
@@ -37,8 +39,9 @@ pub(crate) fn empty_set(model: &Model, watch: &Watch<'_>) -> Result<Option<Vec<f
 
 /// The same from a guess of the rows' multipliers, if that is a proof by a wide margin.
 pub(crate) fn confirmed(model: &Model, rows: &[f64]) -> Option<Vec<f64>> {
-    DUST.into_iter()
-        .find_map(|dust| verified(&model.rows, rows, [&model.lower, &model.upper], dust, WIDE_MARGIN))
+    NEGLIGIBLE.into_iter().find_map(|negligible| {
+        verified(&model.rows, rows, [&model.lower, &model.upper], negligible, WIDE_MARGIN)
+    })
 }
 
 /// The same from the rows' part of a proof that had its margin in other units.
@@ -52,7 +55,7 @@ pub(crate) fn completed(model: &Model, rows: &[f64]) -> Option<Vec<f64>> {
 /// A direction d along which the set is unbounded, with `<F(x), d> < 0` all over it.
 ///
 /// There is one exactly when no x in the set has multipliers of the right signs, complementary or not.
-pub(crate) fn escape(model: &Model, watch: &Watch<'_>) -> Result<Option<Vec<f64>>, Stopped> {
+pub(crate) fn unbounded_ray(model: &Model, watch: &Watch<'_>) -> Result<Option<Vec<f64>>, Stopped> {
     let (m, n) = model.shape();
     let rows = model.rows.entries().flat_map(|(i, j, value)| [(i, j, value), (m + j, n + i, value)]);
     let entries = rows.chain(model.matrix.entries().map(|(i, j, value)| (m + i, j, value))).collect();
@@ -98,7 +101,8 @@ fn farkas(
     let Some(mut system) = (m > 0).then(|| System::new(&elastic, false, false, None).ok()).flatten() else {
         return Ok(None);
     };
-    let Some(mut path) = Path::start(&elastic, &mut system, 1.0).map(|path| path.boldly(true)) else {
+    let Some(mut path) = Path::start(&elastic, &mut system, 1.0).map(|path| path.with_long_steps(true))
+    else {
         return Ok(None);
     };
     loop {
@@ -107,7 +111,9 @@ fn farkas(
             Advance::Polished(pair, exact) => (pair, exact),
             Advance::Ended => return Ok(None),
         };
-        let proof = DUST.into_iter().find_map(|dust| verified(&own, &y[..m], [lower, upper], dust, MARGIN));
+        let proof = NEGLIGIBLE
+            .into_iter()
+            .find_map(|negligible| verified(&own, &y[..m], [lower, upper], negligible, MARGIN));
         if proof.is_some() || is_final {
             return Ok(proof);
         }
@@ -122,14 +128,14 @@ fn verified(
     matrix: &Matrix,
     rows: &[f64],
     [lower, upper]: [&[f64]; 2],
-    dust: f64,
+    negligible: f64,
     margin: f64,
 ) -> Option<Vec<f64>> {
     let (m, size) = (rows.len(), vector::max_abs(rows));
     let bound = |c: usize, y: f64| if y > 0.0 { upper[c] } else { lower[c] };
     let (mut y, mut magnitudes) = (vec![0.0; lower.len()], vec![0.0; lower.len()]);
     (0..m)
-        .filter(|&i| bound(i, rows[i]).is_finite() && rows[i].abs() > dust * size)
+        .filter(|&i| bound(i, rows[i]).is_finite() && rows[i].abs() > negligible * size)
         .for_each(|i| y[i] = rows[i] / size);
     let (of_rows, of_variables) = y.split_at_mut(m);
     for (i, multiplier) in of_rows.iter().enumerate().filter(|(_, y)| **y != 0.0) {
@@ -141,7 +147,7 @@ fn verified(
     let (mut total, mut terms) = (0.0, 1.0);
     for (c, y) in y.iter_mut().enumerate() {
         match *y * bound(c, *y) {
-            term if term.is_finite() => (total, terms) = (total + term, terms + 1e-3 * term.abs()),
+            term if term.is_finite() => (total, terms) = (total + term, terms + CANCELLATION * term.abs()),
             _ => (std::mem::take(y).abs() <= EXACTNESS * magnitudes[c]).then_some(())?,
         }
     }

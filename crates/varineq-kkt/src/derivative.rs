@@ -15,10 +15,11 @@ use crate::model::{Model, Pair, Side};
 use crate::options::Options;
 use crate::scaling::{Scaling, Style};
 use crate::smoothing::Projections;
+use crate::tuning::LEAST_SIZE;
 
 /// A constraint is at a kink if its slack and its multiplier are both below this, or below the error of the solution.
 const KINK: f64 = 1e-8;
-/// A scaled system that magnifies a force by more than this is singular to working precision.
+/// A scaled system that magnifies a perturbation by more than this is singular to working precision.
 const SINGULAR: f64 = 1e12;
 
 /// Products with dx/dq and its transpose, where x solves the model and q is its offset.
@@ -45,23 +46,23 @@ impl Derivative {
             return Err(KktError::Invalid("x must be finite, and no longer than the model's".into()));
         }
         let style = if model.matrix.balancing_factors().is_some() { Style::Geometric } else { Style::Plain };
-        let scaling = Scaling::new(model, style, is_dense(model), true);
+        let scaling = Scaling::new(model, style, is_dense(model), false);
         let given = scaling.scale(&Pair { x: x.to_vec(), y: Vec::new() }).x;
         let model = scaling.apply(model);
         let pair = multipliers(&model, &given)?;
         let size = vector::max_abs(&pair.x) + vector::max_abs(&pair.y);
         let error = given.iter().zip(&pair.x).fold(0f64, |most, (a, b)| most.max((a - b).abs()));
-        if error > 1e-3 * size {
+        if error > LARGEST_ERROR * size {
             return Err(KktError::Invalid("x is not a solution".into()));
         }
         let projections = Projections::at(&model, &pair, 0.0);
         let mut forward = Factorised::new(model, &projections)?;
         let mut random = ChaCha8Rng::seed_from_u64(0);
-        // The extra variables of a conic form need not be unique, so they get no force.
-        let mut force: Vec<f64> = x.iter().map(|_| random.random_range(-1.0..1.0)).collect();
-        force.resize(pair.x.len(), 0.0);
-        let response = forward.respond(&force)?;
-        if moves_off_a_kink(&forward.model, &pair, &response, (KINK * size).max(10.0 * error)) {
+        // The extra variables of a conic form need not be unique, so they get no perturbation.
+        let mut perturbation: Vec<f64> = x.iter().map(|_| random.random_range(-1.0..1.0)).collect();
+        perturbation.resize(pair.x.len(), 0.0);
+        let response = forward.respond(&perturbation)?;
+        if moves_off_a_kink(&forward.model, &pair, &response, (KINK * size).max(BLUR * error)) {
             return Err(KktError::NoDerivative(
                 "a constraint holds with a multiplier of 0, so x is at a kink",
             ));
@@ -86,7 +87,13 @@ impl Derivative {
                 )?)
             }
         };
-        backward.respond_unscaled(&self.scaling, gradient)
+        // The weights of F's blocks change sides in the transpose.
+        let weights = self.scaling.weights();
+        let mut unweighted = gradient.to_vec();
+        unweighted.iter_mut().zip(weights).for_each(|(entry, weight)| *entry /= weight);
+        let mut product = backward.respond_unscaled(&self.scaling, &unweighted)?;
+        product.iter_mut().zip(weights).for_each(|(entry, weight)| *entry *= weight);
+        Ok(product)
     }
 }
 
@@ -104,11 +111,11 @@ fn multipliers(model: &Model, x: &[f64]) -> Result<Pair, KktError> {
         }
     }
     let matrix = Arc::new(SparseMatrix::from_triplets(n, n, &entries)?.into());
-    let mut options = Options::new(1e-11 * (1e-3 + vector::norm(&offset)));
+    let mut options = Options::new(ACCURACY * (LEAST_SIZE + vector::norm(&offset)));
     if x.len() == n {
         options = options.with_monotonicity(Monotonicity::Strong);
     }
-    let (step, enough) = (Model { matrix, offset, ..model.clone() }, 1e3 * options.tolerance);
+    let (step, enough) = (Model { matrix, offset, ..model.clone() }, USABLE * options.tolerance);
     match Engine::default().solve(step, None, options, |_| ControlFlow::Continue(()))? {
         Outcome::Solved(point) => Ok(point.pair()),
         Outcome::Failed(Some(point)) if point.residual() <= enough => Ok(point.pair()),
@@ -116,20 +123,19 @@ fn multipliers(model: &Model, x: &[f64]) -> Result<Pair, KktError> {
     }
 }
 
-/// Whether a response changes the level or the multiplier of a constraint that is within `blur` of a kink. One that
+/// Whether a response changes the activity or the multiplier of a constraint that is within `blur` of a kink. One that
 /// others merely repeat changes neither.
 fn moves_off_a_kink(model: &Model, pair: &Pair, response: &Direction, blur: f64) -> bool {
-    let (mut positions, mut moves) = (vec![0.0; pair.y.len()], response.levels.clone());
-    model.levels(&pair.x, &mut positions);
+    let (mut positions, mut moves) = (vec![0.0; pair.y.len()], response.activities.clone());
+    model.activities(&pair.x, &mut positions);
     vector::add_scaled(&mut positions, 1.0, &pair.y);
     vector::add_scaled(&mut moves, 1.0, &response.y);
-    let noticeable = 1e-7 * (1.0 + vector::max_abs(&response.x));
+    let noticeable = NOTICEABLE * (1.0 + vector::max_abs(&response.x));
     let is_at_kink =
         |c: usize| Side::BOTH.iter().any(|&side| (positions[c] - model.bound(c, side)).abs() <= blur);
     let of_bounds =
         (0..moves.len()).any(|c| !model.is_equality(c) && is_at_kink(c) && moves[c].abs() > noticeable);
-    // Under this much smoothing, only an axis at its kink has a weight near 1.
-    let is_near_one = |weight: f64| (0.4..2.5).contains(&weight);
+    let is_near_one = |weight: f64| KINK_WEIGHTS.contains(&weight);
     let blurred = Projections::at(model, pair, blur);
     let of_cones = model.cones.iter().zip(blurred.cone_weights(model)).any(|(cone, own)| {
         let Along { ray, normal } = own.axes.split(&mut moves[cone.rows.clone()]);
@@ -146,31 +152,35 @@ impl Factorised {
         Ok(Self { model, system })
     }
 
-    /// The response of the scaled model to a force, checked against its equations.
-    fn respond(&mut self, force: &[f64]) -> Result<Direction, KktError> {
+    /// The response of the scaled model to a perturbation, checked against its equations.
+    fn respond(&mut self, perturbation: &[f64]) -> Result<Direction, KktError> {
         let Self { model, system } = self;
         let (targets, along_axes) = (vec![0.0; model.lower.len()], vec![Along::default(); model.cones.len()]);
-        let response = system.solve_with_cones(model, force, targets, &along_axes, 1e-13);
-        let mut error = vec![0.0; force.len()];
-        Model { offset: force.to_vec(), ..model.clone() }.stationarity(&response.x, &response.y, &mut error);
-        let size = vector::norm(force);
-        let is_sound = vector::norm(&error) <= 1e-6 * size && vector::norm(&response.x) <= SINGULAR * size;
+        let response = system.solve_with_cones(model, perturbation, targets, &along_axes, RESPONSE_ACCURACY);
+        let mut error = vec![0.0; perturbation.len()];
+        Model { offset: perturbation.to_vec(), ..model.clone() }.stationarity(
+            &response.x,
+            &response.y,
+            &mut error,
+        );
+        let size = vector::norm(perturbation);
+        let is_sound = vector::norm(&error) <= SOUND * size && vector::norm(&response.x) <= SINGULAR * size;
         is_sound.then_some(response).ok_or(NOT_ISOLATED)
     }
 
-    fn respond_unscaled(&mut self, scaling: &Scaling, force: &[f64]) -> Result<Vec<f64>, KktError> {
+    fn respond_unscaled(&mut self, scaling: &Scaling, perturbation: &[f64]) -> Result<Vec<f64>, KktError> {
         let (m, n) = self.model.shape();
-        if force.len() > n || !vector::all_finite(force) {
+        if perturbation.len() > n || !vector::all_finite(perturbation) {
             return Err(KktError::Invalid("the vector must be finite, and no longer than x".into()));
         }
-        // A force scales like a multiplier of the variables.
+        // A perturbation scales like a multiplier of the variables.
         let mut y = vec![0.0; m + n];
-        y[m..][..force.len()].copy_from_slice(force);
+        y[m..][..perturbation.len()].copy_from_slice(perturbation);
         let mut scaled = scaling.scale(&Pair { x: Vec::new(), y }).y.split_off(m);
         let size = vector::max_abs(&scaled).max(f64::MIN_POSITIVE);
         vector::scale(&mut scaled, 1.0 / size);
         let mut x = scaling.unscale(&Pair { x: self.respond(&scaled)?.x, y: Vec::new() }).x;
-        x.truncate(force.len());
+        x.truncate(perturbation.len());
         vector::scale(&mut x, size);
         Ok(x)
     }
@@ -178,3 +188,15 @@ impl Factorised {
 
 const NOT_ISOLATED: KktError =
     KktError::NoDerivative("the Newton system is singular, so x is not an isolated solution");
+/// A point this far from the solution, beside its size, is not one. Its error blurs kinks by this multiple of itself.
+const LARGEST_ERROR: f64 = 1e-3;
+const BLUR: f64 = 10.0;
+/// The accuracy that the multipliers are sought to, and the multiple of it that will do.
+const ACCURACY: f64 = 1e-11;
+const USABLE: f64 = 1e3;
+/// A response is sought to the first accuracy and trusted at the second. Its entries show from the third.
+const RESPONSE_ACCURACY: f64 = 1e-13;
+const SOUND: f64 = 1e-6;
+const NOTICEABLE: f64 = 1e-7;
+/// With as much smoothing as the blur, only an axis at its kink has a weight in this range.
+const KINK_WEIGHTS: std::ops::Range<f64> = 0.4..2.5;

@@ -1,6 +1,6 @@
 //! Complementary pivoting, which needs no monotonicity: Lemke's method from any start, as in PATH.
 //!
-//! A position z for each constraint stands for the level `clamp(z)` and the multiplier `z - clamp(z)`. The KKT equations
+//! A position z for each constraint stands for the activity `clamp(z)` and the multiplier `z - clamp(z)`. The KKT equations
 //! `N(z) = 0` are then piecewise linear, and the method follows `N(z) = t N(start)` from t = 1 until t = 0. The path can
 //! run off to infinity or close on itself, so it is tried from several starts.
 
@@ -11,6 +11,7 @@ use varineq_linalg::{DenseLu, DenseMatrix, vector};
 use crate::linear::System;
 use crate::model::{Model, Pair, Side};
 use crate::polish::polish;
+use crate::tuning::SLACK;
 use crate::watch::{Stopped, Watch};
 
 /// The most rows and variables together. Each pivot updates a dense inverse of this size.
@@ -22,6 +23,19 @@ const BUDGET: f64 = 2e9;
 const REGULARISATION: f64 = 1e-10;
 /// A rate this small beside the largest is rounding error, and no pivot.
 const LEAST_PIVOT: f64 = 1e-13;
+/// The residual of a solution, relative to the data.
+const STATIONARY: f64 = 1e-8;
+/// Lemke's start is this many times the size of F outside the bounds.
+const FAR: f64 = 1e2;
+/// A guess this near a bound is on it, and starts outside by at least the second, which breaks ties too.
+const ON_BOUND: f64 = 1e-9;
+const NUDGE: f64 = 1e-6;
+/// A start inside a box goes at most this share of its width, before the jitter doubles that.
+const DEEPEST: f64 = 0.4;
+/// A path with more pivots than the first, plus the second for each unknown, has closed on itself.
+const MAX_PIVOTS: usize = 100;
+const PIVOTS_PER_UNKNOWN: usize = 20;
+const PIVOTS_PER_CHECKPOINT: usize = 64;
 
 pub(crate) fn suits(model: &Model) -> bool {
     model.lower.len() <= LARGEST
@@ -59,30 +73,30 @@ pub(crate) fn solve(
 fn is_stationary(model: &Model, Pair { x, y }: &Pair) -> bool {
     let mut residual = vec![0.0; x.len()];
     model.stationarity(x, y, &mut residual);
-    vector::max_abs(&residual) <= 1e-8 * (1.0 + vector::max_abs(&model.offset))
+    vector::max_abs(&residual) <= STATIONARY * (1.0 + vector::max_abs(&model.offset))
 }
 
 /// Positions that lie on no bound, and are random enough that the path meets no two bounds at once.
 fn start(model: &Model, guess: &Pair, attempt: usize, random: &mut ChaCha8Rng) -> Vec<f64> {
     let (m, n) = model.shape();
-    let (mut levels, mut value) = (vec![0.0; m + n], vec![0.0; n]);
-    model.levels(&guess.x, &mut levels);
+    let (mut activities, mut value) = (vec![0.0; m + n], vec![0.0; n]);
+    model.activities(&guess.x, &mut activities);
     model.stationarity(&guess.x, &guess.y[..m], &mut value);
-    let far = 1e2 * (1.0 + vector::max_abs(&value));
+    let far = FAR * (1.0 + vector::max_abs(&value));
     let (size, share_inside) = (10f64.powf(random.random_range(-2.0..1.0)), random.random::<f64>());
     let position = |c: usize| {
         let (lower, upper, jitter) = (model.lower[c], model.upper[c], random.random_range(1.0..2.0));
-        let (level, force) =
-            (levels[c].max(lower).min(upper), if c < m { guess.y[c] } else { -value[c - m] });
-        let side = if upper - level < level - lower { Side::Upper } else { Side::Lower };
+        let (activity, gradient) =
+            (activities[c].max(lower).min(upper), if c < m { guess.y[c] } else { -value[c - m] });
+        let side = if upper - activity < activity - lower { Side::Upper } else { Side::Lower };
         let (bound, outward) = (model.bound(c, side), side.sign());
         let outside = |distance: f64| bound + outward * distance * jitter;
-        let inside = |distance: f64| bound - outward * distance.min(0.4 * (upper - lower)) * jitter;
+        let inside = |distance: f64| bound - outward * distance.min(DEEPEST * (upper - lower)) * jitter;
         match attempt {
-            _ if bound.is_infinite() => level,
-            _ if lower == upper => bound + force,
-            0 if (level - bound).abs() > 1e-9 => level,
-            0 => bound + outward * force.abs().max(1e-6) * (1.0 + 1e-6 * jitter),
+            _ if bound.is_infinite() => activity,
+            _ if lower == upper => bound + gradient,
+            0 if (activity - bound).abs() > ON_BOUND => activity,
+            0 => bound + outward * gradient.abs().max(NUDGE) * (1.0 + NUDGE * jitter),
             1 if c < m => inside(1.0),
             1 => outside(far),
             _ if random.random_bool(share_inside) => inside(size * random.random::<f64>()),
@@ -140,11 +154,11 @@ impl<'a> Homotopy<'a> {
     }
 
     fn pair(&self) -> Pair {
-        let level = |c: usize| self.sides[c].map_or(self.values[c], |side| self.model.bound(c, side));
+        let activity = |c: usize| self.sides[c].map_or(self.values[c], |side| self.model.bound(c, side));
         let constraints = 0..self.sides.len();
         Pair {
-            x: constraints.clone().skip(self.model.shape().0).map(level).collect(),
-            y: constraints.map(|c| self.values[c] - level(c)).collect(),
+            x: constraints.clone().skip(self.model.shape().0).map(activity).collect(),
+            y: constraints.map(|c| self.values[c] - activity(c)).collect(),
         }
     }
 
@@ -185,8 +199,8 @@ impl<'a> Homotopy<'a> {
         let size = self.basis.len();
         let (mut driver, mut direction) = (size, -1.0);
         let [mut column, mut response] = [(); 2].map(|()| vec![0.0; size]);
-        for pivot in 1..100 + 20 * size {
-            if pivot % 64 == 0 {
+        for pivot in 1..MAX_PIVOTS + PIVOTS_PER_UNKNOWN * size {
+            if pivot % PIVOTS_PER_CHECKPOINT == 0 {
                 watch.checkpoint()?;
             }
             *budget -= (size * size) as f64;
@@ -215,7 +229,7 @@ impl<'a> Homotopy<'a> {
                 driver = std::mem::replace(&mut self.basis[k], driver);
                 self.replace_column(k, &response, &mut column);
             }
-            if self.values[size] <= 1e-13 || driver == size {
+            if self.values[size] <= SLACK || driver == size {
                 return Ok(true);
             }
             let entered = if direction > 0.0 { Side::Upper } else { Side::Lower };

@@ -19,15 +19,20 @@ mod presolve;
 mod scaling;
 mod setup;
 mod smoothing;
+mod tuning;
 mod watch;
 
 pub use backward_error::BackwardError;
 pub use certificate::Proof;
 pub use derivative::Derivative;
-pub use engine::{Engine, Event, Outcome, Ripeness};
+pub use engine::{Engine, Event, Finality, Outcome};
 pub use error::KktError;
 pub use measure::{Candidate, Measure};
 pub use model::Model;
 pub use options::Options;
 pub use varineq_linalg::{Matrix, Monotonicity};
 pub use varineq_prox::{Conic, Set, Term};
+
+/// The earlier name of [`Finality`].
+#[deprecated(note = "renamed to `Finality`")]
+pub type Ripeness = Finality;

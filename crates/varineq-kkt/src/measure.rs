@@ -87,18 +87,18 @@ pub(crate) fn measure(model: &Model, sizes: &Sizes, how: Measure, mut pair: Pair
             *y = 0.0;
         }
     }
-    let (mut levels, mut gradient) = (vec![0.0; m], vec![0.0; n]);
-    model.rows.apply(&pair.x, &mut levels);
+    let (mut activities, mut gradient) = (vec![0.0; m], vec![0.0; n]);
+    model.rows.apply(&pair.x, &mut activities);
     model.stationarity(&pair.x, &pair.y[..m], &mut gradient);
     let how = if model.cones.is_empty() { how } else { Measure::Absolute };
     let [primal, dual, complementarity] = match how {
-        _ if !(vector::all_finite(&levels) && vector::all_finite(&gradient)) => [f64::INFINITY; 3],
-        Measure::Absolute => absolute(model, &sizes.rows, &mut pair, &levels, &gradient),
+        _ if !(vector::all_finite(&activities) && vector::all_finite(&gradient)) => [f64::INFINITY; 3],
+        Measure::Absolute => absolute(model, &sizes.rows, &mut pair, &activities, &gradient),
         Measure::Relative { constant } => {
             let units = sizes.units.as_ref();
             let objective = units.map_or(1.0, |units| units.objective.min(1.0))
                 + objective_size(model, &pair.x, constant);
-            relative(model, units, &mut pair, [&levels, &gradient], objective)
+            relative(model, units, &mut pair, [&activities, &gradient], objective)
         }
     };
     let (Pair { x, y: mut row_multipliers }, is_relative) = (pair, how != Measure::Absolute);
@@ -116,26 +116,33 @@ fn objective_size(model: &Model, x: &[f64], constant: Option<f64>) -> f64 {
     varying.abs().min((varying + constant).abs())
 }
 
-fn violation(model: &Model, i: usize, level: f64) -> f64 {
-    (level - model.upper[i]).max(model.lower[i] - level).max(0.0)
+fn violation(model: &Model, i: usize, activity: f64) -> f64 {
+    (activity - model.upper[i]).max(model.lower[i] - activity).max(0.0)
 }
 
 /// The natural residual of the KKT system with rows of unit length, in three parts. Sets the variables' multipliers.
-fn absolute(model: &Model, row_norms: &[f64], pair: &mut Pair, levels: &[f64], gradient: &[f64]) -> [f64; 3] {
-    let m = levels.len();
+fn absolute(
+    model: &Model,
+    row_norms: &[f64],
+    pair: &mut Pair,
+    activities: &[f64],
+    gradient: &[f64],
+) -> [f64; 3] {
+    let m = activities.len();
     let mut parts = [vec![0.0; m], vec![0.0; gradient.len()], vec![0.0; m]];
-    for (i, (&level, &norm)) in levels.iter().zip(row_norms).enumerate() {
+    for (i, (&activity, &norm)) in activities.iter().zip(row_norms).enumerate() {
         let y = pair.y[i];
-        let slack = if y > 0.0 { model.upper[i] - level } else { level - model.lower[i] };
+        let slack = if y > 0.0 { model.upper[i] - activity } else { activity - model.lower[i] };
         (parts[0][i], parts[2][i]) =
-            (violation(model, i, level) / norm, (y.abs() * norm).min(slack.max(0.0) / norm));
+            (violation(model, i, activity) / norm, (y.abs() * norm).min(slack.max(0.0) / norm));
     }
     for cone in &model.cones {
         let (rows, [outside, _, mismatch]) = (cone.rows.clone(), &mut parts);
         let lengths = rows.clone().filter(|&i| !model.rows.row(i).values().is_empty()).map(|i| row_norms[i]);
         let norm = lengths.reduce(f64::max).unwrap_or(1.0);
-        rows.clone()
-            .for_each(|i| (outside[i], mismatch[i]) = (levels[i], levels[i] + norm * norm * pair.y[i]));
+        rows.clone().for_each(|i| {
+            (outside[i], mismatch[i]) = (activities[i], activities[i] + norm * norm * pair.y[i])
+        });
         for position in [&mut outside[rows.clone()], &mut mismatch[rows.clone()]] {
             write_excess(cone, position, 0.0);
         }
@@ -153,15 +160,15 @@ fn absolute(model: &Model, row_norms: &[f64], pair: &mut Pair, levels: &[f64], g
 /// Each equation relative to its terms, and a bound on the duality gap relative to the objective. Sets the variables'
 /// multipliers.
 ///
-/// The bound weighs every residual by its multiplier or variable, so that small errors with large prices show.
+/// The bound weighs every residual by its multiplier or variable, so that small errors in costly rows show.
 fn relative(
     model: &Model,
     units: Option<&Units>,
     pair: &mut Pair,
-    [levels, gradient]: [&[f64]; 2],
+    [activities, gradient]: [&[f64]; 2],
     objective: f64,
 ) -> [f64; 3] {
-    let m = levels.len();
+    let m = activities.len();
     let (mut primal, mut dual, mut gap) = (0f64, 0f64, 0.0);
     // Beside 1, an equation in tiny units would always seem to hold.
     let row_unit = |i: usize| units.map_or(1.0, |units| units.rows[i].min(1.0));
@@ -173,15 +180,15 @@ fn relative(
             model.matrix.row(i).for_each(|j, value| *term += (value * pair.x[j]).abs());
         }
     }
-    for (i, &level) in levels.iter().enumerate() {
+    for (i, &activity) in activities.iter().enumerate() {
         let (y, mut size) = (pair.y[i], row_unit(i));
         model.rows.row(i).for_each(|j, value| {
             size += (value * pair.x[j]).abs();
             terms[j] += (value * y).abs();
         });
-        primal = primal.max(violation(model, i, level) / size);
+        primal = primal.max(violation(model, i, activity) / size);
         if y != 0.0 {
-            gap += (y * (level - if y > 0.0 { model.upper[i] } else { model.lower[i] })).abs();
+            gap += (y * (activity - if y > 0.0 { model.upper[i] } else { model.lower[i] })).abs();
         }
     }
     for (j, (&x, &g)) in pair.x.iter().zip(gradient).enumerate() {

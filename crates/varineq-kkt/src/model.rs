@@ -7,6 +7,8 @@ use crate::error::KktError;
 
 /// Bounds this large are usually meant as infinite, and would ruin the scaling.
 const INFINITE: f64 = 1e20;
+/// A point meets a bound if it is within this share of its own size.
+const TIGHT: f64 = 1e-9;
 
 /// `F(x) = matrix x + offset` on `lower <= C x <= upper`, where C is the rows above the identity, and with
 /// some of the rows in cones.
@@ -141,8 +143,8 @@ impl Model {
     }
 
     /// `C x`.
-    pub(crate) fn levels(&self, x: &[f64], levels: &mut [f64]) {
-        let (rows, variables) = levels.split_at_mut(self.rows.rows());
+    pub(crate) fn activities(&self, x: &[f64], activities: &mut [f64]) {
+        let (rows, variables) = activities.split_at_mut(self.rows.rows());
         self.rows.apply(x, rows);
         variables.copy_from_slice(x);
     }
@@ -160,13 +162,13 @@ impl Model {
 
     /// For each constraint, the bound that `x` meets to within rounding.
     pub(crate) fn tight_sides(&self, x: &[f64], row_norms: &[f64]) -> Vec<Option<Side>> {
-        let mut levels = vec![0.0; self.lower.len()];
-        self.levels(x, &mut levels);
-        let size = 1e-9 * vector::max_abs(x);
+        let mut activities = vec![0.0; self.lower.len()];
+        self.activities(x, &mut activities);
+        let size = TIGHT * vector::max_abs(x);
         let meets = |c: usize, side| {
-            (levels[c] - self.bound(c, side)).abs() <= size * row_norms.get(c).unwrap_or(&1.0)
+            (activities[c] - self.bound(c, side)).abs() <= size * row_norms.get(c).unwrap_or(&1.0)
         };
-        (0..levels.len()).map(|c| Side::BOTH.into_iter().find(|&side| meets(c, side))).collect()
+        (0..activities.len()).map(|c| Side::BOTH.into_iter().find(|&side| meets(c, side))).collect()
     }
 }
 

@@ -6,9 +6,11 @@ use varineq_linalg::{Matrix, fuse, fuse_heavy, vector};
 use crate::blocks::balancing_weights;
 use crate::model::{Model, Pair};
 
+/// More passes of either scaling seldom change a power of two.
 const GEOMETRIC_PASSES: usize = 20;
 /// Geometric scaling ends once no factor changes by this power of two.
 const SETTLED: f64 = 0.1;
+/// An entry this small beside its neighbours is rounding error.
 const NOISE: f64 = 1e-15;
 const RUIZ_PASSES: usize = 10;
 /// Equilibration stops once every row and column has its largest entry within this factor of 1.
@@ -17,6 +19,8 @@ const BALANCED: f64 = 2.0;
 const OUTLIER: f64 = 1e5;
 /// About this many entries are enough to tell their usual size.
 const SAMPLE: usize = 2003;
+/// In a mean, no size counts as further than this from the median.
+const SPREAD: f64 = 1e3;
 
 /// A change of units that brings the entries, the variables and the multipliers near 1.
 ///
@@ -79,7 +83,7 @@ fn typical(values: impl Iterator<Item = f64>) -> Option<f64> {
     let mut sizes: Vec<f64> = values.filter(|value| value.is_normal()).map(f64::abs).collect();
     let middle = sizes.len().checked_sub(1)?.div_ceil(2);
     let median = *sizes.select_nth_unstable_by(middle, f64::total_cmp).1;
-    let logs = sizes.iter().map(|size| size.clamp(1e-3 * median, 1e3 * median).ln());
+    let logs = sizes.iter().map(|size| size.clamp(median / SPREAD, SPREAD * median).ln());
     Some((logs.sum::<f64>() / sizes.len() as f64).exp())
 }
 
@@ -114,7 +118,7 @@ fn keep_cones_round(model: &Model, sizes: &mut [f64]) {
 fn geometric_factors(model: &Model) -> [Vec<f64>; 2] {
     let (m, n) = model.shape();
     // The offset and the roots of the diagonal of M scale like two more rows, and tie in the columns that A leaves loose.
-    // Entries at the level of rounding, as a Jacobian has them, say nothing about units.
+    // Entries as small as rounding errors, as a Jacobian has them, say nothing about units.
     let least_offset = NOISE * vector::max_abs(&model.offset);
     let is_significant = |j: usize, value: f64| value > NOISE * vector::max_abs(model.matrix.row(j).values());
     let diagonal = (0..n).map(|j| (j, model.matrix.diagonal_entry(j).abs()));
@@ -163,7 +167,7 @@ fn geometric_factors(model: &Model) -> [Vec<f64>; 2] {
 }
 
 /// The size past which a bound is unlikely to bind, and must not set a scale. `response` is how far F alone moves x.
-fn reach(model: &Model, factors: &[f64], response: Option<f64>) -> f64 {
+fn far_bound(model: &Model, factors: &[f64], response: Option<f64>) -> f64 {
     let constraints = || model.lower.iter().zip(&model.upper).zip(factors);
     // Bounds that keep x away from 0 show a size that it must have.
     let forced = constraints().map(|((lower, upper), factor)| lower.max(-upper) * factor).fold(0.0, f64::max);
@@ -237,21 +241,21 @@ impl Scaling {
         }
         let dual = typical((0..n).map(|j| cost * model.offset[j] / constraints[m + j]));
         let is_linear = vector::max_abs(matrix.values()) == 0.0;
-        let reach = if style != Style::Plain {
+        let far_bound = if style != Style::Plain {
             // Where F is flat, only the bounds hold x.
             let is_curved = (0..n).all(|j| matrix.row(j).entries().next().is_some());
-            reach(model, &constraints, dual.filter(|_| is_curved))
+            far_bound(model, &constraints, dual.filter(|_| is_curved))
         } else {
             f64::INFINITY
         };
         let bounds_of = |range: std::ops::Range<usize>| {
             let bounds =
                 range.flat_map(|c| [model.lower[c], model.upper[c]].map(|bound| bound * constraints[c]));
-            typical(bounds.filter(|bound| bound.abs() <= reach))
+            typical(bounds.filter(|bound| bound.abs() <= far_bound))
         };
         let of_cones =
             model.cones.iter().map(|cone| vector::max_abs(&cone.vertex) * constraints[cone.rows.start]);
-        let of_cones = typical(of_cones.filter(|&size| size <= reach));
+        let of_cones = typical(of_cones.filter(|&size| size <= far_bound));
         let primal = bounds_of(0..m).or(of_cones).or_else(|| bounds_of(m..m + n));
         let size = match (primal, dual) {
             (Some(primal), Some(dual)) if dual > primal || is_linear => {
@@ -320,6 +324,11 @@ impl Scaling {
         let gradient = variables.iter().zip(&self.costs[m..]).map(|(unit, cost)| size / cost * (size / unit));
         let objective = size * size / vector::max_abs(&self.costs);
         Units { gradient: gradient.collect(), rows, variables, objective }
+    }
+
+    /// What each entry of F is multiplied by before its equilibration.
+    pub(crate) fn weights(&self) -> &[f64] {
+        &self.costs[self.rows.rows()..]
     }
 
     pub(crate) fn scale(&self, pair: &Pair) -> Pair {

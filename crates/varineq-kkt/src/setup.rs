@@ -19,6 +19,10 @@ use crate::watch::{Stopped, Watch};
 /// one that is at least 5% full.
 const SPARSE_PIVOTING_LIMIT: usize = 100;
 const DENSE_PIVOTING_LIMIT: usize = 700;
+/// That is one entry in so many.
+const DENSE_ENOUGH: usize = 20;
+/// A multiplier below this share of the largest is what an interior point has left of 0.
+const LEAST_MULTIPLIER: f64 = 1e-10;
 
 /// What depends on the matrices alone, each part built on first need, and the last solution.
 #[derive(Default)]
@@ -119,7 +123,8 @@ impl Setup {
     pub(crate) fn suits_pivoting(&self, model: &Model, monotonicity: Monotonicity) -> bool {
         let n = model.shape().1;
         let is_small = || {
-            n <= SPARSE_PIVOTING_LIMIT || (n <= DENSE_PIVOTING_LIMIT && 20 * model.matrix.nonzeros() >= n * n)
+            n <= SPARSE_PIVOTING_LIMIT
+                || (n <= DENSE_PIVOTING_LIMIT && DENSE_ENOUGH * model.matrix.nonzeros() >= n * n)
         };
         monotonicity == Monotonicity::Strong
             && model.cones.is_empty()
@@ -190,7 +195,7 @@ impl Setup {
     ) -> Option<(Pair, Vec<Option<Side>>)> {
         let mut pair = self.guess(model, start);
         if self.last.as_ref().is_some_and(|last| is_step || last.x == pair.x) {
-            let floor = 1e-10 * varineq_linalg::vector::max_abs(&pair.y);
+            let floor = LEAST_MULTIPLIER * varineq_linalg::vector::max_abs(&pair.y);
             let is_held =
                 |c: usize, side: Side| side.sign() * pair.y[c] > floor && model.bound(c, side).is_finite();
             let sides =

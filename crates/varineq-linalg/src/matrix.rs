@@ -93,16 +93,15 @@ impl Matrix {
         }
     }
 
-    /// Visits each entry below the diagonal of a square matrix as `(row, column, entry, mirror image)`, if neither is 0.
-    pub fn for_each_mirror_pair(&self, mut visit: impl FnMut(usize, usize, f64, f64)) {
-        let (transpose, mut mirror) = (self.transpose(), vec![0.0; self.rows()]);
+    /// Visits each entry of a square matrix that is off the diagonal and not 0, as `(row, column, entry, mirror image)`.
+    pub fn for_each_with_mirror(&self, mut visit: impl FnMut(usize, usize, f64, f64)) {
+        let (transpose, mut mirror) = (self.transpose(), vec![0.0; self.rows().max(self.columns())]);
         for i in 0..self.rows().min(self.columns()) {
             transpose.row(i).for_each(|j, value| mirror[j] = value);
-            self.row(i).for_each(|j, value| {
-                if j < i && value != 0.0 && mirror[j] != 0.0 {
-                    visit(i, j, value, mirror[j]);
-                }
-            });
+            self.row(i)
+                .entries()
+                .filter(|&(j, _)| j != i)
+                .for_each(|(j, value)| visit(i, j, value, mirror[j]));
             transpose.row(i).for_each(|j, _| mirror[j] = 0.0);
         }
     }

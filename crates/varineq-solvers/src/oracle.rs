@@ -17,6 +17,8 @@ use crate::workspace::Workspace;
 pub(crate) const PROX_SHARE: f64 = 0.01;
 /// A prox with this step moves a point into the domain of g, and no further.
 const VANISHING_STEP: f64 = 1e-30;
+/// A shorter step than this asks no more of an inexact prox, which could not deliver it.
+const SHORT_STEP: f64 = 1e-4;
 
 /// A method's only access to F and the prox. It counts every call, enforces the limits and keeps the best point.
 pub struct Oracle<'a> {
@@ -93,7 +95,7 @@ impl<'a> Oracle<'a> {
     /// Writes the prox of `step * g` at `input`.
     pub fn prox(&mut self, input: &[f64], step: f64, output: &mut [f64]) -> Result<(), Stop> {
         // The residual sees an error in a short step magnified by the inverse of its length.
-        let tolerance = self.prox_tolerance() * step.clamp(1e-4, 1.0);
+        let tolerance = self.prox_tolerance() * step.clamp(SHORT_STEP, 1.0);
         let prox: &mut dyn Prox = match &mut self.frame {
             Some(frame) => &mut frame.prox,
             None => &mut *self.workspace.proxes(self.problem)?.steps,

@@ -8,7 +8,7 @@ use crate::measure::Candidate;
 #[non_exhaustive]
 pub enum Event {
     /// A point. If the caller is not content with it, the search goes on.
-    Point(Candidate, Ripeness),
+    Point(Candidate, Finality),
     /// There is no solution.
     NoSolution(Proof),
     /// Every method has been tried.
@@ -17,10 +17,10 @@ pub enum Event {
     Stopped,
 }
 
-/// How seriously to take a point.
+/// Whether better points may follow this one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Ripeness {
+pub enum Finality {
     /// Better ones will follow.
     Interim,
     /// It is the best that one method can do.

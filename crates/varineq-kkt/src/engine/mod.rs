@@ -10,7 +10,7 @@ use std::ops::ControlFlow;
 
 use varineq_linalg::vector;
 
-pub use self::events::{Event, Outcome, Ripeness};
+pub use self::events::{Event, Finality, Outcome};
 use self::search::Search;
 use crate::backward_error::{BackwardError, Context, backward_error};
 use crate::error::KktError;
@@ -46,8 +46,8 @@ impl Engine {
         self.begin(model, guess, options)?;
         let (observer, mut best) = (RefCell::new(observer), None::<Candidate>);
         loop {
-            let (point, ripeness) = match self.advance(|| observer.borrow_mut()(None).is_break()) {
-                Event::Point(point, ripeness) => (point, ripeness),
+            let (point, finality) = match self.advance(|| observer.borrow_mut()(None).is_break()) {
+                Event::Point(point, finality) => (point, finality),
                 Event::NoSolution(proof) => return Ok(Outcome::NoSolution(proof)),
                 Event::Exhausted | Event::Stopped => return Ok(Outcome::Failed(best)),
             };
@@ -55,9 +55,9 @@ impl Engine {
             // In large units, rounding can keep the solution of a step above any tolerance.
             let is_exact = || {
                 options.is_step
-                    && self.backward_error(&point, ripeness, &[], &[]).is_some_and(|it| it.error == 0.0)
+                    && self.backward_error(&point, finality, &[], &[]).is_some_and(|it| it.error == 0.0)
             };
-            if ripeness != Ripeness::Interim && (point.residual() <= options.tolerance || is_exact()) {
+            if finality != Finality::Interim && (point.residual() <= options.tolerance || is_exact()) {
                 return Ok(Outcome::Solved(point));
             }
             if best.as_ref().is_none_or(|best| point.residual() < best.residual()) {
@@ -130,7 +130,7 @@ impl Engine {
     pub fn backward_error(
         &self,
         point: &Candidate,
-        ripeness: Ripeness,
+        finality: Finality,
         error: &[f64],
         terms: &[f64],
     ) -> Option<BackwardError> {
@@ -139,7 +139,7 @@ impl Engine {
         if (point.row_multipliers.len(), point.x.len()) != (m, n) || error.len().max(terms.len()) > n {
             return None;
         }
-        let is_interior = ripeness == Ripeness::LastResort || !search.model.cones.is_empty();
+        let is_interior = finality == Finality::LastResort || !search.model.cones.is_empty();
         let start = search.start.as_deref().unwrap_or_default();
         let sizes = &self.setup.sizes;
         let units = &sizes
@@ -159,3 +159,6 @@ fn shifted<'a>(model: &'a Model, shift: &[f64]) -> Cow<'a, Model> {
     }
     model
 }
+
+#[cfg(test)]
+mod tests;

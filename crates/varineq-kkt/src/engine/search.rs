@@ -1,10 +1,10 @@
-//! Running the stages on one model, and when their points are worth a verdict.
+//! Running the stages on one model, and when their points are worth judging.
 
 use std::collections::VecDeque;
 
 use varineq_linalg::{Monotonicity, vector};
 
-use super::events::{Event, Ripeness};
+use super::events::{Event, Finality};
 use super::stages::{Stage, stages};
 use crate::certificate::{self, Proof};
 use crate::homotopy;
@@ -25,6 +25,8 @@ const AMPLE: f64 = 1e-2;
 const SUSPICIONS: usize = 8;
 /// On cones no finish is exact, and a point is final at this share of the tolerance.
 const CONE_MARGIN: f64 = 0.5;
+/// The least smoothing of a finish, which is at rounding error.
+const LEAST_SMOOTHING: f64 = 1e-14;
 
 /// A method under way, on the scaled model.
 enum Running {
@@ -36,7 +38,7 @@ pub(super) struct Search {
     pub(super) model: Model,
     pub(super) options: Options,
     pub(super) start: Option<Vec<f64>>,
-    stages: VecDeque<Stage>,
+    pub(super) stages: VecDeque<Stage>,
     running: Option<Box<(Model, Style, Running)>>,
     best: Option<Candidate>,
     /// The steps at which the set has looked empty.
@@ -72,7 +74,7 @@ impl Search {
                 );
             }
             Stage::Prove => return Ok(self.prove(setup, watch)?.map(Event::NoSolution)),
-            Stage::LastResort => return Ok(self.repeat_best(setup, Ripeness::LastResort)),
+            Stage::LastResort => return Ok(self.repeat_best(setup, Finality::LastResort)),
             Stage::Interior(..) | Stage::InteriorFromGuess | Stage::Smoothing(_) | Stage::Finish => {
                 self.running = self.launch(setup, stage).map(Box::new);
                 None
@@ -89,19 +91,19 @@ impl Search {
             setup.last = Some(point.pair());
         }
         if is_final && !point.is_relative {
-            // An absolute residual may rank points wrongly, so one that has had its verdict makes way.
+            // An absolute residual may rank points wrongly, so one that has been judged makes way.
             self.best = None;
         } else if self.best.as_ref().is_none_or(|best| point.residual() < best.residual()) {
             self.best = Some(point.clone());
         }
-        Event::Point(point, if is_final { Ripeness::Final } else { Ripeness::Interim })
+        Event::Point(point, if is_final { Finality::Final } else { Finality::Interim })
     }
 
-    fn repeat_best(&mut self, setup: &mut Setup, ripeness: Ripeness) -> Option<Event> {
+    fn repeat_best(&mut self, setup: &mut Setup, finality: Finality) -> Option<Event> {
         let best = self.best.clone()?;
         self.best.take_if(|best| !best.is_relative);
         setup.last = Some(best.pair());
-        Some(Event::Point(best, ripeness))
+        Some(Event::Point(best, finality))
     }
 
     fn polish_guess(&self, setup: &mut Setup, watch: &Watch<'_>) -> Result<Option<Pair>, Stopped> {
@@ -142,13 +144,15 @@ impl Search {
         let (model, guess) = (scaled.apply(&self.model), scaled.scaling.scale(&guess));
         let running = match stage {
             Stage::Interior(margin, _) => Running::Interior(
-                Path::start(&model, &mut scaled.system, margin)?.boldly(style == Style::Reduced).into(),
+                Path::start(&model, &mut scaled.system, margin)?
+                    .with_long_steps(style == Style::Reduced)
+                    .into(),
             ),
             Stage::InteriorFromGuess => {
                 Running::Interior(Path::near(&model, &mut scaled.system, guess.x).into())
             }
             Stage::Smoothing(least) => Running::Smoothing(Smoothing::start(&model, guess, least)),
-            Stage::Finish => Running::Smoothing(Smoothing::start(&model, guess, 1e-14)),
+            Stage::Finish => Running::Smoothing(Smoothing::start(&model, guess, LEAST_SMOOTHING)),
             _ => return None,
         };
         Some((model, style, running))
@@ -187,7 +191,7 @@ impl Search {
         };
         let Some((pair, enough)) = step else {
             self.prove_next_if_suspect();
-            return Ok(self.repeat_best(setup, Ripeness::Final));
+            return Ok(self.repeat_best(setup, Finality::Final));
         };
         if let Running::Interior(path) = method
             && !self.options.is_step
@@ -243,7 +247,7 @@ impl Search {
         if model.is_relaxed || !model.cones.is_empty() || self.options.monotonicity == Monotonicity::Strong {
             return Ok(None);
         }
-        let direction = certificate::escape(&model, watch)?;
+        let direction = certificate::unbounded_ray(&model, watch)?;
         Ok(direction.map(|x| Proof::Escape(normalised(scaling.unscale(&Pair { x, y: Vec::new() }).x))))
     }
 }

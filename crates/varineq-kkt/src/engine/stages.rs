@@ -8,6 +8,10 @@ use crate::setup::Setup;
 
 /// Past this many variables, damping a step is cheaper than complementary pivoting on it.
 const QUICK_PIVOTING: usize = 100;
+/// A second interior-point run starts this far inside, since the first may have stuck to the boundary.
+const FAR_INSIDE: f64 = 1e3;
+/// The starts of complementary pivoting before the interior-point method gets its turn: the guess, Lemke's and one more.
+const FEW_STARTS: usize = 3;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Stage {
@@ -41,7 +45,7 @@ pub(super) fn stages(model: &Model, options: Options, setup: &Setup) -> Vec<Stag
     let (mut stages, pivots) = (Vec::new(), setup.suits_pivoting(model, options.monotonicity));
     let pivots_freely = !options.is_monotone() && homotopy::suits(model);
     if !model.cones.is_empty() {
-        stages.extend([Warm, Interior(1.0, Natural), Finish, Interior(1e3, Plain), Finish]);
+        stages.extend([Warm, Interior(1.0, Natural), Finish, Interior(FAR_INSIDE, Plain), Finish]);
         stages.extend((!options.is_monotone()).then_some(Smoothing(1.0)));
         stages.extend((!options.is_step).then_some(Prove));
     } else if options.is_step {
@@ -50,11 +54,12 @@ pub(super) fn stages(model: &Model, options: Options, setup: &Setup) -> Vec<Stag
         if model.rows.rows() == 0 {
             stages.push(InteriorFromGuess);
             stages.extend(options.is_monotone().then_some(Interior(1.0, Natural)));
-            stages.extend((pivots_freely && model.shape().1 <= QUICK_PIVOTING).then_some(Homotopy(3)));
+            stages
+                .extend((pivots_freely && model.shape().1 <= QUICK_PIVOTING).then_some(Homotopy(FEW_STARTS)));
         } else {
-            stages.extend(pivots_freely.then_some(Homotopy(3)));
+            stages.extend(pivots_freely.then_some(Homotopy(FEW_STARTS)));
             stages.push(Interior(1.0, Natural));
-            stages.push(if options.is_monotone() { Interior(1e3, Plain) } else { Smoothing(1.0) });
+            stages.push(if options.is_monotone() { Interior(FAR_INSIDE, Plain) } else { Smoothing(1.0) });
         }
     } else {
         stages.push(if pivots { Pivot } else { Warm });
@@ -63,10 +68,9 @@ pub(super) fn stages(model: &Model, options: Options, setup: &Setup) -> Vec<Stag
         } else {
             stages.push(Interior(1.0, Natural));
         }
-        stages.extend(pivots_freely.then_some(Homotopy(3)));
-        stages.extend([Interior(1e3, Plain), Prove, LastResort]);
+        stages.extend(pivots_freely.then_some(Homotopy(FEW_STARTS)));
+        stages.extend([Interior(FAR_INSIDE, Plain), Prove, LastResort]);
         stages.extend(pivots_freely.then_some(Homotopy(usize::MAX)));
-        stages.extend([Interior(1e3, Geometric), Interior(1.0, Plain)]);
         if !options.is_monotone() {
             stages.extend([1.0, 1e2, 1e-2].map(Smoothing));
         }

@@ -1,10 +1,10 @@
 //! The barriers of the finite bounds on one side of the inequalities.
 //!
-//! Every constraint has an entry, so that all passes are SIMD code. One without a barrier has a price of 0.
+//! Every constraint has an entry, so that all passes are SIMD code. One without a barrier has a multiplier of 0.
 
 use varineq_linalg::{fuse, vector};
 
-use crate::linear::{Direction, SOFTNESS};
+use crate::linear::{Direction, REGULARISATION};
 use crate::model::{Model, Side};
 
 pub(super) struct Barriers {
@@ -13,22 +13,22 @@ pub(super) struct Barriers {
     present: Vec<f64>,
     bounds: Vec<f64>,
     slacks: Vec<f64>,
-    prices: Vec<f64>,
+    multipliers: Vec<f64>,
     /// The bound's true slack less the one above.
     residuals: Vec<f64>,
-    /// Positive if the last step shrank the slack by more than the price, which is Tapia's test for an active bound.
+    /// Positive if the last step shrank the slack by more than the multiplier, which is Tapia's test for an active bound.
     closing: Vec<f64>,
-    /// These follow from the slacks and prices, for one step. A share is that of the weight in its constraint's.
+    /// These follow from the slacks and multipliers, for one step. A share is that of the weight in its constraint's.
     inverse_slacks: Vec<f64>,
-    inverse_prices: Vec<f64>,
+    inverse_multipliers: Vec<f64>,
     weights: Vec<f64>,
     shares: Vec<f64>,
 }
 
-/// The changes of slacks and prices in a step, and how fast the quickest of each falls, relative to its size.
+/// The changes of slacks and multipliers in a step, and how fast the quickest of each falls, relative to its size.
 pub(super) struct Changes {
     slacks: Vec<f64>,
-    prices: Vec<f64>,
+    multipliers: Vec<f64>,
     pub(super) falls: Lengths,
 }
 
@@ -54,27 +54,28 @@ impl Lengths {
 }
 
 impl Barriers {
-    /// `start` gives a constraint's first slack and price. There are none if no bound on this side is finite.
+    /// `start` gives a constraint's first slack and multiplier. There are none if no bound on this side is finite.
     pub(super) fn new(model: &Model, side: Side, start: impl Fn(usize) -> (f64, f64)) -> Option<Self> {
         let count = model.lower.len();
-        let [mut present, mut bounds, mut prices, mut closing] = [(); 4].map(|()| vec![0.0; count]);
+        let [mut present, mut bounds, mut multipliers, mut closing] = [(); 4].map(|()| vec![0.0; count]);
         let mut slacks = vec![1.0; count];
         for c in (0..count).filter(|&c| model.has_barrier(c, side)) {
             (present[c], bounds[c]) = (1.0, model.bound(c, side));
-            (slacks[c], prices[c]) = start(c);
-            closing[c] = prices[c] - slacks[c];
+            (slacks[c], multipliers[c]) = start(c);
+            closing[c] = multipliers[c] - slacks[c];
         }
-        let [residuals, inverse_slacks, inverse_prices, weights, shares] = [(); 5].map(|()| vec![0.0; count]);
+        let [residuals, inverse_slacks, inverse_multipliers, weights, shares] =
+            [(); 5].map(|()| vec![0.0; count]);
         present.contains(&1.0).then_some(Self {
             side,
             present,
             bounds,
             slacks,
-            prices,
+            multipliers,
             residuals,
             closing,
             inverse_slacks,
-            inverse_prices,
+            inverse_multipliers,
             weights,
             shares,
         })
@@ -84,15 +85,15 @@ impl Barriers {
         vector::sum(&self.present)
     }
 
-    /// Adds the prices to the multipliers, and returns the largest residual relative to its slack.
-    pub(super) fn update_residuals(&mut self, levels: &[f64], multipliers: &mut [f64]) -> f64 {
+    /// Adds the multipliers to those of their constraints, and returns the largest residual relative to its slack.
+    pub(super) fn update_residuals(&mut self, activities: &[f64], y: &mut [f64]) -> f64 {
         let sign = self.side.sign();
         fuse(
-            [&self.present, &self.bounds, &self.slacks, &self.prices, levels],
-            [&mut self.residuals, &mut self.shares, multipliers],
-            move |[present, bound, slack, price, level], [_, _, y]| {
-                let residual = present * (sign * (bound - level) - slack);
-                ([residual, residual / (1.0 + slack), y + sign * price], [])
+            [&self.present, &self.bounds, &self.slacks, &self.multipliers, activities],
+            [&mut self.residuals, &mut self.shares, y],
+            move |[present, bound, slack, multiplier, activity], [_, _, y]| {
+                let residual = present * (sign * (bound - activity) - slack);
+                ([residual, residual / (1.0 + slack), y + sign * multiplier], [])
             },
         );
         vector::max_abs(&self.shares)
@@ -100,23 +101,23 @@ impl Barriers {
 
     pub(super) fn sum_of_products(&self, after: Option<(&Changes, Lengths)>) -> f64 {
         let Some((changes, Lengths { primal, dual })) = after else {
-            return vector::dot(&self.slacks, &self.prices);
+            return vector::dot(&self.slacks, &self.multipliers);
         };
         fuse(
-            [&self.slacks, &self.prices, &changes.slacks, &changes.prices],
+            [&self.slacks, &self.multipliers, &changes.slacks, &changes.multipliers],
             [],
-            move |[slack, price, ds, dp], []| ([], [(slack + primal * ds) * (price + dual * dp)]),
+            move |[slack, multiplier, ds, dp], []| ([], [(slack + primal * ds) * (multiplier + dual * dp)]),
         )[0]
     }
 
     /// Begins a step, and adds the barriers' weights to those of their constraints.
     pub(super) fn add_weights(&mut self, totals: &mut [f64]) {
         fuse(
-            [&self.slacks, &self.prices, &self.present],
-            [&mut self.inverse_slacks, &mut self.inverse_prices, &mut self.weights, totals],
-            |[slack, price, present], [_, _, _, total]| {
-                let weight = price / (slack + SOFTNESS * price);
-                ([1.0 / slack, present / (price + (1.0 - present)), weight, total + weight], [])
+            [&self.slacks, &self.multipliers, &self.present],
+            [&mut self.inverse_slacks, &mut self.inverse_multipliers, &mut self.weights, totals],
+            |[slack, multiplier, present], [_, _, _, total]| {
+                let weight = multiplier / (slack + REGULARISATION * multiplier);
+                ([1.0 / slack, present / (multiplier + (1.0 - present)), weight, total + weight], [])
             },
         );
     }
@@ -130,7 +131,7 @@ impl Barriers {
     /// The products to aim at, given the predictor and how much of its second-order term to trust.
     pub(super) fn goals(&self, target: f64, trust: f64, predictor: &Changes) -> Vec<f64> {
         let mut goals = self.no_goals();
-        fuse([&predictor.slacks, &predictor.prices], [&mut goals], move |[ds, dp], _| {
+        fuse([&predictor.slacks, &predictor.multipliers], [&mut goals], move |[ds, dp], _| {
             ([target - trust * ds * dp], [])
         });
         goals
@@ -149,49 +150,49 @@ impl Barriers {
         correction: impl Fn(f64) -> f64 + Copy + Send + Sync,
     ) {
         fuse(
-            [&self.slacks, &self.prices, &changes.slacks, &changes.prices],
+            [&self.slacks, &self.multipliers, &changes.slacks, &changes.multipliers],
             [goals],
-            move |[slack, price, ds, dp], [goal]| {
-                ([goal + correction((slack + primal * ds) * (price + dual * dp))], [])
+            move |[slack, multiplier, ds, dp], [goal]| {
+                ([goal + correction((slack + primal * ds) * (multiplier + dual * dp))], [])
             },
         );
     }
 
-    /// Adds each barrier's share of the change of level at which its price would stay put.
+    /// Adds each barrier's share of the change of activity at which its multiplier would stay put.
     pub(super) fn add_targets(&self, goals: &[f64], targets: &mut [f64]) {
         let sign = self.side.sign();
         fuse(
-            [&self.residuals, &self.slacks, &self.inverse_prices, &self.shares, goals],
+            [&self.residuals, &self.slacks, &self.inverse_multipliers, &self.shares, goals],
             [targets],
-            move |[residual, slack, inverse_price, share, goal], [target]| {
-                ([target + sign * share * (residual + slack - goal * inverse_price)], [])
+            move |[residual, slack, inverse_multiplier, share, goal], [target]| {
+                ([target + sign * share * (residual + slack - goal * inverse_multiplier)], [])
             },
         );
     }
 
     pub(super) fn changes(&self, goals: &[f64], direction: &Direction) -> Changes {
         let sign = self.side.sign();
-        let [mut slacks, mut prices, mut falls] = [(); 3].map(|()| self.no_goals());
-        let Direction { levels, y, .. } = direction;
+        let [mut slacks, mut multipliers, mut falls] = [(); 3].map(|()| self.no_goals());
+        let Direction { activities, y, .. } = direction;
         fuse(
             [
                 &self.residuals,
                 &self.slacks,
-                &self.inverse_prices,
+                &self.inverse_multipliers,
                 &self.weights,
                 &self.shares,
                 goals,
-                levels,
+                activities,
                 y,
             ],
-            [&mut slacks, &mut prices],
+            [&mut slacks, &mut multipliers],
             #[inline(always)]
-            move |[residual, slack, inverse_price, weight, share, goal, level, y], _| {
-                let rest = residual + slack - goal * inverse_price;
-                let price = if share == 1.0 { sign * y } else { weight * (sign * level - rest) };
-                let if_tight = (goal - slack * price) * inverse_price - slack;
-                let if_loose = if inverse_price > 0.0 { residual - sign * level } else { 0.0 };
-                ([if weight > 1.0 { if_tight } else { if_loose }, price], [])
+            move |[residual, slack, inverse_multiplier, weight, share, goal, activity, y], _| {
+                let rest = residual + slack - goal * inverse_multiplier;
+                let multiplier = if share == 1.0 { sign * y } else { weight * (sign * activity - rest) };
+                let if_tight = (goal - slack * multiplier) * inverse_multiplier - slack;
+                let if_loose = if inverse_multiplier > 0.0 { residual - sign * activity } else { 0.0 };
+                ([if weight > 1.0 { if_tight } else { if_loose }, multiplier], [])
             },
         );
         let mut fastest_fall = |changes: &[f64], inverses: &[f64]| {
@@ -202,17 +203,24 @@ impl Barriers {
         };
         let falls = Lengths {
             primal: fastest_fall(&slacks, &self.inverse_slacks),
-            dual: fastest_fall(&prices, &self.inverse_prices),
+            dual: fastest_fall(&multipliers, &self.inverse_multipliers),
         };
-        Changes { slacks, prices, falls }
+        Changes { slacks, multipliers, falls }
     }
 
     pub(super) fn advance(&mut self, changes: &Changes, Lengths { primal, dual }: Lengths) {
         fuse(
-            [&changes.slacks, &changes.prices, &self.inverse_slacks, &self.inverse_prices],
-            [&mut self.slacks, &mut self.prices, &mut self.closing],
-            move |[ds, dp, inverse_slack, inverse_price], [slack, price, _]| {
-                ([slack + primal * ds, price + dual * dp, dp * inverse_price - ds * inverse_slack], [])
+            [&changes.slacks, &changes.multipliers, &self.inverse_slacks, &self.inverse_multipliers],
+            [&mut self.slacks, &mut self.multipliers, &mut self.closing],
+            move |[ds, dp, inverse_slack, inverse_multiplier], [slack, multiplier, _]| {
+                (
+                    [
+                        slack + primal * ds,
+                        multiplier + dual * dp,
+                        dp * inverse_multiplier - ds * inverse_slack,
+                    ],
+                    [],
+                )
             },
         );
     }

@@ -1,10 +1,11 @@
 //! The barriers of the cones, in the scaling of Nesterov and Todd.
 //!
-//! Each cone has a slack s and a price z inside it, and a symmetric W with `W z = W⁻¹ s = λ`. Vectors here have an entry
+//! Each cone has a slack s and a multiplier z inside it, and a symmetric W with `W z = W⁻¹ s = λ`. Vectors here have an entry
 //! for each row of the model, of which only those of the cones are used.
 
 use std::ops::Range;
 
+use super::start::LARGEST_PRODUCT;
 use crate::cone::{Along, Axes, ByAxis, dot, normalise_tail, tail_length};
 use crate::linear::{ConeWeights, Direction};
 use crate::model::Model;
@@ -13,7 +14,7 @@ use crate::model::Model;
 pub(super) struct ConeBarriers {
     rows: Vec<Range<usize>>,
     slack: Vec<f64>,
-    price: Vec<f64>,
+    multiplier: Vec<f64>,
     /// The true slack less `slack`.
     residual: Vec<f64>,
     /// The unit tails and the eigenvalues of W, and λ.
@@ -22,11 +23,11 @@ pub(super) struct ConeBarriers {
     lambda: Vec<f64>,
 }
 
-/// The changes of the slacks and prices.
+/// The changes of the slacks and multipliers.
 #[derive(Default)]
 pub(super) struct ConeMove {
     slack: Vec<f64>,
-    price: Vec<f64>,
+    multiplier: Vec<f64>,
 }
 
 /// How far a vector is outside the cone, along its head.
@@ -47,19 +48,19 @@ fn fall(v: &[f64], change: &[f64]) -> f64 {
 }
 
 impl ConeBarriers {
-    /// Takes the slacks and prices of a point, which may lie outside.
-    pub(super) fn new(model: &Model, levels: &[f64], y: &[f64]) -> Self {
+    /// Takes the slacks and multipliers of a point, which may lie outside.
+    pub(super) fn new(model: &Model, activities: &[f64], y: &[f64]) -> Self {
         let Some(last) = model.cones.last() else { return Self::default() };
-        let (mut slack, zeros) = (levels[..last.rows.end].to_vec(), vec![0.0; last.rows.end]);
+        let (mut slack, zeros) = (activities[..last.rows.end].to_vec(), vec![0.0; last.rows.end]);
         for cone in &model.cones {
             slack[cone.rows.clone()]
                 .iter_mut()
                 .zip(&cone.vertex)
-                .for_each(|(level, vertex)| *level -= vertex);
+                .for_each(|(activity, vertex)| *activity -= vertex);
         }
         Self {
             rows: model.cones.iter().map(|cone| cone.rows.clone()).collect(),
-            price: y[..slack.len()].iter().map(|y| -y).collect(),
+            multiplier: y[..slack.len()].iter().map(|y| -y).collect(),
             slack,
             residual: zeros.clone(),
             tails: zeros.clone(),
@@ -79,31 +80,32 @@ impl ConeBarriers {
             .map(|(rows, &w)| (rows.clone(), Axes(&self.tails[rows.clone()]), w))
     }
 
-    /// The most that a slack is outside its cone, and the largest price.
+    /// The most that a slack is outside its cone, and the largest multiplier.
     pub(super) fn extremes(&self) -> (f64, f64) {
         let most =
             |size: &dyn Fn(Range<usize>) -> f64| self.rows.iter().cloned().map(size).fold(0.0, f64::max);
-        let price = |rows: Range<usize>| self.price[rows.start].abs() + tail_length(&self.price[rows]);
-        (most(&|rows| shortfall(&self.slack[rows])), most(&price))
+        let multiplier =
+            |rows: Range<usize>| self.multiplier[rows.start].abs() + tail_length(&self.multiplier[rows]);
+        (most(&|rows| shortfall(&self.slack[rows])), most(&multiplier))
     }
 
-    pub(super) fn move_inside(&mut self, least_slack: f64, least_price: f64) {
+    pub(super) fn move_inside(&mut self, least_slack: f64, least_multiplier: f64) {
         for rows in &self.rows {
-            let (slack, price) = (&mut self.slack[rows.clone()], &mut self.price[rows.clone()]);
+            let (slack, multiplier) = (&mut self.slack[rows.clone()], &mut self.multiplier[rows.clone()]);
             slack[0] += shortfall(slack).max(0.0) + least_slack;
-            price[0] += shortfall(price).max(0.0) + least_price;
-            // A far surface gets a low price, or its product would swamp the others.
-            let share = (10.0 * least_price * least_slack / dot(slack, price)).min(1.0);
-            price.iter_mut().for_each(|entry| *entry *= share);
+            multiplier[0] += shortfall(multiplier).max(0.0) + least_multiplier;
+            // A far surface gets a low multiplier, or its product would swamp the others.
+            let share = (LARGEST_PRODUCT * least_multiplier * least_slack / dot(slack, multiplier)).min(1.0);
+            multiplier.iter_mut().for_each(|entry| *entry *= share);
         }
     }
 
     /// Writes the rows' multipliers, and returns the largest error of a slack.
-    pub(super) fn update_residuals(&mut self, model: &Model, levels: &[f64], y: &mut [f64]) -> f64 {
+    pub(super) fn update_residuals(&mut self, model: &Model, activities: &[f64], y: &mut [f64]) -> f64 {
         let mut primal = 0f64;
         for cone in &model.cones {
             for (i, vertex) in cone.rows.clone().zip(&cone.vertex) {
-                (self.residual[i], y[i]) = (levels[i] - vertex - self.slack[i], -self.price[i]);
+                (self.residual[i], y[i]) = (activities[i] - vertex - self.slack[i], -self.multiplier[i]);
                 primal = primal.max(self.residual[i].abs() / (1.0 + self.slack[cone.rows.start]));
             }
         }
@@ -113,18 +115,18 @@ impl ConeBarriers {
     pub(super) fn sum_of_products(&self, after: Option<(&ConeMove, f64)>) -> f64 {
         let product = |i: usize| match after {
             Some((step, length)) => {
-                (self.slack[i] + length * step.slack[i]) * (self.price[i] + length * step.price[i])
+                (self.slack[i] + length * step.slack[i]) * (self.multiplier[i] + length * step.multiplier[i])
             }
-            None => self.slack[i] * self.price[i],
+            None => self.slack[i] * self.multiplier[i],
         };
         self.rows.iter().cloned().flatten().map(product).sum()
     }
 
-    /// Finds W and λ, and returns whether rounding has left all slacks and prices inside.
+    /// Finds W and λ, and returns whether rounding has left all slacks and multipliers inside.
     pub(super) fn rescale(&mut self) -> bool {
         for (rows, scaling) in self.rows.iter().zip(&mut self.scalings) {
             let (s, z, w) =
-                (&self.slack[rows.clone()], &self.price[rows.clone()], &mut self.tails[rows.clone()]);
+                (&self.slack[rows.clone()], &self.multiplier[rows.clone()], &mut self.tails[rows.clone()]);
             let (s_size, z_size) = (determinant(s).sqrt(), determinant(z).sqrt());
             if !(s_size * z_size).is_normal() {
                 return false;
@@ -152,53 +154,53 @@ impl ConeBarriers {
     }
 
     /// `ds + W² dz` for a step towards `λ ∘ λ = goals`, in the Jordan product `a ∘ b = (a·b, a₀ b̄ + b₀ ā)`.
-    pub(super) fn pulls(&self, goals: &[f64]) -> Vec<f64> {
-        let mut pulls = goals.to_vec();
+    pub(super) fn combined_changes(&self, goals: &[f64]) -> Vec<f64> {
+        let mut combined = goals.to_vec();
         for (rows, axes, w) in self.each() {
-            let (lambda, pull) = (&self.lambda[rows.clone()], &mut pulls[rows.clone()]);
-            let head = (lambda[0] * pull[0] - dot(&lambda[1..], &pull[1..])) / determinant(lambda);
-            (1..pull.len()).for_each(|i| pull[i] = (pull[i] - head * lambda[i]) / lambda[0]);
-            pull[0] = head;
-            axes.stretch(pull, w);
-            pull.iter_mut().zip(&self.slack[rows]).for_each(|(pull, slack)| *pull -= slack);
+            let (lambda, entries) = (&self.lambda[rows.clone()], &mut combined[rows.clone()]);
+            let head = (lambda[0] * entries[0] - dot(&lambda[1..], &entries[1..])) / determinant(lambda);
+            (1..entries.len()).for_each(|i| entries[i] = (entries[i] - head * lambda[i]) / lambda[0]);
+            entries[0] = head;
+            axes.stretch(entries, w);
+            entries.iter_mut().zip(&self.slack[rows]).for_each(|(entries, slack)| *entries -= slack);
         }
-        pulls
+        combined
     }
 
     /// Writes the rows' targets across the axes, and returns those along them.
-    pub(super) fn write_targets(&self, pulls: &[f64], targets: &mut [f64]) -> Vec<Along> {
+    pub(super) fn write_targets(&self, combined: &[f64], targets: &mut [f64]) -> Vec<Along> {
         let of_cone = |(rows, axes, _): (Range<usize>, Axes<'_>, _)| {
-            rows.clone().for_each(|i| targets[i] = pulls[i] - self.residual[i]);
+            rows.clone().for_each(|i| targets[i] = combined[i] - self.residual[i]);
             axes.split(&mut targets[rows])
         };
         self.each().map(of_cone).collect()
     }
 
     /// The changes that go with a direction, and the inverse of the longest step that keeps everything inside.
-    pub(super) fn changes(&self, direction: &Direction, pulls: &[f64]) -> (ConeMove, f64) {
-        let price: Vec<f64> = direction.y[..pulls.len()].iter().map(|y| -y).collect();
-        let (mut slack, mut error, mut most) = (price.clone(), pulls.to_vec(), 0f64);
+    pub(super) fn changes(&self, direction: &Direction, combined: &[f64]) -> (ConeMove, f64) {
+        let multiplier: Vec<f64> = direction.y[..combined.len()].iter().map(|y| -y).collect();
+        let (mut slack, mut error, mut most) = (multiplier.clone(), combined.to_vec(), 0f64);
         for (rows, axes, w) in self.each() {
-            // Along a stiff axis, the change of level is too small for the solve to resolve, and comes from the price.
+            // Along a stiff axis, the change of activity is too small for the solve to resolve, and comes from the multiplier.
             axes.stretch(&mut slack[rows.clone()], w.map(|w| if w < 1.0 { w * w } else { 0.0 }));
-            rows.clone().for_each(|i| error[i] -= direction.levels[i] + self.residual[i]);
+            rows.clone().for_each(|i| error[i] -= direction.activities[i] + self.residual[i]);
             axes.stretch(&mut error[rows.clone()], w.map(|w| f64::from(w < 1.0)));
             rows.clone()
-                .for_each(|i| slack[i] = direction.levels[i] + self.residual[i] + error[i] - slack[i]);
+                .for_each(|i| slack[i] = direction.activities[i] + self.residual[i] + error[i] - slack[i]);
             most = most.max(fall(&self.slack[rows.clone()], &slack[rows.clone()]));
-            most = most.max(fall(&self.price[rows.clone()], &price[rows]));
+            most = most.max(fall(&self.multiplier[rows.clone()], &multiplier[rows]));
         }
-        (ConeMove { slack, price }, most)
+        (ConeMove { slack, multiplier }, most)
     }
 
-    /// The Jordan products of the scaled slacks and prices after a step, with `own` times their present values.
+    /// The Jordan products of the scaled slacks and multipliers after a step, with `own` times their present values.
     fn products(&self, step: &ConeMove, length: f64, own: f64) -> Vec<f64> {
         let moved =
             |now: &[f64], change: &[f64]| now.iter().zip(change).map(|(v, d)| own * v + length * d).collect();
-        let (mut slacks, mut prices): (Vec<f64>, Vec<f64>) =
-            (moved(&self.slack, &step.slack), moved(&self.price, &step.price));
+        let (mut slacks, mut multipliers): (Vec<f64>, Vec<f64>) =
+            (moved(&self.slack, &step.slack), moved(&self.multiplier, &step.multiplier));
         for (rows, axes, w) in self.each() {
-            let (s, z) = (&mut slacks[rows.clone()], &mut prices[rows]);
+            let (s, z) = (&mut slacks[rows.clone()], &mut multipliers[rows]);
             axes.stretch(s, w.map(f64::recip));
             axes.stretch(z, w);
             let head = dot(s, z);
@@ -237,7 +239,7 @@ impl ConeBarriers {
     pub(super) fn advance(&mut self, step: &ConeMove, length: f64) {
         for i in self.rows.iter().cloned().flatten() {
             self.slack[i] += length * step.slack[i];
-            self.price[i] += length * step.price[i];
+            self.multiplier[i] += length * step.multiplier[i];
         }
     }
 }

@@ -12,6 +12,7 @@ use crate::linear::System;
 use crate::model::{Model, Pair};
 use crate::polish::polish;
 use crate::smoothing;
+use crate::tuning::NEAR_ROUNDING;
 use crate::watch::{Stopped, Watch};
 
 /// What the error must fall by between guesses of the active set.
@@ -20,10 +21,16 @@ const NEXT_GUESS: f64 = 1e-2;
 const CONE_FLOOR: f64 = 1e-11;
 /// A dual objective this many times the size of the primal one is running away.
 const RUNAWAY: f64 = 10.0;
+/// Far more than any run that converges has taken.
 const MAX_STEPS: usize = 300;
 /// Steps in a row that may fail to take a tenth off the error, far from the solution, and near it or a guess.
 const PATIENCE: usize = 25;
 const LITTLE_PATIENCE: usize = 6;
+/// What the error, and what the infeasibility, must shrink by to count as progress.
+const ERROR_PROGRESS: f64 = 0.9;
+const FEASIBILITY_PROGRESS: f64 = 0.5;
+/// Below this error a point on cones is worth judging, since only a few more digits can follow.
+const NEAR: f64 = 1e-9;
 
 /// An interior-point run that tries an active-set finish whenever it has gained digits.
 pub(crate) struct Path {
@@ -51,20 +58,20 @@ impl Path {
 
     /// Takes longer steps, with one length for x and one for the multipliers, on a model without cones. That saves steps,
     /// but lets the multipliers of redundant constraints grow huge.
-    pub(crate) fn boldly(mut self, is_bold: bool) -> Self {
-        self.interior.is_bold = is_bold;
+    pub(crate) fn with_long_steps(mut self, takes_long_steps: bool) -> Self {
+        self.interior.takes_long_steps = takes_long_steps;
         self
     }
 
     /// Starts near a guess, on a model with no constraints but bounds.
     pub(crate) fn near(model: &Model, system: &mut System, guess: Vec<f64>) -> Self {
-        system.reset_shift();
+        system.reset_regularisation();
         Self::new(start::near(model, guess), system, LITTLE_PATIENCE)
     }
 
     fn new(interior: Interior, system: &System, patience: usize) -> Self {
         let (least_error, least_infeasibility) = (f64::INFINITY, f64::INFINITY);
-        let guess_below = system.thrift().first_guess;
+        let guess_below = system.effort().first_guess;
         Self { interior, steps: 0, idle: 0, patience, least_error, least_infeasibility, guess_below }
     }
 
@@ -74,10 +81,10 @@ impl Path {
         let worth = |c: usize| pair.y[c] * if pair.y[c] > 0.0 { model.upper[c] } else { model.lower[c] };
         residuals.primal > FEASIBLE && self.steps > 0 && {
             let total: f64 = (0..pair.y.len()).map(worth).filter(|term| term.is_finite()).sum();
-            let mut force = vec![0.0; pair.x.len()];
-            model.matrix.apply(&pair.x, &mut force);
+            let mut gradient = vec![0.0; pair.x.len()];
+            model.matrix.apply(&pair.x, &mut gradient);
             // At a solution, this is minus the total.
-            let work = fuse([&pair.x, &force, &model.offset], [], |[x, f, q], []| {
+            let work = fuse([&pair.x, &gradient, &model.offset], [], |[x, f, q], []| {
                 ([], [(x * f).abs() + (x * q).abs()])
             })[0];
             -total > RUNAWAY * (1.0 + work)
@@ -91,7 +98,7 @@ impl Path {
 
     /// Whether the point is near a solution in the scaled model, whatever the units of the residuals.
     pub(crate) fn is_near(&self) -> bool {
-        self.interior.error <= 1e2 * CONE_FLOOR
+        self.interior.error <= NEAR
     }
 
     pub(crate) fn advance(
@@ -114,18 +121,18 @@ impl Path {
         if error <= CONE_FLOOR && self.idle > 0 && !model.cones.is_empty() {
             return Ok(Advance::Ended);
         }
-        let patience = if self.least_error < 1e-12 { LITTLE_PATIENCE } else { self.patience };
+        let patience = if self.least_error < NEAR_ROUNDING { LITTLE_PATIENCE } else { self.patience };
         let is_stuck = self.idle >= patience || (self.idle > 1 && self.interior.is_jammed());
         if self.steps >= MAX_STEPS || is_stuck || self.interior.step(model, system).is_none() {
             return Ok(Advance::Ended);
         }
         (self.steps, self.idle) = (self.steps + 1, self.idle + 1);
-        if self.interior.error < 0.9 * self.least_error {
+        if self.interior.error < ERROR_PROGRESS * self.least_error {
             (self.least_error, self.idle) = (self.interior.error, 0);
         }
         // While large multipliers build up, only the infeasibility shows progress.
         let infeasibility = self.interior.residuals.primal.max(self.interior.residuals.dual);
-        if infeasibility < 0.5 * self.least_infeasibility {
+        if infeasibility < FEASIBILITY_PROGRESS * self.least_infeasibility {
             (self.least_infeasibility, self.idle) = (infeasibility, 0);
         }
         Ok(Advance::Interior(self.interior.pair.clone()))

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use varineq_linalg::{LinalgError, Matrix, SparseMatrix};
 
-use super::refined::{Direction, SOFTNESS};
+use super::refined::{Direction, REGULARISATION};
 use crate::cone::{Along, Axes, ByAxis};
 use crate::model::{Model, padded};
 
@@ -66,11 +66,11 @@ impl Expansion {
         let mut sum = vec![0.0; n];
         for (k, (cone, ConeWeights { axes, weights: own })) in model.cones.iter().zip(cones).enumerate() {
             let ByAxis { ray, normal, across } =
-                own.map(|weight| weight.clamp(SOFTNESS * SOFTNESS, 1.0 / SOFTNESS));
+                own.map(|weight| weight.clamp(REGULARISATION * REGULARISATION, 1.0 / REGULARISATION));
             weights[cone.rows.clone()].fill(across);
-            weights.push((normal - across).max(SOFTNESS * SOFTNESS));
+            weights.push((normal - across).max(REGULARISATION * REGULARISATION));
             // In series with the rows, this gives the weight along the ray.
-            of_variables.push(1.0 / (1.0 / ray - 1.0 / across).max(SOFTNESS));
+            of_variables.push(1.0 / (1.0 / ray - 1.0 / across).max(REGULARISATION));
             for (place, i) in cone.rows.clone().enumerate() {
                 let (indices, row) = self.rows.row(i);
                 (self.normals[i], values[offsets[i + 1] - 1]) = (axes.normal(place), -axes.ray(place));
@@ -99,7 +99,7 @@ impl Expansion {
     pub(super) fn contract(
         &self,
         model: &Model,
-        Direction { mut x, mut y, mut levels }: Direction,
+        Direction { mut x, mut y, mut activities }: Direction,
     ) -> Direction {
         let (m, n) = model.shape();
         for (k, cone) in model.cones.iter().enumerate() {
@@ -108,8 +108,8 @@ impl Expansion {
         y.drain(m..m + model.cones.len());
         x.truncate(n);
         y.truncate(m + n);
-        levels.truncate(m + n);
-        model.levels(&x, &mut levels);
-        Direction { x, y, levels }
+        activities.truncate(m + n);
+        model.activities(&x, &mut activities);
+        Direction { x, y, activities }
     }
 }

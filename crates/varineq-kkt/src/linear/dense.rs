@@ -1,6 +1,6 @@
 use varineq_linalg::{DenseLu, DenseMatrix, LinalgError, fuse, vector};
 
-use super::factors::{Factors, Thrift};
+use super::factors::{Effort, Factors};
 use crate::model::Model;
 
 /// An unknown whose pivot is this large adds nothing to the Schur complement that refinement cannot restore.
@@ -117,8 +117,8 @@ impl Factors for DenseKkt {
     }
 
     /// A dense factorisation takes as long as about ten solves, and a wrong guess wastes several factorisations.
-    fn thrift(&self) -> Thrift {
-        Thrift { corrections: 4, ample_reach: 0.9, least_gain: 1.01, first_guess: 1e-8 }
+    fn effort(&self) -> Effort {
+        Effort { corrections: 4, ample_step: 0.9, least_gain: 1.01, first_guess: 1e-8 }
     }
 
     fn factorise(&mut self, model: &Model, added: &[f64]) -> Result<(), LinalgError> {
@@ -169,8 +169,8 @@ impl Factors for DenseKkt {
         self.lu.solve(&mut kept);
         blocks.outward.apply(&kept, &mut gone);
         self.kept.iter().zip(kept).for_each(|(&c, value)| rhs[c] = value);
-        for ((&c, pivot), pull) in self.eliminated.iter().zip(&self.pivots).zip(gone) {
-            rhs[c] = (rhs[c] - pull) / pivot;
+        for ((&c, pivot), coupling) in self.eliminated.iter().zip(&self.pivots).zip(gone) {
+            rhs[c] = (rhs[c] - coupling) / pivot;
         }
     }
 }

@@ -23,15 +23,15 @@ pub(super) trait Factors: Send {
 
     fn bytes(&self) -> f64;
 
-    fn thrift(&self) -> Thrift;
+    fn effort(&self) -> Effort;
 }
 
 /// How many extra solves, and how much patience, a run spends to save a factorisation.
-pub(crate) struct Thrift {
+pub(crate) struct Effort {
     /// The most of Gondzio's corrections in a step.
     pub(crate) corrections: usize,
     /// A step this long gets no further correction.
-    pub(crate) ample_reach: f64,
+    pub(crate) ample_step: f64,
     /// The factor by which a correction must lengthen the step to be kept.
     pub(crate) least_gain: f64,
     /// The error at which the active set is first guessed.

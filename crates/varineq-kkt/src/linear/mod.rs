@@ -11,13 +11,16 @@ use varineq_linalg::LinalgError;
 pub(crate) use self::cones::ConeWeights;
 use self::cones::Expansion;
 use self::dense::DenseKkt;
+pub(crate) use self::factors::Effort;
 use self::factors::Factors;
-pub(crate) use self::factors::Thrift;
 use self::refined::Refined;
-pub(crate) use self::refined::{Direction, SOFTNESS};
+pub(crate) use self::refined::{Direction, REGULARISATION};
 use self::sparse::SparseKkt;
 use crate::cone::Along;
 use crate::model::Model;
+
+/// Dense factors are faster once this share of the KKT matrix is not 0.
+const DENSE_SHARE: f64 = 0.2;
 
 /// `M dx + Cᵀ dy = -residual` and `dy = weight (C dx - target)`, with a weight and a target for each constraint.
 pub(crate) struct System {
@@ -29,7 +32,7 @@ pub(crate) struct System {
 pub(crate) fn is_dense(model: &Model) -> bool {
     let (m, n) = model.shape();
     let full = n as f64 * (m + n) as f64;
-    let fills = |matrix: usize, rows: usize| (matrix + rows) as f64 >= 0.2 * full;
+    let fills = |matrix: usize, rows: usize| (matrix + rows) as f64 >= DENSE_SHARE * full;
     fills(model.matrix.values().len(), model.rows.values().len())
         && fills(model.matrix.nonzeros(), model.rows.nonzeros())
 }
@@ -59,15 +62,15 @@ impl System {
         self.refined.factors().flops()
     }
 
-    pub(crate) fn thrift(&self) -> Thrift {
-        self.refined.factors().thrift()
+    pub(crate) fn effort(&self) -> Effort {
+        self.refined.factors().effort()
     }
 
-    pub(crate) fn reset_shift(&mut self) {
-        self.refined.reset_shift();
+    pub(crate) fn reset_regularisation(&mut self) {
+        self.refined.reset_regularisation();
     }
 
-    /// Factorises a model without cones, for weights between 0 and `1 / SOFTNESS`. Returns whether that worked.
+    /// Factorises a model without cones, for weights between 0 and `1 / REGULARISATION`. Returns whether that worked.
     pub(crate) fn factorise(&mut self, model: &Model, weights: &[f64]) -> bool {
         self.refined.factorise(model, weights)
     }

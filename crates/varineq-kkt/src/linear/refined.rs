@@ -6,34 +6,45 @@ use super::factors::Factors;
 use crate::model::{Model, add_transpose_product};
 
 /// The regularisation that stays in the equations, which gives redundant rows and flat directions a solution.
-pub(crate) const SOFTNESS: f64 = 1e-15;
+pub(crate) const REGULARISATION: f64 = 1e-15;
 /// The range of the regularisation that only the factors have, and its first value.
-const SHIFTS: [f64; 2] = [1e-14, 1e-5];
-const FIRST_SHIFT: f64 = 1e-9;
-/// If this shift does not steady a fixed order of pivots, no larger one is tried before pivoting.
-const PIVOTING_SHIFT: f64 = 1e-8;
+const FACTOR_REGULARISATIONS: [f64; 2] = [1e-14, 1e-5];
+const FIRST_REGULARISATION: f64 = 1e-9;
+/// If this regularisation does not steady a fixed order of pivots, no larger one is tried before pivoting.
+const PIVOTING_REGULARISATION: f64 = 1e-8;
 /// The diagonal of a row without weight.
 const LOOSE: f64 = 1e30;
-const MAX_TILT: f64 = 1e4;
+const MAX_ROW_FACTOR: f64 = 1e4;
 const MAX_REFINEMENTS: usize = 10;
 /// A residual that is rounding error beside data of size 1.
 const NOISE: f64 = 1e-15;
+/// What the regularisation is raised by after a failure, and lowered by when it is all that refinement has to remove.
+const RAISE: f64 = 100.0;
+const LOWER: f64 = 10.0;
+/// Factors that miss this share of the right-hand side are unstable, and those within the second can spare some.
+const UNSTABLE: f64 = 0.1;
+const STABLE: f64 = 1e-4;
+/// A refinement that leaves this share of the residual is slow, and a run of them that leaves the second is stuck.
+const SLOW: f64 = 0.8;
+const STUCK: f64 = 0.1;
+/// The ratio of the two sides' residuals that calls for a rebalancing, and the size of one.
+const REBALANCING: f64 = 3.0;
 
 /// The system with the variables' multipliers eliminated. The unknowns are the rows' dy, then dx.
 pub(super) struct Refined {
     factors: Box<dyn Factors>,
-    /// Whether rounding errors call for pivoting, since F may not be monotone, and not just for a larger shift.
+    /// Whether rounding errors call for pivoting, since F may not be monotone, and not just for a larger regularisation.
     may_pivot: bool,
     weights: Vec<f64>,
     diagonal: Vec<f64>,
     /// The inverse of each diagonal entry's size, or 1 where that is less.
     inverse_sizes: Vec<f64>,
     /// What the factors have beyond the diagonal.
-    shifts: Vec<f64>,
-    shift: f64,
-    next_shift: f64,
-    /// The rows get the shift times this, and the variables the shift over this. Stability depends on the product alone.
-    tilt: f64,
+    regularisations: Vec<f64>,
+    regularisation: f64,
+    next_regularisation: f64,
+    /// The rows get the regularisation times this, and the variables the regularisation over this. Stability depends on the product alone.
+    row_factor: f64,
 }
 
 /// A solution of the system.
@@ -41,22 +52,22 @@ pub(crate) struct Direction {
     pub(crate) x: Vec<f64>,
     pub(crate) y: Vec<f64>,
     /// `C dx`.
-    pub(crate) levels: Vec<f64>,
+    pub(crate) activities: Vec<f64>,
 }
 
 impl Refined {
     pub(super) fn new(factors: Box<dyn Factors>, may_pivot: bool) -> Self {
-        let [weights, diagonal, inverse_sizes, shifts] = Default::default();
+        let [weights, diagonal, inverse_sizes, regularisations] = Default::default();
         Self {
             factors,
             may_pivot,
             weights,
             diagonal,
             inverse_sizes,
-            shifts,
-            tilt: 1.0,
-            shift: FIRST_SHIFT,
-            next_shift: FIRST_SHIFT,
+            regularisations,
+            row_factor: 1.0,
+            regularisation: FIRST_REGULARISATION,
+            next_regularisation: FIRST_REGULARISATION,
         }
     }
 
@@ -72,18 +83,18 @@ impl Refined {
         self.factors
     }
 
-    pub(crate) fn reset_shift(&mut self) {
-        (self.next_shift, self.tilt) = (FIRST_SHIFT, 1.0);
+    pub(crate) fn reset_regularisation(&mut self) {
+        (self.next_regularisation, self.row_factor) = (FIRST_REGULARISATION, 1.0);
     }
 
-    /// Factorises for weights between 0 and `1 / SOFTNESS`. Returns whether that worked.
+    /// Factorises for weights between 0 and `1 / REGULARISATION`. Returns whether that worked.
     pub(crate) fn factorise(&mut self, model: &Model, weights: &[f64]) -> bool {
         let m = model.rows.rows();
         weights.clone_into(&mut self.weights);
         weights.clone_into(&mut self.diagonal);
         let (of_rows, of_variables) = self.diagonal.split_at_mut(m);
         fuse([], [of_rows], |[], [weight]| ([-(1.0 / weight).min(LOOSE)], []));
-        fuse([], [of_variables], |[], [weight]| ([weight + SOFTNESS], []));
+        fuse([], [of_variables], |[], [weight]| ([weight + REGULARISATION], []));
         self.inverse_sizes.resize(weights.len(), 0.0);
         fuse([&self.diagonal], [&mut self.inverse_sizes], |[diagonal], _| {
             ([1.0 / diagonal.abs().max(1.0)], [])
@@ -92,23 +103,26 @@ impl Refined {
     }
 
     fn refactorise(&mut self, model: &Model) -> bool {
-        self.shift = self.next_shift;
-        self.shifts.clear();
-        self.shifts.resize(model.rows.rows(), -self.shift * self.tilt);
-        self.shifts.resize(self.diagonal.len(), self.shift / self.tilt);
-        let mut shifted = self.diagonal.clone();
-        vector::add_scaled(&mut shifted, 1.0, &self.shifts);
-        self.factors.factorise(model, &shifted).is_ok() || self.stabilise(model)
+        self.regularisation = self.next_regularisation;
+        self.regularisations.clear();
+        self.regularisations.resize(model.rows.rows(), -self.regularisation * self.row_factor);
+        self.regularisations.resize(self.diagonal.len(), self.regularisation / self.row_factor);
+        let mut regularised = self.diagonal.clone();
+        vector::add_scaled(&mut regularised, 1.0, &self.regularisations);
+        self.factors.factorise(model, &regularised).is_ok() || self.stabilise(model)
     }
 
     /// Factorises again in a safer way, if there is one.
     fn stabilise(&mut self, model: &Model) -> bool {
-        if self.may_pivot && self.shift >= PIVOTING_SHIFT && self.factors.start_pivoting(model) {
-            self.next_shift = SHIFTS[0];
+        if self.may_pivot
+            && self.regularisation >= PIVOTING_REGULARISATION
+            && self.factors.start_pivoting(model)
+        {
+            self.next_regularisation = FACTOR_REGULARISATIONS[0];
             return self.refactorise(model);
         }
-        self.next_shift = (100.0 * self.shift).min(SHIFTS[1]);
-        self.shift < SHIFTS[1] && self.refactorise(model)
+        self.next_regularisation = (RAISE * self.regularisation).min(FACTOR_REGULARISATIONS[1]);
+        self.regularisation < FACTOR_REGULARISATIONS[1] && self.refactorise(model)
     }
 
     /// Solves to the relative `accuracy`, or as near as refinement gets.
@@ -125,14 +139,23 @@ impl Refined {
             ([weight * target - r], [])
         });
         self.weigh(&mut rhs);
-        let [mut y, mut levels] = self.refine(model, &rhs, accuracy);
+        let [mut y, mut activities] = self.refine(model, &rhs, accuracy);
         let x = y[m..].to_vec();
         // A large weight would magnify the error in C dx, so there dy comes from stationarity, and C dx from dy.
-        fuse([residual], [&mut y[m..], &mut levels[m..]], |[r], [dx, pull]| ([-pull - r, dx], []));
-        fuse([&self.weights, targets], [&mut y, &mut levels], |[weight, target], [y, level]| {
-            (if weight > 1.0 { [y, target + y / weight] } else { [weight * (level - target), level] }, [])
+        fuse([residual], [&mut y[m..], &mut activities[m..]], |[r], [dx, coupling]| {
+            ([-coupling - r, dx], [])
         });
-        Direction { x, y, levels }
+        fuse([&self.weights, targets], [&mut y, &mut activities], |[weight, target], [y, activity]| {
+            (
+                if weight > 1.0 {
+                    [y, target + y / weight]
+                } else {
+                    [weight * (activity - target), activity]
+                },
+                [],
+            )
+        });
+        Direction { x, y, activities }
     }
 
     /// Divides each equation by its diagonal where that is large, so that all residuals are comparable.
@@ -144,49 +167,51 @@ impl Refined {
     /// its weighed product with the true matrix.
     fn precondition(&mut self, model: &Model, rhs: &[f64]) -> [Vec<f64>; 3] {
         let m = model.rows.rows();
-        let [mut solution, mut pull, mut product] = [(); 3].map(|()| vec![0.0; rhs.len()]);
+        let [mut solution, mut coupling, mut product] = [(); 3].map(|()| vec![0.0; rhs.len()]);
         fuse([&self.diagonal, rhs], [&mut solution], |[diagonal, v], _| ([v * diagonal.abs().max(1.0)], []));
         self.factors.solve(&mut solution);
-        model.rows.apply(&solution[m..], &mut pull[..m]);
-        model.matrix.apply(&solution[m..], &mut pull[m..]);
-        add_transpose_product(&model.rows, &solution[..m], &mut pull[m..]);
+        model.rows.apply(&solution[m..], &mut coupling[..m]);
+        model.matrix.apply(&solution[m..], &mut coupling[m..]);
+        add_transpose_product(&model.rows, &solution[..m], &mut coupling[m..]);
         fuse(
-            [&self.diagonal, &self.inverse_sizes, &solution, &pull],
+            [&self.diagonal, &self.inverse_sizes, &solution, &coupling],
             [&mut product],
-            |[diagonal, inverse, v, pull], _| ([(pull + diagonal * v) * inverse], []),
+            |[diagonal, inverse, v, coupling], _| ([(coupling + diagonal * v) * inverse], []),
         );
-        [solution, pull, product]
+        [solution, coupling, product]
     }
 
-    /// Refinement is stuck where the shift holds back a long move. Takes shift off the side that has the residual.
-    fn relieve(&mut self, (of_rows, of_variables): (&[f64], &[f64])) {
+    /// Refinement is stuck where the regularisation holds back a long move. Takes regularisation off the side that has the residual.
+    fn rebalance(&mut self, (of_rows, of_variables): (&[f64], &[f64])) {
         let (rows, variables) = (vector::norm(of_rows), vector::norm(of_variables));
-        if !of_rows.is_empty() && rows.max(variables) > 3.0 * rows.min(variables) {
-            let factor = if variables > rows { 3.0 } else { 1.0 / 3.0 };
-            self.tilt = (factor * self.tilt).clamp(1.0 / MAX_TILT, MAX_TILT);
+        if !of_rows.is_empty() && rows.max(variables) > REBALANCING * rows.min(variables) {
+            let factor = if variables > rows { REBALANCING } else { 1.0 / REBALANCING };
+            self.row_factor = (factor * self.row_factor).clamp(1.0 / MAX_ROW_FACTOR, MAX_ROW_FACTOR);
         }
     }
 
-    /// Iterative refinement by conjugate residuals, which takes the shift out of the answer and tunes the next one.
+    /// Iterative refinement by conjugate residuals, which takes the regularisation out of the answer and tunes the next one.
     fn refine(&mut self, model: &Model, rhs: &[f64], accuracy: f64) -> [Vec<f64>; 2] {
-        let (size, shift) = (vector::norm(rhs), self.shift);
-        let [mut solution, mut pull, mut product] = self.precondition(model, rhs);
-        // What the factors miss of the shifted matrix is their rounding error, which a larger shift cures.
+        let (size, regularisation) = (vector::norm(rhs), self.regularisation);
+        let [mut solution, mut coupling, mut product] = self.precondition(model, rhs);
+        // What the factors miss of the regularised matrix is their rounding error, which a larger regularisation cures.
         let [rounding] = fuse(
-            [rhs, &product, &solution, &self.shifts, &self.inverse_sizes],
+            [rhs, &product, &solution, &self.regularisations, &self.inverse_sizes],
             [],
-            move |[b, image, v, shift, inverse], []| ([], [(b - image - shift * v * inverse).powi(2)]),
+            move |[b, image, v, regularisation, inverse], []| {
+                ([], [(b - image - regularisation * v * inverse).powi(2)])
+            },
         );
         let rounding = rounding.sqrt();
-        if (rounding > 0.1 * size || rounding.is_nan()) && size > NOISE && self.stabilise(model) {
+        if (rounding > UNSTABLE * size || rounding.is_nan()) && size > NOISE && self.stabilise(model) {
             return self.refine(model, rhs, accuracy);
         }
         fuse([rhs], [&mut product], |[b], [image]| ([b - image], []));
         let (mut residual, goal) = (product, (accuracy * size).max(NOISE));
         let first_left = vector::norm(&residual);
         let mut left = first_left;
-        if left > goal && left > 100.0 * rounding && rounding < 1e-4 * size {
-            self.next_shift = (shift / 10.0).max(SHIFTS[0]);
+        if left > goal && left > RAISE * rounding && rounding < STABLE * size {
+            self.next_regularisation = (regularisation / LOWER).max(FACTOR_REGULARISATIONS[0]);
         }
         let (mut basis, mut slow): (Vec<[Vec<f64>; 3]>, _) = (Vec::new(), 0);
         while left > goal && basis.len() < MAX_REFINEMENTS && slow < 2 {
@@ -202,24 +227,24 @@ impl Refined {
             new.iter_mut().for_each(|part| vector::scale(part, 1.0 / length));
             let amount = vector::dot(&residual, &new[2]);
             vector::add_scaled(&mut solution, amount, &new[0]);
-            vector::add_scaled(&mut pull, amount, &new[1]);
+            vector::add_scaled(&mut coupling, amount, &new[1]);
             vector::add_scaled(&mut residual, -amount, &new[2]);
             let before = std::mem::replace(&mut left, vector::norm(&residual));
-            slow = if left > 0.8 * before { slow + 1 } else { 0 };
+            slow = if left > SLOW * before { slow + 1 } else { 0 };
             basis.push(new);
         }
-        if left > goal && left > 0.1 * first_left && first_left > rounding {
-            self.relieve(residual.split_at(model.rows.rows()));
+        if left > goal && left > STUCK * first_left && first_left > rounding {
+            self.rebalance(residual.split_at(model.rows.rows()));
         }
         tracing::trace!(
-            shift,
-            tilt = self.tilt,
+            regularisation,
+            row_factor = self.row_factor,
             size,
             rounding,
             left,
             refinements = basis.len(),
             "linear solve"
         );
-        [solution, pull]
+        [solution, coupling]
     }
 }

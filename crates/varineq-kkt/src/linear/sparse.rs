@@ -1,6 +1,6 @@
 use varineq_linalg::{LinalgError, Matrix, SparseFactor, SparseLu, SparseMatrix, fuse};
 
-use super::factors::{Factors, Thrift};
+use super::factors::{Effort, Factors};
 use crate::model::Model;
 
 /// The KKT matrix in compressed rows. It is factorised in a fixed order, until that proves unstable.
@@ -40,10 +40,10 @@ struct Assembly {
     diagonal: Vec<(usize, f64)>,
 }
 
-/// The entries that a row stores, zero or not, moved right by `shift`.
-fn line(matrix: &SparseMatrix, i: usize, shift: usize) -> impl Iterator<Item = (usize, f64)> {
+/// The entries that a row stores, zero or not, moved right by `first`.
+fn line(matrix: &SparseMatrix, i: usize, first: usize) -> impl Iterator<Item = (usize, f64)> {
     let (indices, values) = matrix.row(i);
-    indices.iter().zip(values).map(move |(j, &value)| (shift + j, value))
+    indices.iter().zip(values).map(move |(j, &value)| (first + j, value))
 }
 
 impl Assembly {
@@ -147,7 +147,7 @@ impl Factors for SparseKkt {
         self.factor.bytes()
     }
 
-    fn thrift(&self) -> Thrift {
-        Thrift { corrections: 2, ample_reach: 0.7, least_gain: 1.05, first_guess: 1e-7 }
+    fn effort(&self) -> Effort {
+        Effort { corrections: 2, ample_step: 0.7, least_gain: 1.05, first_guess: 1e-7 }
     }
 }

@@ -9,24 +9,37 @@ use varineq_linalg::{DenseLu, DenseMatrix, vector};
 
 use self::working_set::WorkingSet;
 use crate::model::{Model, Pair, Side};
+use crate::tuning::SLACK;
 use crate::watch::{Stopped, Watch};
 
-/// Violations below this share of the largest entry of x are rounding error.
-const SLACK: f64 = 1e-13;
 /// A constraint whose curvature falls to this share of its own depends on the working set.
 const DEPENDENT: f64 = 1e-11;
+/// A guessed constraint must clear that by this factor, since nothing shows that it is needed.
+const GUESS_MARGIN: f64 = 1e4;
+/// A dependent constraint holds if it is violated by at most this many times the slack, which its members pass on.
+const IMPLIED_SLACK: f64 = 1e3;
+/// A rate this small beside the largest is rounding error, and blocks no step.
+const LEAST_RATE: f64 = 1e-12;
+/// More pivots than the first, plus the second for each variable, are taken for a cycle.
+const MAX_PIVOTS: usize = 50;
+const PIVOTS_PER_VARIABLE: usize = 10;
+/// The shortlist has this many constraints, and one more for so many variables.
+const SHORTLIST: usize = 4;
+const VARIABLES_PER_CANDIDATE: usize = 16;
+/// Pivots are quick beside a look at the clock.
+const PIVOTS_PER_CHECKPOINT: usize = 32;
 
 pub(crate) struct Pivoting {
-    /// The transpose of M⁻¹, whose rows are the responses of x to unit forces.
+    /// The transpose of M⁻¹, whose rows are the responses of x to unit changes of F.
     inverse: DenseMatrix,
     set: WorkingSet,
     x: Vec<f64>,
-    levels: Vec<f64>,
+    activities: Vec<f64>,
     /// The most violated constraints at the last full scan, which are tried again before another.
     shortlist: Vec<(f64, usize)>,
     /// The members, and constraints that the members imply.
     settled: Vec<bool>,
-    /// For the entering constraint: its normal, its response, that response with the members held, and their prices.
+    /// For the entering constraint: its normal, its response, that response with the members held, and their multipliers.
     normal: Vec<f64>,
     response: Vec<f64>,
     direction: Vec<f64>,
@@ -40,13 +53,13 @@ impl Pivoting {
         *lu.matrix_mut() = model.matrix.to_dense().ok()?.transpose();
         lu.factorise().ok()?;
         let [x, normal, response, direction] = [(); 4].map(|()| vec![0.0; n]);
-        let (set, levels, settled) = (WorkingSet::new(n, n), vec![0.0; m + n], vec![false; m + n]);
+        let (set, activities, settled) = (WorkingSet::new(n, n), vec![0.0; m + n], vec![false; m + n]);
         let (shortlist, column) = (Vec::new(), Vec::new());
         Some(Self {
             inverse: lu.inverse().ok()?,
             set,
             x,
-            levels,
+            activities,
             shortlist,
             settled,
             normal,
@@ -68,7 +81,7 @@ impl Pivoting {
 
         for (c, side) in missing.into_iter().enumerate().filter_map(|(c, side)| Some((c, side?))) {
             let own = self.load(model, c);
-            if let Some(curvature) = self.project(1e4 * own) {
+            if let Some(curvature) = self.project(GUESS_MARGIN * own) {
                 self.set.add((c, side), 0.0, [&self.normal, &self.response], &self.column, curvature);
             }
         }
@@ -92,9 +105,9 @@ impl Pivoting {
         self.shortlist.clear();
         self.make_dual_feasible(model);
         self.refine(model);
-        let (limit, mut refined) = (50 + 10 * self.x.len(), true);
+        let (limit, mut refined) = (MAX_PIVOTS + PIVOTS_PER_VARIABLE * self.x.len(), true);
         for pivot in 1..limit {
-            if pivot % 32 == 0 {
+            if pivot % PIVOTS_PER_CHECKPOINT == 0 {
                 watch.checkpoint()?;
             }
             match self.most_violated(model, row_norms) {
@@ -115,7 +128,7 @@ impl Pivoting {
     }
 
     fn pair(&self) -> Pair {
-        let mut y = vec![0.0; self.levels.len()];
+        let mut y = vec![0.0; self.activities.len()];
         self.set
             .members
             .iter()
@@ -124,7 +137,7 @@ impl Pivoting {
         Pair { x: self.x.clone(), y }
     }
 
-    /// Removes the error in stationarity and in the members' levels.
+    /// Removes the error in stationarity and in the members' activities.
     fn refine(&mut self, model: &Model) {
         let residual = &mut self.direction;
         model.matrix.apply(&self.x, residual);
@@ -159,32 +172,34 @@ impl Pivoting {
 
     fn most_violated(&mut self, model: &Model, row_norms: &[f64]) -> Option<(usize, Side)> {
         let (m, slack) = (row_norms.len(), SLACK * vector::max_abs(&self.x));
-        let excess = |c: usize, level: f64| {
-            let (above, below) = (level - model.upper[c], model.lower[c] - level);
+        let excess = |c: usize, activity: f64| {
+            let (above, below) = (activity - model.upper[c], model.lower[c] - activity);
             if above > below { above } else { below }
         };
-        let violation = |c: usize, level: f64| excess(c, level) / if c < m { row_norms[c] } else { 1.0 };
+        let violation =
+            |c: usize, activity: f64| excess(c, activity) / if c < m { row_norms[c] } else { 1.0 };
         self.shortlist.retain_mut(|(amount, c)| {
-            self.levels[*c] = if *c < m { model.rows.row(*c).dot(&self.x) } else { self.x[*c - m] };
-            let now = violation(*c, self.levels[*c]);
+            self.activities[*c] = if *c < m { model.rows.row(*c).dot(&self.x) } else { self.x[*c - m] };
+            let now = violation(*c, self.activities[*c]);
             // A constraint that has eased much is probably no longer among the worst.
             now > slack.max(0.5 * *amount) && !self.settled[*c]
         });
         if self.shortlist.is_empty() {
-            model.levels(&self.x, &mut self.levels);
-            let violated =
-                (0..self.levels.len()).filter(|&c| excess(c, self.levels[c]) > 0.0 && !self.settled[c]);
-            self.shortlist
-                .extend(violated.map(|c| (violation(c, self.levels[c]), c)).filter(|entry| entry.0 > slack));
-            let keep = 4 + self.x.len() / 16;
+            model.activities(&self.x, &mut self.activities);
+            let violated = (0..self.activities.len())
+                .filter(|&c| excess(c, self.activities[c]) > 0.0 && !self.settled[c]);
+            self.shortlist.extend(
+                violated.map(|c| (violation(c, self.activities[c]), c)).filter(|entry| entry.0 > slack),
+            );
+            let keep = SHORTLIST + self.x.len() / VARIABLES_PER_CANDIDATE;
             if self.shortlist.len() > keep {
                 self.shortlist.select_nth_unstable_by(keep, |a, b| b.0.total_cmp(&a.0));
                 self.shortlist.truncate(keep);
             }
         }
-        let now = |c: usize| violation(c, self.levels[c]);
+        let now = |c: usize| violation(c, self.activities[c]);
         let c = self.shortlist.iter().map(|entry| entry.1).max_by(|&a, &b| now(a).total_cmp(&now(b)))?;
-        Some((c, if self.levels[c] > model.upper[c] { Side::Upper } else { Side::Lower }))
+        Some((c, if self.activities[c] > model.upper[c] { Side::Upper } else { Side::Lower }))
     }
 
     /// Loads constraint `c` as the entering one, and returns its curvature with nothing held.
@@ -215,13 +230,13 @@ impl Pivoting {
             let curvature = self.project(own);
             let excess = sign * (vector::dot(&self.normal, &self.x) - model.bound(c, side));
             let size = row_norms.get(c).unwrap_or(&1.0) * vector::max_abs(&self.x);
-            if curvature.is_none() && multiplier == 0.0 && excess <= 1e3 * SLACK * size {
+            if curvature.is_none() && multiplier == 0.0 && excess <= IMPLIED_SLACK * SLACK * size {
                 self.settled[c] = true;
                 return true;
             }
             let (mut length, mut blocker) =
                 (curvature.map_or(f64::INFINITY, |curvature| excess / curvature), None);
-            let negligible = 1e-12 * vector::max_abs(&self.column);
+            let negligible = LEAST_RATE * vector::max_abs(&self.column);
             for (k, &(member, held)) in self.set.members.iter().enumerate() {
                 let (rate, left) =
                     (sign * held.sign() * self.column[k], held.sign() * self.set.multipliers[k]);

@@ -34,7 +34,7 @@ impl WorkingSet {
         self.multipliers.clear();
     }
 
-    /// Moves `x` until each member's level is its `target`, and writes the change of multipliers that does so.
+    /// Moves `x` until each member's activity is its `target`, and writes the change of multipliers that does so.
     pub(super) fn restore(
         &mut self,
         x: &mut [f64],
@@ -44,7 +44,7 @@ impl WorkingSet {
         let len = self.members.len();
         let [excess, negated] = self.scratch.each_mut().map(|v| &mut v[..len]);
         self.normals.apply_block(x, excess);
-        excess.iter_mut().zip(&self.members).for_each(|(level, &(c, side))| *level -= target(c, side));
+        excess.iter_mut().zip(&self.members).for_each(|(activity, &(c, side))| *activity -= target(c, side));
         change.resize(len, 0.0);
         self.inverse.apply_block(excess, change);
         negated.iter_mut().zip(&*change).for_each(|(negated, change)| *negated = -change);

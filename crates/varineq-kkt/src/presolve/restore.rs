@@ -38,24 +38,24 @@ impl Undo {
             y[row] += multiplier;
         }
         if !self.bounds.is_empty() {
-            let mut forces = vec![0.0; x.len()];
-            model.stationarity(x, &y[..model.shape().0], &mut forces);
-            self.move_multipliers(model, forces, y);
+            let mut gradient = vec![0.0; x.len()];
+            model.stationarity(x, &y[..model.shape().0], &mut gradient);
+            self.move_multipliers(model, gradient, y);
         }
     }
 
     pub(super) fn restore_proof(&self, model: &Model, y: &mut [f64]) {
-        let mut forces = vec![0.0; model.shape().1];
-        add_transpose_product(&model.rows, y, &mut forces);
-        self.move_multipliers(model, forces, y);
+        let mut gradient = vec![0.0; model.shape().1];
+        add_transpose_product(&model.rows, y, &mut gradient);
+        self.move_multipliers(model, gradient, y);
     }
 
-    fn move_multipliers(&self, model: &Model, mut forces: Vec<f64>, y: &mut [f64]) {
+    fn move_multipliers(&self, model: &Model, mut gradient: Vec<f64>, y: &mut [f64]) {
         for &ImpliedBound { row, column, coefficient, side } in self.bounds.iter().rev() {
-            if side.sign() * forces[column] < 0.0 {
-                let multiplier = -forces[column] / coefficient;
+            if side.sign() * gradient[column] < 0.0 {
+                let multiplier = -gradient[column] / coefficient;
                 y[row] += multiplier;
-                model.rows.row(row).add_to(multiplier, &mut forces);
+                model.rows.row(row).add_to(multiplier, &mut gradient);
             }
         }
     }

@@ -130,7 +130,7 @@ impl<'a> Rules<'a> {
                 return Err((i, sign));
             }
             if near.infinite == 0 && excess(near).abs() <= ROUNDING * size(near) {
-                self.force(i, side);
+                self.apply_forcing_row(i, side);
                 return Ok(());
             }
             // An equation is cheaper than an inequality, so it keeps both sides or neither.
@@ -151,7 +151,7 @@ impl<'a> Rules<'a> {
     }
 
     /// The row reaches this side only with each variable at a bound.
-    fn force(&mut self, row: usize, side: Side) {
+    fn apply_forcing_row(&mut self, row: usize, side: Side) {
         self.has_row[row] = false;
         for (column, coefficient) in self.entries(row).collect::<Vec<_>>() {
             let side = side.times(coefficient);

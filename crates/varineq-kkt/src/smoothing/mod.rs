@@ -1,6 +1,6 @@
 //! A smoothing Newton method on a scaled model, for the last digits on cones and for matrices that are not monotone.
 //!
-//! Multipliers y fit the levels `C x` when `y = z - P(z)` at `z = C x + y`. With the projection P smoothed, the solutions
+//! Multipliers y fit the activities `C x` when `y = z - P(z)` at `z = C x + y`. With the projection P smoothed, the solutions
 //! form the central path of an interior-point method. But no iterate has to stay inside anything, so any point is a
 //! start, and the last digits cost no accuracy.
 
@@ -15,6 +15,7 @@ use self::projection::{Axis, cone_axes};
 use crate::cone::{Along, Axes, ByAxis};
 use crate::linear::{ConeWeights, Direction, System};
 use crate::model::{Model, Pair};
+use crate::tuning::{LEAST_SIZE, NEAR_ROUNDING};
 use crate::watch::{Stopped, Watch};
 
 const MAX_STEPS: usize = 200;
@@ -27,6 +28,19 @@ const SHORTEST_STEP: f64 = 1e-4;
 const TRACE: f64 = 0.1;
 /// A residual this small beside the point is rounding error.
 const ROUNDING: f64 = 1e-15;
+/// A solution may have this many times that.
+const EXACT: f64 = 100.0;
+/// The accuracy of a Newton direction, which the next step makes up for.
+const ACCURACY: f64 = 1e-5;
+/// A polishing step must shrink the residual by this much, or the point is too far for such steps.
+const FAST: f64 = 0.3;
+/// The share of the smoothing that a step aims to keep: at first, after many full steps, and after short ones.
+const FIRST_REDUCTION: f64 = 0.3;
+const LEAST_REDUCTION: f64 = 1e-3;
+const MOST_REDUCTION: f64 = 0.6;
+/// Armijo's share of the predicted decrease, and what a step that misses it is shortened by.
+const SUFFICIENT_DECREASE: f64 = 0.1;
+const BACKTRACKING: f64 = 0.6;
 
 /// The projections at one point.
 pub(crate) struct Projections {
@@ -40,7 +54,7 @@ pub(crate) struct Projections {
 impl Projections {
     pub(crate) fn at(model: &Model, Pair { x, y }: &Pair, smoothing: f64) -> Self {
         let mut positions = vec![0.0; y.len()];
-        model.levels(x, &mut positions);
+        model.activities(x, &mut positions);
         vector::add_scaled(&mut positions, 1.0, y);
         let interval = |c: usize| Axis::of_interval(positions[c], model.lower[c], model.upper[c], smoothing);
         let intervals = (0..y.len()).map(interval).collect();
@@ -117,7 +131,7 @@ impl Trial {
                 normal: cone.normal.target(normal, change),
             });
         }
-        system.solve_with_cones(model, &self.stationarity, targets, &along_axes, 1e-5)
+        system.solve_with_cones(model, &self.stationarity, targets, &along_axes, ACCURACY)
     }
 }
 
@@ -129,7 +143,7 @@ pub(crate) fn polish(
     watch: &Watch<'_>,
     pair: Pair,
 ) -> Result<(Pair, bool), Stopped> {
-    let size = 1e-3 + vector::max_abs(&pair.x) + vector::max_abs(&pair.y);
+    let size = LEAST_SIZE + vector::max_abs(&pair.x) + vector::max_abs(&pair.y);
     let Trial { pair, residual, .. } = Trial::new(model, pair, 0.0);
     // A trace of smoothing keeps the weights finite where the solution is not unique.
     let mut point = Trial::new(model, pair, TRACE * residual);
@@ -138,18 +152,18 @@ pub(crate) fn polish(
         let direction = point.direction(model, system, -point.smoothing);
         let next = point.moved(model, &direction, 1.0, 0.0);
         tracing::debug!(from = point.residual, to = next.residual, "semismooth step");
-        if next.residual.is_nan() || next.residual > 0.3 * point.residual {
+        if next.residual.is_nan() || next.residual > FAST * point.residual {
             break;
         }
         point = Trial::new(model, next.pair, TRACE * next.residual);
     }
-    Ok((point.pair, point.residual <= 1e2 * ROUNDING * size))
+    Ok((point.pair, point.residual <= EXACT * ROUNDING * size))
 }
 
 pub(crate) struct Smoothing {
     point: Trial,
     /// The share of the smoothing that the next step aims to keep.
-    ambition: f64,
+    reduction: f64,
     steps: usize,
     idle: usize,
     mark: f64,
@@ -162,7 +176,7 @@ impl Smoothing {
         let smoothing = (residual / TUBE).max(least);
         Self {
             point: Trial::new(model, pair, smoothing),
-            ambition: 0.3,
+            reduction: FIRST_REDUCTION,
             steps: 0,
             idle: 0,
             mark: f64::INFINITY,
@@ -177,29 +191,30 @@ impl Smoothing {
         if error < self.mark / 2.0 {
             (self.mark, self.idle) = (error, 0);
         }
-        let patience = if error < 1e-12 { 2 } else { PATIENCE };
+        let patience = if error < NEAR_ROUNDING { 2 } else { PATIENCE };
         if self.steps > MAX_STEPS || self.idle > patience || !self.point.projections.factorise(model, system)
         {
             return None;
         }
         // Outside the tube, the residual has to catch up with the smoothing first.
-        let kept = (self.ambition * residual / (TUBE * smoothing)).clamp(self.ambition, 1.0);
+        let kept = (self.reduction * residual / (TUBE * smoothing)).clamp(self.reduction, 1.0);
         let change = (kept - 1.0) * smoothing;
         let direction = self.point.direction(model, system, change);
         let mut length = 1.0;
         while length >= SHORTEST_STEP {
             let trial = self.point.moved(model, &direction, length, smoothing + length * change);
-            if trial.residual <= (TUBE * trial.smoothing).max((1.0 - 0.1 * length) * residual) {
+            if trial.residual <= (TUBE * trial.smoothing).max((1.0 - SUFFICIENT_DECREASE * length) * residual)
+            {
                 tracing::debug!(smoothing, residual, kept, length, "smoothing");
-                self.ambition = if length == 1.0 {
-                    (self.ambition / 2.0).max(1e-3)
+                self.reduction = if length == 1.0 {
+                    (self.reduction / 2.0).max(LEAST_REDUCTION)
                 } else {
-                    self.ambition.sqrt().min(0.6)
+                    self.reduction.sqrt().min(MOST_REDUCTION)
                 };
                 self.point = trial;
                 return Some(self.point.pair.clone());
             }
-            length *= 0.6;
+            length *= BACKTRACKING;
         }
         None
     }

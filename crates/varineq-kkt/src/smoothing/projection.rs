@@ -5,7 +5,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use varineq_prox::Cone;
 
 use crate::cone::{Along, ByAxis, normalise_tail};
-use crate::linear::SOFTNESS;
+use crate::linear::REGULARISATION;
 
 /// A projection along one axis, at some position.
 #[derive(Clone, Copy, Default)]
@@ -13,8 +13,8 @@ pub(crate) struct Axis {
     /// The position less its projection.
     pub(crate) excess: f64,
     /// The derivatives of the projection and of the excess by the position. They add up to 1, but either can be tiny.
-    yields: f64,
-    resists: f64,
+    projection_slope: f64,
+    excess_slope: f64,
     /// The derivative of the excess by the smoothing.
     drift: f64,
 }
@@ -25,32 +25,40 @@ fn ramp(t: f64, smoothing: f64) -> Axis {
     let large = (t.abs() + root) / 2.0;
     let small = smoothing * smoothing / large;
     let (above, below) = if t > 0.0 { (large, small) } else { (small, large) };
-    Axis { excess: above, yields: below / root, resists: above / root, drift: 2.0 * smoothing / root }
+    Axis {
+        excess: above,
+        projection_slope: below / root,
+        excess_slope: above / root,
+        drift: 2.0 * smoothing / root,
+    }
 }
 
 impl Axis {
     /// The projection onto an interval.
     pub(crate) fn of_interval(position: f64, lower: f64, upper: f64, smoothing: f64) -> Self {
-        let side =
-            |t: f64| if t.is_finite() { ramp(t, smoothing) } else { Self { yields: 1.0, ..Self::default() } };
+        let side = |t: f64| {
+            if t.is_finite() { ramp(t, smoothing) } else { Self { projection_slope: 1.0, ..Self::default() } }
+        };
         let (above, below) = (side(position - upper), side(lower - position));
         let (near, far) = if position - upper > lower - position { (above, below) } else { (below, above) };
         Self {
             excess: above.excess - below.excess,
-            yields: (near.yields - far.resists).max(0.0),
-            resists: near.resists + far.resists,
+            projection_slope: (near.projection_slope - far.excess_slope).max(0.0),
+            excess_slope: near.excess_slope + far.excess_slope,
             drift: above.drift - below.drift,
         }
     }
 
-    /// How much the multiplier grows with the level.
+    /// How much the multiplier grows with the activity.
     pub(crate) fn weight(self) -> f64 {
-        (self.resists / self.yields).clamp(SOFTNESS * SOFTNESS, 1.0 / SOFTNESS)
+        (self.excess_slope / self.projection_slope)
+            .clamp(REGULARISATION * REGULARISATION, 1.0 / REGULARISATION)
     }
 
-    /// The change of level at which the multiplier would stay put, on the way to `multiplier = excess`.
+    /// The change of activity at which the multiplier would stay put, on the way to `multiplier = excess`.
     pub(crate) fn target(self, multiplier: f64, change_of_smoothing: f64) -> f64 {
-        (multiplier - self.excess - self.drift * change_of_smoothing) / self.resists.max(SOFTNESS * SOFTNESS)
+        (multiplier - self.excess - self.drift * change_of_smoothing)
+            / self.excess_slope.max(REGULARISATION * REGULARISATION)
     }
 }
 
@@ -66,7 +74,7 @@ pub(crate) fn cone_axes(cone: &Cone, position: &mut [f64], smoothing: f64) -> By
     ByAxis {
         ray,
         normal,
-        across: Axis { yields: inside / total, resists: outside / total, ..Axis::default() },
+        across: Axis { projection_slope: inside / total, excess_slope: outside / total, ..Axis::default() },
     }
 }
 

@@ -8,7 +8,7 @@ use crate::Point;
 
 const RUIZ_PASSES: usize = 6;
 /// Where F is flat, its weight is that of a slope that would cancel it within this many lengths of x.
-const FLAT_REACH: f64 = 100.0;
+const FLAT_RANGE: f64 = 100.0;
 
 impl Scales<'_> {
     /// Positive weights h with `|J_ij J_ji|` up to about `h_i h_j`. For a Hessian they are its diagonal.
@@ -17,7 +17,7 @@ impl Scales<'_> {
         let range = self.range(&at.x);
         for (j, weight) in weights.iter_mut().enumerate() {
             let size = self.given_x.map_or(range, |given| given[j].max(at.x[j].abs()));
-            let least = at.value[j].abs() / (FLAT_REACH * size);
+            let least = at.value[j].abs() / (FLAT_RANGE * size);
             *weight = Some(weight.abs().max(least)).filter(|&weight| weight > 1e-300).unwrap_or(1.0);
         }
         if let (Jacobian::Matrix(matrix), false) = (jacobian, is_hessian) {
@@ -28,11 +28,15 @@ impl Scales<'_> {
 }
 
 /// Ruiz's iteration, with one factor for a row and its column. It sees each entry as the geometric mean of itself and
-/// its mirror image, so that the units of one row of F do not leak into the weights of others.
+/// any mirror image, so that the units of one row of F do not leak into the weights of others.
 fn equilibrate(matrix: &Matrix, weights: &mut [f64]) {
     let mut pairs = Vec::new();
-    matrix.for_each_mirror_pair(|i, j, entry, mirror| {
-        pairs.push((i, j, entry.abs().sqrt() * mirror.abs().sqrt()))
+    matrix.for_each_with_mirror(|i, j, entry, mirror| {
+        if mirror == 0.0 {
+            pairs.push((i, j, entry.abs()));
+        } else if j < i {
+            pairs.push((i, j, entry.abs().sqrt() * mirror.abs().sqrt()));
+        }
     });
     for _ in 0..RUIZ_PASSES {
         let factors: Vec<f64> = weights.iter().map(|weight| 1.0 / weight.sqrt()).collect();
@@ -56,8 +60,8 @@ pub(crate) fn move_length(weights: &[f64], step: &[f64]) -> f64 {
 }
 
 /// The length of a value of F.
-pub(crate) fn force_length(weights: &[f64], force: &[f64]) -> f64 {
+pub(crate) fn value_length(weights: &[f64], value: &[f64]) -> f64 {
     vector::length(|scale| {
-        fuse([weights, force], [], move |[h, f], []| ([], [(scale * f) / h * (scale * f)]))[0]
+        fuse([weights, value], [], move |[h, f], []| ([], [(scale * f) / h * (scale * f)]))[0]
     })
 }

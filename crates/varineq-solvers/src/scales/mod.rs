@@ -11,7 +11,7 @@ use varineq_core::Problem;
 use varineq_linalg::{fuse, vector};
 
 pub(crate) use self::frame::{Frame, Rescaled, Units};
-pub(crate) use self::probes::Within;
+pub(crate) use self::probes::{PROBE, Within};
 use crate::Point;
 use crate::random::Random;
 

@@ -8,7 +8,7 @@ use super::LEAST_SIZE;
 use crate::{Oracle, Point, Stop};
 
 /// How far a probe moves each unknown, as a share of its size. Single precision still resolves this to two digits.
-const PROBE: f64 = 1e-5;
+pub(crate) const PROBE: f64 = 1e-5;
 /// Probes with random signs. An entry's terms cancel in one of them now and then, but hardly ever in both.
 const RANDOM_PROBES: usize = 2;
 /// The largest condition number that is believed. A homogeneous F seems to have an infinite one.

@@ -46,10 +46,7 @@ pub(super) const DEFAULT: &[(Attempt, Budget)] = &[
     (NewStart(Centre::Given, 0.1), UntilItStalls),
     (NewStart(Centre::Given, 1.0), UntilItStalls),
     (NewStart(Centre::Given, 3.0), UntilItStalls),
-    (NewStart(Centre::Ones, 3.0), UntilItStalls),
     (NewStart(Centre::Given, 10.0), UntilItStalls),
-    (NewStart(Centre::Given, 0.5), UntilItStalls),
-    (NewStart(Centre::Ones, 1.0), UntilItStalls),
     (NewStart(Centre::Given, 30.0), UntilItStalls),
     (Anderson, UntilItStalls),
 ];

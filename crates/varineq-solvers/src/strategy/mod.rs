@@ -17,7 +17,7 @@ use crate::{Iterate, Method, Oracle, State, Stop};
 /// The evaluations in which Anderson's method solves an easy problem.
 const OPENING: u64 = 80;
 /// Once Newton's method has failed too, Anderson's may go without progress for this many evaluations an unknown.
-const LAST_PATIENCE: u64 = 500;
+const LAST_PATIENCE: u64 = 1000;
 /// In a new start, an entry near 0 moves as if it were this share of the others.
 const LEAST_SCATTER: f64 = 0.3;
 /// A new start moves this share of the way back to its centre, since F is often undefined on the bounds.

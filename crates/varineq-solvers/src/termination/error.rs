@@ -8,7 +8,7 @@ use std::mem::take;
 use varineq_linalg::{fuse, vector};
 
 use crate::random::Random;
-use crate::scales::Within;
+use crate::scales::{PROBE, Within};
 use crate::{Oracle, Point, Stop};
 
 /// The share of an entry of F that counts among its terms, for the multiplier that balances it. All of it would let a
@@ -24,6 +24,8 @@ const UNDERFLOW: f64 = 1e-290;
 const FADED: f64 = 1e-12;
 const HALVINGS_NEAR_EDGE: usize = 8;
 const MAX_HALVINGS: usize = 40;
+/// Values within this factor are a few steps of rounding apart.
+const STAIRCASE: f64 = 4.0;
 
 /// The last measurement of the scales, in the form that gives the error at any point nearby for one prox.
 pub(crate) struct Yardstick {
@@ -160,15 +162,20 @@ impl Oracle<'_> {
         outcome
     }
 
-    /// Whether an entry of F is 0 at and around the point only because it has underflowed, as `exp(-x)` does.
+    /// Whether an entry of F is 0 at the point only because it has underflowed, as `exp(-x)` does, or been rounded away.
     fn has_faded(&mut self, at: &Point) -> Result<bool, Stop> {
-        let first = &self.scales.start.value;
-        let is_flat_zero = |&i: &usize| at.value[i].abs().max(self.scales.f[i]) < UNDERFLOW;
-        let Some(i) = (0..first.len()).filter(is_flat_zero).find(|&i| first[i].abs() >= UNDERFLOW) else {
-            return Ok(false);
+        let (first, terms) = (&self.scales.start.value, &self.scales.f);
+        let is_flat_zero = |&i: &usize| {
+            at.value[i].abs() < UNDERFLOW
+                && first[i].abs() >= UNDERFLOW
+                && PROBE * terms[i] < FADED * first[i].abs()
         };
+        let Some(i) = (0..first.len()).find(is_flat_zero) else { return Ok(false) };
         if self.yardstick.faded != Some(i) {
-            let (threshold, mut between) = (FADED * first[i].abs(), take(&mut self.spare));
+            // If the probes have found the edge themselves, a fading F is no larger a long way before it.
+            let threshold =
+                if terms[i] < UNDERFLOW { FADED * first[i].abs() } else { STAIRCASE * PROBE * terms[i] };
+            let mut between = take(&mut self.spare);
             let at_edge = self.value_at_edge(at, i, &mut between);
             self.spare = between;
             self.yardstick.faded = (at_edge? < threshold).then_some(i);

@@ -1,6 +1,6 @@
 //! The test for a point of Newton's method. Its multipliers stand in for a projection, which may cost a whole solve.
 
-use varineq_kkt::{Candidate, Ripeness};
+use varineq_kkt::{Candidate, Finality};
 use varineq_linalg::vector;
 
 use super::Examined;
@@ -21,7 +21,7 @@ pub(crate) struct KktPoint<'a> {
     pub(crate) x: &'a [f64],
     pub(crate) candidate: &'a Candidate,
     pub(crate) kkt: Kkt,
-    pub(crate) ripeness: Ripeness,
+    pub(crate) finality: Finality,
     pub(crate) has_cheap_prox: bool,
 }
 
@@ -29,14 +29,14 @@ impl Oracle<'_> {
     /// Notes a point of an affine problem, and ends the run if it is a solution and not just an interim one.
     pub(crate) fn check_affine(&mut self, point: &KktPoint<'_>) -> Result<(), Stop> {
         self.note_kkt(point);
-        if point.ripeness == Ripeness::Interim {
+        if point.finality == Finality::Interim {
             return Ok(());
         }
         // Relative KKT residuals are their own error.
         if point.kkt.scaled {
             return self.judge_kkt(point, None, 0.0, 0.0);
         }
-        match self.engine().backward_error(point.candidate, point.ripeness, &[], &[]) {
+        match self.engine().backward_error(point.candidate, point.finality, &[], &[]) {
             Some(backward) => self.judge_kkt(point, None, backward.error, backward.terms),
             None => Ok(()),
         }
@@ -52,7 +52,7 @@ impl Oracle<'_> {
     ) -> Result<(), Stop> {
         let measure = |oracle: &Self| {
             let (engine, scales) = (&oracle.workspace.engine, &oracle.scales);
-            let backward = engine.backward_error(point.candidate, point.ripeness, excess, &scales.f);
+            let backward = engine.backward_error(point.candidate, point.finality, excess, &scales.f);
             backward.map_or((f64::INFINITY, 0.0), |it| (it.error * scales.condition, it.terms))
         };
         let (residual, measured_at) = (point.kkt.residual(), self.scales.measured_at());
@@ -80,13 +80,13 @@ impl Oracle<'_> {
         error: f64,
         terms: f64,
     ) -> Result<(), Stop> {
-        let KktPoint { x, ref kkt, ripeness, has_cheap_prox, .. } = *point;
+        let KktPoint { x, ref kkt, finality, has_cheap_prox, .. } = *point;
         let length = vector::norm(x).hypot(vector::norm(&kkt.extra_variables));
         let is_exact = error == 0.0 && !kkt.scaled;
         let rows_hold = is_exact || kkt.primal.max(kkt.complementarity) <= ROUNDING * length;
         let is_extended = self.problem().extended_form().is_some();
         let has_no_other = kkt.scaled || is_extended;
-        let is_last = ripeness == Ripeness::LastResort;
+        let is_last = finality == Finality::LastResort;
         let margin = if (is_last && has_no_other) || (rows_hold && is_extended) || is_exact {
             1.0
         } else {

@@ -183,7 +183,7 @@ impl Oracle<'_> {
         self.record.passes(residual, self.margin()) || self.is_beyond_rounding(terms)
     }
 
-    /// Whether rounding in terms of this length keeps the residual above the tolerance. One of 0 asks for no verdict.
+    /// Whether rounding in terms of this length keeps the residual above the tolerance. One of 0 asks only for progress.
     fn is_beyond_rounding(&self, terms: f64) -> bool {
         self.record.target() > 0.0 && NEAR_ROUNDING * f64::EPSILON * terms > self.record.target()
     }

@@ -5,7 +5,7 @@ use crate::random::Random;
 use crate::scales;
 use crate::{Oracle, Point, Stop};
 
-/// Fast steps before the first probe, which easy problems never reach.
+/// Fast steps before the first probe, which easy problems never moves.
 const FIRST_REVIEW: u64 = 20;
 /// Fast steps between probes. The gap doubles whenever a probe changes nothing.
 const GAP: u64 = 15;
@@ -15,6 +15,8 @@ const PROBE: f64 = 1e-2;
 const NOISE: f64 = 2.0;
 /// A new metric is worth losing the history for if its logarithm moves by this much, in the root mean square.
 const CHANGE: f64 = 0.3;
+/// No entry's slope counts as below this share of the median, so that no step is wild.
+const LEAST_SLOPE: f64 = 1e-3;
 
 /// A step size for each entry: the inverse of the slope ∂F_i/∂x_i, where that stands out from the coupling.
 ///
@@ -30,7 +32,7 @@ pub(super) struct Metric {
     gap: u64,
     random: Random,
     /// How far the probes move each entry; 0 for entries that the prox holds still.
-    reach: Vec<f64>,
+    moves: Vec<f64>,
     slopes: [Vec<f64>; 2],
     probe: Point,
 }
@@ -46,7 +48,7 @@ impl Metric {
             countdown: FIRST_REVIEW,
             gap: GAP,
             random: Random(0x9E37_79B9_7F4A_7C15),
-            reach: zeros(),
+            moves: zeros(),
             slopes: [zeros(), zeros()],
             probe: Point { x: zeros(), value: zeros() },
         }
@@ -92,17 +94,17 @@ impl Metric {
     fn measure_slopes(&mut self, oracle: &mut Oracle<'_>, Point { x, value }: &Point) -> Result<(), Stop> {
         fuse([x, value, &self.steps], [&mut self.probe.x], |[x, f, step], _| ([x - step * f], []));
         oracle.count_prox();
-        self.separable.apply_diagonal(&self.probe.x, &self.steps, &mut self.reach);
-        let [square] = fuse([x, &self.reach, &self.weights], [], |[x, p, weight], []| {
+        self.separable.apply_diagonal(&self.probe.x, &self.steps, &mut self.moves);
+        let [square] = fuse([x, &self.moves, &self.weights], [], |[x, p, weight], []| {
             ([], [(weight * (x - p)).powi(2)])
         });
         let size = PROBE * (square / x.len() as f64).sqrt();
-        fuse([x, &self.weights], [&mut self.reach], move |[x, weight], [p]| {
+        fuse([x, &self.weights], [&mut self.moves], move |[x, weight], [p]| {
             ([if p == x { 0.0 } else { size / weight }], [])
         });
         for slopes in &mut self.slopes {
             for (i, moved) in self.probe.x.iter_mut().enumerate() {
-                let shift = self.random.sign() * self.reach[i];
+                let shift = self.random.sign() * self.moves[i];
                 let within_bounds = |shift: f64| self.separable.entry(i, x[i] + shift, 0.0).0;
                 *moved = Some(within_bounds(shift))
                     .filter(|&moved| moved != x[i])
@@ -119,11 +121,11 @@ impl Metric {
     fn adopt_slopes(&mut self) -> bool {
         let [slopes, gaps] = &mut self.slopes;
         fuse([], [slopes, gaps], |[], [a, b]| ([((a * a + b * b) / 2.0).sqrt(), (a - b).abs()], []));
-        let (Some(noise), Some(typical)) = (median(gaps, &mut self.reach), median(slopes, &mut self.reach))
+        let (Some(noise), Some(typical)) = (median(gaps, &mut self.moves), median(slopes, &mut self.moves))
         else {
             return false;
         };
-        let floor = (NOISE * noise).max(1e-3 * typical);
+        let floor = (NOISE * noise).max(LEAST_SLOPE * typical);
         let (mut count, mut sum, mut squares) = (0.0, 0.0, 0.0);
         for (slope, step) in slopes.iter_mut().zip(&self.steps).filter(|(slope, _)| slope.is_finite()) {
             *slope = slope.max(floor);

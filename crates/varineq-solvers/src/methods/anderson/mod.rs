@@ -22,9 +22,9 @@ const OTHER_VECTORS: usize = 40;
 /// A proposal with this many times the best merit ends the phase.
 const BLOW_UP: f64 = 1e3;
 /// The step of the normal map, relative to aGRAAL's, which is cautious.
-const BOLDNESS: f64 = 1.5;
+const STEP_FACTOR: f64 = 1.5;
 /// The longest extrapolation, relative to the size of the point. Where F flattens out, the fit knows no bounds.
-const REACH: f64 = 100.0;
+const LONGEST_EXTRAPOLATION: f64 = 100.0;
 /// An extrapolation that shrinks the predicted residual by less than this has stagnated.
 const STAGNATION: f64 = 0.9;
 
@@ -157,7 +157,7 @@ impl NormalMap {
         match self.history.fit(&self.residual).filter(|&predicted| predicted <= STAGNATION * self.predicted) {
             Some(predicted) => {
                 self.history.correct(&mut self.z);
-                let share = REACH * (vector::norm(&self.image) + vector::norm(&last.x))
+                let share = LONGEST_EXTRAPOLATION * (vector::norm(&self.image) + vector::norm(&last.x))
                     / vector::distance(&self.z, &self.image);
                 if share < 1.0 {
                     fuse([&self.image], [&mut self.z], move |[image], [z]| {
@@ -194,7 +194,7 @@ impl Accelerator for NormalMap {
                     self.patience = self.most_patience.min(2 * self.patience);
                     self.shorten();
                 }
-                self.step = BOLDNESS * step;
+                self.step = STEP_FACTOR * step;
             }
             Outcome::Evaluated { merit } if merit <= BLOW_UP * best.merit => {}
             Outcome::Evaluated { .. } => return Ok(false),

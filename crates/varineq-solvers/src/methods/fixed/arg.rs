@@ -44,9 +44,9 @@ struct Iterates {
 
 impl State for Iterates {
     fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
-        let pull = 1.0 / (self.k + 1.0);
+        let anchor_weight = 1.0 / (self.k + 1.0);
         fuse([&self.x, &self.origin], [&mut self.anchor, &mut self.y.x], move |[x, origin], [before, _]| {
-            let anchor = x + pull * (origin - x);
+            let anchor = x + anchor_weight * (origin - x);
             ([anchor, x + anchor - before], [])
         });
         self.k += 1.0;

@@ -35,8 +35,8 @@ struct Iterates {
 
 impl State for Iterates {
     fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
-        let (Point { x, value }, pull) = (&mut self.point, 1.0 / (self.k + 2.0));
-        vector::combine(&mut self.anchor, 1.0 - pull, x, pull, &self.origin);
+        let (Point { x, value }, anchor_weight) = (&mut self.point, 1.0 / (self.k + 2.0));
+        vector::combine(&mut self.anchor, 1.0 - anchor_weight, x, anchor_weight, &self.origin);
         self.k += 1.0;
         // The first round gives y and the second x+.
         for _ in 0..2 {

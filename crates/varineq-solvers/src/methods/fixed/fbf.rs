@@ -1,5 +1,6 @@
 use varineq_linalg::{fuse, vector};
 
+use crate::methods::golden::largest_step;
 use crate::{Iterate, Method, Oracle, Point, State, Stop};
 
 /// Tseng's forward-backward-forward method: `y = P(x - s F(x))`, `x+ = y - s (F(y) - F(x))`.
@@ -15,9 +16,8 @@ super::step_setter!(ForwardBackwardForward);
 
 /// The line search accepts a step with `s |F(y) - F(x)| <= SLOPE |y - x|`.
 const SLOPE: f64 = 0.7;
-/// Each search begins this far above the last step, up to `MAX_STEP`, and halves from there.
+/// Each search begins this far above the last step, and halves from there.
 const GROWTH: f64 = 1.1;
-const MAX_STEP: f64 = 1e6;
 
 impl Method for ForwardBackwardForward {
     fn name(&self) -> &str {
@@ -27,12 +27,14 @@ impl Method for ForwardBackwardForward {
     fn start(&self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
         let step = self.step.unwrap_or(1.0 / GROWTH);
         let point = oracle.first_point(start)?;
-        Ok(Box::new(Iterates { step, searches: self.step.is_none(), x: point.clone(), y: point }))
+        let max_step = largest_step(oracle.scales.range(&point.x) / vector::norm(&point.value));
+        Ok(Box::new(Iterates { step, max_step, searches: self.step.is_none(), x: point.clone(), y: point }))
     }
 }
 
 struct Iterates {
     step: f64,
+    max_step: f64,
     searches: bool,
     x: Point,
     y: Point,
@@ -40,9 +42,9 @@ struct Iterates {
 
 impl State for Iterates {
     fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
-        let Self { step, searches, x, y } = self;
+        let Self { step, max_step, searches, x, y } = self;
         if *searches {
-            *step = (GROWTH * *step).min(MAX_STEP);
+            *step = (GROWTH * *step).min(*max_step);
         }
         loop {
             oracle.descend(&x.x, *step, &x.value, &mut y.x)?;

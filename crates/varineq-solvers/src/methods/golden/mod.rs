@@ -29,6 +29,12 @@ const LEAST_FIRST_MOVE: f64 = 1e-9;
 const FIRST_CHANGE: std::ops::Range<f64> = 1e-13..0.1;
 const LOCAL: f64 = 1e-3;
 const FIRST_MOVE_TRIES: usize = 6;
+const FIRST_MOVE_FACTOR: f64 = 1e3;
+
+/// The default limit on the steps of a run whose first one is about this long.
+pub(crate) fn largest_step(first: f64) -> f64 {
+    MAX_STEP.max(MAX_STEP.sqrt() * first).min(f64::MAX)
+}
 
 pub(crate) fn small_momentum(name: &str, phi: f64) -> Result<f64, SolveError> {
     require(name, phi, phi > 1.0 && phi <= GOLDEN_RATIO, "above 1 and at most the golden ratio, 1.618")
@@ -126,9 +132,9 @@ impl Golden {
             };
             let is_local = vector::distance(&this.next.x, &this.point.x) <= LOCAL * size;
             if change < FIRST_CHANGE.start && tries_left > 2 {
-                tiny *= 1e3;
+                tiny *= FIRST_MOVE_FACTOR;
             } else if change > FIRST_CHANGE.end && tries_left > 0 && (change.is_infinite() || !is_local) {
-                tiny *= 1e-3;
+                tiny /= FIRST_MOVE_FACTOR;
             } else {
                 break;
             }
@@ -137,7 +143,7 @@ impl Golden {
         swap(&mut this.point, &mut this.next);
         let estimate = Some(rule.phi / 2.0 * this.moved / this.changed).filter(|step| step.is_normal());
         this.step = rule.first_step.or(estimate).unwrap_or(tiny);
-        this.max_step = rule.max_step.unwrap_or(MAX_STEP.max(MAX_STEP.sqrt() * this.step));
+        this.max_step = rule.max_step.unwrap_or(largest_step(this.step));
         this.anchor.copy_from_slice(&this.point.x);
         Ok(this)
     }

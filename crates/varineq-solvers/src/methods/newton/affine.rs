@@ -1,7 +1,7 @@
 //! An affine F is its own linearisation, so one solve of the KKT engine is the whole run.
 
 use varineq_core::Operator;
-use varineq_kkt::{Candidate, Event, Measure, Model, Options, Proof, Ripeness};
+use varineq_kkt::{Candidate, Event, Finality, Measure, Model, Options, Proof};
 
 use crate::stop::EMPTY_SET;
 use crate::termination::KktPoint;
@@ -46,17 +46,17 @@ impl AffineRun {
                 oracle.project(start, &mut run.x)?;
             }
             if let Some(point) = oracle.engine().measure(&run.x, None) {
-                run.show(oracle, point, Ripeness::Interim)?;
+                run.show(oracle, point, Finality::Interim)?;
             }
         }
         Ok(run)
     }
 
-    fn show(&mut self, oracle: &mut Oracle<'_>, point: Candidate, ripeness: Ripeness) -> Result<(), Stop> {
+    fn show(&mut self, oracle: &mut Oracle<'_>, point: Candidate, finality: Finality) -> Result<(), Stop> {
         oracle.charge_evaluation()?;
         let n = self.x.len();
         // Smoothing comes to a cone from both sides.
-        if self.has_cheap_prox && ripeness != Ripeness::Interim && point.row_multipliers.len() > self.own_rows
+        if self.has_cheap_prox && finality != Finality::Interim && point.row_multipliers.len() > self.own_rows
         {
             oracle.project(&point.x[..n], &mut self.x)?;
         } else {
@@ -64,7 +64,7 @@ impl AffineRun {
         }
         let named = oracle.problem().extended_form().map_or(n, |extended| extended.dimension());
         let (kkt, has_cheap_prox) = (Kkt::new(&point, n..named, self.own_rows), self.has_cheap_prox);
-        oracle.check_affine(&KktPoint { x: &self.x, candidate: &point, kkt, ripeness, has_cheap_prox })
+        oracle.check_affine(&KktPoint { x: &self.x, candidate: &point, kkt, finality, has_cheap_prox })
     }
 }
 
@@ -72,7 +72,7 @@ impl State for AffineRun {
     fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
         let (engine, should_stop) = oracle.engine_and_limits();
         let (proof, reason) = match engine.advance(should_stop) {
-            Event::Point(point, ripeness) => return self.show(oracle, point, ripeness),
+            Event::Point(point, finality) => return self.show(oracle, point, finality),
             Event::NoSolution(Proof::EmptySet(multipliers)) => (Some(multipliers), EMPTY_SET),
             Event::NoSolution(Proof::Escape(direction)) => (
                 Some(direction),

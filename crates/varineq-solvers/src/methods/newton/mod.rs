@@ -20,7 +20,7 @@ use crate::{Method, Oracle, SolveError, State, Stop};
 ///
 /// An affine operator is solved on its KKT system. The report has multipliers, or a certificate if there is no solution.
 /// Any other operator is linearised again and again, by its Jacobian or by finite differences. If those steps fail,
-/// [`Anderson`] takes over.
+/// it tries other starts, and then [`Anderson`] takes over.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Newton;
 

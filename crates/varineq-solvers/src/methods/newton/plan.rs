@@ -26,6 +26,12 @@ const SPARSE_OVERHEAD: f64 = 300.0;
 const DENSE_OVERHEAD: f64 = 30.0;
 /// Ordering a sparse matrix with more entries than this can take longer than an easy first-order solve.
 const QUICK_ANALYSIS: usize = 1_000_000;
+/// The first-order steps that ordering a sparse matrix takes, if it is short and otherwise.
+const SHORT_ANALYSIS: u64 = 40;
+const LONG_ANALYSIS: u64 = 200;
+/// The memory of a sparse system's scaled copies, ordering and vectors, without its factors.
+const BYTES_PER_ENTRY: f64 = 200.0;
+const BYTES_PER_UNKNOWN: f64 = 800.0;
 
 /// What a problem offers Newton's method.
 pub(crate) struct Structure {
@@ -82,8 +88,8 @@ impl Structure {
         match operator.affine().map(|affine| affine.matrix().values().len()) {
             _ if !(self.has_cheap_prox && is_sparse) => 0,
             Some(..=QUICK_ANALYSIS) => 0,
-            None if problem.dimension() <= QUICK_ANALYSIS / 100 => 40,
-            _ => 200,
+            None if problem.dimension() <= QUICK_ANALYSIS / 100 => SHORT_ANALYSIS,
+            _ => LONG_ANALYSIS,
         }
     }
 
@@ -212,9 +218,8 @@ fn cost_of_steps(problem: &Problem<'_>, geometry: &Geometry, x: &[f64]) -> Resul
     Ok(in_steps(factorisations * flops + JACOBIANS * building, evaluation, x.len()))
 }
 
-/// The memory of a sparse system's scaled copies, ordering and vectors, without its factors.
 fn set_up_bytes(entries: f64, unknowns: f64) -> f64 {
-    200.0 * entries + 800.0 * unknowns
+    BYTES_PER_ENTRY * entries + BYTES_PER_UNKNOWN * unknowns
 }
 
 /// Flops at the pace of a pass over memory, as a number of first-order steps on the same problem.

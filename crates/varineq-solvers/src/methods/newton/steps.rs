@@ -9,7 +9,7 @@ use varineq_linalg::{fuse, vector};
 use super::derivatives::Derivatives;
 use super::linearisation::Linearisation;
 use super::subproblem::Subproblem;
-use crate::scales::metric::{force_length, move_length};
+use crate::scales::metric::{move_length, value_length};
 use crate::{Iterate, Oracle, Point, State, Stop};
 
 /// The damping at first, and its least value, relative to the one that would keep a step as long as x.
@@ -25,6 +25,17 @@ const WINDOW: usize = 4;
 const LEAST_STEP: f64 = 1e-14;
 /// Steps in a row that may fail to halve the residual.
 const PATIENCE: usize = 25;
+/// What the damping is divided by after a full step, what it is multiplied by after a failure, and its least value then.
+const RELAXATION: f64 = 5.0;
+const ESCALATION: f64 = 10.0;
+const DAMPING_AFTER_FAILURE: f64 = 0.1;
+/// Armijo's share of the merit that a full step must take off.
+const SUFFICIENT_DECREASE: f64 = 0.01;
+/// The objective resolves changes of the first share, and the second counts as progress.
+const OBJECTIVE_RESOLUTION: f64 = 1e-12;
+const OBJECTIVE_PROGRESS: f64 = 1e-3;
+/// Two values show that F is not monotone if they do so by this share of their terms, which is beyond rounding.
+const NOT_MONOTONE: f64 = 1e-8;
 
 pub(super) struct Steps {
     subproblem: Subproblem,
@@ -91,9 +102,9 @@ impl Steps {
             let objective = self.objective_at(oracle, &trial.x);
             let is_better = match objective.zip(self.objective) {
                 // Near the solution, the objective no longer resolves progress.
-                Some((new, old)) if (new - old).abs() > 1e-12 * old.abs() => new < old,
+                Some((new, old)) if (new - old).abs() > OBJECTIVE_RESOLUTION * old.abs() => new < old,
                 _ => {
-                    beats_a_recent_point(merit(&trial) / (1.0 - 0.01 * length))
+                    beats_a_recent_point(merit(&trial) / (1.0 - SUFFICIENT_DECREASE * length))
                         || (length == 1.0
                             && (is_proximal_step(linear, &trial) || is_null_step(linear, &trial)))
                 }
@@ -113,13 +124,14 @@ impl Steps {
         residual: f64,
         merit: f64,
     ) -> Result<(), Stop> {
-        let has_descended =
-            objective.zip(self.objective).is_some_and(|(new, old)| new < old - 1e-3 * old.abs());
+        let has_descended = objective
+            .zip(self.objective)
+            .is_some_and(|(new, old)| new < old - OBJECTIVE_PROGRESS * old.abs());
         let [growth, terms] =
             fuse([&self.base.x, &self.base.value, &point.x, &point.value], [], |[x, f, y, g], []| {
                 ([], [(y - x) * (g - f), (y - x).abs() * (f.abs() + g.abs())])
             });
-        oracle.has_shown_no_monotonicity |= growth < -1e-8 * terms;
+        oracle.has_shown_no_monotonicity |= growth < -NOT_MONOTONE * terms;
         // A step within the rounding of every entry is the last that could gain anything.
         let is_resolved = |(x, y): (&f64, &f64)| (y - x).abs() > LEAST_STEP * x.abs();
         let has_moved = self.base.x.iter().zip(&point.x).any(is_resolved);
@@ -144,11 +156,11 @@ impl Steps {
 /// Whether the error of the linearisation is small beside the damping. The step is then as good as an exact one of the
 /// proximal point method, which nears the solutions of a monotone problem even while the merit rises.
 fn is_proximal_step(linear: &Linearisation<'_>, trial: &Point) -> bool {
-    let (mut error, mut pull) = (linear.error_at(trial), trial.x.clone());
-    fuse([&linear.base.x, linear.damping], [&mut pull, &mut error], |[base, damping], [x, error]| {
+    let (mut error, mut damping_term) = (linear.error_at(trial), trial.x.clone());
+    fuse([&linear.base.x, linear.damping], [&mut damping_term, &mut error], |[base, damping], [x, error]| {
         ([damping * (x - base), error + damping * (x - base)], [])
     });
-    force_length(linear.weights, &error) < 0.5 * force_length(linear.weights, &pull)
+    value_length(linear.weights, &error) < 0.5 * value_length(linear.weights, &damping_term)
 }
 
 /// Whether the base already solves its linearisation. Nothing can beat it then, and it has its multipliers now.
@@ -178,7 +190,7 @@ impl State for Steps {
             self.subproblem.orient(&jacobian, &mut signed_weights);
         }
         for _ in 0..MAX_DAMPINGS {
-            let share = (self.damping * nearness).max(1e-14);
+            let share = (self.damping * nearness).max(LEAST_STEP);
             let damping = &signed_weights.iter().map(|weight| share * weight).collect::<Vec<_>>();
             let linear = Linearisation { base: &self.base, jacobian: &jacobian, weights: &weights, damping };
             if let Some(target) = self.subproblem.solve(oracle, &linear)?
@@ -186,7 +198,7 @@ impl State for Steps {
             {
                 tracing::debug!(merit, damping = share, length, "Newton step");
                 self.damping = if length == 1.0 {
-                    (self.damping / 5.0).max(LEAST_DAMPING)
+                    (self.damping / RELAXATION).max(LEAST_DAMPING)
                 } else {
                     self.damping / length
                 };
@@ -194,7 +206,7 @@ impl State for Steps {
                 self.length = length;
                 return self.keep(oracle, point, objective, residual, merit);
             }
-            self.damping = (10.0 * self.damping).max(0.1);
+            self.damping = (ESCALATION * self.damping).max(DAMPING_AFTER_FAILURE);
         }
         Err(Stop::Stalled("no Newton step makes progress".into()))
     }

@@ -3,14 +3,14 @@
 use std::ops::ControlFlow;
 
 use varineq_core::{Jacobian, Matrix, Monotonicity};
-use varineq_kkt::{Options, Outcome, Ripeness};
+use varineq_kkt::{Finality, Options, Outcome};
 use varineq_linalg::{fuse, vector};
 use varineq_prox::{Conic, Separable};
 
 use super::linearisation::Linearisation;
 use super::rounds::{Gram, Rounds};
 use crate::scales::Within;
-use crate::scales::metric::{force_length, move_length};
+use crate::scales::metric::{move_length, value_length};
 use crate::termination::KktPoint;
 use crate::{Kkt, Oracle, Point, Stop};
 
@@ -19,6 +19,9 @@ const ACCURACY: f64 = 1e-5;
 const USABLE: f64 = 0.1;
 /// The share that is enough where an inexact answer is still feasible, which is between bounds.
 const ROUGH_ACCURACY: f64 = 1e-2;
+/// The range of the same for a Gram matrix, whose steps aim no lower than this share of the tolerance.
+const GRAM_ACCURACY: (f64, f64) = (1e-4, 0.2);
+const GRAM_GOAL: f64 = 0.3;
 
 #[derive(Clone)]
 pub(super) enum Geometry {
@@ -65,8 +68,8 @@ impl Subproblem {
                 if let Jacobian::Gram { columns, weights } = linear.jacobian {
                     // Rough steps do far from the solution, and finer ones keep the convergence fast near it.
                     let accuracy = (self.residual / oracle.record.first_residual).sqrt();
-                    let enough = 0.3 * oracle.record.target() / self.residual;
-                    let accuracy = accuracy.max(enough).clamp(1e-4, 0.2);
+                    let enough = GRAM_GOAL * oracle.record.target() / self.residual;
+                    let accuracy = accuracy.max(enough).clamp(GRAM_ACCURACY.0, GRAM_ACCURACY.1);
                     return Gram::new(separable, linear, columns, weights).solve(oracle, accuracy).map(Some);
                 }
                 if !is_sparse && let Some(x) = Rounds::new(separable, linear).solve(oracle, USABLE)? {
@@ -101,7 +104,7 @@ impl Subproblem {
         }
         let mut imbalance = value.clone();
         self.subgradient.iter().for_each(|subgradient| vector::add_scaled(&mut imbalance, 1.0, subgradient));
-        force_length(weights, &imbalance)
+        value_length(weights, &imbalance)
     }
 
     /// Gives each weight of a plain equation the sign of its slope. Such an equation is the same if it is negated, and
@@ -151,7 +154,7 @@ impl Subproblem {
             let (kkt, has_cheap_prox) =
                 (Kkt::new(candidate, x.len()..x.len(), conic.own_rows), self.has_cheap_prox);
             self.residual = kkt.residual();
-            let point = KktPoint { x, candidate, kkt, ripeness: Ripeness::Final, has_cheap_prox };
+            let point = KktPoint { x, candidate, kkt, finality: Finality::Final, has_cheap_prox };
             let within =
                 if has_cheap_prox { Within::Set } else { Within::Bounds(&|x| self.round_into_bounds(x)) };
             return oracle.check_linearised(&point, kept, &excess, within).map(|()| self.residual);

@@ -25,10 +25,12 @@ const TRUNK_TURN: u64 = 16;
 
 /// aGRAAL is on a plateau if a whole safe phase leaves this share of its merit.
 const PLATEAU: f64 = 0.9;
-/// The search for a plateau's end: the excess of merit that marks it, the bisections, and its reach in safe phases.
+/// The search for a plateau's end: the excess of merit that marks it, the bisections, and its longest leap in safe phases.
 const KINK: f64 = 1.1;
 const BISECTIONS: usize = 5;
 const LONGEST_LEAP: f64 = 1e6;
+/// A proposal with this many times the best merit is not shown, or the driver would take it for divergence.
+const WILD: f64 = 1e6;
 
 /// What became of an accelerator's last proposal.
 #[derive(Clone, Copy)]
@@ -103,7 +105,7 @@ impl<A: Accelerator> Safeguarded<A> {
         let unmeasured = || Incumbent { point: point.clone(), merit: f64::INFINITY };
         let tracks = Tracks::start(oracle, point.clone())?;
         let mut budget = Budget::new();
-        // In a relay, other methods have run before.
+        // Other attempts may have run before.
         budget.earn(oracle.evaluations().div_ceil(2));
         Ok(Self {
             accelerator,
@@ -306,7 +308,7 @@ impl<A: Accelerator> State for Safeguarded<A> {
         match self.phase {
             _ if self.trunk_turn.is_some() => self.tracks.trunk().iterate(),
             Phase::Safe { .. } => self.tracks.leader().iterate(),
-            Phase::Fast { outcome: Outcome::Evaluated { merit }, .. } if merit < 1e6 * self.best.merit => {
+            Phase::Fast { outcome: Outcome::Evaluated { merit }, .. } if merit < WILD * self.best.merit => {
                 self.trial.iterate(self.step).with_fast(true)
             }
             Phase::Fast { .. } => self.best.point.iterate(self.step).with_fast(true),

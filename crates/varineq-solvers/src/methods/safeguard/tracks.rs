@@ -22,7 +22,7 @@ pub(super) struct Tracks {
     trunk: Golden,
     branch: Golden,
     is_branched: bool,
-    first_force: f64,
+    first_length: f64,
     longest_move: f64,
 }
 
@@ -31,9 +31,9 @@ impl Tracks {
         let mut trunk =
             Golden::start(StepRule { max_growth: MAX_GROWTH, ..StepRule::default() }, oracle, point)?;
         trunk.max_step = MOVE_RANGE * trunk.step;
-        let first_force = vector::norm(&trunk.point.value);
-        let longest_move = trunk.max_step * first_force;
-        Ok(Self { branch: trunk.clone(), trunk, is_branched: false, first_force, longest_move })
+        let first_length = vector::norm(&trunk.point.value);
+        let longest_move = trunk.max_step * first_length;
+        Ok(Self { branch: trunk.clone(), trunk, is_branched: false, first_length, longest_move })
     }
 
     pub(super) fn trunk(&self) -> &Golden {
@@ -59,7 +59,9 @@ impl Tracks {
             return self.step_trunk(oracle, budget);
         }
         match advance(&mut self.branch, oracle, self.longest_move) {
-            Ok(()) => self.is_branched = vector::norm(&self.branch.point.value) <= RUNAWAY * self.first_force,
+            Ok(()) => {
+                self.is_branched = vector::norm(&self.branch.point.value) <= RUNAWAY * self.first_length
+            }
             Err(Stop::Domain | Stop::Diverged | Stop::Backend(_)) => self.drop_branch(),
             Err(stop) => return Err(stop),
         }

@@ -13,6 +13,10 @@ const MAX_ROUNDS: usize = 30;
 const MAX_GRADIENTS: usize = 200;
 /// Conjugate gradients take over once a sweep leaves more than this share of the last one's residual.
 const SLOW: f64 = 0.45;
+/// The active set may still change, so they gain no more than this in one round.
+const FINEST_GRADIENTS: f64 = 0.03;
+/// The shares of their step that are tried.
+const LENGTHS: [f64; 5] = [1.0, 0.5, 0.2, 0.05, 0.01];
 
 pub(crate) struct Gram<'a> {
     separable: &'a Separable,
@@ -22,7 +26,7 @@ pub(crate) struct Gram<'a> {
     working_set: Vec<usize>,
     x: Vec<f64>,
     /// `W A (x - base)`.
-    pull: Vec<f64>,
+    weighted_image: Vec<f64>,
 }
 
 impl<'a> Gram<'a> {
@@ -32,8 +36,9 @@ impl<'a> Gram<'a> {
         columns: &'a Matrix,
         weights: &'a [f64],
     ) -> Self {
-        let (x, pull) = (linear.base.x.clone(), vec![0.0; weights.len()]);
-        let mut gram = Self { separable, linear, columns, weights, working_set: Vec::new(), x, pull };
+        let (x, weighted_image) = (linear.base.x.clone(), vec![0.0; weights.len()]);
+        let mut gram =
+            Self { separable, linear, columns, weights, working_set: Vec::new(), x, weighted_image };
         let may_move = |&j: &usize| {
             let (image, slope) = gram.prox(j, linear.base.value[j]);
             slope > 0.0 || image != gram.x[j]
@@ -54,7 +59,7 @@ impl<'a> Gram<'a> {
                 break;
             }
             if residual > SLOW * std::mem::replace(&mut last, residual) {
-                self.newton_step((0.5 * goal / residual).max(0.03));
+                self.newton_step((0.5 * goal / residual).max(FINEST_GRADIENTS));
             }
         }
         Ok(self.x)
@@ -65,24 +70,26 @@ impl<'a> Gram<'a> {
         1.0 / (self.linear.weights[j] + self.linear.damping[j])
     }
 
-    fn force(&self, j: usize) -> f64 {
+    fn gradient(&self, j: usize) -> f64 {
         let base = self.linear.base;
-        base.value[j] + self.columns.row(j).dot(&self.pull) + self.linear.damping[j] * (self.x[j] - base.x[j])
+        base.value[j]
+            + self.columns.row(j).dot(&self.weighted_image)
+            + self.linear.damping[j] * (self.x[j] - base.x[j])
     }
 
-    fn prox(&self, j: usize, force: f64) -> (f64, f64) {
-        self.separable.entry(j, self.x[j] - self.step(j) * force, self.step(j))
+    fn prox(&self, j: usize, gradient: f64) -> (f64, f64) {
+        self.separable.entry(j, self.x[j] - self.step(j) * gradient, self.step(j))
     }
 
     /// One pass of coordinate descent. Returns the length of its moves.
     fn sweep(&mut self) -> f64 {
         let mut square = 0.0;
         for &j in &self.working_set {
-            let image = self.prox(j, self.force(j)).0;
+            let image = self.prox(j, self.gradient(j)).0;
             let change = image - std::mem::replace(&mut self.x[j], image);
             if change != 0.0 {
                 square += change * change / self.step(j);
-                add_weighted(self.columns, j, change, self.weights, &mut self.pull);
+                add_weighted(self.columns, j, change, self.weights, &mut self.weighted_image);
             }
         }
         square.sqrt()
@@ -100,26 +107,26 @@ impl<'a> Gram<'a> {
 
     /// Solves for the free entries, and goes as far towards that as lowers the model.
     fn newton_step(&mut self, accuracy: f64) {
-        let (mut free, mut forces, mut residual, mut added) =
+        let (mut free, mut gradients, mut residual, mut added) =
             (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for &j in &self.working_set {
-            let force = self.force(j);
-            let (image, slope) = self.prox(j, force);
+            let gradient = self.gradient(j);
+            let (image, slope) = self.prox(j, gradient);
             if slope > 0.0 {
-                let stiffness = 1.0 / (slope * self.step(j));
+                let curvature_of_prox = 1.0 / (slope * self.step(j));
                 free.push(j);
-                forces.push(force);
-                residual.push((image - self.x[j]) * stiffness);
-                added.push(self.linear.damping[j] + (1.0 - slope) * stiffness);
+                gradients.push(gradient);
+                residual.push((image - self.x[j]) * curvature_of_prox);
+                added.push(self.linear.damping[j] + (1.0 - slope) * curvature_of_prox);
             }
         }
         // With more free entries than A has rows the equations are singular, and only more sweeps can help.
-        if free.len() >= self.pull.len() {
+        if free.len() >= self.weighted_image.len() {
             return;
         }
         let direction = self.conjugate_gradients(&free, &added, residual, accuracy);
-        let (penalty, mut image) = (self.separable.penalty(&self.x), vec![0.0; self.pull.len()]);
-        for length in [1.0, 0.5, 0.2, 0.05, 0.01] {
+        let (penalty, mut image) = (self.separable.penalty(&self.x), vec![0.0; self.weighted_image.len()]);
+        for length in LENGTHS {
             let mut trial = self.x.clone();
             for (&j, d) in free.iter().zip(&direction) {
                 let moved = self.x[j] + length * d;
@@ -131,10 +138,10 @@ impl<'a> Gram<'a> {
             self.image(&free, &moves, &mut image);
             let [curvature] = fuse([&image, self.weights], [], |[v, weight], []| ([], [weight * v * v]));
             let damping: f64 = free.iter().zip(&moves).map(|(&j, d)| self.linear.damping[j] * d * d).sum();
-            let increase = vector::dot(&forces, &moves) + (curvature + damping) / 2.0;
-            if increase + self.separable.penalty(&trial) <= (1.0 + 1e-14) * penalty {
-                fuse([&image, self.weights], [&mut self.pull], |[v, weight], [pull]| {
-                    ([pull + weight * v], [])
+            let increase = vector::dot(&gradients, &moves) + (curvature + damping) / 2.0;
+            if increase + self.separable.penalty(&trial) <= (1.0 + super::ROUNDING) * penalty {
+                fuse([&image, self.weights], [&mut self.weighted_image], |[v, weight], [weighted_image]| {
+                    ([weighted_image + weight * v], [])
                 });
                 self.x = trial;
                 return;
@@ -152,7 +159,7 @@ impl<'a> Gram<'a> {
     ) -> Vec<f64> {
         let steps: Vec<f64> = free.iter().map(|&j| self.step(j)).collect();
         let [mut solution, mut search, mut product] = [(); 3].map(|()| vec![0.0; free.len()]);
-        let mut image = vec![0.0; self.pull.len()];
+        let mut image = vec![0.0; self.weighted_image.len()];
         let size_of =
             |residual: &[f64]| fuse([residual, &steps], [], |[r, step], []| ([], [r * r * step]))[0];
         let (mut size, mut carried) = (size_of(&residual), 0.0);

@@ -22,8 +22,8 @@ impl LinearSolver {
             rhs.iter().zip(added).map(|(d, added)| if added.is_finite() { 0.0 } else { *d }).collect();
         let mut free = vec![0.0; rhs.len()];
         jacobian.apply(&known, &mut free);
-        fuse([rhs, added], [&mut free], |[rhs, added], [pull]| {
-            ([if added.is_finite() { rhs - pull } else { 0.0 }], [])
+        fuse([rhs, added], [&mut free], |[rhs, added], [coupling]| {
+            ([if added.is_finite() { rhs - coupling } else { 0.0 }], [])
         });
         let solved = match jacobian {
             Jacobian::Matrix(Matrix::Dense(matrix)) => self.solve_dense(

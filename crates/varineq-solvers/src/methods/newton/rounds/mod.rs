@@ -20,6 +20,10 @@ const MAX_ROUNDS: usize = 15;
 const ACCURACY: f64 = 1e-3;
 /// Coordinate sweeps before each Newton round. They cost far less than its factorisation, and settle the active set.
 const SWEEPS: usize = 10;
+/// Relative changes of the penalty below this are rounding error.
+const ROUNDING: f64 = 1e-14;
+/// By then a step of the line search is below a billionth.
+const MAX_HALVINGS: i32 = 30;
 
 pub(super) struct Rounds<'a> {
     separable: &'a Separable,
@@ -82,9 +86,9 @@ impl<'a> Rounds<'a> {
     fn linearise(&self, u: &Point, rhs: &mut [f64], added: &mut [f64]) -> f64 {
         self.separable.linearise(&u.x, &u.value, &self.steps, rhs, added);
         let [square] = fuse([&self.steps, self.damping], [rhs, added], |[step, damping], [gap, slope]| {
-            let stiffness = 1.0 / (slope * step);
-            let force = if slope == 0.0 { -gap } else { -gap * stiffness };
-            ([force, damping + (1.0 - slope) * stiffness], [gap * gap / step])
+            let curvature = 1.0 / (slope * step);
+            let rhs = if slope == 0.0 { -gap } else { -gap * curvature };
+            ([rhs, damping + (1.0 - slope) * curvature], [gap * gap / step])
         });
         square.sqrt()
     }
@@ -106,7 +110,7 @@ impl<'a> Rounds<'a> {
             });
             return u;
         }
-        for halvings in 0..30 {
+        for halvings in 0..MAX_HALVINGS {
             let mut candidate = self.moved(&u, 0.5f64.powi(halvings), direction, &change);
             self.sweep(&mut candidate);
             if self.increase(&u, &candidate) <= 0.0 {
@@ -121,7 +125,7 @@ impl<'a> Rounds<'a> {
         let [smooth] = fuse([&from.x, &from.value, &to.x, &to.value], [], |[x, f, y, g], []| {
             ([], [(y - x) * (f + g) / 2.0])
         });
-        smooth + self.separable.penalty(&to.x) - (1.0 + 1e-14) * self.separable.penalty(&from.x)
+        smooth + self.separable.penalty(&to.x) - (1.0 + ROUNDING) * self.separable.penalty(&from.x)
     }
 
     /// One round of exact coordinate descent, if the model is a minimisation.
