@@ -12,8 +12,8 @@ pub trait Operator: Send + Sync {
     /// Writes F(x) into `value`. Outside its domain F fails or writes a NaN; solvers treat both alike.
     ///
     /// Solvers pass slices of the problem's dimension. `value` holds stale numbers, so write every entry. The same x
-    /// must give the same value, since points are neither visited in order nor evaluated twice. x lies in the set,
-    /// but for methods that say otherwise and for finite differences, which keep only to the bounds.
+    /// must give the same value, since points are not visited in order. x lies in the set, but for methods that say
+    /// otherwise and for the finite differences of Newton's method and its test, which keep only to the bounds.
     fn evaluate(&self, x: &[f64], value: &mut [f64]) -> Result<(), DomainError>;
 
     /// The length of x, if F has a fixed one.

@@ -96,7 +96,7 @@ impl<'a> Problem<'a> {
         Self { scaled_kkt: true, ..self }
     }
 
-    /// Makes the default method begin with Newton's whatever that costs, and restart it with more patience.
+    /// Makes the default method begin with Newton's whatever that costs, and try other starts if that fails.
     ///
     /// That suits an F that may be far from monotone, where first-order steps would only spoil a good start.
     pub fn with_newton_first(self) -> Self {

@@ -191,3 +191,21 @@ def test_the_derivative_of_a_solution():
     assert np.allclose(free.T @ np.eye(3), -np.linalg.inv(MATRIX).T)
     with pytest.raises(vq.NoDerivative, match="kink"):
         vq.sensitivity(lambda x: x, [0], vq.Nonnegative())
+
+
+def test_huge_units_are_solved_unless_a_tolerance_is_given():
+    def huge(x):
+        return 1e12 * (x * x - 2)
+
+    assert vq.solve(huge, [1]).success
+    result = vq.solve(huge, [1], tol=1e-6)
+    assert result.status == "stalled" and result.nfev < 200 and "rounding" in result.message
+
+
+def test_sizes_are_numbers_or_vectors():
+    result = vq.solve(lambda x: [1e9 * x[0] - 1, x[1] - 1e6], [0, 0], x_scale=[1e-9, 1e6], f_scale=1)
+    assert result.success and np.allclose(result.x, [1e-9, 1e6], rtol=1e-5, atol=0)
+    with pytest.raises(ValueError, match=r"x_scale\[0\]"):
+        vq.solve(lambda x: x, [1, 1], x_scale=0)
+    with pytest.raises(ValueError, match="f_scale"):
+        vq.solve(lambda x: x, [1, 1], f_scale=[1, 2, 3])

@@ -8,6 +8,7 @@ mod laws;
 mod newton;
 mod nonlinear;
 mod programs;
+mod scales;
 mod sensitivity;
 
 use rand::{Rng, SeedableRng};

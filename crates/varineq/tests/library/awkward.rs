@@ -7,6 +7,7 @@ use varineq::{Operator, Problem, Set, Solver, jacobian_error};
 /// The methods that must keep the bound, and whether they are given the Jacobian.
 const CONTENDERS: &[(&str, bool)] = &[("anderson", false), ("auto", false), ("auto", true)];
 const SMALL_CONSTANT: u64 = 100;
+const JACOBIANS: u64 = 10;
 
 fn evaluations(method: &str, problem: &Problem<'_>, start: &[f64], limit: u64) -> Option<u64> {
     let solver = Solver::new(by_name(method, &[]).unwrap()).max_evaluations(limit);
@@ -26,9 +27,12 @@ fn awkward_operators_cost_at_most_twice_agraals_evaluations_and_a_constant() {
             compared += 1;
             for &(method, has_jacobian) in CONTENDERS {
                 let operator = operator.clone().with_jacobian(has_jacobian);
-                // A Jacobian by differences is one step, and may be under way when aGRAAL would have finished.
-                let differences =
-                    if (method, has_jacobian) == ("auto", false) { start.len() as u64 } else { 0 };
+                // Newton's attempt with its differences may begin just before Anderson's would have finished.
+                let differences = if (method, has_jacobian) == ("auto", false) {
+                    JACOBIANS * start.len() as u64
+                } else {
+                    0
+                };
                 let count = evaluations(
                     method,
                     &operator.problem().unwrap(),

@@ -5,6 +5,7 @@ mod awkward;
 mod classes;
 mod cournot;
 mod grid;
+mod invariance;
 mod logistic;
 mod lq_game;
 mod mdp;

@@ -1,10 +1,10 @@
 //! A change of units must not change what `solved` means, nor keep a problem from being solved.
 
-use varineq::linalg::vector::{distance, max_abs};
+use varineq::linalg::vector::distance;
 use varineq::methods::by_name;
 use varineq::prelude::*;
 use varineq::problems::{
-    AffineProblem, Cournot, Feasibility, Logistic, MatrixGame, Mdp, QuadraticProgram, fixed_point,
+    AffineProblem, Cournot, Feasibility, Logistic, MatrixGame, QuadraticProgram, fixed_point,
 };
 use varineq::{Jacobian, JacobianForm};
 
@@ -71,36 +71,6 @@ fn a_market_in_tiny_quantities_has_the_same_equilibrium() {
 }
 
 #[test]
-fn tiny_rewards_and_payoffs_give_the_same_answers() {
-    let (mdp, game) = (Mdp::garnet(20, 0.95, 3).unwrap(), MatrixGame::random(8, 3).unwrap());
-    let values = solved("auto", &mdp.problem().unwrap());
-    let rewards = scaled(&mdp.rewards().clone().into(), |_| 1e-10, |_| 1.0);
-    let tiny_mdp = Mdp::new(0.95, rewards, mdp.transitions().clone()).unwrap();
-    let tiny_game = MatrixGame::new(scaled(game.payoff(), |_| 1e-10, |_| 1.0)).unwrap();
-    for method in ["auto", "anderson"] {
-        let tiny: Vec<f64> = solved(method, &tiny_mdp.problem().unwrap()).iter().map(|x| 1e10 * x).collect();
-        assert!(distance(&tiny, &values) < 1e-4 * max_abs(&values), "{method}");
-        assert!(game.outcome(&solved(method, &tiny_game.problem().unwrap())).unwrap().duality_gap < 1e-5);
-    }
-}
-
-#[test]
-fn an_affine_problem_with_a_tiny_x_or_f_has_the_same_solution() {
-    let plain = AffineProblem::polyhedral(10, 0.5, 1).unwrap();
-    let operator = plain.operator();
-    let solution = solved("auto", &Problem::new(10, operator.clone(), Set::Nonnegative).unwrap());
-    for (x_unit, f_unit) in [(1e-9, 1.0), (1.0, 1e-9), (1e-9, 1e-9)] {
-        let matrix = scaled(operator.matrix(), |_| f_unit / x_unit, |_| 1.0);
-        let tiny = Affine::new(matrix, operator.offset().iter().map(|q| f_unit * q).collect()).unwrap();
-        for method in ["auto", "anderson"] {
-            let x = solved(method, &Problem::new(10, tiny.clone(), Set::Nonnegative).unwrap());
-            let x: Vec<f64> = x.iter().map(|x| x / x_unit).collect();
-            assert!(distance(&x, &solution) < 1e-3, "{method}, {x_unit}, {f_unit}");
-        }
-    }
-}
-
-#[test]
 fn tiny_balls_are_met() {
     let centers = DenseMatrix::from_rows(&[[4e-9, 0.0], [4e-9, 1.5e-9]]).unwrap();
     let balls = Feasibility::new(centers, vec![1e-9; 2]).unwrap();
@@ -139,19 +109,6 @@ fn bounds_that_cannot_bind_change_nothing() {
             assert!((objective(far) - objective(INF)).abs() < 1e-6, "seed {seed}, {far}");
         }
     }
-}
-
-#[test]
-fn a_closure_in_tiny_units_gets_a_warning_and_a_good_start_does_not() {
-    let warnings = |slope: f64, root: f64, set: Set, start: f64| {
-        let problem =
-            Problem::new(1, move |x: &[f64], f: &mut [f64]| f[0] = slope * (x[0] - root), set).unwrap();
-        Solver::default().solve(&problem, &[start]).unwrap().warnings.concat()
-    };
-    assert!(warnings(1e-9, 3.0, Set::Free, 1.0).contains("F has a length"));
-    assert!(warnings(1e9, 1e-9, Set::Nonnegative, 5e-8).contains("x has a length"));
-    assert_eq!(warnings(1.0, 3.0, Set::Free, 3.0 + 1e-8), "");
-    assert_eq!(warnings(1.0, 0.0, Set::Free, 5.0), "");
 }
 
 #[test]
