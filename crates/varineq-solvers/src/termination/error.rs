@@ -19,13 +19,14 @@ const PROX_PROBE: f64 = 1e-3;
 const PROX_PROBES: usize = 2;
 /// Values below this are about to underflow.
 const UNDERFLOW: f64 = 1e-290;
-/// F has faded if it is below this share of its first value where it turns exactly 0. At the edge of a region of true
-/// roots it falls like a power of the distance, which these few halvings cannot make so small.
+/// F has faded if it jumps to exactly 0 from below this share of its first value.
 const FADED: f64 = 1e-12;
-const HALVINGS_NEAR_EDGE: usize = 8;
-const MAX_HALVINGS: usize = 40;
-/// Values within this factor are a few steps of rounding apart.
-const STAIRCASE: f64 = 4.0;
+/// Near a true root F falls like a power of the distance, so halving that leaves less than this share of it.
+const LEVEL: f64 = 0.9;
+/// The halvings that usually show F to be larger than a faded one, and those that show whether it levels off.
+const FEW_HALVINGS: usize = 8;
+const MANY_HALVINGS: usize = 24;
+const MAX_HALVINGS: usize = 60;
 
 /// The last measurement of the scales, in the form that gives the error at any point nearby for one prox.
 pub(crate) struct Yardstick {
@@ -172,37 +173,35 @@ impl Oracle<'_> {
         };
         let Some(i) = (0..first.len()).find(is_flat_zero) else { return Ok(false) };
         if self.yardstick.faded != Some(i) {
-            // If the probes have found the edge themselves, a fading F is no larger a long way before it.
-            let threshold =
-                if terms[i] < UNDERFLOW { FADED * first[i].abs() } else { STAIRCASE * PROBE * terms[i] };
             let mut between = take(&mut self.spare);
-            let at_edge = self.value_at_edge(at, i, &mut between);
+            let jumps = self.jumps_to_zero(at, i, &mut between);
             self.spare = between;
-            self.yardstick.faded = (at_edge? < threshold).then_some(i);
+            self.yardstick.faded = jumps?.then_some(i);
         }
         Ok(self.yardstick.faded.is_some())
     }
 
-    /// The magnitude of entry `i` of F just before it turns 0, on the way from the start to the point.
-    fn value_at_edge(&mut self, at: &Point, i: usize, between: &mut Point) -> Result<f64, Stop> {
+    /// Whether entry `i` of F levels off at a tiny value before it turns 0, on the way from the start to the point.
+    fn jumps_to_zero(&mut self, at: &Point, i: usize, between: &mut Point) -> Result<bool, Stop> {
+        let tiny = FADED * self.scales.start.value[i].abs();
         let (mut outside, mut inside, mut halvings_near_edge) = (0.0, 1.0, 0);
         // A run that has gone so far past the edge that it cannot be found was carried there by a fading F.
-        let mut magnitude = 0.0;
+        let (mut previous, mut last) = (0.0, 0.0);
         for _ in 0..MAX_HALVINGS {
             let share = (outside + inside) / 2.0;
             vector::combine(&mut between.x, 1.0 - share, &self.scales.start.x, share, &at.x);
             match self.evaluate(&between.x, &mut between.value) {
                 Ok(()) if between.value[i].abs() < UNDERFLOW => inside = share,
-                Ok(()) => (outside, magnitude) = (share, between.value[i].abs()),
+                Ok(()) => (outside, previous, last) = (share, last, between.value[i].abs()),
                 Err(Stop::Domain) => outside = share,
                 Err(stop) => return Err(stop),
             }
             halvings_near_edge += usize::from(outside > 0.0);
-            if halvings_near_edge == HALVINGS_NEAR_EDGE {
+            if halvings_near_edge >= if last < tiny { MANY_HALVINGS } else { FEW_HALVINGS } {
                 break;
             }
         }
-        Ok(magnitude)
+        Ok(last < tiny && last >= LEVEL * previous)
     }
 
     /// The error at the point with its negligible entries set to 0, if it has any. A root at 0 has no size and no

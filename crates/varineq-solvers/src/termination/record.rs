@@ -18,6 +18,8 @@ const MEANINGFUL_ERROR: f64 = 1e-2;
 /// A residual below this share of the first would have brought the relative error below the second, near a root.
 const FADING: f64 = 1e-12;
 const FADING_ERROR: f64 = 1e-4;
+/// A residual below this share of the best one outweighs a relative error.
+const FAR_LESS: f64 = 1e-2;
 /// What the best point must improve by to count as progress.
 const PROGRESS: f64 = 0.999;
 
@@ -121,7 +123,10 @@ impl Record {
         }
         let is_better = match (error, self.best.error) {
             (Some(new), old) => old.is_none_or(|old| new < old),
-            (None, Some(_)) => false,
+            // Where F is steep, an error by the last measurement soon looks smaller than it is.
+            (None, Some(_)) => {
+                !self.passes(self.best.residual, 1.0) && residual < FAR_LESS * self.best.residual
+            }
             (None, None) => self.is_provisional || residual < self.best.residual,
         };
         if self.is_solved || !residual.is_finite() || !(is_better || is_solved) {
