@@ -70,21 +70,10 @@ impl Jacobian {
                 }
                 sum
             }
-            Self::Gram { columns, weights } => (0..columns.rows())
-                .map(|j| match &**columns {
-                    Matrix::Dense(dense) => {
-                        fuse([dense.row(j), weights], [], |[a, weight], []| ([], [weight * a * a]))[0]
-                    }
-                    Matrix::Sparse(sparse) => {
-                        let (indices, values) = sparse.row(j);
-                        indices
-                            .iter()
-                            .zip(values)
-                            .map(|(&i, a)| weights.get(i).unwrap_or(&f64::NAN) * a * a)
-                            .sum()
-                    }
-                })
-                .collect(),
+            Self::Gram { columns, weights } if weights.len() == columns.columns() => {
+                (0..columns.rows()).map(|j| columns.row(j).weighted_square(weights)).collect()
+            }
+            Self::Gram { columns, .. } => vec![f64::NAN; columns.rows()],
         }
     }
 

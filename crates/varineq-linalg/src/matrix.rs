@@ -1,7 +1,7 @@
 use std::borrow::Cow;
 
-use crate::sparse::gathered_dot;
-use crate::{DenseMatrix, LinalgError, SparseMatrix, vector};
+use crate::sparse::{gathered_dot, gathered_sum};
+use crate::{DenseMatrix, LinalgError, SparseMatrix, fuse, vector};
 
 /// A linear map, dense or sparse.
 ///
@@ -231,6 +231,15 @@ impl<'a> Row<'a> {
         match self.indices {
             None => vector::dot(self.values, x),
             Some(indices) => gathered_dot(indices, self.values, x),
+        }
+    }
+
+    /// The sum of the squares of the entries, each times the weight of its column.
+    #[inline]
+    pub fn weighted_square(self, weights: &[f64]) -> f64 {
+        match self.indices {
+            None => fuse([self.values, weights], [], |[a, weight], []| ([], [weight * a * a]))[0],
+            Some(indices) => gathered_sum(indices, self.values, |j, a| weights[j] * a * a),
         }
     }
 

@@ -169,16 +169,22 @@ impl SparseMatrix {
 
 #[inline]
 pub(crate) fn gathered_dot(indices: &[usize], values: &[f64], x: &[f64]) -> f64 {
+    gathered_sum(indices, values, |j, value| value * x[j])
+}
+
+/// The sum of a term for each column and value of a row.
+#[inline(always)]
+pub(crate) fn gathered_sum(indices: &[usize], values: &[f64], term: impl Fn(usize, f64) -> f64) -> f64 {
     if indices.len() < 12 {
-        return indices.iter().zip(values).fold(0.0, |sum, (&j, value)| sum + value * x[j]);
+        return indices.iter().zip(values).fold(0.0, |sum, (&j, &value)| sum + term(j, value));
     }
     // Four sums, so that a long row does not wait for each addition.
     let ((index_groups, last_indices), (value_groups, last_values)) =
         (indices.as_chunks::<4>(), values.as_chunks::<4>());
     let mut sums = [0.0; 4];
     for (indices, values) in index_groups.iter().zip(value_groups) {
-        (0..4).for_each(|k| sums[k] += values[k] * x[indices[k]]);
+        (0..4).for_each(|k| sums[k] += term(indices[k], values[k]));
     }
     let sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
-    last_indices.iter().zip(last_values).fold(sum, |sum, (&j, value)| sum + value * x[j])
+    last_indices.iter().zip(last_values).fold(sum, |sum, (&j, &value)| sum + term(j, value))
 }

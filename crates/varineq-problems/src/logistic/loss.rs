@@ -23,6 +23,8 @@ pub(super) struct Derived {
     column_sizes: OnceLock<Vec<f64>>,
     /// The transpose of the design, if it is wide.
     columns: OnceLock<Option<Arc<Matrix>>>,
+    /// The last x and its scores. A new buffer is all 0, which is such a pair.
+    last_scores: Scratch,
     pub(super) scratch: Scratch,
 }
 
@@ -31,7 +33,9 @@ impl Logistic {
     pub(super) fn column_sizes(&self) -> &[f64] {
         self.derived.column_sizes.get_or_init(|| {
             let mut sizes = vec![0.0; self.design.columns()];
-            self.design.entries().for_each(|(i, j, value)| sizes[j] += self.weights[i] * value.abs());
+            for (i, weight) in self.weights.iter().enumerate() {
+                self.design.row(i).for_each(|j, value| sizes[j] += weight * value.abs());
+            }
             sizes
         })
     }
@@ -60,11 +64,23 @@ impl Logistic {
     pub(super) fn with_scores<R>(&self, x: &[f64], work: impl FnOnce(&mut [f64]) -> R) -> R {
         self.derived.scratch.with(self.labels.len(), |scores| {
             match self.columns() {
-                Some(columns) => columns.apply_transpose(x, scores),
-                None => self.design.apply(x, scores),
+                Some(columns) if x.len() == columns.rows() => self.write_wide_scores(columns, x, scores),
+                _ => self.design.apply(x, scores),
             }
             work(scores)
         })
+    }
+
+    /// Newton's method asks for the gradient, the loss and the Hessian at each point, and they share one product.
+    fn write_wide_scores(&self, columns: &Matrix, x: &[f64], scores: &mut [f64]) {
+        self.derived.last_scores.with(x.len() + scores.len(), |last| {
+            let (last_x, last_scores) = last.split_at_mut(x.len());
+            if last_x != x {
+                columns.apply_transpose(x, last_scores);
+                last_x.copy_from_slice(x);
+            }
+            scores.copy_from_slice(last_scores);
+        });
     }
 
     pub(super) fn loss(&self, x: &[f64]) -> f64 {

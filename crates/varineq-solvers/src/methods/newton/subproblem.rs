@@ -159,7 +159,7 @@ impl Subproblem {
                 if has_cheap_prox { Within::Set } else { Within::Bounds(&|x| self.round_into_bounds(x)) };
             return oracle.check_linearised(&point, kept, &excess, within).map(|()| self.residual);
         }
-        oracle.check(x, value).inspect(|&residual| self.residual = residual)
+        oracle.screen(x, value, true).inspect(|&residual| self.residual = residual)
     }
 }
 
