@@ -123,7 +123,7 @@ fn sizes_of_x(model: &Model, x: &[f64], terms: &[f64], context: &Context<'_>) ->
     x.iter().zip(largest).map(|(x, largest)| context.size(*x, largest)).collect()
 }
 
-/// The same the other way round. Terms that were measured have a floor of their own.
+/// The sizes of the stationarity equations. Unless measured, each is at least its slope times the largest x coupled to it.
 fn sizes_of_gradient(model: &Model, x: &[f64], terms: &[f64], context: &Context<'_>) -> Vec<Size> {
     let Units { variables, gradient, .. } = context.units;
     let largest_x = context.largest_coupled(model, |j| context.magnitude(x, j), variables);

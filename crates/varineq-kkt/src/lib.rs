@@ -34,5 +34,5 @@ pub use varineq_linalg::{Matrix, Monotonicity};
 pub use varineq_prox::{Conic, Set, Term};
 
 /// The earlier name of [`Finality`].
-#[deprecated(note = "renamed to `Finality`")]
-pub type Ripeness = Finality;
+#[doc(hidden)]
+pub use Finality as Ripeness;

@@ -254,7 +254,10 @@ impl<'a> Oracle<'a> {
     pub(crate) fn report(&self, stop: &Stop) -> Report {
         let (best, mut message) = (&self.record.best, stop.advice(&self.circumstances()));
         if let Some(message) = message.as_mut().filter(|_| self.record.passes(best.residual, 1.0)) {
-            message.insert_str(0, "the residual is small, but F is not small beside its own terms; ");
+            message.insert_str(
+                0,
+                "the residual is small, but the point has not passed the test of its relative error; ",
+            );
         }
         Report {
             status: stop.status(),

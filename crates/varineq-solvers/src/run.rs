@@ -18,7 +18,11 @@ const GROWTH: f64 = 1e4;
 /// After this many evaluations without progress, or a quarter of the run, the precision of F may be the reason.
 const REVIEW_AFTER: u64 = 30;
 /// Noise keeps the iterates within this share of the best point's length. Any further, they are still on their way.
-const HOVERING: f64 = 1e-5;
+const NEAR_BEST: f64 = 1e-5;
+/// Where a check is dear, its spacing grows with the run. That keeps the checks and the overshoot to a few percent of it.
+const CHECKS_A_RUN: u64 = 32;
+const LEAST_SPACING: u64 = 5;
+const MOST_SPACING: u64 = 64;
 
 /// A solve under way, from [`Solver::start`](crate::Solver::start).
 pub struct Run<'a> {
@@ -149,8 +153,8 @@ impl<'a> Run<'a> {
         if outcome.is_ok() && oracle.record.measurements == checks && self.iterations >= self.next_check {
             let iterate = state.iterate();
             if iterate.value.is_none() || oracle.has_expensive_prox() {
-                // Spacing that grows with the run keeps both the checks and the overshoot to a few percent of it.
-                self.next_check = self.iterations + (self.iterations / 32).clamp(5, 64);
+                self.next_check =
+                    self.iterations + (self.iterations / CHECKS_A_RUN).clamp(LEAST_SPACING, MOST_SPACING);
             }
             outcome = match iterate.value {
                 Some(value) => oracle.check(iterate.x, value),
@@ -179,8 +183,8 @@ impl<'a> Run<'a> {
         let last_progress = record.last_progress.max(record.last_hidden_progress);
         let is_stalled = now - last_progress > oracle.settings().patience.max(2 * record.last_progress);
         let quiet_since = record.last_progress.max(self.last_review);
-        let is_hovering = || vector::distance(x, &record.best.x) <= HOVERING * oracle.scales.largest(x);
-        if is_stalled || (now - quiet_since >= REVIEW_AFTER.max(quiet_since / 4) && is_hovering()) {
+        let is_near_best = || vector::distance(x, &record.best.x) <= NEAR_BEST * oracle.scales.range(x);
+        if is_stalled || (now - quiet_since >= REVIEW_AFTER.max(quiet_since / 4) && is_near_best()) {
             oracle.review()?;
             self.last_review = oracle.evaluations().max(self.iterations);
         }

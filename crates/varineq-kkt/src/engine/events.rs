@@ -34,7 +34,7 @@ pub enum Finality {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Outcome {
-    /// The residuals meet the tolerance.
+    /// The residuals meet the tolerance or, for a step, the point is as exact as rounding allows.
     Solved(Candidate),
     /// There is no solution.
     NoSolution(Proof),

@@ -43,7 +43,7 @@ impl Frame {
         let measure = |oracle: &mut Oracle<'_>, sizes: &[f64]| {
             oracle.scales.x.copy_from_slice(sizes);
             oracle.scales.f.fill(0.0);
-            oracle.scales.measured_at = None;
+            (oracle.scales.measured_at, oracle.yardstick.made_at) = (None, None);
             oracle.probe_at_random(at, Within::Bounds(&|x| separable.clamp(x)), PROBES)?;
             Ok::<_, Stop>(oracle.scales.f.clone())
         };

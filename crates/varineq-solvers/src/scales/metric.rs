@@ -6,7 +6,12 @@ use varineq_linalg::{Matrix, fuse, vector};
 use super::Scales;
 use crate::Point;
 
+/// Each pass halves the logarithm of the imbalance. They end early once no scaled entry is above `BALANCED`.
 const RUIZ_PASSES: usize = 6;
+const BALANCED: f64 = 2.0;
+/// These keep the weights, and their inverses, from overflowing.
+const LEAST_WEIGHT: f64 = 1e-300;
+const LARGEST_FACTOR: f64 = 1e100;
 /// Where F is flat, its weight is that of a slope that would cancel it within this many lengths of x.
 const FLAT_RANGE: f64 = 100.0;
 
@@ -18,7 +23,7 @@ impl Scales<'_> {
         for (j, weight) in weights.iter_mut().enumerate() {
             let size = self.given_x.map_or(range, |given| given[j].max(at.x[j].abs()));
             let least = at.value[j].abs() / (FLAT_RANGE * size);
-            *weight = Some(weight.abs().max(least)).filter(|&weight| weight > 1e-300).unwrap_or(1.0);
+            *weight = Some(weight.abs().max(least)).filter(|&weight| weight > LEAST_WEIGHT).unwrap_or(1.0);
         }
         if let (Jacobian::Matrix(matrix), false) = (jacobian, is_hessian) {
             equilibrate(matrix, &mut weights);
@@ -45,10 +50,10 @@ fn equilibrate(matrix: &Matrix, weights: &mut [f64]) {
             let size = value * factors[i] * factors[j];
             (largest[i], largest[j]) = (largest[i].max(size), largest[j].max(size));
         }
-        if largest.iter().all(|&size| size <= 2.0) {
+        if largest.iter().all(|&size| size <= BALANCED) {
             return;
         }
-        weights.iter_mut().zip(largest).for_each(|(weight, size)| *weight *= size.clamp(1.0, 1e100));
+        weights.iter_mut().zip(largest).for_each(|(weight, size)| *weight *= size.clamp(1.0, LARGEST_FACTOR));
     }
 }
 

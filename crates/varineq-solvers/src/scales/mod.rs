@@ -5,12 +5,15 @@
 
 mod frame;
 pub(crate) mod metric;
+mod noise;
 mod probes;
+mod tail;
 
 use varineq_core::Problem;
 use varineq_linalg::{fuse, vector};
 
 pub(crate) use self::frame::{Frame, Rescaled, Units};
+pub(crate) use self::noise::VISIBLE_SIZES;
 pub(crate) use self::probes::{PROBE, Within};
 use crate::Point;
 use crate::random::Random;
@@ -19,10 +22,16 @@ use crate::random::Random;
 const RESOLUTION: f64 = 1e-15;
 /// An entry of the start this far below the largest is more likely a leftover 0 than a size.
 const WIDEST_RANGE: f64 = 1e-12;
-/// An entry that F drives away from a start at 0 is no mere tail of others, and has a floor this much lower.
+/// An unknown that starts at 0, where its entry of F is not 0, has a cause of its own. Its floor is this much lower.
 const DRIVEN: f64 = 1e-6;
+/// Methods hardly resolve the far end of a tail that decays, so its floor is this much higher. A start at 0 allows more,
+/// since it shows which entries have a cause of their own.
+const TAIL: f64 = 1e3;
+const TAIL_FROM_ZERO: f64 = 1e7;
 /// Below this nothing has a size. A control loop that settles gets here, on its way to the subnormal numbers.
 const LEAST_SIZE: f64 = 1e-100;
+/// A measurement holds until x has moved by this share of its length.
+const DRIFT: f64 = 0.1;
 /// The iterates have left a point behind at this many times its length.
 pub(crate) const FAR: f64 = 10.0;
 
@@ -45,11 +54,13 @@ pub(crate) struct Scales<'a> {
     /// The evaluations when the terms were last measured.
     measured_at: Option<u64>,
     probe: Point,
+    /// Work space for values of F between a point and its probe.
+    along_probe: [Vec<f64>; 4],
     random: Random,
 }
 
 impl<'a> Scales<'a> {
-    /// `accuracy` is the relative error that the run aims at.
+    /// `accuracy` is the largest relative error of a solved point.
     pub(crate) fn new(problem: &'a Problem<'_>, start: &[f64], accuracy: f64) -> Self {
         let n = problem.dimension();
         Self {
@@ -65,6 +76,7 @@ impl<'a> Scales<'a> {
             condition: 1.0,
             measured_at: None,
             probe: Point::zeros(n),
+            along_probe: [(); 4].map(|()| vec![0.0; n]),
             random: Random(0x853C_49E6_748F_EA9B),
         }
     }
@@ -103,13 +115,17 @@ impl<'a> Scales<'a> {
     }
 
     /// Sets the sizes of the unknowns at `x`. An entry at 0, or far below its neighbours, has only a floor.
-    fn size_unknowns(&mut self, x: &[f64], least: f64) {
-        let (largest, share) = (self.largest(x), self.floor_share);
+    fn size_unknowns(&mut self, x: &[f64], least: f64, has_tail: bool) {
+        let (largest, highest_floor, usual) = (self.largest(x), vector::max_abs(x), self.floor_share);
+        let [from_zero, from_elsewhere] =
+            [TAIL_FROM_ZERO, TAIL].map(|factor| if has_tail { (factor * usual).min(1.0) } else { usual });
         match self.given_x {
             Some(given) => fuse([x, given], [&mut self.x], |[x, given], _| ([x.abs().max(given)], [])),
             None => fuse([x, &self.start.x, &self.start.value], [&mut self.x], move |[x, start, f], _| {
-                let share = if start == 0.0 && f != 0.0 { DRIVEN * share } else { share };
-                ([x.abs().max(share * typical(start, largest)).max(least)], [])
+                let from_zero = if f == 0.0 { from_zero } else { DRIVEN * usual };
+                let share = if start == 0.0 { from_zero } else { from_elsewhere };
+                let floor = (share * typical(start, largest)).min(highest_floor);
+                ([x.abs().max(floor).max(least)], [])
             }),
         };
     }
@@ -121,7 +137,12 @@ impl<'a> Scales<'a> {
     /// Whether the last measurement was made near `x`, so that its terms still hold there.
     pub(crate) fn hold_at(&self, x: &[f64]) -> bool {
         let [drift, length] = fuse([x, &self.x], [], |[x, size], []| ([], [(x.abs() - size).abs(), size]));
-        self.given_x.is_some() || drift <= 0.1 * length
+        self.given_x.is_some() || drift <= DRIFT * length
+    }
+
+    /// The share of the largest size that `x` fills. It is small only where x is 0 as far as F can tell.
+    pub(crate) fn share_of_sizes(&self, x: &[f64]) -> f64 {
+        (vector::max_abs(x) / vector::max_abs(&self.x)).min(1.0)
     }
 
     /// Whether `x` is far beyond the sizes of the last measurement.

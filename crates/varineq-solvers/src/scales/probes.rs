@@ -1,10 +1,11 @@
-//! Measures the terms and the noise of F from a few values near a point, however many unknowns there are.
+//! Measures the terms of F from a few values near a point, however many unknowns there are.
 
 use std::mem::take;
 
 use varineq_linalg::{fuse, vector};
 
-use super::LEAST_SIZE;
+use super::{LEAST_SIZE, Scales};
+use crate::random::Random;
 use crate::{Oracle, Point, Stop};
 
 /// How far a probe moves each unknown, as a share of its size. Single precision still resolves this to two digits.
@@ -13,10 +14,6 @@ pub(crate) const PROBE: f64 = 1e-5;
 const RANDOM_PROBES: usize = 2;
 /// The largest condition number that is believed. A homogeneous F seems to have an infinite one.
 const LARGEST_CONDITION: f64 = 1e4;
-/// Roughness beyond this share of a probe's response is a jump or a staircase, and not noise.
-const SMOOTH: f64 = 0.1;
-/// The least sizes that are tried in turn until F responds to a probe, as shares of the range of x.
-const VISIBLE_SIZES: [f64; 4] = [1e-9, 1e-6, 1e-3, 1.0];
 
 /// Where probes must lie.
 #[derive(Clone, Copy)]
@@ -32,21 +29,41 @@ impl Oracle<'_> {
         self.measure_above(LEAST_SIZE, at, within)
     }
 
-    fn measure_above(&mut self, least_size: f64, at: &Point, within: Within<'_>) -> Result<(), Stop> {
+    /// The same, with a floor under all sizes.
+    pub(crate) fn measure_above(
+        &mut self,
+        least_size: f64,
+        at: &Point,
+        within: Within<'_>,
+    ) -> Result<(), Stop> {
+        if self.scales.suggests_tail(&at.x) {
+            self.scales.size_unknowns(&at.x, least_size, true);
+            self.measure_terms(at, within)?;
+            if self.scales.are_slopes_alike() {
+                return Ok(());
+            }
+        }
+        self.scales.size_unknowns(&at.x, least_size, false);
+        self.measure_terms(at, within)
+    }
+
+    fn measure_terms(&mut self, at: &Point, within: Within<'_>) -> Result<(), Stop> {
         self.scales.measured_at = Some(self.evaluations());
-        self.scales.size_unknowns(&at.x, least_size);
         self.scales.f.fill(0.0);
-        // Terms of one sign, as in a market's total, add up only along x itself. A stiff F hardly responds that way.
+        // Terms of one sign, as in a market's total, cancel under random signs, so one probe goes along x itself.
+        // A weak response to that one shows that F is ill-conditioned.
         vector::combine(&mut self.scales.probe.value, 1.0 - PROBE, &at.x, 0.0, &at.x);
         self.probe(at, within)?;
         let response = fuse([&at.x, &self.scales.f], [], |[x, terms], []| ([], [x.abs() * terms]))[0];
         let moved = fuse([&at.x, &self.scales.probe.x], [], |[x, y], []| ([], [(y - x).abs(), x.abs()]));
         self.probe_at_random(at, within, RANDOM_PROBES)?;
         let scales = &mut self.scales;
-        let terms = fuse([&at.x, &scales.f], [], |[x, terms], []| ([], [x.abs() * terms]))[0];
+        let terms = fuse([&at.x, &scales.x, &scales.f], [], |[x, size, terms], []| {
+            ([], [x.abs() * terms * (x.abs() / size)])
+        })[0];
         // The set may have undone the move.
         let condition = moved[0] / (PROBE * moved[1]) * terms / (response + terms / LARGEST_CONDITION);
-        scales.condition = condition.max(1.0).min(LARGEST_CONDITION);
+        scales.condition = if condition > 1.0 { condition.min(LARGEST_CONDITION) } else { 1.0 };
         if let Some(given) = scales.given_f {
             fuse([given], [&mut scales.f], |[given], [terms]| ([terms.max(given)], []));
         }
@@ -60,12 +77,18 @@ impl Oracle<'_> {
         within: Within<'_>,
         count: usize,
     ) -> Result<(), Stop> {
-        for _ in 0..count {
-            let scales = &mut self.scales;
-            for ((moved, x), size) in scales.probe.value.iter_mut().zip(&at.x).zip(&scales.x) {
+        let mut replay = Random(self.scales.random.0);
+        for round in 0..count {
+            let Scales { probe, x: sizes, random, .. } = &mut self.scales;
+            for (j, (x, size)) in at.x.iter().zip(sizes.iter()).enumerate() {
+                let mut share = random.share();
+                if round == 1 {
+                    // An entry that a bound has held back goes the other way, or it might never move.
+                    let (first, was_held) = (replay.share(), (probe.x[j] - x).abs() < 0.5 * PROBE * size);
+                    share = if was_held { share.copysign(-first) } else { share };
+                }
                 // Unequal lengths keep the terms of a stencil, such as 2, -1, -1, from cancelling exactly.
-                let share = scales.random.share();
-                *moved = x + PROBE * size * (0.5 * share + 0.75f64.copysign(share));
+                probe.value[j] = x + PROBE * size * (0.5 * share + 0.75f64.copysign(share));
             }
             self.probe(at, within)?;
         }
@@ -87,52 +110,12 @@ impl Oracle<'_> {
         if outcome.is_err() {
             probe.copy_from(at);
         }
+        // A drop to exactly 0 may be the last step of rounding in an F that fades, and is no slope.
         fuse([&at.value, &probe.value], [&mut self.scales.f], |[f, g], [terms]| {
-            ([terms.max((g - f).abs() / PROBE).min(f64::MAX)], [])
+            ([if g == 0.0 { terms } else { terms.max((g - f).abs() / PROBE).min(f64::MAX) }], [])
         });
         self.scales.probe = probe;
-        // At the edge of the domain the other probes have to do, and terms that are too small pass no wrong point.
+        // A probe outside the domain is skipped. Terms that come out too small only make the test stricter.
         if outcome == Err(Stop::Domain) { Ok(()) } else { outcome }
-    }
-
-    /// Measures the scales, and returns the noise in F as a share of its terms. That is more than rounding error if F
-    /// is in single precision. Large constants that cancel inside F hide small moves, and then raise the sizes of x.
-    pub(crate) fn measure_noise(&mut self, at: &Point, within: Within<'_>) -> Result<f64, Stop> {
-        let range = self.scales.range(&at.x);
-        for least_size in [LEAST_SIZE].into_iter().chain(VISIBLE_SIZES.map(|share| share * range)) {
-            self.measure_above(least_size, at, within)?;
-            match self.noise_along_probe(at) {
-                Ok(Some(noise)) => return Ok(noise.max(f64::EPSILON)),
-                Ok(None) | Err(Stop::Domain) => {}
-                Err(stop) => return Err(stop),
-            }
-        }
-        self.measure_scales(at, within).map(|()| f64::EPSILON)
-    }
-
-    /// The third difference of F along the last probe, in the root mean square, after Moré and Wild. That of a smooth F
-    /// is below rounding. It is `None` unless F has responded clearly above it.
-    fn noise_along_probe(&mut self, at: &Point) -> Result<Option<f64>, Stop> {
-        let (mut between, mut third) = (take(&mut self.spare), take(&mut self.scales.probe.value));
-        vector::add_scaled(&mut third, -1.0, &at.value);
-        let outcome = [(1.0 / 3.0, 3.0), (2.0 / 3.0, -3.0)].into_iter().try_for_each(|(share, weight)| {
-            fuse([&at.x, &self.scales.probe.x], [&mut between.x], move |[x, y], _| {
-                ([x + share * (y - x)], [])
-            });
-            self.evaluate(&between.x, &mut between.value)?;
-            fuse([&at.value, &between.value], [&mut third], move |[f, g], [sum]| {
-                ([sum + weight * (g - f)], [])
-            });
-            Ok(())
-        });
-        let [of_response, of_terms, count] =
-            fuse([&third, &self.scales.f, &at.value], [], |[third, terms, f], []| {
-                let shares = [third / (PROBE * terms), third / (terms + f.abs())];
-                ([], if terms > 0.0 { [shares[0] * shares[0], shares[1] * shares[1], 1.0] } else { [0.0; 3] })
-            });
-        (self.spare, self.scales.probe.value) = (between, third);
-        // The weights 1, -3, 3, -1 have squares that add up to 20.
-        let mean = |squares: f64| (squares / count / 20.0).sqrt();
-        outcome.map(|()| (mean(of_response) <= SMOOTH).then(|| mean(of_terms)))
     }
 }

@@ -8,25 +8,16 @@ use std::mem::take;
 use varineq_linalg::{fuse, vector};
 
 use crate::random::Random;
-use crate::scales::{PROBE, Within};
 use crate::{Oracle, Point, Stop};
 
-/// The share of an entry of F that counts among its terms, for the multiplier that balances it. All of it would let a
-/// large constant hide the rest.
+/// This share of `|F_i|` is added to its terms, for the multiplier of a constraint that binds. With all of it, a large
+/// constant in F would hide the rest.
 const MULTIPLIER_SHARE: f64 = 1e-2;
 /// How far the prox is probed, as a share of the sizes. It stands out from the errors of an iterative backend.
 const PROX_PROBE: f64 = 1e-3;
 const PROX_PROBES: usize = 2;
 /// Values below this are about to underflow.
-const UNDERFLOW: f64 = 1e-290;
-/// F has faded if it jumps to exactly 0 from below this share of its first value.
-const FADED: f64 = 1e-12;
-/// Near a true root F falls like a power of the distance, so halving that leaves less than this share of it.
-const LEVEL: f64 = 0.9;
-/// The halvings that usually show F to be larger than a faded one, and those that show whether it levels off.
-const FEW_HALVINGS: usize = 8;
-const MANY_HALVINGS: usize = 24;
-const MAX_HALVINGS: usize = 60;
+pub(super) const UNDERFLOW: f64 = 1e-290;
 
 /// The last measurement of the scales, in the form that gives the error at any point nearby for one prox.
 pub(crate) struct Yardstick {
@@ -37,9 +28,9 @@ pub(crate) struct Yardstick {
     /// The length of the terms of the natural residual. Rounding leaves an error in proportion to it.
     pub(super) length: f64,
     /// The evaluations when it was made, if it was.
-    pub(super) made_at: Option<u64>,
+    pub(crate) made_at: Option<u64>,
     /// An entry of F that has been seen to fade to 0.
-    faded: Option<usize>,
+    pub(super) faded: Option<usize>,
     gaps: Vec<f64>,
     work: [Vec<f64>; 2],
 }
@@ -52,13 +43,7 @@ impl Yardstick {
 }
 
 impl Oracle<'_> {
-    /// The error at a point, by scales that are measured there.
-    pub(super) fn relative_error(&mut self, at: &Point) -> Result<f64, Stop> {
-        self.measure_scales(at, Within::Set)?;
-        self.error_by_new_scales(at)
-    }
-
-    /// The same, for scales that have just been measured at the point.
+    /// The error at a point where the scales have just been measured.
     pub(super) fn error_by_new_scales(&mut self, at: &Point) -> Result<f64, Stop> {
         self.make_yardstick(at)?;
         if self.has_faded(at)? {
@@ -122,12 +107,12 @@ impl Oracle<'_> {
                 ([(size / terms).min(1.0 / UNDERFLOW), size.min(terms / UNDERFLOW)], [])
             });
             self.write_gaps(x, value)?;
-            let [in_play, slopes] = &mut self.yardstick.work;
-            fuse([&self.scales.f, slopes], [in_play], |[terms, slope], _| ([terms * slope.ceil()], []));
-            self.yardstick.length = vector::norm(in_play);
+            let [free_terms, slopes] = &mut self.yardstick.work;
+            fuse([&self.scales.f, slopes], [free_terms], |[terms, slope], _| ([terms * slope.ceil()], []));
+            self.yardstick.length = vector::norm(free_terms);
             return Ok(());
         }
-        // The stiffest entries that are not negligible set the one step.
+        // The steepest entries that are not negligible set the one step.
         let length = vector::norm(&yardstick.terms).max(UNDERFLOW);
         let [size] =
             fuse([sizes, &yardstick.terms], [], move |[size, terms], []| ([], [size * (terms / length)]));
@@ -161,72 +146,5 @@ impl Oracle<'_> {
         });
         self.spare = Point { x: gaps, value: moved };
         outcome
-    }
-
-    /// Whether an entry of F is 0 at the point only because it has underflowed, as `exp(-x)` does, or been rounded away.
-    fn has_faded(&mut self, at: &Point) -> Result<bool, Stop> {
-        let (first, terms) = (&self.scales.start.value, &self.scales.f);
-        let is_flat_zero = |&i: &usize| {
-            at.value[i].abs() < UNDERFLOW
-                && first[i].abs() >= UNDERFLOW
-                && PROBE * terms[i] < FADED * first[i].abs()
-        };
-        let Some(i) = (0..first.len()).find(is_flat_zero) else { return Ok(false) };
-        if self.yardstick.faded != Some(i) {
-            let mut between = take(&mut self.spare);
-            let jumps = self.jumps_to_zero(at, i, &mut between);
-            self.spare = between;
-            self.yardstick.faded = jumps?.then_some(i);
-        }
-        Ok(self.yardstick.faded.is_some())
-    }
-
-    /// Whether entry `i` of F levels off at a tiny value before it turns 0, on the way from the start to the point.
-    fn jumps_to_zero(&mut self, at: &Point, i: usize, between: &mut Point) -> Result<bool, Stop> {
-        let tiny = FADED * self.scales.start.value[i].abs();
-        let (mut outside, mut inside, mut halvings_near_edge) = (0.0, 1.0, 0);
-        // A run that has gone so far past the edge that it cannot be found was carried there by a fading F.
-        let (mut previous, mut last) = (0.0, 0.0);
-        for _ in 0..MAX_HALVINGS {
-            let share = (outside + inside) / 2.0;
-            vector::combine(&mut between.x, 1.0 - share, &self.scales.start.x, share, &at.x);
-            match self.evaluate(&between.x, &mut between.value) {
-                Ok(()) if between.value[i].abs() < UNDERFLOW => inside = share,
-                Ok(()) => (outside, previous, last) = (share, last, between.value[i].abs()),
-                Err(Stop::Domain) => outside = share,
-                Err(stop) => return Err(stop),
-            }
-            halvings_near_edge += usize::from(outside > 0.0);
-            if halvings_near_edge >= if last < tiny { MANY_HALVINGS } else { FEW_HALVINGS } {
-                break;
-            }
-        }
-        Ok(last < tiny && last >= LEVEL * previous)
-    }
-
-    /// The error at the point with its negligible entries set to 0, if it has any. A root at 0 has no size and no
-    /// terms, so only 0 itself can show that it is one.
-    pub(super) fn error_at_zero(&mut self, at: &Point) -> Result<f64, Stop> {
-        let negligible = self.record.allowance() * self.scales.largest(&at.x);
-        if !at.x.iter().any(|x| *x != 0.0 && x.abs() <= negligible) {
-            return Ok(f64::INFINITY);
-        }
-        let mut rounded = take(&mut self.rounded);
-        fuse([&at.x], [&mut rounded.value], move |[x], _| {
-            ([if x.abs() <= negligible { 0.0 } else { x }], [])
-        });
-        let outcome = self.project(&rounded.value, &mut rounded.x).and_then(|()| {
-            self.evaluate(&rounded.x, &mut rounded.value)?;
-            if self.natural_residual(&rounded.x, &rounded.value)? == 0.0 {
-                return Ok(0.0);
-            }
-            // The terms at the point itself are larger, so most roots that are not 0 are ruled out without probes.
-            match self.error_by_yardstick(&rounded.x, &rounded.value)? {
-                error if error > self.record.allowance() => Ok(error),
-                _ => self.relative_error(&rounded),
-            }
-        });
-        self.rounded = rounded;
-        if outcome == Err(Stop::Domain) { Ok(f64::INFINITY) } else { outcome }
     }
 }

@@ -123,13 +123,14 @@ impl Oracle<'_> {
             // No backend can project onto this set.
             return self.judge(by_kkt);
         };
-        let mut error = error;
-        if value.is_some() && error > self.record.aim(residual) && self.record.passes(residual, 1.0) {
-            error = error.min(self.error_by_new_scales(&at).and_then(|_| self.error_at_zero(&at))?);
-        }
         self.record.retire_kkt();
         let kkt = Kkt { is_residual: false, ..kkt.clone() };
-        self.judge(Examined { residual, margin: self.margin(), error, kkt: Some(&kkt), ..by_kkt })
+        self.judge(Examined { residual, margin: self.margin(), error, kkt: Some(&kkt), ..by_kkt })?;
+        if value.is_some() && self.record.passes(residual, 1.0) && self.error_by_new_scales(&at)?.is_finite()
+        {
+            self.examine_rounded(&at, residual, false, Some(&kkt))?;
+        }
+        Ok(())
     }
 
     /// Evaluates F at the point, unless it has its value.

@@ -4,8 +4,10 @@
 //! exception is a default tolerance that rounding puts out of reach: there the relative error decides alone.
 
 mod error;
+mod fading;
 mod kkt;
 mod record;
+mod zero;
 
 use std::mem::take;
 
@@ -19,7 +21,7 @@ use crate::oracle::PROX_SHARE;
 use crate::scales::Within;
 use crate::{Kkt, Oracle, Point, Stop};
 
-/// Methods get within this many times the rounding error of F without creeping, and in the end within the second.
+/// Residuals in multiples of the rounding error of F. Methods readily reach the first; the second counts after a stall.
 const NEAR_ROUNDING: f64 = 16.0;
 const AT_ROUNDING: f64 = 200.0;
 /// The terms of F may be this many times as large as its values are, so such values call for a look at the rounding.
@@ -111,40 +113,41 @@ impl Oracle<'_> {
             None => self.evaluate(x, &mut point.value).and_then(|()| self.natural_residual(x, &point.value)),
         };
         let outcome = residual.and_then(|residual| {
-            let measured = self.error_and_noise(&point, residual, is_last);
-            let (error, noise) = *measured.as_ref().unwrap_or(&(f64::INFINITY, f64::EPSILON));
-            let (margin, terms, value) = (self.margin(), self.yardstick.length, &point.value[..]);
-            self.judge(Examined {
-                point: x,
-                value,
-                residual,
-                margin,
-                error,
-                terms,
-                noise,
-                is_last,
-                kkt: None,
-            })?;
-            measured.map(drop)
+            let is_at_rest = residual == 0.0 && point.x == self.scales.start.x;
+            let error = self.measure_and_judge(&point, residual, is_at_rest, is_last, None)?;
+            if error.is_finite() && error > self.record.aim(residual) {
+                self.examine_rounded(&point, residual, is_last, None)?;
+            }
+            Ok(())
         });
         self.examined = point;
         outcome
     }
 
-    fn error_and_noise(&mut self, point: &Point, residual: f64, is_last: bool) -> Result<(f64, f64), Stop> {
-        let mut noise = f64::EPSILON;
-        if residual == 0.0 && point.x == self.scales.start.x {
-            return Ok((0.0, noise));
-        } else if is_last {
-            noise = self.measure_noise(point, Within::Set)?;
-        } else {
-            self.measure_scales(point, Within::Set)?;
+    /// Judges a point by its natural residual, and returns its relative error. That of an exact one is 0.
+    fn measure_and_judge(
+        &mut self,
+        point: &Point,
+        residual: f64,
+        is_exact: bool,
+        is_last: bool,
+        kkt: Option<&Kkt>,
+    ) -> Result<f64, Stop> {
+        let measured = if is_exact { Ok((0.0, f64::EPSILON)) } else { self.error_and_noise(point, is_last) };
+        let (error, noise) = *measured.as_ref().unwrap_or(&(f64::INFINITY, f64::EPSILON));
+        let (margin, terms, value) = (self.margin(), self.yardstick.length, &point.value[..]);
+        self.judge(Examined { point: &point.x, value, residual, margin, error, terms, noise, is_last, kkt })?;
+        measured?;
+        if error.is_finite() && error > self.record.allowance() {
+            self.examine_above_floors(point, residual, is_last, kkt)?;
         }
-        let error = self.error_by_new_scales(point)?;
-        if error <= self.record.aim(residual) || error.is_infinite() {
-            return Ok((error, noise));
-        }
-        Ok((error.min(self.error_at_zero(point)?), noise))
+        Ok(error)
+    }
+
+    fn error_and_noise(&mut self, point: &Point, is_last: bool) -> Result<(f64, f64), Stop> {
+        self.measure_scales(point, Within::Set)?;
+        let noise = if is_last { self.noise_along_probe(point)? } else { None };
+        Ok((self.error_by_new_scales(point)?, noise.unwrap_or(f64::EPSILON)))
     }
 
     /// The test of `solved`, and then that of "no more can be gained".
@@ -152,7 +155,7 @@ impl Oracle<'_> {
         let Examined { point: x, value, residual, margin, error, terms, noise, is_last, kkt } = examined;
         let rounding = noise * terms;
         tracing::debug!(residual, error, rounding, condition = self.scales.condition, "examined");
-        // A method that has crept along within the allowance since the last measurement need not reach the aim.
+        // A method that is slow to reach the aim may stop once two measurements in a row are within the allowance.
         let was_close = self.record.was_close;
         self.record.was_close = error <= self.record.allowance();
         let allowed = match is_last || was_close {
@@ -172,7 +175,7 @@ impl Oracle<'_> {
         let error = is_ranked_by_error.then_some(own_error.unwrap_or(error));
         self.record.note(Measurement { x, residual, error, kkt }, is_solved, self.evaluations());
         if is_solved || (is_accurate && is_at_rounding) {
-            self.warn_if_imprecise(noise);
+            self.warn_if_imprecise(noise * self.scales.share_of_sizes(x));
             return Err(if is_solved { Stop::Solved } else { Stop::Precision { residual } });
         }
         self.check_declared_noise(residual)

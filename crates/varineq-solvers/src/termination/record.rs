@@ -15,7 +15,7 @@ const AIM: f64 = 1e-2;
 const TINY_UNITS: f64 = 1e3;
 /// A larger relative error than this ranks points no better than their residual does.
 const MEANINGFUL_ERROR: f64 = 1e-2;
-/// A residual below this share of the first would have brought the relative error below the second, near a root.
+/// F is fading if the residual has fallen to the first share, while the relative error is still above the second.
 const FADING: f64 = 1e-12;
 const FADING_ERROR: f64 = 1e-4;
 /// A residual below this share of the best one outweighs a relative error.

@@ -28,6 +28,79 @@ fn a_fading_tail_is_not_a_root() {
 }
 
 #[test]
+fn a_fading_entry_is_found_beside_one_with_a_region_of_roots() {
+    for (method, fading) in METHODS.into_iter().flat_map(|method| [(method, 0), (method, 1)]) {
+        let operator = |x: &[f64], f: &mut [f64]| {
+            f[fading] = 1.0 / (1.0 + (-x[fading]).exp()) - 1.0;
+            f[1 - fading] = (x[1 - fading] - 1.0).min(0.0);
+        };
+        let problem = Problem::new(2, operator, Set::Free).unwrap();
+        let report = solver(method, &[]).max_evaluations(20_000).solve(&problem, &[0.0; 2]).unwrap();
+        assert!(!report.is_solved(), "{method}, {fading}: {report:?}");
+    }
+}
+
+#[test]
+fn a_root_is_not_taken_for_a_fading_tail_after_a_steep_start() {
+    let operator = |x: &[f64], f: &mut [f64]| {
+        let shifted = [x[0] + 1.0, x[1] - 1.0 + 1.0, x[2] - 1.0];
+        let factor = shifted.iter().map(|s| s * s).sum::<f64>().exp();
+        f.copy_from_slice(&shifted.map(|s| s * factor));
+    };
+    let problem = Problem::new(3, operator, Set::Nonnegative).unwrap();
+    for k in 0..20 {
+        let report = Solver::default().solve(&problem, &[3.5 + 0.05 * f64::from(k), 0.05, 3.0]).unwrap();
+        assert!(report.is_solved() && distance(&report.x, &[0.0, 0.0, 1.0]) < 1e-6, "{report:?}");
+    }
+}
+
+#[test]
+fn a_far_start_does_not_loosen_the_tolerance() {
+    for (method, start) in ["auto", "newton"].into_iter().flat_map(|m| [(m, 1e10), (m, 1e15), (m, 1e20)]) {
+        for offset in [0.0, 2.0] {
+            let report = run(solver(method, &[]), |x| x.powi(3) + x - offset, start);
+            assert!(report.is_solved() && report.residual <= 1e-6, "{method}, {start}: {report:?}");
+        }
+    }
+}
+
+#[test]
+fn curvature_far_from_zero_is_not_noise() {
+    for (method, centre) in ["auto", "newton"].into_iter().flat_map(|m| [(m, 1e5), (m, 1e6)]) {
+        for k in -10..10 {
+            let report = run(solver(method, &[]), |x| (x - centre).tanh() - 0.5, centre + 0.3 * f64::from(k));
+            assert!(report.residual <= 1e-6 && report.warnings.is_empty(), "{method}, {k}: {report:?}");
+        }
+    }
+}
+
+#[test]
+fn a_model_of_deviations_is_at_rest_though_its_constants_leave_rounding() {
+    for (method, start) in METHODS.into_iter().flat_map(|method| [(method, 0.0), (method, 0.1)]) {
+        let report = run(solver(method, &[]), |x| 9.81 * (std::f64::consts::PI - x).sin() + x, start);
+        assert!(report.is_solved() && report.x[0].abs() < 1e-12, "{method}, {start}: {report:?}");
+        assert!(report.operator_evaluations < 500 && report.warnings.is_empty(), "{method}: {report:?}");
+    }
+}
+
+#[test]
+fn a_tail_that_decays_along_a_bound_is_solved() {
+    let (n, slope) = (500, 2.1);
+    let operator = |x: &[f64], f: &mut [f64]| {
+        for i in 0..n {
+            f[i] = slope * x[i] - if i == 0 { 1.0 } else { x[i - 1] } - x.get(i + 1).unwrap_or(&0.0);
+        }
+    };
+    let ratio = (slope - f64::sqrt(slope * slope - 4.0)) / 2.0;
+    let exact: Vec<f64> = (1..=n).map(|i| ratio.powi(i as i32)).collect();
+    for start in [0.0, 1.0] {
+        let problem = Problem::new(n, operator, Set::Nonnegative).unwrap();
+        let report = Solver::default().max_evaluations(2000).solve(&problem, &vec![start; n]).unwrap();
+        assert!(report.is_solved() && distance(&report.x, &exact) < 1e-6, "{start}: {:?}", report.status);
+    }
+}
+
+#[test]
 fn a_region_of_roots_is_solved_in_tiny_units_too() {
     for method in METHODS {
         let report = run(solver(method, &[]), |x| 1e-9 * (x - 5.0).min(0.0), 1.0);

@@ -19,7 +19,7 @@ pub(crate) const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
 const MAX_HALVINGS: usize = 60;
 /// The same goes for a step after which F is this many times as large, since no step size could recover from it.
 const OVERFLOW: f64 = 1e30;
-/// The largest step, unless the first one is more than its root. F is then in tiny units.
+/// The largest step. For F in tiny units it rises to the first step times the square root of this.
 const MAX_STEP: f64 = 1e6;
 /// The first move, which finds the slope of F: its length, and the least share of x that it must be.
 const FIRST_MOVE: f64 = 1e-6;

@@ -7,6 +7,10 @@ use crate::{Oracle, Point, Stop};
 
 /// An entry near 0 moves as if it were this share of its typical size, or of the size at which it matters to F.
 const LEAST_SHARE: f64 = 2e-2;
+/// That share grows as this power of the noise, to about a half in single precision, which has few digits to spare.
+const SHARE_GROWTH: f64 = 1.0 / 6.0;
+/// Two values of F agree if they are within this many times its noise.
+const WITHIN_NOISE: f64 = 4.0;
 /// A column is taken again if its size proves to be outside these multiples of the right one.
 const GOOD_SIZES: std::ops::RangeInclusive<f64> = 0.03..=1e3;
 /// The most that a size changes in one pass. A slope from a step that is further off says only which way.
@@ -57,8 +61,7 @@ impl Differences {
         let (noise, range) = (self.noise, oracle.scales.range(&at.x));
         let largest = Some(oracle.scales.largest(&at.x)).filter(|&largest| largest > f64::EPSILON * range);
         let (typical, most) = largest.map_or((range, f64::MAX), |largest| (largest, LONGEST_STEP * range));
-        // Single precision has fewer digits to spare.
-        let share = (LEAST_SHARE * (noise / f64::EPSILON).powf(1.0 / 6.0)).min(1.0);
+        let share = (LEAST_SHARE * (noise / f64::EPSILON).powf(SHARE_GROWTH)).min(1.0);
         let first_size =
             |j: usize| at.x[j].abs().max(share * oracle.scales.typical(j, typical)).max(self.grown[j]);
         let mut steps: Vec<f64> = (0..n).map(|j| noise.sqrt() * first_size(j)).collect();
@@ -87,7 +90,7 @@ impl Differences {
                 // A short step suits the row that is most sensitive to it, and is lost in the rounding of others.
                 for (j, i, k) in (0..n).flat_map(|j| self.places(j).map(move |(i, k)| (j, i, k))) {
                     let Some(long) = by_long_steps.as_ref().map(|long| long[k]) else { break };
-                    if (long - slopes[k]).abs() * steps[j] <= 4.0 * noise * terms[i] {
+                    if (long - slopes[k]).abs() * steps[j] <= WITHIN_NOISE * noise * terms[i] {
                         slopes[k] = long;
                     }
                 }

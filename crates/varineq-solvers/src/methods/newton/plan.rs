@@ -26,6 +26,15 @@ const SPARSE_OVERHEAD: f64 = 300.0;
 const DENSE_OVERHEAD: f64 = 30.0;
 /// Ordering a sparse matrix with more entries than this can take longer than an easy first-order solve.
 const QUICK_ANALYSIS: usize = 1_000_000;
+/// The entries that a row of a Jacobian is taken to have before it is seen.
+const USUAL_ROW: usize = 100;
+/// A set whose rows store more than this many entries an unknown is not tried for a closed form.
+const CHEAP_ENTRIES: usize = 8;
+/// What a dense entry takes, as a share of what a sparse one does.
+const DENSE_SHARE: f64 = 0.1;
+/// The entries of a Jacobian of rank one, and the work of a step with it, for each unknown.
+const LOW_RANK_ENTRIES: f64 = 3.0;
+const LOW_RANK_FLOPS: f64 = 100.0;
 /// The first-order steps that ordering a sparse matrix takes, if it is short and otherwise.
 const SHORT_ANALYSIS: u64 = 40;
 const LONG_ANALYSIS: u64 = 200;
@@ -67,7 +76,7 @@ impl Structure {
         let rows = &conic.polyhedron.matrix;
         let own_entries = || (0..conic.own_rows).map(|i| rows.row(i).entries().count()).sum::<usize>();
         let has_cheap_prox = rows.rows() == 0
-            || (rows.values().len() <= 8 * n
+            || (rows.values().len() <= CHEAP_ENTRIES * n
                 && own_entries() <= n
                 && Backend::ClosedForm.build(term, n).is_ok());
         let shape =
@@ -88,7 +97,7 @@ impl Structure {
         match operator.affine().map(|affine| affine.matrix().values().len()) {
             _ if !(self.has_cheap_prox && is_sparse) => 0,
             Some(..=QUICK_ANALYSIS) => 0,
-            None if problem.dimension() <= QUICK_ANALYSIS / 100 => SHORT_ANALYSIS,
+            None if problem.dimension() <= QUICK_ANALYSIS / USUAL_ROW => SHORT_ANALYSIS,
             _ => LONG_ANALYSIS,
         }
     }
@@ -103,9 +112,9 @@ impl Structure {
                     form.operator().affine().ok_or(SolveError::Unsuitable("F is not affine".into()))?;
                 let (own_rows, has_cones, rows) =
                     (conic.own_rows, !conic.cones.is_empty(), &conic.polyhedron.matrix);
-                // A dense entry takes a small part of what a sparse one does.
                 let stored = |matrix: &Matrix| {
-                    matrix.values().len() as f64 * if let Matrix::Dense(_) = matrix { 0.1 } else { 1.0 }
+                    matrix.values().len() as f64
+                        * if let Matrix::Dense(_) = matrix { DENSE_SHARE } else { 1.0 }
                 };
                 let bytes = set_up_bytes(
                     stored(affine.matrix()) + stored(rows),
@@ -200,7 +209,7 @@ fn cost_of_steps(problem: &Problem<'_>, geometry: &Geometry, x: &[f64]) -> Resul
     let (entries, flops, bytes) = match (declared.map(|plan| plan.form), operator.jacobian_sparsity()) {
         // Its steps are sweeps over the data, which gain more than first-order ones.
         (Some(JacobianForm::Gram), _) if matches!(geometry, Geometry::Separable(_)) => return Ok(0.0),
-        (Some(JacobianForm::LowRank), _) => (3.0 * n, 100.0 * n, 0.0),
+        (Some(JacobianForm::LowRank), _) => (LOW_RANK_ENTRIES * n, LOW_RANK_FLOPS * n, 0.0),
         (Some(JacobianForm::Sparse), _) => match operator.jacobian(x) {
             Some(Jacobian::Matrix(Matrix::Sparse(matrix))) if matrix.rows() == matrix.columns() => {
                 sparse(&matrix)?
