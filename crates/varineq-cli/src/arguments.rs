@@ -84,7 +84,7 @@ pub(crate) struct Common {
     /// What computes the projections
     #[arg(long, default_value = "auto", value_name = "NAME", value_parser = backends())]
     pub(crate) backend: Backend,
-    /// The residual that counts as solved [default: 1e-6, or 0 with --rel-tol]
+    /// The residual that counts as solved; only the default gives way to rounding [default: 1e-6, or 0 with --rel-tol]
     #[arg(long, value_name = "TOL", value_parser = nonnegative, allow_negative_numbers = true)]
     pub(crate) tol: Option<f64>,
     /// The share of the residual at the start that counts as solved

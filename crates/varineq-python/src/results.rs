@@ -30,7 +30,7 @@ impl Outcome {
         fields.iter().try_for_each(|(name, value)| own.set_item(name, object(py, value)?))?;
         result.set_item("x", array(report.x))?;
         result.set_item("status", report.status.name())?;
-        result.set_item("message", report.message.unwrap_or_else(|| "the tolerance is met".into()))?;
+        result.set_item("message", report.message.unwrap_or_else(|| "a solution was found".into()))?;
         result.set_item("residual", report.residual)?;
         result.set_item("method", report.method)?;
         result.set_item("backend", report.backend)?;

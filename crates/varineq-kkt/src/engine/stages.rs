@@ -12,6 +12,8 @@ const QUICK_PIVOTING: usize = 100;
 const FAR_INSIDE: f64 = 1e3;
 /// The starts of complementary pivoting before the interior-point method gets its turn: the guess, Lemke's and one more.
 const FEW_STARTS: usize = 3;
+/// Without monotonicity the smoothing path can end short of a solution, so it is begun from each of these in turn.
+const SMOOTHINGS: [f64; 3] = [1.0, 1e2, 1e-2];
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Stage {
@@ -72,7 +74,7 @@ pub(super) fn stages(model: &Model, options: Options, setup: &Setup) -> Vec<Stag
         stages.extend([Interior(FAR_INSIDE, Plain), Prove, LastResort]);
         stages.extend(pivots_freely.then_some(Homotopy(usize::MAX)));
         if !options.is_monotone() {
-            stages.extend([1.0, 1e2, 1e-2].map(Smoothing));
+            stages.extend(SMOOTHINGS.map(Smoothing));
         }
     }
     if model.is_at_rest() {

@@ -7,6 +7,8 @@ use super::restore::{ImpliedBound, Slack, Undo};
 use crate::model::{Model, Side};
 
 const MAX_PASSES: usize = 20;
+/// A pass that removes less than this share of the rows and columns is the last.
+const LEAST_GAIN: f64 = 0.005;
 /// Differences below this share of their terms are rounding error.
 const ROUNDING: f64 = 1e-13;
 /// A violation must be this share of its terms to count as a contradiction.
@@ -100,7 +102,7 @@ impl<'a> Rules<'a> {
                     self.reduce_column(j);
                 }
             }
-            if 200 * (before - size(self)) < before {
+            if ((before - size(self)) as f64) < LEAST_GAIN * before as f64 {
                 break;
             }
         }

@@ -89,7 +89,8 @@ def solve(
         jac_sparsity: Without `jac`, a matrix that marks where the Jacobian may be other than 0.
         potential: A function whose gradient is F, which helps Newton's method to choose its steps.
         lipschitz, strong_monotonicity: Constants of F, from which the fixed-step methods take their step.
-        x_scale, f_scale: The typical size of each unknown, and of the terms in each entry of F. They are seldom needed.
+        x_scale, f_scale: The typical size of each unknown, and of the terms in each entry of F, or one for all.
+            A smaller entry is held only to the accuracy of one of that size. They are seldom needed.
         method, options: A name from `methods()`, and a dict of its parameters.
         backend: What projects: "auto", "closed-form", "active-set" or "clarabel".
         tol: The residual that counts as solved: 1e-6 by default, or 0 with `rel_tol`. Only the default gives way

@@ -33,6 +33,18 @@ const IMPRECISE: f64 = 1e-9;
 const USUAL_GAP: u64 = 25;
 const LEAST_GAP: u64 = 8;
 
+/// The relative error of a point, and the noise in F there as a share of its terms.
+#[derive(Clone, Copy)]
+struct Accuracy {
+    error: f64,
+    noise: f64,
+}
+
+impl Accuracy {
+    const EXACT: Self = Self { error: 0.0, noise: f64::EPSILON };
+    const UNKNOWN: Self = Self { error: f64::INFINITY, noise: f64::EPSILON };
+}
+
 /// A point whose relative error has been measured there.
 struct Examined<'a> {
     point: &'a [f64],
@@ -114,9 +126,13 @@ impl Oracle<'_> {
         };
         let outcome = residual.and_then(|residual| {
             let is_at_rest = residual == 0.0 && point.x == self.scales.start.x;
-            let error = self.measure_and_judge(&point, residual, is_at_rest, is_last, None)?;
-            if error.is_finite() && error > self.record.aim(residual) {
+            let measured = if is_at_rest { Ok(Accuracy::EXACT) } else { self.accuracy(&point, is_last) };
+            let accuracy = *measured.as_ref().unwrap_or(&Accuracy::UNKNOWN);
+            self.judge_natural(&point, residual, accuracy, is_last, None)?;
+            measured?;
+            if accuracy.error.is_finite() && accuracy.error > self.record.aim(residual) {
                 self.examine_rounded(&point, residual, is_last, None)?;
+                self.examine_above_floors(&point, residual, is_last, None)?;
             }
             Ok(())
         });
@@ -124,30 +140,29 @@ impl Oracle<'_> {
         outcome
     }
 
-    /// Judges a point by its natural residual, and returns its relative error. That of an exact one is 0.
-    fn measure_and_judge(
-        &mut self,
-        point: &Point,
-        residual: f64,
-        is_exact: bool,
-        is_last: bool,
-        kkt: Option<&Kkt>,
-    ) -> Result<f64, Stop> {
-        let measured = if is_exact { Ok((0.0, f64::EPSILON)) } else { self.error_and_noise(point, is_last) };
-        let (error, noise) = *measured.as_ref().unwrap_or(&(f64::INFINITY, f64::EPSILON));
-        let (margin, terms, value) = (self.margin(), self.yardstick.length, &point.value[..]);
-        self.judge(Examined { point: &point.x, value, residual, margin, error, terms, noise, is_last, kkt })?;
-        measured?;
-        if error.is_finite() && error > self.record.allowance() {
-            self.examine_above_floors(point, residual, is_last, kkt)?;
-        }
-        Ok(error)
-    }
-
-    fn error_and_noise(&mut self, point: &Point, is_last: bool) -> Result<(f64, f64), Stop> {
+    /// Measures the relative error at a point, and the noise too if the method can do no better.
+    fn accuracy(&mut self, point: &Point, is_last: bool) -> Result<Accuracy, Stop> {
         self.measure_scales(point, Within::Set)?;
         let noise = if is_last { self.noise_along_probe(point)? } else { None };
-        Ok((self.error_by_new_scales(point)?, noise.unwrap_or(f64::EPSILON)))
+        Ok(Accuracy { error: self.error_by_new_scales(point)?, noise: noise.unwrap_or(f64::EPSILON) })
+    }
+
+    /// Judges a point by its natural residual, where the scales have just been measured.
+    fn judge_natural(
+        &mut self,
+        Point { x, value }: &Point,
+        residual: f64,
+        Accuracy { error, noise }: Accuracy,
+        is_last: bool,
+        kkt: Option<&Kkt>,
+    ) -> Result<(), Stop> {
+        let (margin, terms) = (self.margin(), self.yardstick.length);
+        self.judge(Examined { point: x, value, residual, margin, error, terms, noise, is_last, kkt })
+    }
+
+    /// The largest relative error of a solved point, given the noise in F.
+    fn largest_error(&self, noise: f64) -> f64 {
+        self.record.allowance().max(NEAR_ROUNDING * noise * self.scales.condition)
     }
 
     /// The test of `solved`, and then that of "no more can be gained".
@@ -158,10 +173,8 @@ impl Oracle<'_> {
         // A method that is slow to reach the aim may stop once two measurements in a row are within the allowance.
         let was_close = self.record.was_close;
         self.record.was_close = error <= self.record.allowance();
-        let allowed = match is_last || was_close {
-            true => self.record.allowance().max(NEAR_ROUNDING * noise * self.scales.condition),
-            false => self.record.aim(residual),
-        };
+        let allowed =
+            if is_last || was_close { self.largest_error(noise) } else { self.record.aim(residual) };
         let own_error = if error <= allowed { self.own_error(x, value) } else { None };
         let is_accurate = error <= allowed && own_error.is_none();
         let is_at_rounding = is_last && residual <= AT_ROUNDING * rounding;

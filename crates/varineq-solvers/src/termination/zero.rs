@@ -4,16 +4,19 @@ use std::mem::take;
 
 use varineq_linalg::{fuse, vector};
 
-use super::{AT_ROUNDING, Examined};
+use super::{AT_ROUNDING, Accuracy};
 use crate::scales::{PROBE, VISIBLE_SIZES, Within};
 use crate::{Kkt, Oracle, Point, Stop};
 
-/// Methods near a flat root only slowly, so once the residual passes, entries below this share of the largest are tried at 0.
+/// Methods are slow to near a flat root. So once the residual passes, entries below this share of the largest may be 0.
 const SMALL: f64 = 0.05;
-/// The floor under the sizes at 0 that shows noise in double precision, as a share of the range of x. It is repeated, since noise may cancel in one probe.
+/// The floor under the sizes at 0 that shows noise in double precision, as a share of the range of x. It is repeated,
+/// since noise may cancel in one probe.
 const SIZES_AT_REST: [f64; 3] = [1e-6; 3];
 /// The largest error at that floor which rounding could explain.
 const ERROR_AT_REST: f64 = 1e-7;
+/// A start below this may be an earlier answer of 0 with its rounding error, and so tell nothing of the range.
+const LEFTOVER: f64 = 1e-12;
 
 impl Oracle<'_> {
     /// Tries the point with its small entries set to 0.
@@ -56,10 +59,15 @@ impl Oracle<'_> {
         self.evaluate(&point.x, &mut point.value)?;
         let residual = self.natural_residual(&point.x, &point.value)?;
         // The terms before the rounding are larger, so most roots that are not 0 are ruled out without probes.
-        if residual == 0.0 || self.estimated_error(&point.x, &point.value)? <= self.record.allowance() {
-            self.measure_and_judge(point, residual, residual == 0.0, is_last, kkt)?;
+        if residual > 0.0 && self.estimated_error(&point.x, &point.value)? > self.record.allowance() {
+            return Ok(());
         }
-        Ok(())
+        let accuracy = if residual == 0.0 { Accuracy::EXACT } else { self.accuracy(point, is_last)? };
+        // A guess that fails must not become the best point, from which the next attempt would start.
+        if accuracy.error <= self.largest_error(accuracy.noise) {
+            return self.judge_natural(point, residual, accuracy, is_last, kkt);
+        }
+        self.examine_above_floors(point, residual, is_last, kkt)
     }
 
     /// In a model of deviations from an operating point, large constants cancel inside F, and leave noise that only
@@ -71,11 +79,14 @@ impl Oracle<'_> {
         is_last: bool,
         kkt: Option<&Kkt>,
     ) -> Result<(), Stop> {
-        if !is_last && (vector::max_abs(&at.x) > 0.0 || !self.record.passes(residual, 1.0)) {
+        let range = self.scales.range(&at.x);
+        let is_leftover = !is_last && range < LEFTOVER && at.x == self.scales.start.x;
+        let is_at_rest = (is_leftover || vector::max_abs(&at.x) == 0.0) && self.record.passes(residual, 1.0);
+        if !(is_last || is_at_rest) {
             return Ok(());
         }
         for share in if is_last { &VISIBLE_SIZES[..] } else { &SIZES_AT_REST } {
-            let least_size = share * self.scales.range(&at.x);
+            let least_size = if is_leftover { *share } else { share * range };
             if at.x.iter().all(|x| x.abs() >= least_size) {
                 continue;
             }
@@ -90,18 +101,7 @@ impl Oracle<'_> {
                 && noise > f64::EPSILON
                 && error <= AT_ROUNDING * noise
             {
-                let (margin, terms, value) = (self.margin(), self.yardstick.length, &at.value[..]);
-                return self.judge(Examined {
-                    point: &at.x,
-                    value,
-                    residual,
-                    margin,
-                    error,
-                    terms,
-                    noise,
-                    is_last: true,
-                    kkt,
-                });
+                return self.judge_natural(at, residual, Accuracy { error, noise }, true, kkt);
             }
         }
         Ok(())

@@ -76,7 +76,9 @@ fn curvature_far_from_zero_is_not_noise() {
 
 #[test]
 fn a_model_of_deviations_is_at_rest_though_its_constants_leave_rounding() {
-    for (method, start) in METHODS.into_iter().flat_map(|method| [(method, 0.0), (method, 0.1)]) {
+    for (method, start) in
+        METHODS.into_iter().flat_map(|method| [0.0, 1e-15, 0.1].map(|start| (method, start)))
+    {
         let report = run(solver(method, &[]), |x| 9.81 * (std::f64::consts::PI - x).sin() + x, start);
         assert!(report.is_solved() && report.x[0].abs() < 1e-12, "{method}, {start}: {report:?}");
         assert!(report.operator_evaluations < 500 && report.warnings.is_empty(), "{method}: {report:?}");
