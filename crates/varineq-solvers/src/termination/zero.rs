@@ -71,7 +71,7 @@ impl Oracle<'_> {
     }
 
     /// In a model of deviations from an operating point, large constants cancel inside F, and leave noise that only
-    /// longer probes show. The point counts if that explains its error. Until a stall, only 0 itself is tried so.
+    /// longer probes show. The point counts if that explains its error. Until a stall, only a point at 0 is tried so.
     pub(super) fn examine_above_floors(
         &mut self,
         at: &Point,
@@ -79,14 +79,15 @@ impl Oracle<'_> {
         is_last: bool,
         kkt: Option<&Kkt>,
     ) -> Result<(), Stop> {
-        let range = self.scales.range(&at.x);
-        let is_leftover = !is_last && range < LEFTOVER && at.x == self.scales.start.x;
-        let is_at_rest = (is_leftover || vector::max_abs(&at.x) == 0.0) && self.record.passes(residual, 1.0);
+        let is_leftover = self.scales.range(&at.x) < LEFTOVER;
+        let range = if is_leftover { 1.0 } else { self.scales.range(&at.x) };
+        let is_at_zero = vector::max_abs(&at.x) == 0.0 || (is_leftover && at.x == self.scales.start.x);
+        let is_at_rest = is_at_zero && self.record.passes(residual, 1.0);
         if !(is_last || is_at_rest) {
             return Ok(());
         }
         for share in if is_last { &VISIBLE_SIZES[..] } else { &SIZES_AT_REST } {
-            let least_size = if is_leftover { *share } else { share * range };
+            let least_size = share * range;
             if at.x.iter().all(|x| x.abs() >= least_size) {
                 continue;
             }
