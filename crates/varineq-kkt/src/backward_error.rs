@@ -16,6 +16,12 @@ const SOLVE_ERROR: f64 = 1e-13;
 const INTERIOR_FLOOR: f64 = 1e-2;
 /// Below this nothing has a size. The scaling does not reach much further, and the square is still a normal number.
 const LEAST_SIZE: f64 = 1e-100;
+/// Far enough along a null direction, any residual is small beside its terms, even if there is no solution. So where
+/// the terms are `FAR` times the data, the residual must also be below `UNSOLVED` times the data.
+const FAR: f64 = 100.0;
+const UNSOLVED: f64 = 1e-4;
+/// A start may lie that way itself. It counts as data only at this share, and only for a point within the tolerance.
+const START_SHARE: f64 = 1e-6;
 
 /// How far a point is from a solution, in a way that no change of units moves.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,6 +43,7 @@ pub(crate) struct Context<'a> {
     pub(crate) terms: &'a [f64],
     /// Whether the point may come from an interior-point method, without an exact finish.
     pub(crate) is_interior: bool,
+    pub(crate) is_within_tolerance: bool,
 }
 
 pub(crate) fn backward_error(model: &Model, point: &Candidate, context: &Context<'_>) -> BackwardError {
@@ -48,6 +55,13 @@ pub(crate) fn backward_error(model: &Model, point: &Candidate, context: &Context
     }
     let of_gradient = sizes_of_gradient(model, x, &terms, context);
     let (mut error, mut in_play) = (0f64, Vec::new());
+    let (of_data, Units { variables, gradient: gradient_units, .. }) =
+        (sizes_of_data(model, y, x, context), context.units);
+    let mut has_run_off = false;
+    let mut hold_against_data = |residual: f64, terms: f64, data: f64| {
+        has_run_off |=
+            data > 0.0 && terms > FAR * data && residual.abs() + f64::EPSILON * terms > UNSOLVED * data;
+    };
 
     let mut gradient = vec![0.0; n];
     model.stationarity(x, y, &mut gradient);
@@ -55,7 +69,10 @@ pub(crate) fn backward_error(model: &Model, point: &Candidate, context: &Context
         let bound = if gradient[j] > 0.0 { model.lower[m + j] } else { model.upper[m + j] };
         let (if_free, if_held) = (of_gradient[j].share(gradient[j]), of_x[j].share(x[j] - bound));
         error = error.max(if_free.min(if_held));
-        in_play.extend((if_free <= if_held).then_some(terms[j]));
+        if if_free <= if_held {
+            in_play.push(terms[j]);
+            hold_against_data(gradient[j], terms[j], of_data[j] / variables[j] * gradient_units[j]);
+        }
     }
 
     // The natural residual of each row and cone, at the step that makes its multiplier comparable with its activity.
@@ -77,6 +94,8 @@ pub(crate) fn backward_error(model: &Model, point: &Candidate, context: &Context
         if y[i] != 0.0 || above > 0.0 || below < 0.0 {
             let (size, step) = size_and_step(i..i + 1);
             error = error.max(size.share((-step * y[i]).max(above).min(below)));
+            let data = model.rows.row(i).entries().map(|(j, value)| value.abs() * of_data[j]).sum();
+            hold_against_data(above.max(-below).max(0.0), size.size, data);
         }
     }
     for cone in &model.cones {
@@ -87,8 +106,8 @@ pub(crate) fn backward_error(model: &Model, point: &Candidate, context: &Context
         let size = Size { size: size.size + vector::norm(&cone.vertex), ..size };
         error = error.max(size.share(vector::norm(&residual)));
     }
-    let is_finite = point.residual().is_finite() && vector::all_finite(&terms);
-    BackwardError { error: if is_finite { error } else { f64::INFINITY }, terms: vector::norm(&in_play) }
+    let has_meaning = point.residual().is_finite() && vector::all_finite(&terms) && !has_run_off;
+    BackwardError { error: if has_meaning { error } else { f64::INFINITY }, terms: vector::norm(&in_play) }
 }
 
 /// The size of a number, and the error that the linear solves leave in it.
@@ -113,6 +132,43 @@ fn terms_of_gradient(model: &Model, x: &[f64], given: &[f64]) -> Vec<f64> {
         terms.push(sum);
     }
     terms
+}
+
+/// The size of x that the offset, the bounds that act and the start account for, or 0 if the terms were measured.
+fn sizes_of_data(model: &Model, y: &[f64], x: &[f64], context: &Context<'_>) -> Vec<f64> {
+    let (Units { variables, gradient, .. }, m) = (context.units, y.len());
+    if !context.terms.is_empty() {
+        return vec![0.0; x.len()];
+    }
+    let mut sizes: Vec<f64> = (0..x.len())
+        .map(|j| {
+            let near = [model.lower[m + j], model.upper[m + j]]
+                .into_iter()
+                .filter(|bound| bound.abs() <= 2.0 * x[j].abs());
+            let start = context
+                .start
+                .get(j)
+                .filter(|_| context.is_within_tolerance)
+                .map_or(0.0, |start| START_SHARE * start.abs());
+            near.map(f64::abs).fold(start.max(model.offset[j].abs() * variables[j] / gradient[j]), f64::max)
+        })
+        .collect();
+    let mut add_row = |i: usize, bound: f64| {
+        let length: f64 = model.rows.row(i).entries().map(|(j, value)| value.abs() * variables[j]).sum();
+        model
+            .rows
+            .row(i)
+            .entries()
+            .for_each(|(j, _)| sizes[j] = sizes[j].max(bound.abs() / length * variables[j]));
+    };
+    for i in (0..m).filter(|&i| y[i] != 0.0) {
+        let bound = if y[i] > 0.0 { model.upper[i] } else { model.lower[i] };
+        add_row(i, if bound.is_finite() { bound } else { 0.0 });
+    }
+    for cone in &model.cones {
+        cone.rows.clone().zip(&cone.vertex).for_each(|(i, vertex)| add_row(i, *vertex));
+    }
+    context.largest_coupled(model, |j| sizes[j], variables)
 }
 
 /// Where x is 0 throughout, it has only the size that it would take to matter to F.

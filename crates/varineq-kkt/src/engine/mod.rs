@@ -146,7 +146,8 @@ impl Engine {
             .units
             .as_ref()
             .map_or_else(|| Cow::Owned(Units::of_diagonal(&search.model)), Cow::Borrowed);
-        let context = Context { sizes, units, start, terms, is_interior };
+        let is_within_tolerance = point.residual() <= search.options.tolerance;
+        let context = Context { sizes, units, start, terms, is_interior, is_within_tolerance };
         Some(backward_error(&shifted(&search.model, error), point, &context))
     }
 }

@@ -30,6 +30,8 @@ const TAIL: f64 = 1e3;
 const TAIL_FROM_ZERO: f64 = 1e7;
 /// Below this nothing has a size. A control loop that settles gets here, on its way to the subnormal numbers.
 const LEAST_SIZE: f64 = 1e-100;
+/// An F that has not fallen since the start counts as this relative error, where x may have run off.
+const FIRST_VALUE_WEIGHT: f64 = 0.1;
 /// A measurement holds until x has moved by this share of its length.
 const DRIFT: f64 = 0.1;
 /// The iterates have left a point behind at this many times its length.
@@ -51,6 +53,8 @@ pub(crate) struct Scales<'a> {
     pub(crate) f: Vec<f64>,
     /// A lower bound on the condition number there, by which an error in F is magnified in x.
     pub(crate) condition: f64,
+    /// The terms there over the first F, if x may have run off in a direction along which F does not change, or else 0.
+    growth_of_terms: f64,
     /// The evaluations when the terms were last measured.
     measured_at: Option<u64>,
     probe: Point,
@@ -74,6 +78,7 @@ impl<'a> Scales<'a> {
             x: vec![0.0; n],
             f: vec![0.0; n],
             condition: 1.0,
+            growth_of_terms: 0.0,
             measured_at: None,
             probe: Point::zeros(n),
             along_probe: [(); 4].map(|()| vec![0.0; n]),
@@ -128,6 +133,14 @@ impl<'a> Scales<'a> {
                 ([x.abs().max(floor).max(least)], [])
             }),
         };
+    }
+
+    /// What a relative error in F means for the solution.
+    ///
+    /// Far enough along a null direction of the Jacobian, any F is small beside its terms, even if there is no solution.
+    /// So there F must also have fallen well below its first value.
+    pub(crate) fn magnified(&self, error: f64) -> f64 {
+        (self.condition * error).max(FIRST_VALUE_WEIGHT * self.growth_of_terms * (error + f64::EPSILON))
     }
 
     pub(crate) fn measured_at(&self) -> Option<u64> {

@@ -9,7 +9,7 @@ use crate::{Oracle, Point, Stop};
 
 /// Large constants that cancel inside F hide small moves. These floors under the sizes are tried to get past them, as
 /// shares of the range of x.
-pub(crate) const VISIBLE_SIZES: [f64; 4] = [1e-9, 1e-6, 1e-3, 1.0];
+pub(crate) const VISIBLE_SIZES: [f64; 5] = [1e-9, 1e-6, 1e-3, 1.0, 1e2];
 /// Roughness beyond this share of a probe's response is a jump or a staircase, and not noise.
 const SMOOTH: f64 = 0.1;
 /// Roughness below this share of the terms is ordinary rounding, or too little to matter.

@@ -14,6 +14,10 @@ pub(crate) const PROBE: f64 = 1e-5;
 const RANDOM_PROBES: usize = 2;
 /// The largest condition number that is believed. A homogeneous F seems to have an infinite one.
 const LARGEST_CONDITION: f64 = 1e4;
+/// Beyond this condition number, x may lie in a direction along which F does not change.
+const NEARLY_SINGULAR: f64 = 1e3;
+/// A response below this share of the terms is within the rounding of a probe.
+const NO_RESPONSE: f64 = 1e-9;
 
 /// Where probes must lie.
 #[derive(Clone, Copy)]
@@ -57,6 +61,7 @@ impl Oracle<'_> {
         let response = fuse([&at.x, &self.scales.f], [], |[x, terms], []| ([], [x.abs() * terms]))[0];
         let moved = fuse([&at.x, &self.scales.probe.x], [], |[x, y], []| ([], [(y - x).abs(), x.abs()]));
         self.probe_at_random(at, within, RANDOM_PROBES)?;
+        let is_beyond_rounding = self.is_beyond_rounding(vector::norm(&self.scales.f));
         let scales = &mut self.scales;
         let terms = fuse([&at.x, &scales.x, &scales.f], [], |[x, size, terms], []| {
             ([], [x.abs() * terms * (x.abs() / size)])
@@ -64,6 +69,11 @@ impl Oracle<'_> {
         // The set may have undone the move.
         let condition = moved[0] / (PROBE * moved[1]) * terms / (response + terms / LARGEST_CONDITION);
         scales.condition = if condition > 1.0 { condition.min(LARGEST_CONDITION) } else { 1.0 };
+        let first = fuse([&at.x, &scales.start.value], [], |[x, f], []| ([], [x.abs() * f.abs()]))[0];
+        // The start may be where an earlier run ran off to. That matters only if the residual cannot decide.
+        let is_far = scales.is_far(&at.x) || (response <= NO_RESPONSE * terms && is_beyond_rounding);
+        let may_have_run_off = is_far && scales.condition > NEARLY_SINGULAR;
+        scales.growth_of_terms = if may_have_run_off { terms / first } else { 0.0 };
         if let Some(given) = scales.given_f {
             fuse([given], [&mut scales.f], |[given], [terms]| ([terms.max(given)], []));
         }

@@ -73,7 +73,7 @@ impl Oracle<'_> {
             ([], [error * (x.abs() * terms), x.abs() * terms])
         });
         let error = vector::max_abs(errors);
-        let magnified = self.scales.condition * sum / weight;
+        let magnified = self.scales.magnified(sum / weight);
         let error = if magnified > error { magnified } else { error };
         Ok(if error.is_nan() { f64::INFINITY } else { error })
     }

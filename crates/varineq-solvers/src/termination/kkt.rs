@@ -53,7 +53,7 @@ impl Oracle<'_> {
         let measure = |oracle: &Self| {
             let (engine, scales) = (&oracle.workspace.engine, &oracle.scales);
             let backward = engine.backward_error(point.candidate, point.finality, excess, &scales.f);
-            backward.map_or((f64::INFINITY, 0.0), |it| (it.error * scales.condition, it.terms))
+            backward.map_or((f64::INFINITY, 0.0), |it| (scales.magnified(it.error), it.terms))
         };
         let (residual, measured_at) = (point.kkt.residual(), self.scales.measured_at());
         let (estimate, terms) = if measured_at.is_some() { measure(self) } else { (0.0, 0.0) };

@@ -200,7 +200,7 @@ impl Oracle<'_> {
     }
 
     /// Whether rounding in terms of this length keeps the residual above the tolerance. One of 0 asks only for progress.
-    fn is_beyond_rounding(&self, terms: f64) -> bool {
+    pub(crate) fn is_beyond_rounding(&self, terms: f64) -> bool {
         self.record.target() > 0.0 && NEAR_ROUNDING * f64::EPSILON * terms > self.record.target()
     }
 

@@ -1,6 +1,6 @@
 //! What `solved` means where sizes are hard to tell: tails, zeros, noise and rounding.
 
-use varineq_core::{Affine, Matrix};
+use varineq_core::{Affine, Matrix, Operator};
 use varineq_linalg::vector::distance;
 use varineq_solvers::{
     Iterate, Method, Oracle, Point, Problem, Report, Sensitivity, Set, Solver, State, Status, Stop,
@@ -51,6 +51,34 @@ fn a_root_is_not_taken_for_a_fading_tail_after_a_steep_start() {
     for k in 0..20 {
         let report = Solver::default().solve(&problem, &[3.5 + 0.05 * f64::from(k), 0.05, 3.0]).unwrap();
         assert!(report.is_solved() && distance(&report.x, &[0.0, 0.0, 1.0]) < 1e-6, "{report:?}");
+    }
+}
+
+#[test]
+fn a_long_way_along_a_null_direction_solves_nothing() {
+    for (unit, method) in [1e-9, 1.0, 1e9].into_iter().flat_map(|unit| METHODS.map(|method| (unit, method))) {
+        // A network without a ground cannot take a net inflow, but one whose nodes leak a little can.
+        let rows = [[2.0, -1.0, -1.0], [-1.0, 2.0, -1.0], [-1.0, -1.0, 2.0]];
+        let matrix = varineq_core::DenseMatrix::from_fn(3, 3, |i, j| 100.0 * unit * rows[i][j]);
+        let network = Affine::new(matrix, vec![-0.5 * unit; 3]).unwrap();
+        let plain = |x: &[f64], f: &mut [f64]| network.evaluate(x, f).unwrap();
+        let leaking = |x: &[f64], f: &mut [f64]| {
+            plain(x, f);
+            (0..3).for_each(|i| f[i] += unit * x[i].tanh());
+        };
+        let solve = |operator: &dyn Operator| {
+            let problem = Problem::borrowing(3, operator, Set::Free).unwrap();
+            solver(method, &[]).max_evaluations(5000).solve(&problem, &[10.0; 3]).unwrap()
+        };
+        for report in [solve(&network), solve(&plain)] {
+            assert!(!report.is_solved(), "{method}, {unit}: {report:?}");
+        }
+        let report = solve(&leaking);
+        assert!(report.is_solved() || method != "auto", "{unit}: {report:?}");
+        assert!(
+            !report.is_solved() || (report.x[0].tanh() - 0.5).abs() < 1e-3,
+            "{method}, {unit}: {report:?}"
+        );
     }
 }
 
