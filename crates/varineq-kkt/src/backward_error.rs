@@ -56,7 +56,7 @@ pub(crate) fn backward_error(model: &Model, point: &Candidate, context: &Context
     let of_gradient = sizes_of_gradient(model, x, &terms, context);
     let (mut error, mut in_play) = (0f64, Vec::new());
     let (of_data, Units { variables, gradient: gradient_units, .. }) =
-        (sizes_of_data(model, y, x, context), context.units);
+        (sizes_of_data(model, point, &terms, context), context.units);
     let mut has_run_off = false;
     let mut hold_against_data = |residual: f64, terms: f64, data: f64| {
         has_run_off |=
@@ -135,7 +135,8 @@ fn terms_of_gradient(model: &Model, x: &[f64], given: &[f64]) -> Vec<f64> {
 }
 
 /// The size of x that the offset, the bounds that act and the start account for, or 0 if the terms were measured.
-fn sizes_of_data(model: &Model, y: &[f64], x: &[f64], context: &Context<'_>) -> Vec<f64> {
+fn sizes_of_data(model: &Model, point: &Candidate, terms: &[f64], context: &Context<'_>) -> Vec<f64> {
+    let (x, y) = (&point.x, &point.row_multipliers);
     let (Units { variables, gradient, .. }, m) = (context.units, y.len());
     if !context.terms.is_empty() {
         return vec![0.0; x.len()];
@@ -161,7 +162,10 @@ fn sizes_of_data(model: &Model, y: &[f64], x: &[f64], context: &Context<'_>) -> 
             .entries()
             .for_each(|(j, _)| sizes[j] = sizes[j].max(bound.abs() / length * variables[j]));
     };
-    for i in (0..m).filter(|&i| y[i] != 0.0) {
+    let acts = |&i: &usize| {
+        model.rows.row(i).entries().any(|(j, value)| (value * y[i]).abs() > f64::EPSILON * terms[j])
+    };
+    for i in (0..m).filter(acts) {
         let bound = if y[i] > 0.0 { model.upper[i] } else { model.lower[i] };
         add_row(i, if bound.is_finite() { bound } else { 0.0 });
     }

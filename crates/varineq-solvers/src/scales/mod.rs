@@ -53,7 +53,7 @@ pub(crate) struct Scales<'a> {
     pub(crate) f: Vec<f64>,
     /// A lower bound on the condition number there, by which an error in F is magnified in x.
     pub(crate) condition: f64,
-    /// The terms there over the first F, if x may have run off in a direction along which F does not change, or else 0.
+    /// The terms there over the first F and its change along x, if x may have run off along a null direction, or else 0.
     growth_of_terms: f64,
     /// The evaluations when the terms were last measured.
     measured_at: Option<u64>,

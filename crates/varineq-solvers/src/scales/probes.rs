@@ -71,9 +71,10 @@ impl Oracle<'_> {
         scales.condition = if condition > 1.0 { condition.min(LARGEST_CONDITION) } else { 1.0 };
         let first = fuse([&at.x, &scales.start.value], [], |[x, f], []| ([], [x.abs() * f.abs()]))[0];
         // The start may be where an earlier run ran off to. That matters only if the residual cannot decide.
-        let is_far = scales.is_far(&at.x) || (response <= NO_RESPONSE * terms && is_beyond_rounding);
-        let may_have_run_off = is_far && scales.condition > NEARLY_SINGULAR;
-        scales.growth_of_terms = if may_have_run_off { terms / first } else { 0.0 };
+        let may_have_run_off =
+            (scales.is_far(&at.x) || is_beyond_rounding) && scales.condition > NEARLY_SINGULAR;
+        let uncancelled = first + (response - NO_RESPONSE * terms).max(0.0);
+        scales.growth_of_terms = if may_have_run_off { terms / uncancelled } else { 0.0 };
         if let Some(given) = scales.given_f {
             fuse([given], [&mut scales.f], |[given], [terms]| ([terms.max(given)], []));
         }
