@@ -59,8 +59,9 @@ pub(crate) fn backward_error(model: &Model, point: &Candidate, context: &Context
         (sizes_of_data(model, point, &terms, context), context.units);
     let mut has_run_off = false;
     let mut hold_against_data = |residual: f64, terms: f64, data: f64| {
-        has_run_off |=
-            data > 0.0 && terms > FAR * data && residual.abs() + f64::EPSILON * terms > UNSOLVED * data;
+        has_run_off |= data > LEAST_SIZE
+            && terms > FAR * data
+            && residual.abs() + f64::EPSILON * terms > UNSOLVED * data;
     };
 
     let mut gradient = vec![0.0; n];
@@ -94,8 +95,9 @@ pub(crate) fn backward_error(model: &Model, point: &Candidate, context: &Context
         if y[i] != 0.0 || above > 0.0 || below < 0.0 {
             let (size, step) = size_and_step(i..i + 1);
             error = error.max(size.share((-step * y[i]).max(above).min(below)));
-            let data = model.rows.row(i).entries().map(|(j, value)| value.abs() * of_data[j]).sum();
-            hold_against_data(above.max(-below).max(0.0), size.size, data);
+            let terms_at =
+                |x: &[f64]| model.rows.row(i).entries().map(|(j, value)| (value * x[j]).abs()).sum();
+            hold_against_data(above.max(-below).max(0.0), terms_at(x), terms_at(&of_data));
         }
     }
     for cone in &model.cones {

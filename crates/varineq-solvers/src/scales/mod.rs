@@ -27,7 +27,7 @@ const DRIVEN: f64 = 1e-6;
 /// Methods hardly resolve the far end of a tail that decays, so its floor is this much higher. A start at 0 allows more,
 /// since it shows which entries have a cause of their own.
 const TAIL: f64 = 1e3;
-const TAIL_FROM_ZERO: f64 = 1e7;
+const TAIL_FROM_ZERO: f64 = 1e5;
 /// Below this nothing has a size. A control loop that settles gets here, on its way to the subnormal numbers.
 const LEAST_SIZE: f64 = 1e-100;
 /// An F that has not fallen since the start counts as this relative error, where x may have run off.
