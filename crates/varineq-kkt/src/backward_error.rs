@@ -29,7 +29,7 @@ const START_SHARE: f64 = 1e-6;
 pub struct BackwardError {
     /// The largest KKT residual of any variable, row or cone, divided by the size of its terms.
     pub error: f64,
-    /// The length of the terms of all equations that are in play. Rounding leaves a residual in proportion to it.
+    /// The length of the terms of all equations that no bound holds. Rounding leaves a residual in proportion to it.
     pub terms: f64,
 }
 
@@ -54,7 +54,7 @@ pub(crate) fn backward_error(model: &Model, point: &Candidate, context: &Context
         model.rows.row(i).for_each(|j, value| terms[j] += (value * y).abs());
     }
     let of_gradient = sizes_of_gradient(model, x, &terms, context);
-    let (mut error, mut in_play) = (0f64, Vec::new());
+    let (mut error, mut free_terms) = (0f64, Vec::new());
     let (of_data, Units { variables, gradient: gradient_units, .. }) =
         (sizes_of_data(model, point, &terms, context), context.units);
     let mut has_run_off = false;
@@ -71,7 +71,7 @@ pub(crate) fn backward_error(model: &Model, point: &Candidate, context: &Context
         let (if_free, if_held) = (of_gradient[j].share(gradient[j]), of_x[j].share(x[j] - bound));
         error = error.max(if_free.min(if_held));
         if if_free <= if_held {
-            in_play.push(terms[j]);
+            free_terms.push(terms[j]);
             hold_against_data(gradient[j], terms[j], of_data[j] / variables[j] * gradient_units[j]);
         }
     }
@@ -79,24 +79,27 @@ pub(crate) fn backward_error(model: &Model, point: &Candidate, context: &Context
     // The natural residual of each row and cone, at the step that makes its multiplier comparable with its activity.
     let mut activities = vec![0.0; m];
     model.rows.apply(x, &mut activities);
+    let (x_sizes, x_noise): (Vec<f64>, Vec<f64>) = of_x.iter().map(|it| (it.size, it.noise)).unzip();
+    let inverses: Vec<f64> = of_gradient.iter().map(|it| 1.0 / it.size).collect();
     let mut size_and_step = |rows: Range<usize>| {
-        let (mut size, mut own_terms, mut least_multiplier) = (Size::default(), 0.0, f64::INFINITY);
-        for (j, value) in rows.clone().flat_map(|i| model.rows.row(i).entries()) {
-            size.size += value.abs() * of_x[j].size;
-            size.noise += value.abs() * of_x[j].noise;
-            own_terms += (value * x[j]).abs();
-            least_multiplier = least_multiplier.min(of_gradient[j].size / value.abs());
+        let terms_at = |x: &[f64]| rows.clone().map(|i| model.rows.row(i).absolute_dot(x)).sum::<f64>();
+        let size = Size { size: terms_at(&x_sizes), noise: terms_at(&x_noise) };
+        let mut inverse_multiplier = 0f64;
+        for i in rows.clone() {
+            model
+                .rows
+                .row(i)
+                .for_each(|j, value| inverse_multiplier = inverse_multiplier.max(value.abs() * inverses[j]));
         }
-        in_play.push(own_terms / vector::max_abs(&context.sizes.rows[rows]));
-        (size, size.size / least_multiplier)
+        free_terms.push(terms_at(x) / vector::max_abs(&context.sizes.rows[rows.clone()]));
+        (size, size.size * inverse_multiplier)
     };
     for i in (0..m).filter(|&i| model.is_bounded(i)) {
         let (above, below) = (activities[i] - model.upper[i], activities[i] - model.lower[i]);
         if y[i] != 0.0 || above > 0.0 || below < 0.0 {
             let (size, step) = size_and_step(i..i + 1);
             error = error.max(size.share((-step * y[i]).max(above).min(below)));
-            let terms_at =
-                |x: &[f64]| model.rows.row(i).entries().map(|(j, value)| (value * x[j]).abs()).sum();
+            let terms_at = |x: &[f64]| model.rows.row(i).absolute_dot(x);
             hold_against_data(above.max(-below).max(0.0), terms_at(x), terms_at(&of_data));
         }
     }
@@ -109,7 +112,7 @@ pub(crate) fn backward_error(model: &Model, point: &Candidate, context: &Context
         error = error.max(size.share(vector::norm(&residual)));
     }
     let has_meaning = point.residual().is_finite() && vector::all_finite(&terms) && !has_run_off;
-    BackwardError { error: if has_meaning { error } else { f64::INFINITY }, terms: vector::norm(&in_play) }
+    BackwardError { error: if has_meaning { error } else { f64::INFINITY }, terms: vector::norm(&free_terms) }
 }
 
 /// The size of a number, and the error that the linear solves leave in it.
@@ -127,13 +130,8 @@ impl Size {
 
 /// `|q| + |M| |x|`, with `given` in place of the first entries.
 fn terms_of_gradient(model: &Model, x: &[f64], given: &[f64]) -> Vec<f64> {
-    let mut terms = given.to_vec();
-    for i in given.len()..x.len() {
-        let mut sum = model.offset[i].abs();
-        model.matrix.row(i).for_each(|j, value| sum += (value * x[j]).abs());
-        terms.push(sum);
-    }
-    terms
+    let own = (given.len()..x.len()).map(|i| model.offset[i].abs() + model.matrix.row(i).absolute_dot(x));
+    given.iter().copied().chain(own).collect()
 }
 
 /// The size of x that the offset, the bounds that act and the start account for, or 0 if the terms were measured.
@@ -157,15 +155,14 @@ fn sizes_of_data(model: &Model, point: &Candidate, terms: &[f64], context: &Cont
         })
         .collect();
     let mut add_row = |i: usize, bound: f64| {
-        let length: f64 = model.rows.row(i).entries().map(|(j, value)| value.abs() * variables[j]).sum();
-        model
-            .rows
-            .row(i)
-            .entries()
-            .for_each(|(j, _)| sizes[j] = sizes[j].max(bound.abs() / length * variables[j]));
+        // Its variables are all coupled, so one of them can stand for the rest.
+        if let Some((j, _)) = model.rows.row(i).entries().next() {
+            sizes[j] = sizes[j].max(bound.abs() / model.rows.row(i).absolute_dot(variables) * variables[j]);
+        }
     };
     let acts = |&i: &usize| {
-        model.rows.row(i).entries().any(|(j, value)| (value * y[i]).abs() > f64::EPSILON * terms[j])
+        y[i] != 0.0
+            && model.rows.row(i).entries().any(|(j, value)| (value * y[i]).abs() > f64::EPSILON * terms[j])
     };
     for i in (0..m).filter(acts) {
         let bound = if y[i] > 0.0 { model.upper[i] } else { model.lower[i] };

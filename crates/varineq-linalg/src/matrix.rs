@@ -234,6 +234,15 @@ impl<'a> Row<'a> {
         }
     }
 
+    /// The inner product of the magnitudes of the entries with those of `x`.
+    #[inline]
+    pub fn absolute_dot(self, x: &[f64]) -> f64 {
+        match self.indices {
+            None => fuse([self.values, x], [], |[a, x], []| ([], [(a * x).abs()]))[0],
+            Some(indices) => gathered_sum(indices, self.values, |j, a| (a * x[j]).abs()),
+        }
+    }
+
     /// The sum of the squares of the entries, each times the weight of its column.
     #[inline]
     pub fn weighted_square(self, weights: &[f64]) -> f64 {

@@ -126,6 +126,21 @@ fn the_controller_plans_what_a_cold_solve_would_and_settles_the_platoon() {
 }
 
 #[test]
+fn a_loop_that_settles_is_solved_until_its_state_underflows() {
+    let scalar = |value: f64| DenseMatrix::from_rows(&[[value]]).unwrap();
+    let mut game =
+        LqGame::new(10, scalar(2.0), vec![1.0], vec![Player::new(scalar(1.0), scalar(1.0), scalar(0.01))]);
+    game.state_set = Some(Set::bounds(-4.0, 5.0).into());
+    let (mut state, mut controller) = (1.0, Controller::new(game, Solver::default()).unwrap());
+    for tick in 0..200 {
+        let plan = controller.plan(&[state]).unwrap();
+        assert!(plan.report.is_solved(), "{tick}, {state}: {:?}", plan.report);
+        state = 2.0 * state + plan.inputs[0][0];
+    }
+    assert!(state.abs() < 1e-12);
+}
+
+#[test]
 fn condensed_unstable_dynamics_over_a_long_horizon_are_not_called_solved() {
     let (one, doubling) = (|| DenseMatrix::identity(1), DenseMatrix::from_rows(&[[2.0]]).unwrap());
     let game =
