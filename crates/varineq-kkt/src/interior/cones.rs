@@ -181,7 +181,7 @@ impl ConeBarriers {
         let multiplier: Vec<f64> = direction.y[..combined.len()].iter().map(|y| -y).collect();
         let (mut slack, mut error, mut most) = (multiplier.clone(), combined.to_vec(), 0f64);
         for (rows, axes, w) in self.each() {
-            // Along an axis with a large weight, the change of activity is too small for the solve to resolve, and comes from the multiplier.
+            // Where the weight is large, the solve cannot resolve the change of activity, so it comes from the multiplier.
             axes.stretch(&mut slack[rows.clone()], w.map(|w| if w < 1.0 { w * w } else { 0.0 }));
             rows.clone().for_each(|i| error[i] -= direction.activities[i] + self.residual[i]);
             axes.stretch(&mut error[rows.clone()], w.map(|w| f64::from(w < 1.0)));
