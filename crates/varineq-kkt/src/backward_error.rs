@@ -22,6 +22,8 @@ const FAR: f64 = 100.0;
 const UNSOLVED: f64 = 1e-4;
 /// A start may lie that way itself. It counts as data only at this share, and only for a point within the tolerance.
 const START_SHARE: f64 = 1e-6;
+/// A bound beyond this many times x cannot be what put x there, and is no data.
+const NEAR_BOUND: f64 = 2.0;
 
 /// How far a point is from a solution, in a way that no change of units moves.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -116,7 +118,7 @@ pub(crate) fn backward_error(model: &Model, point: &Candidate, context: &Context
 }
 
 /// The size of a number, and the error that the linear solves leave in it.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Size {
     size: f64,
     noise: f64,
@@ -145,7 +147,7 @@ fn sizes_of_data(model: &Model, point: &Candidate, terms: &[f64], context: &Cont
         .map(|j| {
             let near = [model.lower[m + j], model.upper[m + j]]
                 .into_iter()
-                .filter(|bound| bound.abs() <= 2.0 * x[j].abs());
+                .filter(|bound| bound.abs() <= NEAR_BOUND * x[j].abs());
             let start = context
                 .start
                 .get(j)

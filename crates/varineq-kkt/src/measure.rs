@@ -177,7 +177,7 @@ fn relative(
         model.offset.iter().enumerate().map(|(j, q)| gradient_unit(j) + q.abs()).collect();
     if !model.matrix.values().is_empty() {
         for (i, term) in terms.iter_mut().enumerate() {
-            model.matrix.row(i).for_each(|j, value| *term += (value * pair.x[j]).abs());
+            *term += model.matrix.row(i).absolute_dot(&pair.x);
         }
     }
     for (i, &activity) in activities.iter().enumerate() {

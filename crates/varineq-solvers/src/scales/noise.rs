@@ -57,7 +57,7 @@ impl Oracle<'_> {
             return Ok(Some(f64::EPSILON));
         }
         // Each look is at the third in which F changes most, which keeps any step of rounding in view.
-        let mut has_faded = false;
+        let mut was_small = false;
         for _ in 0..CLOSER_LOOKS {
             let change = |k: &usize| {
                 fuse([&values[*k], &values[*k + 1], &self.scales.f], [], |[f, g, terms], []| {
@@ -70,11 +70,11 @@ impl Oracle<'_> {
             (begin, spacing) = (begin + third as f64 * spacing, spacing / 3.0);
             let is_small = self.roughness(at, begin, spacing, values, x)?.largest < FADES_TO * first.largest;
             // Noise may cancel once by chance.
-            if std::mem::replace(&mut has_faded, is_small) && is_small {
+            if std::mem::replace(&mut was_small, is_small) && is_small {
                 break;
             }
         }
-        Ok(Some(if has_faded { f64::EPSILON } else { first.of_terms }))
+        Ok(Some(if was_small { f64::EPSILON } else { first.of_terms }))
     }
 
     /// Fills in the inner two of four equally spaced values along the probe, and measures their third difference.

@@ -11,6 +11,9 @@ const OUTLIERS: f64 = 0.01;
 impl Scales<'_> {
     /// Whether the entries of `x` fall off without a gap, as shares of their typical sizes.
     pub(super) fn suggests_tail(&self, x: &[f64]) -> bool {
+        if self.given_x.is_some() {
+            return false;
+        }
         let (largest, mut is_filled) = (self.largest(x), [false; DECADES]);
         let shares = x.iter().zip(&self.start.x).map(|(x, start)| x.abs() / typical(*start, largest));
         let peak = shares.clone().fold(0.0, f64::max);
@@ -19,7 +22,7 @@ impl Scales<'_> {
                 *is_filled = true;
             }
         }
-        self.given_x.is_none() && !is_filled.contains(&false)
+        !is_filled.contains(&false)
     }
 
     /// Whether the measured slopes are alike, as they are if all entries share their units.

@@ -125,8 +125,8 @@ impl Oracle<'_> {
             None => self.evaluate(x, &mut point.value).and_then(|()| self.natural_residual(x, &point.value)),
         };
         let outcome = residual.and_then(|residual| {
-            let is_at_rest = residual == 0.0 && point.x == self.scales.start.x;
-            let measured = if is_at_rest { Ok(Accuracy::EXACT) } else { self.accuracy(&point, is_last) };
+            let is_exact_start = residual == 0.0 && point.x == self.scales.start.x;
+            let measured = if is_exact_start { Ok(Accuracy::EXACT) } else { self.accuracy(&point, is_last) };
             let accuracy = *measured.as_ref().unwrap_or(&Accuracy::UNKNOWN);
             self.judge_natural(&point, residual, accuracy, is_last, None)?;
             measured?;
