@@ -188,6 +188,7 @@ impl<'a> Problem<'a> {
     ///
     /// That must not change the solutions, as it does not if each block of a product has one weight. Weights of at
     /// least 1 keep the meaning of the tolerance.
+    #[doc(hidden)]
     pub fn with_weighted_extended_form(
         self,
         extended: Problem<'a>,
@@ -198,6 +199,7 @@ impl<'a> Problem<'a> {
     }
 
     /// The weights from [`with_weighted_extended_form`](Self::with_weighted_extended_form).
+    #[doc(hidden)]
     pub fn extended_weights(&self) -> Option<&[f64]> {
         self.extended.as_ref().and(self.weights.as_deref())
     }

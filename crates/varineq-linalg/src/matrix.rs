@@ -94,6 +94,7 @@ impl Matrix {
     }
 
     /// Visits each entry of a square matrix that is off the diagonal and not 0, as `(row, column, entry, mirror image)`.
+    #[doc(hidden)]
     pub fn for_each_with_mirror(&self, mut visit: impl FnMut(usize, usize, f64, f64)) {
         let (transpose, mut mirror) = (self.transpose(), vec![0.0; self.rows().max(self.columns())]);
         for i in 0..self.rows().min(self.columns()) {
@@ -245,6 +246,7 @@ impl<'a> Row<'a> {
 
     /// The sum of the squares of the entries, each times the weight of its column.
     #[inline]
+    #[doc(hidden)]
     pub fn weighted_square(self, weights: &[f64]) -> f64 {
         match self.indices {
             None => fuse([self.values, weights], [], |[a, weight], []| ([], [weight * a * a]))[0],

@@ -27,6 +27,7 @@ const ROUNDING: f64 = 1e-15;
 impl Matrix {
     /// For a square matrix whose diagonal shows mixed units, the factors for its rows and columns that bring that
     /// diagonal to 1. A row without a diagonal entry gets the factor that does so for its largest entry among the others.
+    #[doc(hidden)]
     pub fn balancing_factors(&self) -> Option<Vec<f64>> {
         let size = Some(self.rows()).filter(|&rows| rows == self.columns())?;
         let diagonal: Vec<f64> = (0..size).map(|i| self.diagonal_entry(i).abs()).collect();

@@ -195,6 +195,7 @@ impl Separable {
 
     /// The same function for the unknowns `x / x_units`, with its slopes measured in `f_units`. All units are positive.
     /// It is `None` if their lengths are wrong.
+    #[doc(hidden)]
     pub fn in_units(&self, x_units: &[f64], f_units: &[f64]) -> Option<Self> {
         if [x_units.len(), f_units.len()] != [self.dimension; 2] {
             return None;
