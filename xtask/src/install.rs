@@ -13,19 +13,23 @@ const PROGRAMS: [(&str, &str, &str); 3] = [
     (
         "varineq-prox",
         "default-features = false",
-        "use varineq_prox::{Backend, Set};
-        fn main() {
+        "use varineq_prox::{LinalgError, Matrix, Projector, Set, SparseMatrix};
+        fn main() -> Result<(), LinalgError> {
+            let sum: Matrix = SparseMatrix::from_triplets(1, 2, &[(0, 0, 1.0), (0, 1, 1.0)])?.into();
+            let set = Set::intersection([Set::affine(sum, 0.0), Set::ball(2f64.sqrt())]);
             let mut x = [0.0; 2];
-            Backend::Auto.build(&Set::simplex().into(), 2).unwrap().apply(&[3.0, 0.0], 1.0, &mut x).unwrap();
-            assert_eq!(x, [1.0, 0.0]);
+            Projector::new(set, 2).unwrap().project(&[5.0, 0.0], &mut x).unwrap();
+            assert!((x[0] - 1.0).abs() < 1e-9);
+            Ok(())
         }",
     ),
     (
         "varineq-solvers",
-        "",
-        "use varineq_solvers::{Problem, Set, Solver};
+        "features = [\"clarabel\"]",
+        "use varineq_solvers::{DomainError, Problem, Set, Solver, try_from_fn};
         fn main() {
-            let problem = Problem::new(1, |x: &[f64], f: &mut [f64]| f[0] = x[0].powi(3) - 8.0, Set::Nonnegative).unwrap();
+            let cube = try_from_fn(|x: &[f64], f: &mut [f64]| Ok::<_, DomainError>(f[0] = x[0].powi(3) - 8.0));
+            let problem = Problem::new(1, cube, Set::Nonnegative).unwrap();
             assert!((Solver::default().solve(&problem, &[0.0]).unwrap().x[0] - 2.0).abs() < 1e-6);
         }",
     ),

@@ -1,7 +1,7 @@
 use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
-use varineq_linalg::{Matrix, vector};
+use varineq_linalg::{Deadline, Matrix, Stopped, parallel, vector};
 
 use crate::{DomainError, Jacobian, JacobianForm, JacobianPlan, Monotonicity, Operator, ProblemError};
 
@@ -89,6 +89,18 @@ impl Affine {
     /// The offset.
     pub fn offset(&self) -> &[f64] {
         &self.offset
+    }
+
+    /// [`Operator::monotonicity`], which may take a factorisation the first time, unless the deadline passes first.
+    #[doc(hidden)]
+    pub fn monotonicity_until(&self, deadline: &Deadline) -> Result<Monotonicity, Stopped> {
+        if let Some(&known) = self.spectrum.monotonicity.get() {
+            return Ok(known);
+        }
+        let operator = self.clone();
+        deadline.wait_for(parallel::dense_seconds((self.offset.len() as f64).powi(3)), move |_| {
+            operator.monotonicity()
+        })
     }
 
     /// The matrix for unknowns in units that make its diagonal 1, if its own are so mixed that small entries would pass

@@ -1,5 +1,6 @@
 use crate::{
-    Affine, DomainError, Jacobian, JacobianForm, JacobianPlan, Monotonicity, Operator, SparseMatrix,
+    Affine, DomainError, Jacobian, JacobianForm, JacobianPlan, Monotonicity, Operator, OperatorError,
+    SparseMatrix,
 };
 
 type Optional<'a, T> = Box<dyn Fn(&[f64]) -> Option<T> + Send + Sync + 'a>;
@@ -53,6 +54,10 @@ impl<'a, F: Operator> Declared<'a, F> {
 impl<F: Operator> Operator for Declared<'_, F> {
     fn evaluate(&self, x: &[f64], value: &mut [f64]) -> Result<(), DomainError> {
         self.operator.evaluate(x, value)
+    }
+
+    fn try_evaluate(&self, x: &[f64], value: &mut [f64]) -> Result<(), OperatorError> {
+        self.operator.try_evaluate(x, value)
     }
 
     fn dimension(&self) -> Option<usize> {

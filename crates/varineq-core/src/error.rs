@@ -1,9 +1,21 @@
-use varineq_prox::ProxError;
+use varineq_prox::{ProxError, UserError};
 
 /// F is undefined or not finite at the point.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the operator is undefined at this point")]
 pub struct DomainError;
+
+/// Why F has no value at a point.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum OperatorError {
+    /// The point is outside its domain. A solver may try another.
+    #[error(transparent)]
+    Domain(#[from] DomainError),
+    /// It failed with an error of its own, which ends the run.
+    #[error(transparent)]
+    User(#[from] UserError),
+}
 
 /// Why a problem could not be built or measured.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -26,6 +38,9 @@ pub enum ProblemError {
     /// F is undefined at the point.
     #[error(transparent)]
     Domain(#[from] DomainError),
+    /// A user's own F or prox returned this error.
+    #[error(transparent)]
+    User(UserError),
 }
 
 impl ProblemError {
@@ -52,7 +67,17 @@ impl From<ProxError> for ProblemError {
     fn from(error: ProxError) -> Self {
         match error {
             ProxError::Invalid { field, cause } => Self::Invalid { field, cause },
+            ProxError::User(error) => Self::User(error),
             other => Self::Prox(other),
+        }
+    }
+}
+
+impl From<OperatorError> for ProblemError {
+    fn from(error: OperatorError) -> Self {
+        match error {
+            OperatorError::Domain(error) => Self::Domain(error),
+            OperatorError::User(error) => Self::User(error),
         }
     }
 }

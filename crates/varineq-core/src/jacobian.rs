@@ -164,7 +164,7 @@ pub fn jacobian_error(operator: &dyn Operator, x: &[f64]) -> Result<f64, Problem
         let step = 1e-5 * x[j].abs().max(1e-2);
         for (sign, value) in [(1.0, &mut ahead), (-1.0, &mut behind)] {
             moved[j] = x[j] + sign * step;
-            operator.evaluate(&moved, value)?;
+            operator.try_evaluate(&moved, value)?;
             vector::all_finite(value).then_some(()).ok_or(DomainError)?;
         }
         fuse([&behind], [&mut ahead], |[behind], [ahead]| ([(ahead - behind) / (2.0 * step)], []));

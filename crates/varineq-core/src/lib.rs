@@ -9,9 +9,12 @@ mod problem;
 
 pub use affine::Affine;
 pub use declared::Declared;
-pub use error::{DomainError, ProblemError};
+pub use error::{DomainError, OperatorError, ProblemError};
 pub use jacobian::{Jacobian, JacobianForm, JacobianPlan, jacobian_error};
-pub use operator::{Operator, from_fn_mut};
+pub use operator::{Operator, from_fn_mut, try_from_fn};
 pub use problem::{Problem, natural_residual};
-pub use varineq_linalg::{DenseMatrix, Matrix, Monotonicity, SparseMatrix};
-pub use varineq_prox::{Backend, Penalty, Set, Term};
+pub use varineq_prox as prox;
+pub use varineq_prox::{
+    Backend, Block, CustomBackend, Deadline, DenseMatrix, LinalgError, Matrix, Monotonicity, Penalty,
+    Projector, Prox, ProxError, Set, SparseMatrix, Stopped, Term, UserError, Values,
+};

@@ -2,7 +2,7 @@ use std::sync::{Mutex, PoisonError};
 
 use varineq_linalg::{Monotonicity, SparseMatrix};
 
-use crate::{Affine, DomainError, Jacobian, JacobianPlan};
+use crate::{Affine, DomainError, Jacobian, JacobianPlan, OperatorError, UserError};
 
 /// The map F of a variational inequality. Only [`evaluate`](Self::evaluate) is required.
 ///
@@ -15,6 +15,12 @@ pub trait Operator: Send + Sync {
     /// must give the same value, since points are not visited in order. x lies in the set, but for methods that say
     /// otherwise and for the finite differences of Newton's method and its test, which keep only to the bounds.
     fn evaluate(&self, x: &[f64], value: &mut [f64]) -> Result<(), DomainError>;
+
+    /// [`evaluate`](Self::evaluate) for an F that can also fail with an error of its own, which ends the run. This is what
+    /// solvers call. For a closure, there is [`try_from_fn`].
+    fn try_evaluate(&self, x: &[f64], value: &mut [f64]) -> Result<(), OperatorError> {
+        Ok(self.evaluate(x, value)?)
+    }
 
     /// The length of x, if F has a fixed one.
     fn dimension(&self) -> Option<usize> {
@@ -88,4 +94,35 @@ impl<F: Fn(&[f64], &mut [f64]) + Send + Sync> Operator for F {
 pub fn from_fn_mut(closure: impl FnMut(&[f64], &mut [f64]) + Send) -> impl Operator {
     let closure = Mutex::new(closure);
     move |x: &[f64], value: &mut [f64]| closure.lock().unwrap_or_else(PoisonError::into_inner)(x, value)
+}
+
+/// An operator from a closure that can fail. Its error ends the run and comes back unchanged, but for a [`DomainError`],
+/// after which solvers may try another point.
+///
+/// ```
+/// use varineq_core::{Problem, ProblemError, Set, try_from_fn};
+///
+/// let offline = try_from_fn(|_: &[f64], _: &mut [f64]| Err(std::io::Error::other("the simulator is offline")));
+/// let Err(ProblemError::User(error)) = Problem::new(1, offline, Set::Free)?.residual(&[0.0]) else { panic!() };
+/// assert!(error.downcast_ref::<std::io::Error>().is_some());
+/// # Ok::<(), ProblemError>(())
+/// ```
+pub fn try_from_fn<E: Into<Box<dyn std::error::Error + Send + Sync>>>(
+    closure: impl Fn(&[f64], &mut [f64]) -> Result<(), E> + Send + Sync,
+) -> impl Operator {
+    Fallible(move |x: &[f64], value: &mut [f64]| closure(x, value).map_err(UserError::new))
+}
+
+struct Fallible<F>(F);
+
+impl<F: Fn(&[f64], &mut [f64]) -> Result<(), UserError> + Send + Sync> Operator for Fallible<F> {
+    fn evaluate(&self, x: &[f64], value: &mut [f64]) -> Result<(), DomainError> {
+        self.try_evaluate(x, value).map_err(|_| DomainError)
+    }
+
+    fn try_evaluate(&self, x: &[f64], value: &mut [f64]) -> Result<(), OperatorError> {
+        value.fill(0.0);
+        (self.0)(x, value)
+            .map_err(|error| error.downcast_ref().copied().map_or(error.into(), OperatorError::Domain))
+    }
 }

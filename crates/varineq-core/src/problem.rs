@@ -2,7 +2,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use varineq_linalg::vector;
-use varineq_prox::{Backend, Prox, ProxError, Term};
+use varineq_prox::{Backend, CustomBackend, Prox, ProxError, Term};
 
 use crate::{DomainError, Operator, ProblemError};
 
@@ -81,6 +81,12 @@ impl<'a> Problem<'a> {
     /// Chooses the backend of the prox.
     pub fn with_backend(self, backend: Backend) -> Self {
         Self { backend, ..self }
+    }
+
+    /// Computes the prox in your own way, and keeps the term with all that follows from it: Newton's method, and the
+    /// problem's test of `solved`. A new term removes it. For one block of a product, there is [`Term::with_backend`].
+    pub fn with_custom_backend(self, backend: CustomBackend) -> Self {
+        Self { term: self.term.with_backend(backend), ..self }
     }
 
     /// Gives the problem a start of its own, which also replaces a start outside the domain of F.
@@ -274,7 +280,7 @@ impl<'a> Problem<'a> {
     pub fn residual(&self, x: &[f64]) -> Result<f64, ProblemError> {
         ProblemError::check_vector("x", x, self.dimension)?;
         let mut value = vec![0.0; x.len()];
-        self.operator().evaluate(x, &mut value)?;
+        self.operator().try_evaluate(x, &mut value)?;
         vector::all_finite(&value).then_some(()).ok_or(DomainError)?;
         Ok(natural_residual(&mut *self.prox()?, x, &value, &mut Default::default())?)
     }

@@ -97,8 +97,11 @@ fn farkas(
         upper: extended(upper, f64::INFINITY),
         cones: Vec::new(),
         is_relaxed: false,
+        kinks: Default::default(),
     };
-    let Some(mut system) = (m > 0).then(|| System::new(&elastic, false, false, None).ok()).flatten() else {
+    let Some(mut system) =
+        (m > 0).then(|| System::new(&elastic, false, false, None, watch.deadline).ok()).flatten()
+    else {
         return Ok(None);
     };
     let Some(mut path) = Path::start(&elastic, &mut system, 1.0).map(|path| path.with_long_steps(true))

@@ -147,7 +147,7 @@ fn moves_off_a_kink(model: &Model, pair: &Pair, response: &Direction, blur: f64)
 
 impl Factorised {
     fn new(model: Model, projections: &Projections) -> Result<Self, KktError> {
-        let mut system = System::new(&model, is_dense(&model), true, None)?;
+        let mut system = System::new(&model, is_dense(&model), true, None, &Default::default())?;
         projections.factorise(&model, &mut system).then_some(()).ok_or(NOT_ISOLATED)?;
         Ok(Self { model, system })
     }

@@ -9,6 +9,7 @@ mod engine;
 mod error;
 mod homotopy;
 mod interior;
+mod kinks;
 mod linear;
 mod measure;
 mod model;
@@ -30,8 +31,8 @@ pub use error::KktError;
 pub use measure::{Candidate, Measure};
 pub use model::Model;
 pub use options::Options;
-pub use varineq_linalg::{Matrix, Monotonicity};
-pub use varineq_prox::{Conic, Set, Term};
+pub use varineq_prox as prox;
+pub use varineq_prox::{Conic, Deadline, DenseMatrix, LinalgError, Matrix, Monotonicity, Set, Term};
 
 /// The earlier name of [`Finality`].
 #[doc(hidden)]

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use varineq_linalg::{DenseMatrix, LinalgError, Matrix, vector};
-use varineq_prox::{Cone, Conic};
+use varineq_prox::{Cone, Conic, Kink};
 
 use crate::error::KktError;
 
@@ -22,6 +22,8 @@ pub struct Model {
     pub(crate) cones: Vec<Cone>,
     /// Whether a huge bound was dropped, so that an unbounded direction proves nothing.
     pub(crate) is_relaxed: bool,
+    /// Only a model as given has them, and none that is scaled or reduced.
+    pub(crate) kinks: Arc<[Kink]>,
 }
 
 /// A point with one multiplier for each row of C, positive at an upper bound and negative at a lower one.
@@ -66,7 +68,8 @@ impl Model {
     /// The model of a square matrix and an offset on a set. Any extra variables of the set follow x.
     pub fn new(matrix: Arc<Matrix>, offset: &[f64], set: Conic) -> Result<Self, KktError> {
         check(&matrix, offset, &set)?;
-        let Conic { polyhedron: set, cones, costs, .. } = set;
+        let Conic { polyhedron: set, cones, costs, mut kinks, .. } = set;
+        kinks.retain(|kink| kink.rows.end <= set.row_lower.len() && kink.bound < set.lower.len());
         let mut offset = offset.to_vec();
         offset.resize(set.lower.len(), 0.0);
         costs.iter().for_each(|cost| offset[cost.variable] += cost.linear);
@@ -81,7 +84,7 @@ impl Model {
             *lower = if *lower <= -INFINITE { f64::NEG_INFINITY } else { *lower };
             *upper = if *upper >= INFINITE { f64::INFINITY } else { *upper };
         }
-        Ok(Self { matrix, offset, rows: set.matrix, lower, upper, cones, is_relaxed })
+        Ok(Self { matrix, offset, rows: set.matrix, lower, upper, cones, is_relaxed, kinks: kinks.into() })
     }
 
     /// Adds `leftᵀ right` to the matrix. Each rank takes one more variable, so a sparse model stays sparse.

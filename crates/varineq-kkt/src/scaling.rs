@@ -313,6 +313,7 @@ impl Scaling {
             upper: bounds(&model.upper),
             cones,
             is_relaxed: model.is_relaxed,
+            kinks: Default::default(),
         }
     }
 

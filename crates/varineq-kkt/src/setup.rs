@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use varineq_linalg::{LinalgError, Matrix, Monotonicity};
+use varineq_linalg::{Deadline, LinalgError, Matrix, Monotonicity, parallel};
 use varineq_prox::Cone;
 
 use crate::certificate::{self, Proof};
@@ -38,6 +38,7 @@ pub(crate) struct Setup {
     /// The system of earlier matrices, whose ordering may still serve.
     retired: Option<System>,
     pub(crate) last: Option<Pair>,
+    pub(crate) deadline: Deadline,
 }
 
 pub(crate) struct Scaled {
@@ -72,6 +73,18 @@ impl Scaled {
 }
 
 impl Setup {
+    pub(crate) fn without_factors(&self) -> Self {
+        Self {
+            built_for: self.built_for.clone(),
+            may_pivot: self.may_pivot,
+            sizes: Sizes { rows: self.sizes.rows.clone(), ..Sizes::default() },
+            pivoting: self.pivoting.clone(),
+            last: self.last.clone(),
+            deadline: self.deadline.clone(),
+            ..Self::default()
+        }
+    }
+
     /// Drops what does not fit this model.
     pub(crate) fn adopt(&mut self, model: &Model, options: Options) {
         let same = |a: &Arc<Matrix>, b: &Arc<Matrix>| Arc::ptr_eq(a, b) || a == b;
@@ -89,6 +102,7 @@ impl Setup {
                 pivoting: None,
                 presolved: None,
                 scaled: None,
+                deadline: self.deadline.clone(),
                 retired: self.scaled.take().map(|scaled| scaled.system).or(self.retired.take()),
                 last: self
                     .last
@@ -139,7 +153,9 @@ impl Setup {
             Some(scaled) => scaled,
             None => self.scale(model, style)?,
         };
-        Ok(self.scaled.insert(scaled))
+        let scaled = self.scaled.insert(scaled);
+        scaled.system.set_deadline(&self.deadline);
+        Ok(scaled)
     }
 
     fn scale(&mut self, original: &Model, style: Style) -> Result<Scaled, LinalgError> {
@@ -154,7 +170,8 @@ impl Setup {
             Some(reduction) => reduction.restore_units(original, scaling.units()),
             None => scaling.units(),
         });
-        let system = System::new(&scaling.apply(model), dense, self.may_pivot, self.retired.take())?;
+        let system =
+            System::new(&scaling.apply(model), dense, self.may_pivot, self.retired.take(), &self.deadline)?;
         Ok(Scaled { system, scaling, style, reduction })
     }
 
@@ -178,7 +195,12 @@ impl Setup {
         start: Option<&[f64]>,
         watch: &Watch<'_>,
     ) -> Result<Option<Pair>, Stopped> {
-        self.pivoting = self.pivoting.take().or_else(|| Pivoting::new(model));
+        if self.pivoting.is_none() {
+            let (model, seconds) =
+                (model.clone(), parallel::dense_seconds(2.0 * (model.shape().1 as f64).powi(3)));
+            self.pivoting =
+                watch.deadline.wait_for(seconds, move |_| Pivoting::new(&model)).map_err(|_| Stopped)?;
+        }
         let Some(pivoting) = &mut self.pivoting else { return Ok(None) };
         if let Some(start) = start.filter(|start| self.last.as_ref().is_some_and(|last| last.x != *start)) {
             pivoting.hold(model, &model.tight_sides(start, &self.sizes.rows));

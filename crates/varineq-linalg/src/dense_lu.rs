@@ -3,7 +3,7 @@ use faer::linalg::lu::partial_pivoting::factor::{lu_in_place, lu_in_place_scratc
 use faer::linalg::triangular_solve::{solve_unit_lower_triangular_in_place, solve_upper_triangular_in_place};
 
 use crate::dense::dots;
-use crate::{DenseMatrix, LinalgError, parallel, with_simd};
+use crate::{Deadline, DenseMatrix, LinalgError, parallel, with_simd};
 
 /// Up to this size, plain loops are as fast as faer, whose first product in a process spends a millisecond on probing
 /// the caches.
@@ -64,6 +64,15 @@ impl DenseLu {
         }
         self.order.clear();
         Err(LinalgError::Singular)
+    }
+
+    /// [`factorise`](Self::factorise), which gives up at the deadline. The matrix is lost then.
+    pub fn factorise_until(&mut self, deadline: &Deadline) -> Result<(), LinalgError> {
+        let seconds = parallel::dense_seconds((self.factors.rows() as f64).powi(3) * 2.0 / 3.0);
+        let mut lu = std::mem::take(self);
+        let outcome;
+        (outcome, *self) = deadline.wait_for(seconds, move |_| (lu.factorise(), lu))?;
+        outcome
     }
 
     /// Gaussian elimination with the same layout and pivots as faer's.

@@ -27,6 +27,9 @@ pub enum LinalgError {
     /// A factorisation met a zero or non-finite pivot.
     #[error("the matrix is singular to working precision")]
     Singular,
+    /// A [`Deadline`](crate::Deadline) stopped a factorisation.
+    #[error(transparent)]
+    Stopped(#[from] crate::Stopped),
 }
 
 /// A vector of `len` copies, or an error where `vec!` would abort.

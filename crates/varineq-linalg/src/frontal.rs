@@ -10,7 +10,7 @@ use faer::sparse::linalg::cholesky::{SymbolicCholesky, SymbolicCholeskyRaw};
 use faer::{Accum, MatMut};
 
 use crate::error::try_filled;
-use crate::{LinalgError, SparseMatrix, parallel, with_simd};
+use crate::{Deadline, LinalgError, SparseMatrix, Stopped, parallel, with_simd};
 
 /// A pivot smaller than this has been lost to cancellation.
 pub(crate) const LOST_PIVOT: f64 = 1e-20;
@@ -100,7 +100,7 @@ impl Frontal {
         Ok(Self { fronts, factors: try_filled(0.0, Some(total))?, work: Vec::new(), spare: Vec::new() })
     }
 
-    pub(crate) fn factorise(&mut self, values: &[f64]) {
+    pub(crate) fn factorise(&mut self, values: &[f64], deadline: &Deadline) -> Result<(), Stopped> {
         let mut updates: Vec<Vec<f64>> = vec![Vec::new(); self.fronts.len()];
         for (s, front) in self.fronts.iter().enumerate() {
             let (size, pivots) = (front.unknowns.len(), front.pivots);
@@ -128,7 +128,7 @@ impl Frontal {
                 MatMut::from_column_major_slice_mut(columns, size, pivots).split_at_row_mut(pivots);
             let right = MatMut::from_column_major_slice_mut(rows, pivots, rest);
             let schur = MatMut::from_column_major_slice_mut(&mut update[..rest * rest], rest, rest);
-            eliminate([corner, right, below, schur], Accum::Replace);
+            eliminate([corner, right, below, schur], Accum::Replace, deadline)?;
             for (places, child_update) in children() {
                 let first = places.partition_point(|&i| i < pivots);
                 for (&j, column) in places.iter().zip(child_update.chunks_exact(places.len())).skip(first) {
@@ -138,6 +138,7 @@ impl Frontal {
             self.spare.extend(front.children.iter().map(|&child| std::mem::take(&mut updates[child])));
             updates[s] = update;
         }
+        Ok(())
     }
 
     pub(crate) fn solve(&mut self, b: &mut [f64]) {
@@ -203,22 +204,28 @@ fn scatter(values: &[f64], places: &[usize], first_place: usize, target: &mut [f
 }
 
 /// Leaves L and U in the corner, right of it and below it. What that takes from the rest goes there as `accumulation` says.
-fn eliminate([mut corner, mut right, mut below, rest]: [MatMut<'_, f64>; 4], accumulation: Accum) {
+fn eliminate(
+    [mut corner, mut right, mut below, rest]: [MatMut<'_, f64>; 4],
+    accumulation: Accum,
+    deadline: &Deadline,
+) -> Result<(), Stopped> {
+    deadline.check()?;
     let pivots = corner.nrows();
     let par = parallel::for_flops(2.0 * ((pivots + rest.nrows()) as f64).powi(2) * pivots as f64);
     if pivots <= 16 {
         eliminate_small(corner.rb_mut());
     } else {
         let (first, beside, under, mut last) = corner.rb_mut().split_at_mut(pivots / 2, pivots / 2);
-        eliminate([first, beside, under, last.rb_mut()], Accum::Add);
+        eliminate([first, beside, under, last.rb_mut()], Accum::Add, deadline)?;
         let size = last.nrows();
-        eliminate(last.split_at_mut(size, size).into(), Accum::Add);
+        eliminate(last.split_at_mut(size, size).into(), Accum::Add, deadline)?;
     }
     if rest.nrows() > 0 {
         solve_unit_lower_triangular_in_place(corner.rb(), right.rb_mut(), par);
         solve_lower_triangular_in_place(corner.rb().transpose(), below.rb_mut().transpose_mut(), par);
         matmul(rest, accumulation, below.rb(), right.rb(), -1.0, par);
     }
+    Ok(())
 }
 
 fn eliminate_small(mut front: MatMut<'_, f64>) {

@@ -1,5 +1,7 @@
 #![doc = include_str!("../README.md")]
 
+mod convert;
+mod deadline;
 mod dense;
 mod dense_lu;
 pub mod elementary;
@@ -17,6 +19,7 @@ mod spectrum;
 mod thin_ldl;
 pub mod vector;
 
+pub use deadline::{Deadline, Stopped};
 pub use dense::DenseMatrix;
 pub use dense_lu::DenseLu;
 pub use error::LinalgError;

@@ -6,6 +6,8 @@ pub(crate) const LIGHT_GRAIN: usize = 1 << 16;
 pub(crate) const HEAVY_GRAIN: usize = 1 << 13;
 /// Flops from which a dense factorisation or product gains from threads.
 const DENSE_FLOPS: f64 = 6e7;
+/// Flops a second of the same on one slow core.
+const SLOW_DENSE_SPEED: f64 = 1e10;
 
 /// Runs both closures, side by side if the pool has more than one thread.
 pub fn join<A: Send, B: Send>(a: impl FnOnce() -> A + Send, b: impl FnOnce() -> B + Send) -> (A, B) {
@@ -25,6 +27,12 @@ pub fn split(output: &mut [f64], cost: usize, work: impl Fn(usize, &mut [f64]) +
         join(|| halve(left, offset, least, work), || halve(right, offset + middle, least, work));
     }
     halve(output, 0, (2 * LIGHT_GRAIN / cost.max(1)).max(8), &work);
+}
+
+/// The most seconds that a dense factorisation or product of these flops is expected to take.
+#[doc(hidden)]
+pub fn dense_seconds(flops: f64) -> f64 {
+    flops / SLOW_DENSE_SPEED
 }
 
 pub(crate) fn for_flops(flops: f64) -> faer::Par {

@@ -6,7 +6,7 @@ use crate::{LinalgError, parallel};
 
 /// A matrix in compressed sparse rows. [`row`](Self::row) panics out of range, as slices do.
 #[derive(Clone, Debug, PartialEq)]
-pub struct SparseMatrix(CsrMatrix<f64>);
+pub struct SparseMatrix(pub(crate) CsrMatrix<f64>);
 
 impl SparseMatrix {
     /// A matrix from compressed rows: row i owns the places `offsets[i]..offsets[i + 1]`, in increasing column order.

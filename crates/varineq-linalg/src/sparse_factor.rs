@@ -11,12 +11,15 @@ use faer::{Conj, MatMut, Par, Side};
 use crate::error::try_filled;
 use crate::frontal::{Frontal, LOST_PIVOT, SPARE_PIVOT};
 use crate::thin_ldl::ThinLdl;
-use crate::{LinalgError, SparseMatrix, parallel};
+use crate::{Deadline, LinalgError, SparseMatrix, parallel};
 
 /// Past this many flops in all, or for each entry of the factors, faer's blocked kernels are faster than [`ThinLdl`].
 const THIN_FLOPS: f64 = 4e8;
 const THIN_FLOPS_AN_ENTRY: f64 = 300.0;
 const THIN_UPDATES: usize = 6_000_000;
+/// The most seconds that a flop of a factorisation and an entry of an analysis are expected to take.
+const SECONDS_A_FLOP: f64 = 5e-10;
+const SECONDS_AN_ENTRY: f64 = 2e-6;
 
 /// A sparse factorisation in a fill-reducing order that is fixed beforehand, so that its cost is known.
 ///
@@ -38,12 +41,15 @@ pub struct SparseFactor {
     pattern: (Vec<usize>, Vec<usize>),
     flops: f64,
     bytes: f64,
+    is_symmetric: bool,
     factors: Factors,
     is_factorised: bool,
 }
 
-/// The values of the last two are allocated by the first factorisation.
+/// The values of `Ldl` and `Lu` are allocated by the first factorisation.
 enum Factors {
+    /// They were left to a thread that did not finish in time.
+    Abandoned,
     Thin(ThinLdl),
     Ldl(SymbolicCholesky<usize>, Option<(Vec<f64>, MemBuffer)>),
     Lu(SymbolicCholesky<usize>, Option<Frontal>),
@@ -91,7 +97,21 @@ impl SparseFactor {
                 }
             };
         let pattern = (matrix.parts().0.to_vec(), matrix.parts().1.to_vec());
-        Ok(Self { pattern, flops, bytes, factors, is_factorised: false })
+        Ok(Self { pattern, flops, bytes, is_symmetric: symmetric, factors, is_factorised: false })
+    }
+
+    /// [`analyse`](Self::analyse), which gives up at the deadline.
+    pub fn analyse_until(
+        matrix: &SparseMatrix,
+        symmetric: bool,
+        deadline: &Deadline,
+    ) -> Result<Self, LinalgError> {
+        let seconds = SECONDS_AN_ENTRY * matrix.parts().1.len() as f64;
+        if deadline.allows(seconds) {
+            return Self::analyse(matrix, symmetric);
+        }
+        let matrix = matrix.clone();
+        deadline.wait_for(seconds, move |_| Self::analyse(&matrix, symmetric))?
     }
 
     /// The floating-point operations in one factorisation.
@@ -106,32 +126,30 @@ impl SparseFactor {
 
     /// Factorises a matrix with the pattern that was analysed.
     pub fn factorise(&mut self, matrix: &SparseMatrix) -> Result<(), LinalgError> {
+        self.factorise_until(matrix, &Deadline::default())
+    }
+
+    /// [`factorise`](Self::factorise), which gives up at the deadline.
+    pub fn factorise_until(&mut self, matrix: &SparseMatrix, deadline: &Deadline) -> Result<(), LinalgError> {
         if (matrix.parts().0, matrix.parts().1) != (&self.pattern.0[..], &self.pattern.1[..]) {
             return Err(LinalgError::Shape("the pattern differs from the one that was analysed".into()));
         }
-        let (par, entries) = (self.par(), matrix.parts().2);
-        self.is_factorised = false;
-        match &mut self.factors {
-            Factors::Thin(thin) => _ = thin.factorise(entries),
-            Factors::Lu(_, Some(frontal)) => frontal.factorise(entries),
-            Factors::Lu(symbolic, none) => none.insert(Frontal::new(symbolic, matrix)?).factorise(entries),
-            Factors::Ldl(symbolic, room) => {
-                let kept = room.take().map_or_else(|| room_for(symbolic, par), Ok)?;
-                let (values, buffer) = room.insert(kept);
-                let signs: Vec<i8> = diagonal(matrix).map(|entry| if entry < 0.0 { -1 } else { 1 }).collect();
-                let guard = LdltRegularization {
-                    dynamic_regularization_signs: Some(&signs),
-                    dynamic_regularization_delta: SPARE_PIVOT,
-                    dynamic_regularization_epsilon: LOST_PIVOT,
-                };
-                let (view, stack) = (matrix.transposed_view(), MemStack::new(buffer));
-                symbolic
-                    .factorize_numeric_ldlt(values, view, Side::Upper, guard, par, stack, Default::default())
-                    .map_err(|_| LinalgError::Singular)?;
-            }
+        if let Factors::Abandoned = self.factors {
+            *self = Self::analyse_until(matrix, self.is_symmetric, deadline)?;
         }
-        self.is_factorised = true;
-        Ok(())
+        let (par, seconds) = (self.par(), SECONDS_A_FLOP * self.flops);
+        self.is_factorised = false;
+        let outcome;
+        if deadline.allows(seconds) {
+            outcome = self.factors.factorise(matrix, par, &Deadline::default());
+        } else {
+            let (mut factors, matrix) =
+                (std::mem::replace(&mut self.factors, Factors::Abandoned), matrix.clone());
+            (outcome, self.factors) = deadline
+                .wait_for(seconds, move |deadline| (factors.factorise(&matrix, par, deadline), factors))?;
+        }
+        self.is_factorised = outcome.is_ok();
+        outcome
     }
 
     /// Replaces `b` by the solution of `A x = b`, or by NaN if there are no factors of its size.
@@ -152,6 +170,7 @@ impl SparseFactor {
     pub(crate) fn is_positive_definite(&mut self, matrix: &SparseMatrix) -> Result<bool, LinalgError> {
         let par = self.par();
         match &mut self.factors {
+            Factors::Abandoned => Ok(false),
             Factors::Thin(thin) => {
                 // The threshold for a lost pivot is meant for entries near 1.
                 let mut entries = matrix.parts().2.to_vec();
@@ -172,6 +191,35 @@ impl SparseFactor {
     /// Most supernodes are small, so threads pay much later than for one dense matrix.
     fn par(&self) -> Par {
         parallel::for_flops(self.flops / 100.0)
+    }
+}
+
+impl Factors {
+    fn factorise(&mut self, matrix: &SparseMatrix, par: Par, deadline: &Deadline) -> Result<(), LinalgError> {
+        let entries = matrix.parts().2;
+        match self {
+            Self::Abandoned => return Err(LinalgError::Singular),
+            Self::Thin(thin) => _ = thin.factorise(entries),
+            Self::Lu(_, Some(frontal)) => frontal.factorise(entries, deadline)?,
+            Self::Lu(symbolic, none) => {
+                none.insert(Frontal::new(symbolic, matrix)?).factorise(entries, deadline)?
+            }
+            Self::Ldl(symbolic, room) => {
+                let kept = room.take().map_or_else(|| room_for(symbolic, par), Ok)?;
+                let (values, buffer) = room.insert(kept);
+                let signs: Vec<i8> = diagonal(matrix).map(|entry| if entry < 0.0 { -1 } else { 1 }).collect();
+                let guard = LdltRegularization {
+                    dynamic_regularization_signs: Some(&signs),
+                    dynamic_regularization_delta: SPARE_PIVOT,
+                    dynamic_regularization_epsilon: LOST_PIVOT,
+                };
+                let (view, stack) = (matrix.transposed_view(), MemStack::new(buffer));
+                symbolic
+                    .factorize_numeric_ldlt(values, view, Side::Upper, guard, par, stack, Default::default())
+                    .map_err(|_| LinalgError::Singular)?;
+            }
+        }
+        Ok(())
     }
 }
 

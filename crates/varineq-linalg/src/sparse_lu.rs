@@ -2,7 +2,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::lu::{LuRef, NumericLu, SymbolicLu, factorize_symbolic_lu};
 use faer::{Conj, MatMut, Par};
 
-use crate::{LinalgError, SparseMatrix};
+use crate::{Deadline, LinalgError, SparseMatrix, parallel};
 
 /// A line with more entries than this, or than a few times the root of the size, is cut into pieces.
 const LONG_LINE: usize = 64;
@@ -58,6 +58,19 @@ impl SparseLu {
             .map_err(|_| LinalgError::Singular)?;
         self.size = Some(matrix.rows());
         Ok(())
+    }
+
+    /// [`factorise`](Self::factorise), which gives up at the deadline.
+    pub fn factorise_until(&mut self, matrix: &SparseMatrix, deadline: &Deadline) -> Result<(), LinalgError> {
+        // The fill is not known beforehand, so it may be complete.
+        let seconds = parallel::dense_seconds((matrix.rows() as f64).powi(3));
+        if deadline.allows(seconds) {
+            return self.factorise(matrix);
+        }
+        let (mut lu, matrix) = (std::mem::take(self), matrix.clone());
+        let outcome;
+        (outcome, *self) = deadline.wait_for(seconds, move |_| (lu.factorise(&matrix), lu))?;
+        outcome
     }
 
     /// Replaces `b` by the solution of `A x = b`. It is not finite if A is singular, or there are no factors of its size.

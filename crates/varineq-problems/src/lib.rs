@@ -30,4 +30,6 @@ pub use mdp::{Mdp, Policy};
 pub use model::{Model, PreparedModel, Relation, Violation};
 pub use nonmonotone::NonMonotone;
 pub use program::QuadraticProgram;
-pub use varineq_core::{DenseMatrix, Matrix, Problem, ProblemError, Set};
+pub use varineq_core::*;
+pub use varineq_expr as expr;
+pub use varineq_expr::{Expr, Fault, Graph};

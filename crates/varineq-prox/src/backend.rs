@@ -10,7 +10,7 @@ use crate::ProxError;
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Backend {
-    /// Picks one of the others by structure, size and density.
+    /// Picks one of the others by the structure of the term, and by the work that the calls take.
     #[default]
     Auto,
     /// Formulas.
@@ -21,11 +21,14 @@ pub enum Backend {
     Osqp,
     /// The Clarabel solver, behind the default feature `clarabel`.
     Clarabel,
+    /// An augmented Lagrangian method with sparse Newton steps and a warm start, for large polyhedra, cones and penalties.
+    Lagrangian,
 }
 
 impl Backend {
     /// Every backend, compiled in or not.
-    pub const ALL: &[Self] = &[Self::Auto, Self::ClosedForm, Self::ActiveSet, Self::Osqp, Self::Clarabel];
+    pub const ALL: &[Self] =
+        &[Self::Auto, Self::ClosedForm, Self::ActiveSet, Self::Osqp, Self::Clarabel, Self::Lagrangian];
 
     /// The name in files and on the command line.
     pub fn name(self) -> &'static str {
@@ -35,6 +38,7 @@ impl Backend {
             Self::ActiveSet => "active-set",
             Self::Osqp => "osqp",
             Self::Clarabel => "clarabel",
+            Self::Lagrangian => "lagrangian",
         }
     }
 

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use varineq_linalg::Matrix;
 
-use crate::mapped_cone::MappedCone;
 use crate::parts::Parts;
+use crate::shape::{MappedCone, Shape};
 use crate::{Penalty, Polyhedral, Set, Term};
 
 const INFINITY: f64 = f64::INFINITY;
@@ -26,6 +26,21 @@ pub struct Conic {
     pub cones: Vec<Cone>,
     /// The terms of the cost, at most one for each variable.
     pub costs: Vec<Cost>,
+    /// Where the penalties and L1 balls can set variables to 0.
+    #[doc(hidden)]
+    pub kinks: Vec<Kink>,
+}
+
+/// Variables whose length an extra variable bounds, through some rows.
+#[derive(Clone, Debug, PartialEq)]
+#[doc(hidden)]
+#[non_exhaustive]
+pub struct Kink {
+    pub variables: Vec<usize>,
+    pub bound: usize,
+    pub rows: Range<usize>,
+    /// Whether the rows are a cone, or else `x - bound <= 0` and `x + bound >= 0`.
+    pub is_cone: bool,
 }
 
 /// Consecutive rows whose values, less `vertex`, lie in the second-order cone. For a ball the first row is empty.
@@ -54,18 +69,15 @@ impl Term {
     /// The conic form, if the term is valid and has neither a PSD cone nor a custom prox.
     pub fn conic(&self, dimension: usize) -> Option<Conic> {
         self.validate(dimension).ok()?;
-        let Parts { polyhedron, other_sets, mapped_cones, penalties } = Parts::of(self, dimension).ok()?;
+        let Parts { polyhedron, shapes, penalties, .. } = Parts::of(self.as_ref(), dimension).ok()?;
         let own_rows = polyhedron.matrix.rows();
-        let conic = Conic { polyhedron, own_rows, cones: Vec::new(), costs: Vec::new() };
+        let conic = Conic { polyhedron, own_rows, cones: Vec::new(), costs: Vec::new(), kinks: Vec::new() };
         let mut builder = Builder { conic, entries: Vec::new() };
-        for (set, variables) in other_sets {
-            builder.add_set(set, variables)?;
-        }
-        for cone in mapped_cones {
-            builder.add_mapped_cone(cone);
+        for shape in &shapes {
+            builder.add_shape(shape)?;
         }
         for (penalty, variables) in penalties {
-            builder.add_penalty(penalty, variables)?;
+            builder.add_penalty(&penalty, variables)?;
         }
         builder.finish()
     }
@@ -78,16 +90,13 @@ struct Builder {
 }
 
 impl Builder {
-    fn add_set(&mut self, set: &Set, variables: Range<usize>) -> Option<()> {
-        match set {
-            Set::Ball { radius, center } => {
-                self.add_cone(variables.clone(), center.to_vec(variables.len()), Some(*radius));
-            }
-            Set::SecondOrderCone => self.add_cone(variables.clone(), vec![0.0; variables.len()], None),
+    fn add_shape(&mut self, shape: &Shape) -> Option<()> {
+        match shape.set {
             Set::L1Ball { radius } => {
-                let sum: Vec<_> = variables.map(|j| (self.add_magnitude(&[(j, 1.0)], 0.0), 1.0)).collect();
-                self.add_row(&sum, -INFINITY, *radius);
+                let sum: Vec<_> = shape.variables.clone().map(|j| (self.add_absolute(j, 0.0), 1.0)).collect();
+                self.add_row(&sum, -INFINITY, radius);
             }
+            _ if shape.is_round() => shape.mapped_cones().into_iter().for_each(|cone| self.add_cone(cone)),
             _ => return None,
         }
         Some(())
@@ -96,9 +105,9 @@ impl Builder {
     fn add_penalty(&mut self, penalty: &Penalty, variables: Range<usize>) -> Option<()> {
         let each = variables.clone().enumerate();
         match penalty {
-            Penalty::L1 { weight } => each.for_each(|(i, j)| self.add_absolute(j, weight.at(i))),
+            Penalty::L1 { weight } => each.for_each(|(i, j)| self.add_l1(j, weight.at(i))),
             Penalty::ElasticNet { l1, l2 } => each.for_each(|(i, j)| {
-                self.add_absolute(j, l1.at(i));
+                self.add_l1(j, l1.at(i));
                 self.conic.costs.push(Cost { variable: j, linear: 0.0, curvature: l2.at(i) });
             }),
             // Huber's function is the least sum of a square and a magnitude whose arguments add up to x.
@@ -142,32 +151,40 @@ impl Builder {
         bound
     }
 
+    /// [`add_magnitude`](Self::add_magnitude) for one variable, which it can set to 0.
+    fn add_absolute(&mut self, variable: usize, cost: f64) -> usize {
+        let first = self.conic.polyhedron.row_lower.len();
+        let bound = self.add_magnitude(&[(variable, 1.0)], cost);
+        self.conic.kinks.push(Kink {
+            variables: vec![variable],
+            bound,
+            rows: first..first + 2,
+            is_cone: false,
+        });
+        bound
+    }
+
     /// A weight of 0 would leave the extra variable undetermined.
-    fn add_absolute(&mut self, variable: usize, weight: f64) {
+    fn add_l1(&mut self, variable: usize, weight: f64) {
         if weight > 0.0 {
-            self.add_magnitude(&[(variable, 1.0)], weight);
+            self.add_absolute(variable, weight);
         }
     }
 
     fn add_norm(&mut self, variables: Vec<usize>, weight: f64) {
-        if weight > 0.0 {
-            let (bound, vertex) = (self.add_variable(weight, 0.0), vec![0.0; 1 + variables.len()]);
-            self.add_cone([bound].into_iter().chain(variables), vertex, None);
+        if weight > 0.0 && !variables.is_empty() {
+            let (bound, len, first) =
+                (self.add_variable(weight, 0.0), 1 + variables.len(), self.conic.polyhedron.row_lower.len());
+            let rows = [bound].iter().chain(&variables).map(|&j| vec![(j, 1.0)]).collect();
+            self.add_cone(MappedCone { rows, center: vec![0.0; len], radius: None, factors: Vec::new() });
+            self.conic.kinks.push(Kink { variables, bound, rows: first..first + len, is_cone: true });
         }
     }
 
-    fn add_cone(&mut self, variables: impl Iterator<Item = usize>, center: Vec<f64>, radius: Option<f64>) {
-        self.add_mapped_cone(MappedCone {
-            rows: variables.map(|j| vec![(j, 1.0)]).collect(),
-            center,
-            radius,
-        });
-    }
-
     /// Cones of one row and balls without a radius are bounds.
-    fn add_mapped_cone(&mut self, MappedCone { rows, center, radius }: MappedCone) {
+    fn add_cone(&mut self, cone: MappedCone) {
+        let (is_flat, MappedCone { rows, center, radius, .. }) = (cone.is_flat(), cone);
         let first = self.conic.polyhedron.row_lower.len();
-        let is_flat = center.len() == 1 || radius == Some(0.0);
         let head = radius.filter(|_| !is_flat).map(|radius| -radius);
         if head.is_some() {
             self.add_row(&[], -INFINITY, INFINITY);

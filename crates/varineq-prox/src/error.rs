@@ -1,3 +1,7 @@
+use varineq_linalg::{LinalgError, Stopped};
+
+use crate::UserError;
+
 /// Why a prox could not be built or applied.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
@@ -30,6 +34,27 @@ pub enum ProxError {
     /// The backend found no answer that passes the optimality check.
     #[error("the projection failed: {0}")]
     Failed(String),
+    /// The [`Deadline`](crate::Deadline) ended the call. The prox stays usable.
+    #[error(transparent)]
+    Stopped(#[from] Stopped),
+    /// A user's own prox returned this error.
+    #[error(transparent)]
+    User(#[from] UserError),
+    /// A derivative was asked for, but no call has succeeded since the last error or update.
+    #[error("there is no last projection to take the derivative of")]
+    NoAnswer,
+}
+
+impl From<LinalgError> for ProxError {
+    fn from(error: LinalgError) -> Self {
+        match error {
+            LinalgError::Stopped(reason) => Self::Stopped(reason),
+            LinalgError::Shape(_) | LinalgError::NotFinite { .. } => {
+                Self::invalid("matrix", error.to_string())
+            }
+            other => Self::failed(other),
+        }
+    }
 }
 
 impl ProxError {

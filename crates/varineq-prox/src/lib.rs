@@ -1,39 +1,54 @@
 #![doc = include_str!("../README.md")]
 
 mod active_set;
-mod auto;
+mod algorithm;
 mod backend;
 mod build;
+mod built;
 mod closed_form;
 mod conic;
+mod copy;
 mod custom;
 mod error;
-#[cfg(any(feature = "osqp", feature = "clarabel"))]
 mod library;
-mod mapped_cone;
+mod meter;
+mod multipliers;
 mod parts;
 mod penalty;
 mod polish;
 mod polyhedral;
 mod product;
+mod projector;
 mod prox;
+mod room;
 mod rounding;
 mod separable;
 mod set;
+mod set_form;
+mod shape;
 mod solver;
 mod term;
 mod threshold;
+mod user_error;
 mod values;
+mod vectors;
 
 pub use backend::Backend;
+#[doc(hidden)]
+pub use conic::Kink;
 pub use conic::{Cone, Conic, Cost};
-pub use custom::Custom;
+pub use custom::{Custom, CustomBackend};
 pub use error::ProxError;
+pub use multipliers::{Active, Multipliers};
 pub use penalty::Penalty;
 pub use polyhedral::Polyhedral;
+pub use projector::Projector;
 pub use prox::Prox;
 pub use separable::Separable;
 pub use set::{Block, Set};
 pub use term::Term;
+pub use user_error::UserError;
 pub use values::Values;
-pub use varineq_linalg::Matrix;
+pub use varineq_linalg::{
+    Deadline, DenseMatrix, LinalgError, Matrix, Monotonicity, Row, SparseMatrix, Stopped,
+};

@@ -3,7 +3,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::values::Rule;
-use crate::{Custom, Prox, ProxError, Values};
+use crate::{Custom, CustomBackend, Prox, ProxError, Values};
 
 /// A convex penalty. With serde it is an object whose `type` is the variant's name in snake case.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -55,12 +55,19 @@ impl Penalty {
     /// The function g for which `prox(input, step, output)` writes the prox of `step * g`. The output comes
     /// filled with zeros. For a projection, there is [`Set::from_projection`](crate::Set::from_projection).
     pub fn from_fn(prox: impl Fn(&[f64], f64, &mut [f64]) + Send + Sync + 'static) -> Self {
-        Self::Custom(Custom::from_fn(prox))
+        Self::Custom(Custom(CustomBackend::from_fn(prox)))
+    }
+
+    /// [`from_fn`](Self::from_fn) for a closure that can fail. Its error comes back as [`ProxError::User`].
+    pub fn try_from_fn<E: Into<Box<dyn std::error::Error + Send + Sync>>>(
+        prox: impl Fn(&[f64], f64, &mut [f64]) -> Result<(), E> + Send + Sync + 'static,
+    ) -> Self {
+        Self::Custom(Custom(CustomBackend::try_from_fn(prox)))
     }
 
     /// The function behind your own [`Prox`], which is cloned for each use.
     pub fn from_prox(prox: impl Prox + Clone + Sync + 'static) -> Self {
-        Self::Custom(Custom::from_prox(prox))
+        Self::Custom(Custom(CustomBackend::from_prox(prox)))
     }
 
     pub(crate) fn is_separable(&self) -> bool {

@@ -23,32 +23,44 @@ pub struct Polyhedral {
 }
 
 impl Polyhedral {
-    /// What makes each row a unit vector, and 0 for a zero row.
+    /// What makes a row a unit vector, and 0 for a zero row.
+    pub(crate) fn row_scale(&self, row: usize) -> f64 {
+        Some(1.0 / vector::norm(self.matrix.row(row).values()))
+            .filter(|scale| scale.is_finite())
+            .unwrap_or(0.0)
+    }
+
     pub(crate) fn row_scales(&self) -> Vec<f64> {
-        let scale = |i| Some(1.0 / vector::norm(self.matrix.row(i).values())).filter(|s| s.is_finite());
-        (0..self.matrix.rows()).map(|i| scale(i).unwrap_or(0.0)).collect()
+        (0..self.matrix.rows()).map(|row| self.row_scale(row)).collect()
     }
 
     /// The bounds of the scaled rows, then those of the variables. A zero row that holds binds nothing.
-    pub(crate) fn unit_bounds(&self, scales: &[f64]) -> Result<Vec<(f64, f64)>, ProxError> {
+    pub(crate) fn write_unit_bounds(
+        &self,
+        scales: &[f64],
+        lower: &mut [f64],
+        upper: &mut [f64],
+    ) -> Result<(), ProxError> {
         let rows = self.row_lower.iter().zip(&self.row_upper).zip(scales.iter().copied());
         let variables = self.lower.iter().zip(&self.upper).map(|bounds| (bounds, 1.0));
-        let scaled = |((&lower, &upper), scale): ((&f64, &f64), f64)| {
-            if lower > upper || (scale == 0.0 && rounding::is_gap(lower.max(-upper), 0.0)) {
+        for (i, ((&least, &most), scale)) in rows.chain(variables).enumerate() {
+            if least > most || (scale == 0.0 && rounding::is_gap(least.max(-most), 0.0)) {
                 return Err(ProxError::Infeasible);
             }
-            Ok(if scale == 0.0 { (f64::NEG_INFINITY, f64::INFINITY) } else { (scale * lower, scale * upper) })
-        };
-        rows.chain(variables).map(scaled).collect()
+            (lower[i], upper[i]) =
+                if scale == 0.0 { (f64::NEG_INFINITY, f64::INFINITY) } else { (scale * least, scale * most) };
+        }
+        Ok(())
+    }
+
+    /// The number of rows and variables together.
+    pub(crate) fn constraints(&self) -> usize {
+        self.row_lower.len() + self.lower.len()
     }
 
     /// How many rows and bounds can be active and independent at once.
     pub(crate) fn most_active(&self) -> usize {
         let bounded = self.lower.iter().zip(&self.upper).filter(|(l, u)| l.is_finite() || u.is_finite());
         self.lower.len().min(self.matrix.rows() + bounded.count())
-    }
-
-    pub(crate) fn has_matrix(&self, matrix: &Arc<Matrix>) -> bool {
-        Arc::ptr_eq(&self.matrix, matrix) || self.matrix == *matrix
     }
 }

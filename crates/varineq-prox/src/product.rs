@@ -1,21 +1,24 @@
 //! Products, block by block.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use varineq_linalg::{parallel, vector};
 
-use crate::closed_form::{self, Batch};
-use crate::prox::{check_shape, needs_set_up};
-use crate::{Backend, Block, Prox, ProxError, Separable, Set, Term};
+use crate::algorithm::{Algorithm, Call};
+use crate::closed_form::Batch;
+use crate::term::TermRef;
+use crate::{Backend, Block, Multipliers, ProxError, Separable, Set};
 
 /// Multiplications that each half of the blocks must cost before a second thread pays.
 const PARALLEL_COST: usize = 1 << 18;
 
 /// The blocks of a term whose prox goes block by block, each with its share of the penalty.
-pub(crate) fn split(term: &Term) -> Option<Cow<'_, [Block]>> {
-    let Set::Product { blocks } = &term.set else { return None };
-    let Some(penalty) = &term.penalty else { return Some(blocks.into()) };
-    if matches!(&blocks[..], [only] if only.penalty.is_some()) {
+pub(crate) fn split(term: TermRef<'_>) -> Option<Cow<'_, [Block]>> {
+    let Set::Product { blocks } = term.set else { return None };
+    let Some(penalty) = term.penalty else { return Some(blocks.into()) };
+    // A custom backend knows nothing of its share.
+    if matches!(&blocks[..], [only] if only.penalty.is_some()) || term.has_custom_backend() {
         return None;
     }
     let mut end = 0;
@@ -27,66 +30,42 @@ pub(crate) fn split(term: &Term) -> Option<Cow<'_, [Block]>> {
             None => block.set.clone(),
             Some(_) => Set::Product { blocks: vec![block.clone()] },
         };
-        Some(Block { set, penalty, ..*block })
+        Some(Block { set, penalty, custom_backend: None, ..*block })
     };
     blocks.iter().map(share).collect()
 }
 
-/// Whether some block asks for a backend other than a formula.
-pub(crate) fn names_a_solver(set: &Set) -> bool {
-    let asks = |block: &Block| {
-        !matches!(block.backend, None | Some(Backend::Auto | Backend::ClosedForm))
-            || names_a_solver(&block.set)
-    };
-    matches!(set, Set::Product { blocks } if blocks.iter().any(asks))
-}
-
-/// One block, or a batch of small ones.
+#[derive(Clone)]
 struct Factor {
-    first: usize,
-    size: usize,
-    /// How many blocks it has, if it is a batch.
-    batched: Option<usize>,
-    prox: Box<dyn Prox>,
+    entries: Range<usize>,
+    work: Work,
     /// A rough count of multiplications in one call, for the blocks before this one and for itself.
-    cost: std::ops::Range<usize>,
+    cost: Range<usize>,
 }
 
-/// The factors of some blocks, which [`Product::arrange`] has yet to place.
-fn factors_of(mut blocks: &[Block], default: Backend) -> Result<Vec<Factor>, ProxError> {
-    let mut factors = Vec::new();
-    while let Some(block) = blocks.first() {
-        let (prox, batched): (Box<dyn Prox>, _) = match Batch::leading(blocks, default) {
-            Some((batch, count)) => (Box::new(batch), Some(count)),
-            None => (block.backend.unwrap_or(default).build_valid(&term_of(block), block.size)?, None),
-        };
-        let (own, rest) = blocks.split_at(batched.unwrap_or(1));
-        let size = own.iter().map(|block| block.size).sum();
-        factors.push(Factor { first: 0, size, batched, prox, cost: 0..0 });
-        blocks = rest;
+#[derive(Clone)]
+enum Work {
+    Block(Box<dyn Algorithm>),
+    /// This many small blocks.
+    Batch(Batch, usize),
+}
+
+impl Work {
+    fn block(&self) -> Option<&dyn Algorithm> {
+        if let Self::Block(block) = self { Some(&**block) } else { None }
     }
-    Ok(factors)
-}
 
-/// [`factors_of`] for an update, which sets up no solver.
-fn formulas_of(blocks: &[Block], default: Backend) -> Result<Vec<Factor>, ProxError> {
-    if blocks.iter().all(|block| closed_form::exists(&term_of(block), block.size)) {
-        factors_of(blocks, default)
-    } else {
-        Err(needs_set_up())
+    fn is_expensive(&self) -> bool {
+        self.block().is_some_and(Algorithm::is_expensive)
     }
 }
 
-fn term_of(block: &Block) -> Term {
-    Term::new(block.set.clone(), block.penalty.clone())
-}
-
+#[derive(Clone)]
 pub(crate) struct Product {
     factors: Vec<Factor>,
     /// The size and the backend of each block, which an update must keep.
     layout: Vec<(usize, Option<Backend>)>,
     default: Backend,
-    dimension: usize,
     name: String,
     is_expensive: bool,
     has_multipliers: bool,
@@ -96,38 +75,50 @@ pub(crate) struct Product {
 
 impl Product {
     pub(crate) fn new(blocks: &[Block], default: Backend) -> Result<Self, ProxError> {
-        let dimension = blocks.iter().map(|block| block.size).sum();
+        let (mut factors, mut rest, mut dimension) = (Vec::new(), blocks, 0);
+        while let Some(block) = rest.first() {
+            let (work, count) = match Batch::leading(rest, default) {
+                Some((batch, count)) => (Work::Batch(batch, count), count),
+                None => {
+                    (Work::Block(block.backend.unwrap_or(default).algorithm(block.term(), block.size)?), 1)
+                }
+            };
+            let size: usize = rest[..count].iter().map(|block| block.size).sum();
+            factors.push(Factor { entries: dimension..dimension + size, work, cost: 0..0 });
+            (rest, dimension) = (&rest[count..], dimension + size);
+        }
         let mut product = Self {
-            factors: factors_of(blocks, default)?,
+            factors,
             layout: blocks.iter().map(|block| (block.size, block.backend)).collect(),
             default,
-            dimension,
             name: String::new(),
             is_expensive: false,
             has_multipliers: false,
             row_multipliers: Vec::new(),
             bound_multipliers: vec![0.0; dimension],
         };
-        product.arrange();
+        product.weigh();
         Ok(product)
     }
 
-    /// Places the factors one after the other.
-    fn arrange(&mut self) {
-        let (mut first, mut spent) = (0, 0);
+    fn weigh(&mut self) {
+        let mut spent = 0;
         for factor in &mut self.factors {
-            let size = factor.size;
-            let cost = size * if factor.prox.is_expensive() { 2 * size.clamp(32, 4096) } else { 8 };
-            (factor.first, factor.cost) = (first, spent..spent + cost);
-            (first, spent) = (first + size, spent + cost);
+            let size = factor.entries.len();
+            let cost = size * if factor.work.is_expensive() { 2 * size.clamp(32, 4096) } else { 8 };
+            (factor.cost, spent) = (spent..spent + cost, spent + cost);
         }
-        self.is_expensive = self.factors.iter().any(|factor| factor.prox.is_expensive());
+        self.is_expensive = self.factors.iter().any(|factor| factor.work.is_expensive());
         self.refresh_name();
     }
 
     fn refresh_name(&mut self) {
         self.name.clear();
-        for name in self.factors.iter().flat_map(|factor| factor.prox.backend().split('+')) {
+        let names = self
+            .factors
+            .iter()
+            .map(|factor| factor.work.block().map_or(Backend::ClosedForm.name(), Algorithm::backend));
+        for name in names.flat_map(|name| name.split('+')) {
             if !self.name.split('+').any(|known| known == name) {
                 self.name.extend([if self.name.is_empty() { "" } else { "+" }, name]);
             }
@@ -136,52 +127,116 @@ impl Product {
 
     fn gather_multipliers(&mut self, input: &[f64], output: &[f64]) -> Option<()> {
         self.row_multipliers.clear();
-        for Factor { first, size, prox, .. } in &self.factors {
-            let entries = *first..first + size;
+        for Factor { entries, work, .. } in &self.factors {
             let target = &mut self.bound_multipliers[entries.clone()];
-            if prox.separable().is_some_and(Separable::is_box) {
-                vector::combine(target, 1.0, &input[entries.clone()], -1.0, &output[entries]);
-            } else {
-                let (rows, bounds) = prox.multipliers().filter(|found| found.1.len() == *size)?;
-                self.row_multipliers.extend_from_slice(rows);
-                target.copy_from_slice(bounds);
-            }
+            let found = match work {
+                Work::Block(block) if block.separable().is_some_and(Separable::is_box) => {
+                    vector::combine(target, 1.0, &input[entries.clone()], -1.0, &output[entries.clone()]);
+                    continue;
+                }
+                Work::Block(block) => block.polyhedral_multipliers(),
+                Work::Batch(batch, _) => batch.polyhedral_multipliers(),
+            };
+            let (rows, bounds) = found.filter(|found| found.1.len() == entries.len())?;
+            self.row_multipliers.extend_from_slice(rows);
+            target.copy_from_slice(bounds);
         }
         Some(())
     }
 }
 
-fn apply_all(factors: &mut [Factor], input: &[f64], step: f64, output: &mut [f64]) -> Result<(), ProxError> {
+/// The call is that of the whole product, and `output` has the entries of these factors.
+fn apply_all(factors: &mut [Factor], call: Call, output: &mut [f64]) -> Result<(), ProxError> {
     let Some((head, tail)) = factors.first().zip(factors.last()) else { return Ok(()) };
-    let (offset, begin, end) = (head.first, head.cost.start, tail.cost.end);
+    let (offset, begin, end) = (head.entries.start, head.cost.start, tail.cost.end);
     let middle = factors.partition_point(|factor| factor.cost.start + factor.cost.end < begin + end);
     if let Some(pivot) = factors.get(middle)
         && (pivot.cost.start - begin).min(end - pivot.cost.start) >= PARALLEL_COST
     {
-        let cut = pivot.first - offset;
-        let (factors, input, output) =
-            (factors.split_at_mut(middle), input.split_at(cut), output.split_at_mut(cut));
-        let (left, right) = parallel::join(
-            || apply_all(factors.0, input.0, step, output.0),
-            || apply_all(factors.1, input.1, step, output.1),
-        );
+        let (output, factors) =
+            (output.split_at_mut(pivot.entries.start - offset), factors.split_at_mut(middle));
+        let (left, right) =
+            parallel::join(|| apply_all(factors.0, call, output.0), || apply_all(factors.1, call, output.1));
         return left.and(right);
     }
-    factors.iter_mut().try_for_each(|Factor { first, size, prox, .. }| {
-        prox.apply(&input[*first - offset..][..*size], step, &mut output[*first - offset..][..*size])
-    })
+    for (k, Factor { entries, work, .. }) in factors.iter_mut().enumerate() {
+        // Each block may be too quick to look at the deadline, however long they take together.
+        if k > 0 && work.is_expensive() {
+            call.deadline.check()?;
+        }
+        let (call, output) =
+            (call.on(entries.clone()), &mut output[entries.start - offset..entries.end - offset]);
+        match work {
+            Work::Block(block) => block.apply(call, output)?,
+            Work::Batch(batch, _) => batch.apply(call, output),
+        }
+    }
+    Ok(())
 }
 
-impl Prox for Product {
-    fn apply(&mut self, input: &[f64], step: f64, output: &mut [f64]) -> Result<(), ProxError> {
-        check_shape(self.dimension, input, step, output)?;
-        let result = apply_all(&mut self.factors, input, step, output);
+impl Algorithm for Product {
+    fn apply(&mut self, call: Call, output: &mut [f64]) -> Result<(), ProxError> {
+        // The blocks' errors add up in squares.
+        let tolerance = call.tolerance / (self.layout.len() as f64).sqrt();
+        let result = apply_all(&mut self.factors, Call { tolerance, ..call }, output);
         if self.is_expensive {
-            // A block may have fallen back on another solver.
+            // A block may have changed over to another solver.
             self.refresh_name();
         }
-        self.has_multipliers = result.is_ok() && self.gather_multipliers(input, output).is_some();
+        self.has_multipliers = result.is_ok() && self.gather_multipliers(call.input, output).is_some();
         result
+    }
+
+    fn update(&mut self, term: TermRef) -> Result<bool, ProxError> {
+        let has_layout = |blocks: &Cow<[Block]>| {
+            blocks.iter().map(|b| (b.size, b.backend)).eq(self.layout.iter().copied())
+        };
+        let Some(blocks) = split(term).filter(has_layout).filter(|_| term.custom_backend.is_none()) else {
+            return Ok(false);
+        };
+        let mut first = 0;
+        for factor in &mut self.factors {
+            let block = &blocks[first];
+            first += match &mut factor.work {
+                Work::Block(algorithm) => {
+                    block.backend.unwrap_or(self.default).update(algorithm, block.term(), block.size)?;
+                    1
+                }
+                Work::Batch(batch, count) => match batch.refill(&blocks[first..][..*count], self.default) {
+                    taken if taken < *count => return Ok(false),
+                    taken => taken,
+                },
+            };
+        }
+        self.weigh();
+        Ok(true)
+    }
+
+    fn derivative(&mut self, call: Call, direction: &[f64], change: &mut [f64]) -> Result<(), ProxError> {
+        for Factor { entries, work, .. } in &mut self.factors {
+            let (call, direction, change) =
+                (call.on(entries.clone()), &direction[entries.clone()], &mut change[entries.clone()]);
+            match work {
+                Work::Block(block) => block.derivative(call, direction, change)?,
+                Work::Batch(batch, _) => batch.derivative(call, direction, change),
+            }
+        }
+        Ok(())
+    }
+
+    fn append_multipliers(&self, call: Call, output: &[f64], multipliers: &mut Multipliers) -> Option<()> {
+        for Factor { entries, work, .. } in &self.factors {
+            let (call, output) = (call.on(entries.clone()), &output[entries.clone()]);
+            match work {
+                Work::Block(block) => block.append_multipliers(call, output, multipliers)?,
+                Work::Batch(batch, _) => batch.append_multipliers(call, output, multipliers),
+            }
+        }
+        Some(())
+    }
+
+    fn polyhedral_multipliers(&self) -> Option<(&[f64], &[f64])> {
+        self.has_multipliers.then_some((&self.row_multipliers, &self.bound_multipliers))
     }
 
     fn backend(&self) -> &str {
@@ -192,42 +247,7 @@ impl Prox for Product {
         self.is_expensive
     }
 
-    fn set_tolerance(&mut self, tolerance: f64) {
-        // The blocks' errors add up in squares.
-        let share = tolerance / (self.layout.len() as f64).sqrt();
-        self.factors.iter_mut().for_each(|factor| factor.prox.set_tolerance(share));
-    }
-
-    fn multipliers(&self) -> Option<(&[f64], &[f64])> {
-        self.has_multipliers.then_some((&self.row_multipliers, &self.bound_multipliers))
-    }
-
-    fn update(&mut self, term: &Term) -> Result<(), ProxError> {
-        term.validate(self.dimension)?;
-        let blocks = split(term).ok_or_else(needs_set_up)?;
-        if !blocks.iter().map(|b| (b.size, b.backend)).eq(self.layout.iter().copied()) {
-            return Err(needs_set_up());
-        }
-        self.has_multipliers = false;
-        // A batch has no set-up to keep. It is built anew, and may fall into several factors.
-        let (mut rest, mut rebuilt) = (&blocks[..], Vec::new());
-        for factor in &mut self.factors {
-            let own;
-            (own, rest) = rest.split_at(factor.batched.unwrap_or(1));
-            if factor.batched.is_none() {
-                factor.prox.update(&term_of(&own[0]))?;
-                rebuilt.push(None);
-            } else {
-                rebuilt.push(Some(formulas_of(own, self.default)?));
-            }
-        }
-        for (old, new) in std::mem::take(&mut self.factors).into_iter().zip(rebuilt) {
-            match new {
-                Some(new) => self.factors.extend(new),
-                None => self.factors.push(old),
-            }
-        }
-        self.arrange();
-        Ok(())
+    fn heeds_backends(&self) -> bool {
+        true
     }
 }

@@ -1,4 +1,4 @@
-use varineq_linalg::vector;
+use varineq_linalg::Deadline;
 
 use crate::{ProxError, Separable, Term};
 
@@ -23,16 +23,33 @@ pub trait Prox: Send {
     /// Asks for results within this distance of the exact ones. Exact backends ignore it.
     fn set_tolerance(&mut self, _tolerance: f64) {}
 
+    /// Makes later calls end with [`ProxError::Stopped`] once the deadline has passed. Quick ones need not look at it.
+    fn set_deadline(&mut self, _deadline: &Deadline) {}
+
     /// After a projection onto a [`Polyhedral`](crate::Polyhedral) set, the multipliers `(y, z)` of its rows and of
     /// its variables' bounds: `input - output = Aᵀy + z`, positive at an upper bound and negative at a lower one.
     fn multipliers(&self) -> Option<(&[f64], &[f64])> {
         None
     }
 
-    /// Takes the bounds and right-hand sides of `term`, and keeps the set-up and the warm start.
+    /// Writes how the answer to the last call, whose `input` and `step` are given again, changes as that input moves
+    /// along `direction`. At a kink, it is one of the limits there.
+    fn derivative(
+        &mut self,
+        _input: &[f64],
+        _step: f64,
+        _direction: &[f64],
+        _change: &mut [f64],
+    ) -> Result<(), ProxError> {
+        Err(ProxError::Unsupported(
+            "a custom prox has no derivative, unless it implements `Prox::derivative`".into(),
+        ))
+    }
+
+    /// Takes the numbers of `term`, and keeps what it can of the set-up and the warm start.
     ///
-    /// If the terms differ in more than that, the answer may be [`ProxError::Unsupported`]: build a new prox then.
-    /// After any error, some blocks of a product may already have changed.
+    /// A prox that a [`Backend`](crate::Backend) has built takes any term that the backend can express, and an error leaves it
+    /// that of the old term. Any other may answer [`ProxError::Unsupported`]: build a new one then.
     fn update(&mut self, _term: &Term) -> Result<(), ProxError> {
         Err(ProxError::Unsupported("this prox cannot be updated; build a new one".into()))
     }
@@ -41,11 +58,18 @@ pub trait Prox: Send {
     fn separable(&self) -> Option<&Separable> {
         None
     }
+
+    /// A copy with the same warm start, as for another thread. Every prox that a [`Backend`](crate::Backend) builds has one.
+    fn try_clone(&self) -> Option<Box<dyn Prox>> {
+        None
+    }
 }
 
-/// The answer of `update` to a term that needs a new set-up.
-pub(crate) fn needs_set_up() -> ProxError {
-    ProxError::Unsupported("the new term differs in more than its bounds; build a new prox".into())
+pub(crate) fn check_lengths<const N: usize>(expected: usize, lengths: [usize; N]) -> Result<(), ProxError> {
+    match lengths.into_iter().find(|&len| len != expected) {
+        Some(found) => Err(ProxError::Dimension { expected, found }),
+        None => Ok(()),
+    }
 }
 
 /// The checks on sizes and step that every `apply` starts with.
@@ -55,20 +79,6 @@ pub(crate) fn check_shape(
     step: f64,
     output: &[f64],
 ) -> Result<(), ProxError> {
-    match [input.len(), output.len()].into_iter().find(|&len| len != dimension) {
-        Some(found) => Err(ProxError::Dimension { expected: dimension, found }),
-        None if step > 0.0 && step.is_finite() => Ok(()),
-        None => Err(ProxError::NotFinite),
-    }
-}
-
-/// [`check_shape`], and that the input is finite.
-pub(crate) fn check_call(
-    dimension: usize,
-    input: &[f64],
-    step: f64,
-    output: &[f64],
-) -> Result<(), ProxError> {
-    check_shape(dimension, input, step, output)?;
-    if vector::all_finite(input) { Ok(()) } else { Err(ProxError::NotFinite) }
+    check_lengths(dimension, [input.len(), output.len()])?;
+    if step > 0.0 && step.is_finite() { Ok(()) } else { Err(ProxError::NotFinite) }
 }

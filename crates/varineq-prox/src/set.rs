@@ -1,39 +1,37 @@
 use std::sync::Arc;
 
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Serialize};
 use varineq_linalg::Matrix;
 
+use crate::term::TermRef;
 use crate::values::Rule;
 use crate::values::bound::{lower, upper};
-use crate::{Backend, Custom, Penalty, ProxError, Term, Values};
+use crate::{Backend, Custom, CustomBackend, Penalty, ProxError, Term, Values};
 
 /// A closed convex set. It gets its dimension when a [`Backend`] builds its projection.
 ///
 /// With serde it is an object whose `type` is the variant's name in snake case. An absent or `null` bound does not
 /// bind.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(tag = "type", rename_all = "snake_case", deny_unknown_fields)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Set {
     /// The whole space.
-    #[serde(deserialize_with = "no_fields")]
     Free,
     /// `x >= 0`.
-    #[serde(deserialize_with = "no_fields")]
     Nonnegative,
     /// `lower <= x <= upper`.
     Box {
         /// The lower bounds.
-        #[serde(with = "lower", default = "lower::none")]
+        #[serde(with = "lower")]
         lower: Values,
         /// The upper bounds.
-        #[serde(with = "upper", default = "upper::none")]
+        #[serde(with = "upper")]
         upper: Values,
     },
     /// `x >= 0` with `sum x = total`.
     Simplex {
         /// The sum of the entries, 1 by default.
-        #[serde(default = "one")]
         total: f64,
     },
     /// `|x - center|_2 <= radius`.
@@ -41,7 +39,6 @@ pub enum Set {
         /// The radius.
         radius: f64,
         /// The centre, 0 by default.
-        #[serde(default)]
         center: Values,
     },
     /// `|x|_1 <= radius`.
@@ -77,17 +74,15 @@ pub enum Set {
         /// The coefficients.
         matrix: Arc<Matrix>,
         /// The lower bounds of the rows.
-        #[serde(with = "lower", default = "lower::none")]
+        #[serde(with = "lower")]
         lower: Values,
         /// The upper bounds of the rows.
-        #[serde(with = "upper", default = "upper::none")]
+        #[serde(with = "upper")]
         upper: Values,
     },
     /// `|x[1..]|_2 <= x[0]`.
-    #[serde(deserialize_with = "no_fields")]
     SecondOrderCone,
     /// The symmetric positive semidefinite matrices, with x holding all entries, row after row.
-    #[serde(deserialize_with = "no_fields")]
     PsdCone,
     /// Consecutive blocks of x, each in a set of its own.
     Product {
@@ -105,15 +100,20 @@ pub enum Set {
         /// The coefficients.
         matrix: Arc<Matrix>,
         /// The constant term, 0 by default.
-        #[serde(default)]
         offset: Values,
-        /// A ball, the second-order cone, a box, the orthant, the whole space, or a product of these without
+        /// A ball, a second-order cone, a box, the orthant, the whole space, or a product of these without
         /// penalties.
         set: Box<Set>,
     },
     /// A set known only by its projection, from [`Set::from_projection`]. It has no serde form.
     #[serde(skip)]
     Custom(Custom),
+    /// `|x[1..]|_2 <= slope x[0]` with `x[0] >= 0`, as for friction. With serde it is a `second_order_cone` with a `slope`.
+    #[serde(rename = "second_order_cone")]
+    SlopedCone {
+        /// The slope, which may be 0.
+        slope: f64,
+    },
 }
 
 /// One factor of a [`Set::Product`].
@@ -132,31 +132,29 @@ pub struct Block {
     /// or a group lasso ties the blocks together.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub backend: Option<Backend>,
+    #[serde(skip)]
+    pub(crate) custom_backend: Option<CustomBackend>,
 }
 
 impl Block {
-    /// A block of `size` entries under a set, a penalty or both.
+    /// A block of `size` entries under a set, a penalty or both. It keeps a term's [custom backend](Term::with_backend).
     pub fn new(size: usize, term: impl Into<Term>) -> Self {
-        let Term { set, penalty } = term.into();
-        Self { size, set, penalty, backend: None }
+        let Term { set, penalty, custom_backend } = term.into();
+        Self { size, set, penalty, backend: None, custom_backend }
     }
 
     /// The same block with a backend of its own.
     pub fn with_backend(self, backend: Backend) -> Self {
         Self { backend: Some(backend), ..self }
     }
-}
 
-/// `deny_unknown_fields` does not reach unit variants.
-fn no_fields<'de, D: Deserializer<'de>>(deserializer: D) -> Result<(), D::Error> {
-    #[derive(Deserialize)]
-    #[serde(deny_unknown_fields)]
-    struct NoFields {}
-    NoFields::deserialize(deserializer).map(|_| ())
-}
-
-fn one() -> f64 {
-    1.0
+    pub(crate) fn term(&self) -> TermRef<'_> {
+        TermRef {
+            set: &self.set,
+            penalty: self.penalty.as_ref(),
+            custom_backend: self.custom_backend.as_ref(),
+        }
+    }
 }
 
 impl Set {
@@ -173,6 +171,16 @@ impl Set {
     /// A [`Set::Ball`] around the origin.
     pub fn ball(radius: f64) -> Self {
         Self::Ball { radius, center: Values::default() }
+    }
+
+    /// The second-order cone with a slope: a [`Set::SlopedCone`], or for a slope of 1 the [`Set::SecondOrderCone`].
+    pub fn cone(slope: f64) -> Self {
+        if slope == 1.0 { Self::SecondOrderCone } else { Self::SlopedCone { slope } }
+    }
+
+    /// A [`Set::Affine`].
+    pub fn affine(matrix: impl Into<Matrix>, rhs: impl Into<Values>) -> Self {
+        Self::Affine { matrix: Arc::new(matrix.into()), rhs: rhs.into() }
     }
 
     /// A [`Set::Polyhedron`].
@@ -217,7 +225,23 @@ impl Set {
     /// # Ok::<(), varineq_prox::ProxError>(())
     /// ```
     pub fn from_projection(project: impl Fn(&[f64], &mut [f64]) + Send + Sync + 'static) -> Self {
-        Self::Custom(Custom::from_fn(move |input, _, output| project(input, output)))
+        Self::Custom(Custom(CustomBackend::from_fn(move |input, _, output| project(input, output))))
+    }
+
+    /// [`from_projection`](Self::from_projection) for a closure that can fail. Its error comes back as [`ProxError::User`].
+    pub fn try_from_projection<E: Into<Box<dyn std::error::Error + Send + Sync>>>(
+        project: impl Fn(&[f64], &mut [f64]) -> Result<(), E> + Send + Sync + 'static,
+    ) -> Self {
+        Self::Custom(Custom(CustomBackend::try_from_fn(move |input, _, output| project(input, output))))
+    }
+
+    /// The slope of a second-order cone.
+    pub(crate) fn slope(&self) -> Option<f64> {
+        match *self {
+            Self::SecondOrderCone => Some(1.0),
+            Self::SlopedCone { slope } => Some(slope),
+            _ => None,
+        }
     }
 
     /// The set inside intersections of one.
@@ -249,6 +273,7 @@ impl Set {
                 dimension,
                 Rule::Finite,
             )),
+            Self::SlopedCone { slope } => Rule::Slope.check("slope", *slope),
             Self::L1Ball { radius } => Rule::Nonnegative.check("radius", *radius),
             Self::Halfspace { normal, upper } => {
                 Rule::Finite.check_each("normal", normal, dimension).and(Rule::Finite.check("upper", *upper))
@@ -285,7 +310,12 @@ impl Set {
 /// Checks that a set is of a kind that may stand inside a preimage.
 fn validate_image(set: &Set) -> Result<(), ProxError> {
     match set {
-        Set::Free | Set::Nonnegative | Set::Box { .. } | Set::Ball { .. } | Set::SecondOrderCone => Ok(()),
+        Set::Free
+        | Set::Nonnegative
+        | Set::Box { .. }
+        | Set::Ball { .. }
+        | Set::SecondOrderCone
+        | Set::SlopedCone { .. } => Ok(()),
         Set::Product { blocks } => blocks.iter().enumerate().try_for_each(|(i, block)| {
             if block.penalty.is_some() {
                 return Err(ProxError::invalid(
@@ -311,7 +341,6 @@ fn validate_blocks(blocks: &[Block], dimension: usize) -> Result<(), ProxError> 
         ));
     }
     blocks.iter().enumerate().try_for_each(|(i, block)| {
-        crate::term::validate(&block.set, block.penalty.as_ref(), block.size)
-            .map_err(|error| error.within(&format!("blocks[{i}]")))
+        block.term().validate(block.size).map_err(|error| error.within(&format!("blocks[{i}]")))
     })
 }

@@ -1,6 +1,6 @@
 use serde::{Deserialize, Serialize};
 
-use crate::{Penalty, ProxError, Set};
+use crate::{Backend, Block, CustomBackend, Penalty, ProxError, Set};
 
 /// The convex function g that a prox stands for: a penalty on a set, and infinite outside it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -12,26 +12,50 @@ pub struct Term {
     /// Its value there; zero if `None`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub penalty: Option<Penalty>,
+    #[serde(skip)]
+    pub(crate) custom_backend: Option<CustomBackend>,
 }
 
 impl Term {
     /// A penalty on a set. Their prox is the joint one, not one after the other.
     pub fn new(set: Set, penalty: impl Into<Option<Penalty>>) -> Self {
-        Self { set, penalty: penalty.into() }
+        Self { set, penalty: penalty.into(), custom_backend: None }
+    }
+
+    /// The same term, with its prox computed by your own backend in place of any built-in one. It can be the whole of a
+    /// problem's term or one block of a product. Serde leaves the backend out.
+    pub fn with_backend(self, backend: CustomBackend) -> Self {
+        Self { custom_backend: Some(backend), ..self }
+    }
+
+    /// The same term for the built-in backends alone, if it or a block has a [custom](Self::with_backend) one.
+    #[doc(hidden)]
+    pub fn without_custom_backends(&self) -> Option<Self> {
+        fn strip(set: &mut Set) {
+            if let Set::Product { blocks } = set {
+                for block in blocks {
+                    block.custom_backend = None;
+                    strip(&mut block.set);
+                }
+            }
+        }
+        let mut term = self.as_ref().has_custom_backend().then(|| self.as_ref().without_backend())?;
+        strip(&mut term.set);
+        Some(term)
     }
 
     /// Checks that this describes a function of `dimension` variables. An empty set passes.
     pub fn validate(&self, dimension: usize) -> Result<(), ProxError> {
-        validate(&self.set, self.penalty.as_ref(), dimension)
+        self.as_ref().validate(dimension)
     }
-}
 
-pub(crate) fn validate(set: &Set, penalty: Option<&Penalty>, dimension: usize) -> Result<(), ProxError> {
-    if dimension == 0 {
-        return Err(ProxError::invalid("size", "must be at least 1"));
+    pub(crate) fn as_ref(&self) -> TermRef<'_> {
+        TermRef {
+            set: &self.set,
+            penalty: self.penalty.as_ref(),
+            custom_backend: self.custom_backend.as_ref(),
+        }
     }
-    set.validate(dimension).map_err(|error| error.within("set"))?;
-    penalty.map_or(Ok(()), |penalty| penalty.validate(dimension).map_err(|error| error.within("penalty")))
 }
 
 impl From<Set> for Term {
@@ -43,5 +67,60 @@ impl From<Set> for Term {
 impl From<Penalty> for Term {
     fn from(penalty: Penalty) -> Self {
         Self::new(Set::Free, penalty)
+    }
+}
+
+/// A term or a block, borrowed.
+#[derive(Clone, Copy)]
+pub(crate) struct TermRef<'a> {
+    pub(crate) set: &'a Set,
+    pub(crate) penalty: Option<&'a Penalty>,
+    pub(crate) custom_backend: Option<&'a CustomBackend>,
+}
+
+impl<'a> TermRef<'a> {
+    pub(crate) fn of(set: &'a Set) -> Self {
+        Self { set, penalty: None, custom_backend: None }
+    }
+
+    pub(crate) fn validate(self, dimension: usize) -> Result<(), ProxError> {
+        if dimension == 0 {
+            return Err(ProxError::invalid("size", "must be at least 1"));
+        }
+        self.set.validate(dimension).map_err(|error| error.within("set"))?;
+        self.penalty
+            .map_or(Ok(()), |penalty| penalty.validate(dimension).map_err(|error| error.within("penalty")))
+    }
+
+    pub(crate) fn without_backend(self) -> Term {
+        Term::new(self.set.clone(), self.penalty.cloned())
+    }
+
+    /// The set, if there is no penalty.
+    pub(crate) fn plain_set(self) -> Option<&'a Set> {
+        self.penalty.is_none().then(|| self.set.alone())
+    }
+
+    /// The penalty, if it is on the whole space.
+    pub(crate) fn plain_penalty(self) -> Option<&'a Penalty> {
+        self.penalty.filter(|_| matches!(self.set.alone(), Set::Free))
+    }
+
+    /// Whether it or some block asks for a backend other than a formula.
+    pub(crate) fn names_a_backend(self) -> bool {
+        self.has_custom_backend()
+            || any_block(self.set, &|block| !block.backend.is_none_or(Backend::takes_formulas))
+    }
+
+    pub(crate) fn has_custom_backend(self) -> bool {
+        self.custom_backend.is_some() || any_block(self.set, &|block| block.custom_backend.is_some())
+    }
+}
+
+fn any_block(set: &Set, test: &impl Fn(&Block) -> bool) -> bool {
+    match set {
+        Set::Product { blocks } => blocks.iter().any(|block| test(block) || any_block(&block.set, test)),
+        Set::Intersection { sets } => sets.iter().any(|set| any_block(set, test)),
+        _ => false,
     }
 }

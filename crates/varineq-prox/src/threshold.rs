@@ -15,9 +15,10 @@ pub(crate) fn project_l1_ball(
         output.copy_from_slice(input);
         return None;
     }
-    let shift = threshold(scratch, radius);
+    // On the surface, rounding can put the level below 0, which would make every zero grow.
+    let shift = threshold(scratch, radius).max(-top);
     fuse([input], [output], move |[v], _| ([((v.abs() - top) - shift).max(0.0).copysign(v)], []));
-    Some((top + shift).max(0.0))
+    Some(top + shift)
 }
 
 /// The t with `sum max(v - t, 0) = total`, for values whose largest is 0.

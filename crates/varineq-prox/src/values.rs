@@ -3,6 +3,9 @@ use serde::{Deserialize, Serialize};
 use crate::ProxError;
 
 /// One number for all entries, or one for each. With serde it is a number or a list.
+///
+/// It converts from a number, from slices, arrays and vectors, from the vectors of nalgebra and faer, and from those of
+/// ndarray with the feature `ndarray`. Any iterator of numbers collects into it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(untagged, expecting = "expected a number or a list of numbers")]
 pub enum Values {
@@ -27,9 +30,27 @@ impl Values {
         (0..len).map(|i| self.at(i)).collect()
     }
 
+    /// Takes a number for each entry, in the storage that it has.
+    pub(crate) fn assign(&mut self, new: &[f64]) {
+        match self {
+            Self::Each(values) => new.clone_into(values),
+            Self::Same(value) if new.iter().all(|&other| other == new[0]) => {
+                *value = new.first().copied().unwrap_or(*value)
+            }
+            Self::Same(_) => *self = new.into(),
+        }
+    }
+
     pub(crate) fn stored(&self) -> &[f64] {
         match self {
             Self::Same(value) => std::slice::from_ref(value),
+            Self::Each(values) => values,
+        }
+    }
+
+    pub(crate) fn stored_mut(&mut self) -> &mut [f64] {
+        match self {
+            Self::Same(value) => std::slice::from_mut(value),
             Self::Each(values) => values,
         }
     }
@@ -60,24 +81,13 @@ impl From<Vec<f64>> for Values {
     }
 }
 
-impl From<&[f64]> for Values {
-    fn from(values: &[f64]) -> Self {
-        Self::Each(values.to_vec())
-    }
-}
-
-impl<const N: usize> From<[f64; N]> for Values {
-    fn from(values: [f64; N]) -> Self {
-        Self::Each(values.to_vec())
-    }
-}
-
 /// What a number in a description may be.
 #[derive(Clone, Copy)]
 pub(crate) enum Rule {
     Finite,
     Nonnegative,
     Positive,
+    Slope,
     Lower,
     Upper,
 }
@@ -88,6 +98,8 @@ impl Rule {
             Self::Finite => value.is_finite(),
             Self::Nonnegative => value.is_finite() && value >= 0.0,
             Self::Positive => value.is_finite() && value > 0.0,
+            // Its square must be a number too.
+            Self::Slope => (0.0..=1e100).contains(&value),
             Self::Lower => value < f64::INFINITY,
             Self::Upper => value > f64::NEG_INFINITY,
         }
@@ -99,6 +111,7 @@ impl Rule {
             Self::Finite => "a finite number",
             Self::Nonnegative => "finite and at least 0",
             Self::Positive => "finite and above 0",
+            Self::Slope => "between 0 and 1e100",
             Self::Lower => "a number or minus infinity",
             Self::Upper => "a number or plus infinity",
         };

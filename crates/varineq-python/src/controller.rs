@@ -31,6 +31,13 @@ impl Controller {
         Ok(Self { controller: Mutex::new(controller.map_err(invalid)?), pending })
     }
 
+    fn copy(&self) -> PyResult<Self> {
+        Ok(Self {
+            controller: Mutex::new(exclusive(&self.controller)?.clone()),
+            pending: self.pending.clone(),
+        })
+    }
+
     fn plan<'py>(
         &self,
         py: Python<'py>,

@@ -30,7 +30,7 @@ pub(crate) fn data(object: &Bound<'_, PyAny>, pending: &Arc<Pending>) -> PyResul
     } else if object.is_instance_of::<PyTuple>() {
         Data::Sparse(Box::new(sparse(object)?))
     } else if object.is_callable() {
-        Data::Penalty(Box::new(own_prox(object.clone().unbind(), pending.clone())))
+        Data::Penalty(Box::new(Penalty::from_fn(own_prox(object.clone().unbind(), pending.clone()))))
     } else {
         Data::Number(object.extract()?)
     })
@@ -46,15 +46,18 @@ pub(crate) fn term(object: &Bound<'_, PyAny>, dimension: usize, pending: &Arc<Pe
     Ok(term)
 }
 
-fn own_prox(function: Py<PyAny>, pending: Arc<Pending>) -> Penalty {
-    Penalty::from_fn(move |input, step, output| {
+pub(crate) fn own_prox(
+    function: Py<PyAny>,
+    pending: Arc<Pending>,
+) -> impl Fn(&[f64], f64, &mut [f64]) + Send + Sync {
+    move |input, step, output| {
         let call = |py: Python<'_>| {
             copy_returned(&function.bind(py).call1((PyArray1::from_slice(py, input), step))?, "prox", output)
         };
         if pending.call(call).is_none() {
             output.fill(f64::NAN);
         }
-    })
+    }
 }
 
 type Indices<'py> = PyReadonlyArray1<'py, usize>;

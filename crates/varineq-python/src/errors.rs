@@ -1,9 +1,9 @@
 //! Rust's errors as Python's exceptions.
 
-use pyo3::exceptions::{PyMemoryError, PyValueError};
+use pyo3::exceptions::{PyMemoryError, PyTimeoutError, PyValueError};
 use pyo3::{PyErr, create_exception};
-use varineq::SolveError;
 use varineq::io::{Error, ErrorKind, Place};
+use varineq::{ProxError, SolveError};
 
 create_exception!(varineq, NoDerivative, PyValueError, "The solution is at a kink, or is not isolated.");
 
@@ -14,6 +14,15 @@ pub(crate) fn invalid(error: impl ToString) -> PyErr {
 pub(crate) fn of_solver(error: SolveError) -> PyErr {
     match error {
         SolveError::NoDerivative(_) => NoDerivative::new_err(error.to_string()),
+        other => invalid(other),
+    }
+}
+
+pub(crate) fn of_prox(error: ProxError) -> PyErr {
+    match error {
+        ProxError::Stopped(_) => {
+            PyTimeoutError::new_err("time_limit: the time ran out before the projection was done")
+        }
         other => invalid(other),
     }
 }

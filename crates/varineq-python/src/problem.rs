@@ -6,7 +6,7 @@ use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 use varineq::io::{AtomicFile, ProblemFile, problem_from_data, problem_json, read_problem};
 use varineq::problems::{Family, Instance, QuadraticProgram};
-use varineq::{Declared, Operator, ProblemError};
+use varineq::{Deadline, Declared, Operator, ProblemError};
 
 use crate::callbacks::Pending;
 use crate::data::{data, matrix, sparse, term};
@@ -77,10 +77,18 @@ impl Problem {
     }
 
     /// The start, moved into the set if a Python Jacobian will be called there.
-    pub(crate) fn prepare_start(&self, problem: &varineq::Problem<'_>, start: Vec<f64>) -> Vec<f64> {
+    pub(crate) fn prepare_start(
+        &self,
+        problem: &varineq::Problem<'_>,
+        start: Vec<f64>,
+        deadline: &Deadline,
+    ) -> Vec<f64> {
         let Some(slot) = &self.feasible_start else { return start };
         let mut image = start.clone();
-        let projected = problem.prox().and_then(|mut prox| prox.apply(&start, VANISHING_STEP, &mut image));
+        let projected = problem.prox().and_then(|mut prox| {
+            prox.set_deadline(deadline);
+            prox.apply(&start, VANISHING_STEP, &mut image)
+        });
         if projected.is_ok() { slot.get_or_init(|| image).clone() } else { start }
     }
 

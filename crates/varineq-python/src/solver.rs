@@ -1,15 +1,16 @@
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use varineq::methods::{by_name, catalogue};
-use varineq::{Backend, Progress, WarmSolver};
+use varineq::{Backend, CustomBackend, Deadline, Progress, WarmSolver};
 
 use crate::callbacks::Pending;
+use crate::data::own_prox;
 use crate::errors::{invalid, of_solver};
 use crate::problem::Problem;
 use crate::{logging, results};
@@ -21,6 +22,7 @@ struct Settings {
     method: String,
     options: Vec<(String, String)>,
     backend: String,
+    own_backend: Option<Py<PyAny>>,
     tol: Option<f64>,
     rel_tol: f64,
     max_evals: u64,
@@ -33,6 +35,8 @@ struct Settings {
 pub(crate) struct Solver {
     rules: varineq::Solver,
     backend: Backend,
+    own_backend: Option<Py<PyAny>>,
+    time_limit: Option<Duration>,
     warm: Mutex<WarmSolver>,
 }
 
@@ -63,12 +67,26 @@ impl Solver {
             .relative_tolerance(settings.rel_tol)
             .max_evaluations(settings.max_evals);
         rules = settings.tol.into_iter().fold(rules, varineq::Solver::tolerance);
-        if let Some(seconds) = settings.time_limit {
-            rules = rules.time_limit(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX));
-        }
+        let time_limit = settings.time_limit.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        rules = time_limit.into_iter().fold(rules, varineq::Solver::time_limit);
         let rules = if settings.average { rules.ergodic_average() } else { rules };
         let backend = settings.backend.parse().map_err(invalid)?;
-        Ok(Self { warm: Mutex::new(WarmSolver::new(rules.clone())), rules, backend })
+        Ok(Self {
+            warm: Mutex::new(WarmSolver::new(rules.clone())),
+            rules,
+            backend,
+            own_backend: settings.own_backend,
+            time_limit,
+        })
+    }
+
+    fn copy(&self, py: Python<'_>) -> PyResult<Self> {
+        Ok(Self {
+            rules: self.rules.clone(),
+            own_backend: self.own_backend.as_ref().map(|function| function.clone_ref(py)),
+            warm: Mutex::new(exclusive(&self.warm)?.clone()),
+            ..*self
+        })
     }
 
     /// `callback` gets the iteration, the evaluations, the residual, the seconds and x.
@@ -99,10 +117,26 @@ impl Solver {
                 ControlFlow::Break(())
             }
         };
+        let own_backend = self
+            .own_backend
+            .as_ref()
+            .map(|function| own_prox(function.clone_ref(py), problem.pending.clone()));
         let outcome = problem.with(py, |native| {
             let (native, mut warm) = (native.with_backend(self.backend), exclusive(&self.warm)?);
-            let start = problem.prepare_start(&native, start);
-            warm.set_solver(self.rules(&problem.pending));
+            let native = own_backend
+                .map(CustomBackend::from_fn)
+                .into_iter()
+                .fold(native, varineq::Problem::with_custom_backend);
+            let (interrupt, began) = (Deadline::default().or_when(problem.pending.watcher()), Instant::now());
+            let start = problem.prepare_start(
+                &native,
+                start,
+                &self.time_limit.into_iter().fold(interrupt, Deadline::within),
+            );
+            let time_left = self.time_limit.map(|limit| limit.saturating_sub(began.elapsed()));
+            warm.set_solver(
+                time_left.into_iter().fold(self.rules(&problem.pending), varineq::Solver::time_limit),
+            );
             let report =
                 logging::within(logger, || warm.solve_with(&native, &start, observe)).map_err(of_solver)?;
             Ok(results::Outcome::new(report, problem.file()))

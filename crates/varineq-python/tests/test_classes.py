@@ -1,3 +1,4 @@
+import copy
 import json
 import pickle
 import subprocess
@@ -87,6 +88,8 @@ def test_a_controller_replans():
     for state, expected in ((3, -1), (30, -2)):
         plan = controller.plan([state])
         assert plan.result.success and np.allclose(plan.inputs, expected)
+    for twin in (copy.copy(controller), copy.deepcopy(controller)):
+        assert np.allclose(twin.plan([3]).inputs, -1)
 
 
 def test_a_guess_in_a_data_file_warns_until_it_is_settled(tmp_path):

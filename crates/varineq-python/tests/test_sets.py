@@ -16,6 +16,7 @@ IMAGES_OF_3_4 = [
     (vq.AffineSet([[1, 1]], 3), [1, 2]),
     (vq.Polyhedron([[1, 1], [0, 1]], upper=[3, 1]), [2, 1]),
     (vq.SecondOrderCone(), [3.5, 3.5]),
+    (vq.SecondOrderCone(0.5), [4, 2]),
     (vq.Preimage(2 * np.eye(2), 0, vq.Ball(2)), [0.6, 0.8]),
     (vq.Product([(1, vq.Box(0, 1)), (1, vq.Box(0, 9), vq.L1(1))]), [1, 3]),
     (vq.Intersection([vq.Ball(5), vq.Box(upper=[0, 9])]), [0, 4]),
@@ -37,7 +38,7 @@ def test_the_psd_cone():
     assert np.allclose(vq.Projector(vq.PsdCone(), 4)([1, 0, 0, -1]), [1, 0, 0, 0])
 
 
-@pytest.mark.parametrize("backend", ["closed-form", "active-set", "clarabel"])
+@pytest.mark.parametrize("backend", ["closed-form", "active-set", "lagrangian", "clarabel"])
 def test_each_backend_can_be_named(backend):
     project = vq.Projector(vq.Simplex(), 2, backend=backend)
     assert np.allclose(project([3, 4]), [0, 1]) and project.backend == backend

@@ -1,3 +1,4 @@
+import copy
 import logging
 import pickle
 import signal
@@ -182,6 +183,15 @@ def test_a_warm_solver_gives_the_cold_answers():
     for shift in np.linspace(-3, 3, 7):
         moved, box = operator.with_offset(OFFSET + shift), vq.Box(0, 2 + shift / 2)
         assert np.allclose(solver.solve(moved, set=box).x, vq.solve(moved, np.zeros(3), box).x)
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+def test_a_copy_of_a_warm_solver_goes_on_from_it_and_works_beside_it(duplicate):
+    solver, box = vq.WarmSolver(method="hybrid1"), vq.Nonnegative()
+    first = solver.solve(linear, np.zeros(3), box)
+    twin, results = duplicate(solver), []
+    solver.solve(linear, np.ones(3), box, callback=lambda _: results.append(twin.solve(linear, set=box)) or True)
+    assert results[0].success and results[0].nfev < first.nfev and np.allclose(results[0].x, SOLUTION, atol=1e-5)
 
 
 def test_the_derivative_of_a_solution():

@@ -11,3 +11,6 @@ pub use page::Page;
 pub use recording::{Recording, Sample, traces_csv};
 pub use table::Table;
 pub use text::{duration, printable};
+pub use varineq_core::Problem;
+pub use varineq_solvers as solvers;
+pub use varineq_solvers::{Progress, Report, SolveError, Solver};

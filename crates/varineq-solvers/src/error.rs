@@ -1,7 +1,9 @@
-use varineq_core::ProblemError;
+use varineq_core::{ProblemError, UserError};
 use varineq_linalg::LinalgError;
 
-/// Why a solve could not begin. A solve that begins always ends in a [`Report`](crate::Report).
+use crate::Report;
+
+/// Why a solve could not begin. A solve that begins ends in a [`Report`], which a user's own error brings along.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum SolveError {
@@ -25,6 +27,14 @@ pub enum SolveError {
     /// The start or the backend does not fit the problem.
     #[error(transparent)]
     Problem(#[from] ProblemError),
+    /// A user's own F or prox returned an error, which ended the run.
+    #[error("{error}")]
+    Aborted {
+        /// That error. [`UserError::downcast_ref`] gives it its type back.
+        error: UserError,
+        /// The run up to there, with its best point.
+        report: Box<Report>,
+    },
 }
 
 impl SolveError {

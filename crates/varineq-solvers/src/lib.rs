@@ -27,4 +27,4 @@ pub use run::{Progress, Run};
 pub use solver::{Solver, WarmSolver};
 pub use status::Status;
 pub use stop::Stop;
-pub use varineq_core::{Operator, Penalty, Problem, Set};
+pub use varineq_core::*;

@@ -2,7 +2,7 @@ use std::time::{Duration, Instant};
 
 use varineq_core::{Monotonicity, Problem, natural_residual};
 use varineq_kkt::Engine;
-use varineq_linalg::vector;
+use varineq_linalg::{Deadline, vector};
 use varineq_prox::{Prox, Separable};
 
 use crate::point::Point;
@@ -26,6 +26,9 @@ pub struct Oracle<'a> {
     settings: Settings,
     pub(crate) workspace: Workspace,
     began: Instant,
+    monotonicity: Monotonicity,
+    /// A user's own error. It ends the run even if a method does not pass it up.
+    pub(crate) aborted: Option<Stop>,
     evaluations: u64,
     proxes: u64,
     pub(crate) record: Record,
@@ -50,9 +53,11 @@ impl<'a> Oracle<'a> {
     pub(crate) fn new(
         problem: &'a Problem<'a>,
         settings: Settings,
-        workspace: Workspace,
+        mut workspace: Workspace,
         start: &[f64],
     ) -> Self {
+        let began = Instant::now();
+        workspace.begin_run(settings.start_clock());
         let (n, record) = (start.len(), Record::new(problem, &settings, start));
         Self {
             problem,
@@ -60,10 +65,12 @@ impl<'a> Oracle<'a> {
             record,
             yardstick: Yardstick::new(n),
             frame: None,
-            has_shown_no_monotonicity: problem.operator().monotonicity() == Monotonicity::NotMonotone,
+            has_shown_no_monotonicity: false,
+            monotonicity: Monotonicity::Unknown,
+            aborted: None,
             settings,
             workspace,
-            began: Instant::now(),
+            began,
             evaluations: 0,
             proxes: 0,
             methods: Vec::new(),
@@ -76,6 +83,15 @@ impl<'a> Oracle<'a> {
         }
     }
 
+    /// Finds out what is known of F's monotonicity, which may take a factorisation.
+    pub(crate) fn learn_monotonicity(&mut self) -> Result<(), Stop> {
+        let operator = self.problem.operator();
+        operator.affine().map(|affine| affine.monotonicity_until(self.deadline())).transpose()?;
+        self.monotonicity = operator.monotonicity();
+        self.has_shown_no_monotonicity = self.monotonicity == Monotonicity::NotMonotone;
+        Ok(())
+    }
+
     /// The problem, for its size and declared structure. Calls of its operator from here are not counted.
     pub fn problem(&self) -> &'a Problem<'a> {
         self.problem
@@ -85,10 +101,11 @@ impl<'a> Oracle<'a> {
     pub fn evaluate(&mut self, x: &[f64], value: &mut [f64]) -> Result<(), Stop> {
         self.charge_evaluation()?;
         let operator = self.problem.operator();
-        match &mut self.frame {
-            Some(frame) => frame.evaluate(x, value, |x, value| operator.evaluate(x, value))?,
-            None => operator.evaluate(x, value)?,
-        }
+        let outcome = match &mut self.frame {
+            Some(frame) => frame.evaluate(x, value, |x, value| operator.try_evaluate(x, value)),
+            None => operator.try_evaluate(x, value),
+        };
+        outcome.map_err(|error| self.note_abort(error))?;
         if vector::all_finite(value) { Ok(()) } else { Err(Stop::Domain) }
     }
 
@@ -102,7 +119,16 @@ impl<'a> Oracle<'a> {
         };
         prox.set_tolerance(tolerance);
         self.proxes += 1;
-        Ok(prox.apply(input, step, output)?)
+        prox.apply(input, step, output).map_err(|error| self.note_abort(error))
+    }
+
+    #[cold]
+    fn note_abort(&mut self, error: impl Into<Stop>) -> Stop {
+        let stop = error.into();
+        if let Stop::Aborted(_) = stop {
+            self.aborted.get_or_insert_with(|| stop.clone());
+        }
+        stop
     }
 
     /// `|x - prox(x - value)|`.
@@ -111,7 +137,7 @@ impl<'a> Oracle<'a> {
         let prox = self.workspace.proxes(self.problem)?.checks();
         prox.set_tolerance(tolerance);
         self.proxes += 1;
-        Ok(natural_residual(prox, x, value, &mut self.scratch)?)
+        natural_residual(prox, x, value, &mut self.scratch).map_err(|error| self.note_abort(error))
     }
 
     /// Writes the nearest point at which g is finite.
@@ -165,18 +191,16 @@ impl<'a> Oracle<'a> {
 
     /// Fails once the time is up or the interrupt flag is set. [`evaluate`](Self::evaluate) does this too.
     pub fn checkpoint(&self) -> Result<(), Stop> {
-        self.settings.checkpoint(self.began)
+        self.aborted.clone().map_or_else(|| Ok(self.deadline().check()?), Err)
+    }
+
+    pub(crate) fn deadline(&self) -> &Deadline {
+        &self.workspace.deadline
     }
 
     /// The KKT engine, which outlives the run.
     pub(crate) fn engine(&mut self) -> &mut Engine {
         &mut self.workspace.engine
-    }
-
-    /// The engine, and the question whether to stop it.
-    pub(crate) fn engine_and_limits(&mut self) -> (&mut Engine, impl Fn() -> bool) {
-        let (settings, began) = (&self.settings, self.began);
-        (&mut self.workspace.engine, move || settings.checkpoint(began).is_err())
     }
 
     /// Counts an evaluation, which a method that holds F's matrix may compute itself.
@@ -262,6 +286,7 @@ impl<'a> Oracle<'a> {
         Report {
             status: stop.status(),
             message,
+            error: if let Stop::Aborted(error) = stop { Some(error.clone()) } else { None },
             warnings: self.warnings.clone(),
             method: self.methods.last().cloned().unwrap_or_default(),
             backend: self.workspace.used_prox().map_or("none", |prox| prox.backend()).into(),
@@ -278,11 +303,11 @@ impl<'a> Oracle<'a> {
     }
 
     fn circumstances(&self) -> Circumstances {
-        let monotonicity = self.problem.operator().monotonicity();
         Circumstances {
             has_tried_default: self.has_tried("auto")
                 || (self.has_tried("newton") && self.has_tried("anderson")),
-            may_not_be_monotone: !matches!(monotonicity, Monotonicity::Monotone | Monotonicity::Strong),
+            may_not_be_monotone: !matches!(self.monotonicity, Monotonicity::Monotone | Monotonicity::Strong),
+            has_custom_backend: self.problem.term().without_custom_backends().is_some(),
         }
     }
 

@@ -1,6 +1,7 @@
 use std::ops::Range;
 use std::time::Duration;
 
+use varineq_core::UserError;
 use varineq_kkt::Candidate;
 
 use crate::{Status, Stop};
@@ -13,6 +14,8 @@ pub struct Report {
     pub status: Status,
     /// What went wrong and what to try, unless it is solved.
     pub message: Option<String>,
+    /// With [`Status::Aborted`], the error that a user's own F or prox returned.
+    pub error: Option<UserError>,
     /// Things to know whatever the status, such as a replaced start.
     pub warnings: Vec<String>,
     /// The method that ran last, never `auto`.
@@ -48,6 +51,7 @@ impl Report {
         Self {
             status: Status::Interrupted,
             message: Stop::Interrupted.advice(&Default::default()),
+            error: None,
             warnings: Vec::new(),
             method: method.into(),
             backend: "none".into(),

@@ -45,14 +45,13 @@ impl<'a> Run<'a> {
     pub(crate) fn new(
         method: &dyn Method,
         settings: Settings,
-        mut workspace: Workspace,
+        workspace: Workspace,
         problem: &'a Problem<'a>,
         start: &[f64],
     ) -> Result<Self, SolveError> {
-        workspace.begin_run();
-
         let mut oracle = Oracle::new(problem, settings, workspace, start);
         oracle.set_method(method.name());
+        let is_ready = oracle.learn_monotonicity();
         if oracle.has_shown_no_monotonicity {
             oracle.warn("F is not monotone, so the guarantees of convergence lapse");
         }
@@ -62,7 +61,7 @@ impl<'a> Run<'a> {
                 problem.noise()
             ));
         }
-        let state = method.start(&mut oracle, start);
+        let state = is_ready.and_then(|()| method.start(&mut oracle, start));
         let has_average = state.as_ref().ok().is_none_or(|state| state.has_average());
         if oracle.settings().average && !has_average {
             oracle.warn("this method's iterates have no meaningful average; use agraal or hybrid2");
@@ -199,7 +198,10 @@ impl<'a> Run<'a> {
     }
 
     /// The real reason behind a stop.
-    fn judge<'s>(&self, stop: &'s Stop) -> &'s Stop {
+    fn judge<'s>(&'s self, stop: &'s Stop) -> &'s Stop {
+        if let Some(aborted) = &self.oracle.aborted {
+            return aborted;
+        }
         match stop {
             _ if self.oracle.record.is_solved => &Stop::Solved,
             Stop::Solved => &Stop::Stalled(Cow::Borrowed(

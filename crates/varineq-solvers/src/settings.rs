@@ -1,8 +1,6 @@
-use std::fmt;
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use crate::stop::Stop;
+use varineq_linalg::Deadline;
 
 const DEFAULT_TOLERANCE: f64 = 1e-6;
 
@@ -16,18 +14,9 @@ pub(crate) struct Settings {
     pub(crate) max_iterations: u64,
     pub(crate) time_limit: Option<Duration>,
     pub(crate) patience: u64,
-    pub(crate) interrupt: Option<Interrupt>,
+    /// The interrupt, and any end that does not depend on when the run begins.
+    pub(crate) deadline: Deadline,
     pub(crate) average: bool,
-}
-
-/// The question whether to stop.
-#[derive(Clone)]
-pub(crate) struct Interrupt(pub(crate) Arc<dyn Fn() -> bool + Send + Sync>);
-
-impl fmt::Debug for Interrupt {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Interrupt")
-    }
 }
 
 impl Settings {
@@ -35,14 +24,8 @@ impl Settings {
         self.tolerance.unwrap_or(DEFAULT_TOLERANCE)
     }
 
-    /// Fails once the time is up or the interrupt flag is set.
-    pub(crate) fn checkpoint(&self, began: Instant) -> Result<(), Stop> {
-        if self.interrupt.as_ref().is_some_and(|interrupt| interrupt.0()) {
-            return Err(Stop::Interrupted);
-        }
-        if self.time_limit.is_some_and(|limit| began.elapsed() >= limit) {
-            return Err(Stop::TimeLimit);
-        }
-        Ok(())
+    /// The deadline of a run that begins now.
+    pub(crate) fn start_clock(&self) -> Deadline {
+        self.time_limit.into_iter().fold(self.deadline.clone(), Deadline::within)
     }
 }

@@ -1,14 +1,14 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use varineq_core::{Problem, ProblemError};
-use varineq_linalg::memory;
+use varineq_linalg::{Deadline, memory};
 
 use crate::error::require;
 use crate::methods::Auto;
-use crate::settings::{Interrupt, Settings};
+use crate::settings::Settings;
 use crate::workspace::Workspace;
 use crate::{Method, Progress, Report, Run, SolveError};
 
@@ -38,7 +38,7 @@ impl Solver {
             max_iterations: u64::MAX,
             time_limit: None,
             patience: 100_000,
-            interrupt: None,
+            deadline: Deadline::default(),
             average: false,
         };
         Self { method: Arc::new(method), settings }
@@ -75,7 +75,8 @@ impl Solver {
         self
     }
 
-    /// The most time, unlimited by default. It is tested between evaluations and between factorisations.
+    /// The most time, unlimited by default. It is tested between evaluations, and reaches into projections and long
+    /// factorisations.
     pub fn time_limit(mut self, limit: Duration) -> Self {
         self.settings.time_limit = Some(limit);
         self
@@ -89,13 +90,14 @@ impl Solver {
     }
 
     /// Stops the run once the flag is set, from a signal handler or another thread.
-    pub fn interrupt(self, flag: Arc<AtomicBool>) -> Self {
-        self.interrupt_when(move || flag.load(Ordering::Relaxed))
+    pub fn interrupt(mut self, flag: Arc<AtomicBool>) -> Self {
+        self.settings.deadline = self.settings.deadline.or_flag(flag);
+        self
     }
 
-    /// Stops the run once `should_stop` says so. It is asked before each evaluation and between factorisations.
+    /// Stops the run once `should_stop` says so. It is asked wherever the time limit is tested, from any thread.
     pub fn interrupt_when(mut self, should_stop: impl Fn() -> bool + Send + Sync + 'static) -> Self {
-        self.settings.interrupt = Some(Interrupt(Arc::new(should_stop)));
+        self.settings.deadline = self.settings.deadline.or_when(should_stop);
         self
     }
 
@@ -107,7 +109,7 @@ impl Solver {
 
     /// Runs from `start`, which need not be feasible.
     pub fn solve(&self, problem: &Problem<'_>, start: &[f64]) -> Result<Report, SolveError> {
-        Ok(self.start(problem, start)?.finish())
+        unless_aborted(self.start(problem, start)?.finish())
     }
 
     /// Runs from `start`, and shows the observer the start-up and each step. `Break` stops the run.
@@ -117,7 +119,7 @@ impl Solver {
         start: &[f64],
         observer: impl FnMut(&Progress<'_>) -> ControlFlow<()>,
     ) -> Result<Report, SolveError> {
-        Ok(self.start(problem, start)?.observed(observer).stop())
+        unless_aborted(self.start(problem, start)?.observed(observer).stop())
     }
 
     /// Takes the start-up steps, and leaves the rest to the caller.
@@ -147,10 +149,17 @@ impl Solver {
     }
 }
 
+fn unless_aborted(report: Report) -> Result<Report, SolveError> {
+    match report.error.clone() {
+        Some(error) => Err(SolveError::Aborted { error, report: report.into() }),
+        None => Ok(report),
+    }
+}
+
 /// Solves a series of related problems, and keeps the set-up and the solution of each for the next.
 ///
 /// Factorisations, working sets and projection backends survive a new offset and new bounds. Any other change is
-/// allowed too, and costs a new set-up.
+/// allowed too, and costs a new set-up. A clone keeps the warm start, so each thread can have its own.
 ///
 /// ```
 /// use varineq_core::{Affine, Matrix};
@@ -166,6 +175,7 @@ impl Solver {
 /// assert_eq!(solver.solve(&problem)?.x, [1.5, 0.0]);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
+#[derive(Clone)]
 pub struct WarmSolver {
     solver: Solver,
     workspace: Workspace,
@@ -208,6 +218,6 @@ impl WarmSolver {
         let report;
         (report, self.workspace) = run.into_parts();
         self.last.clone_from(&report.x);
-        Ok(report)
+        unless_aborted(report)
     }
 }

@@ -23,6 +23,8 @@ pub enum Status {
     BackendFailure,
     /// An observer or the interrupt flag stopped the run.
     Interrupted,
+    /// A user's own F or prox returned an error, which is in [`Report::error`](crate::Report::error).
+    Aborted,
 }
 
 impl Status {
@@ -38,6 +40,7 @@ impl Status {
             Self::DomainError => "domain_error",
             Self::BackendFailure => "backend_failure",
             Self::Interrupted => "interrupted",
+            Self::Aborted => "aborted",
         }
     }
 }

@@ -1,6 +1,6 @@
 use std::borrow::Cow;
 
-use varineq_core::DomainError;
+use varineq_core::{DomainError, OperatorError, Stopped, UserError};
 use varineq_prox::ProxError;
 
 use crate::{SolveError, Status};
@@ -36,6 +36,8 @@ pub enum Stop {
     Backend(ProxError),
     /// The method cannot run on this problem.
     Invalid(SolveError),
+    /// A user's own F or prox returned this error.
+    Aborted(UserError),
 }
 
 pub(crate) const EMPTY_SET: Cow<'static, str> =
@@ -46,6 +48,7 @@ pub(crate) const EMPTY_SET: Cow<'static, str> =
 pub(crate) struct Circumstances {
     pub(crate) has_tried_default: bool,
     pub(crate) may_not_be_monotone: bool,
+    pub(crate) has_custom_backend: bool,
 }
 
 impl Stop {
@@ -60,6 +63,7 @@ impl Stop {
             Self::Stalled(_) | Self::Precision { .. } | Self::Invalid(_) => Status::Stalled,
             Self::Infeasible(_) => Status::Infeasible,
             Self::Backend(_) => Status::BackendFailure,
+            Self::Aborted(_) => Status::Aborted,
         }
     }
 
@@ -67,7 +71,9 @@ impl Stop {
     pub(crate) fn advice(&self, circumstances: &Circumstances) -> Option<String> {
         // The default runs every method that another could gain from.
         let or_default = if circumstances.has_tried_default { "" } else { ", or use the default method" };
-        let doubts = if circumstances.may_not_be_monotone {
+        let doubts = if circumstances.has_custom_backend {
+            "check that the custom backend gives the prox of the term, that F is monotone and that a solution exists"
+        } else if circumstances.may_not_be_monotone {
             "check that F is monotone and that a solution exists"
         } else {
             "check that a solution exists"
@@ -78,6 +84,9 @@ impl Stop {
                 "F is undefined or not finite at a point that the method needed; start inside its domain, or bound x \
                  away from its edge{or_default}"
             ),
+            Self::EvaluationLimit if circumstances.has_custom_backend => {
+                format!("the evaluations ran out; {doubts}, or raise the limit{or_default}")
+            }
             Self::EvaluationLimit => {
                 format!(
                     "the evaluations ran out; raise the limit, or start again from this point{or_default}"
@@ -100,6 +109,7 @@ impl Stop {
             Self::Infeasible(reason) => format!("{reason}; check the bounds and their signs"),
             Self::Backend(error) => format!("{error}; try another backend, or rescale the constraints"),
             Self::Invalid(error) => error.to_string(),
+            Self::Aborted(error) => format!("F or the prox failed: {error}"),
         })
     }
 }
@@ -112,6 +122,8 @@ impl From<ProxError> for Stop {
             ProxError::Invalid { .. } | ProxError::Unsupported(_) => {
                 Self::Invalid(SolveError::Problem(error.into()))
             }
+            ProxError::Stopped(reason) => reason.into(),
+            ProxError::User(error) => Self::Aborted(error),
             other => Self::Backend(other),
         }
     }
@@ -120,6 +132,18 @@ impl From<ProxError> for Stop {
 impl From<DomainError> for Stop {
     fn from(_: DomainError) -> Self {
         Self::Domain
+    }
+}
+
+impl From<OperatorError> for Stop {
+    fn from(error: OperatorError) -> Self {
+        if let OperatorError::User(error) = error { Self::Aborted(error) } else { Self::Domain }
+    }
+}
+
+impl From<Stopped> for Stop {
+    fn from(reason: Stopped) -> Self {
+        if reason == Stopped::TimeLimit { Self::TimeLimit } else { Self::Interrupted }
     }
 }
 

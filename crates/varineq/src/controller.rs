@@ -23,6 +23,7 @@ use varineq_solvers::{Report, SolveError, Solver, WarmSolver};
 /// assert!(state.abs() < 1e-3);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
+#[derive(Clone)]
 pub struct Controller {
     game: PreparedGame,
     solver: WarmSolver,

@@ -4,9 +4,10 @@ mod controller;
 
 pub use controller::{Controller, Plan};
 pub use varineq_core::{
-    Affine, Backend, Declared, DenseMatrix, DomainError, Jacobian, JacobianForm, JacobianPlan, Matrix,
-    Monotonicity, Operator, Penalty, Problem, ProblemError, Set, SparseMatrix, Term, from_fn_mut,
-    jacobian_error,
+    Affine, Backend, Block, CustomBackend, Deadline, Declared, DenseMatrix, DomainError, Jacobian,
+    JacobianForm, JacobianPlan, LinalgError, Matrix, Monotonicity, Operator, OperatorError, Penalty, Problem,
+    ProblemError, Projector, Prox, ProxError, Set, SparseMatrix, Stopped, Term, UserError, Values,
+    from_fn_mut, jacobian_error, try_from_fn,
 };
 pub use varineq_solvers::{
     Kkt, Progress, Report, Sensitivity, SolveError, Solver, Status, WarmSolver, methods,

@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use std::cell::RefCell;
 use std::ops::ControlFlow;
 
-use varineq_linalg::vector;
+use varineq_linalg::{Deadline, vector};
 
 pub use self::events::{Event, Finality, Outcome};
 use self::search::Search;
@@ -32,7 +32,19 @@ pub struct Engine {
     search: Option<Search>,
 }
 
+/// A clone has the last solution to start from, and makes its own factors. It has no search under way.
+impl Clone for Engine {
+    fn clone(&self) -> Self {
+        Self { setup: self.setup.without_factors(), search: None }
+    }
+}
+
 impl Engine {
+    /// Stops later work once the deadline has passed, even inside a long factorisation.
+    pub fn set_deadline(&mut self, deadline: &Deadline) {
+        self.setup.deadline.clone_from(deadline);
+    }
+
     /// Solves a model, from a guess of x if there is one and otherwise from the last solution.
     ///
     /// `observer` sees each new point, and `None` between factorisations. `Break` stops the solve.
@@ -97,8 +109,9 @@ impl Engine {
     /// Works until there is something to tell. `should_stop` is asked between factorisations.
     pub fn advance(&mut self, should_stop: impl Fn() -> bool) -> Event {
         let Some(search) = &mut self.search else { return Event::Exhausted };
+        let watch = Watch { should_stop: &should_stop, deadline: &self.setup.deadline.clone() };
         loop {
-            match search.advance(&mut self.setup, &Watch(&should_stop)) {
+            match search.advance(&mut self.setup, &watch) {
                 Ok(None) => {}
                 Ok(Some(event)) => return event,
                 Err(Stopped) => return Event::Stopped,

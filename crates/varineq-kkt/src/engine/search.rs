@@ -9,6 +9,7 @@ use super::stages::{Stage, stages};
 use crate::certificate::{self, Proof};
 use crate::homotopy;
 use crate::interior::{Advance, Path};
+use crate::kinks::{round_to_bounds, round_to_kinks};
 use crate::measure::{Candidate, Measure, measure};
 use crate::model::{Model, Pair};
 use crate::options::Options;
@@ -84,7 +85,11 @@ impl Search {
     }
 
     /// Measures a point, which is final if `is_final` says so of its residual.
-    fn offer(&mut self, setup: &mut Setup, pair: Pair, is_final: impl Fn(f64) -> bool) -> Event {
+    fn offer(&mut self, setup: &mut Setup, mut pair: Pair, is_final: impl Fn(f64) -> bool) -> Event {
+        if let Some(units) = &setup.sizes.units {
+            round_to_kinks(&self.model, units, &mut pair);
+            round_to_bounds(&self.model, units, &mut pair);
+        }
         let point = measure(&self.model, &setup.sizes, self.options.measure, pair);
         let is_final = is_final(point.residual());
         if is_final {

@@ -48,6 +48,7 @@ impl Expansion {
             upper: expand(&model.upper, f64::INFINITY),
             cones: Vec::new(),
             is_relaxed: false,
+            kinks: Default::default(),
         };
         Ok(Self { model: expanded, rows, normals: vec![0.0; m] })
     }

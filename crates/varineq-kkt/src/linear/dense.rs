@@ -1,4 +1,4 @@
-use varineq_linalg::{DenseLu, DenseMatrix, LinalgError, fuse, vector};
+use varineq_linalg::{Deadline, DenseLu, DenseMatrix, LinalgError, fuse, parallel, vector};
 
 use super::factors::{Effort, Factors};
 use crate::model::Model;
@@ -9,6 +9,7 @@ const NEGLIGIBLE: f64 = 1e13;
 /// The KKT matrix `[0 A; Aᵀ M]` plus a diagonal, with a set of mutually uncoupled unknowns eliminated first.
 ///
 /// That set is the inequality rows or, if there are more of them, variables such as one player's in a matrix game.
+#[derive(Default)]
 pub(super) struct DenseKkt {
     eliminated: Vec<usize>,
     kept: Vec<usize>,
@@ -53,14 +54,7 @@ impl DenseKkt {
         // A few variables are not worth the accuracy that eliminating without pivoting costs.
         let eliminated = if variables.len() > rows.len().max(n / 4) { variables } else { rows };
         let kept = (0..m + n).filter(|c| eliminated.binary_search(c).is_err()).collect();
-        Self {
-            eliminated,
-            kept,
-            blocks: None,
-            pivots: Vec::new(),
-            lu: DenseLu::default(),
-            scratch: Default::default(),
-        }
+        Self { eliminated, kept, ..Self::default() }
     }
 
     fn gather(&self, model: &Model) -> Result<Blocks, LinalgError> {
@@ -96,32 +90,8 @@ impl DenseKkt {
             signs,
         })
     }
-}
 
-impl Factors for DenseKkt {
-    /// The choice of unknowns to eliminate depends on the values, and is quick.
-    fn reload(&mut self, _: &Model) -> bool {
-        false
-    }
-
-    fn reload_rows(&mut self, _: &Model) {
-        self.blocks = None;
-    }
-
-    fn flops(&self) -> f64 {
-        (self.kept.len() as f64).powi(2) * (self.eliminated.len() as f64 + self.kept.len() as f64 * 2.0 / 3.0)
-    }
-
-    fn bytes(&self) -> f64 {
-        8.0 * self.kept.len() as f64 * (6 * self.eliminated.len() + 4 * self.kept.len()) as f64
-    }
-
-    /// A dense factorisation takes as long as about ten solves, and a wrong guess wastes several factorisations.
-    fn effort(&self) -> Effort {
-        Effort { corrections: 4, ample_step: 0.9, least_gain: 1.01, first_guess: 1e-8 }
-    }
-
-    fn factorise(&mut self, model: &Model, added: &[f64]) -> Result<(), LinalgError> {
+    fn eliminate(&mut self, model: &Model, added: &[f64]) -> Result<(), LinalgError> {
         let blocks = self.blocks.take().map_or_else(|| self.gather(model), Ok)?;
         let blocks = self.blocks.insert(blocks);
         self.pivots =
@@ -159,6 +129,43 @@ impl Factors for DenseKkt {
         self.kept.iter().enumerate().for_each(|(i, &c)| schur[(i, i)] += added[c]);
         self.lu.factorise()
     }
+}
+
+impl Factors for DenseKkt {
+    /// The choice of unknowns to eliminate depends on the values, and is quick.
+    fn reload(&mut self, _: &Model) -> bool {
+        false
+    }
+
+    fn reload_rows(&mut self, _: &Model) {
+        self.blocks = None;
+    }
+
+    fn flops(&self) -> f64 {
+        (self.kept.len() as f64).powi(2) * (self.eliminated.len() as f64 + self.kept.len() as f64 * 2.0 / 3.0)
+    }
+
+    fn bytes(&self) -> f64 {
+        8.0 * self.kept.len() as f64 * (6 * self.eliminated.len() + 4 * self.kept.len()) as f64
+    }
+
+    /// A dense factorisation takes as long as about ten solves, and a wrong guess wastes several factorisations.
+    fn effort(&self) -> Effort {
+        Effort { corrections: 4, ample_step: 0.9, least_gain: 1.01, first_guess: 1e-8 }
+    }
+
+    fn factorise(&mut self, model: &Model, added: &[f64], deadline: &Deadline) -> Result<(), LinalgError> {
+        let seconds = parallel::dense_seconds(self.flops());
+        if deadline.allows(seconds) {
+            return self.eliminate(model, added);
+        }
+        let empty = Self { eliminated: self.eliminated.clone(), kept: self.kept.clone(), ..Self::default() };
+        let (mut factors, model, added) = (std::mem::replace(self, empty), model.clone(), added.to_vec());
+        let outcome;
+        (outcome, *self) =
+            deadline.wait_for(seconds, move |_| (factors.eliminate(&model, &added), factors))?;
+        outcome
+    }
 
     fn solve(&mut self, rhs: &mut [f64]) {
         let Some(blocks) = &self.blocks else { return rhs.fill(f64::NAN) };
@@ -193,6 +200,7 @@ mod tests {
             upper: vec![f64::INFINITY; n],
             cones: Vec::new(),
             is_relaxed: false,
+            kinks: Default::default(),
         }
     }
 

@@ -1,10 +1,10 @@
-use varineq_linalg::LinalgError;
+use varineq_linalg::{Deadline, LinalgError};
 
 use crate::model::Model;
 
 /// A factorisation of the KKT matrix `[0 A; Aᵀ M]` plus a diagonal. The unknowns are the rows' dy, then dx.
 pub(super) trait Factors: Send {
-    fn factorise(&mut self, model: &Model, diagonal: &[f64]) -> Result<(), LinalgError>;
+    fn factorise(&mut self, model: &Model, diagonal: &[f64], deadline: &Deadline) -> Result<(), LinalgError>;
 
     fn solve(&mut self, rhs: &mut [f64]);
 

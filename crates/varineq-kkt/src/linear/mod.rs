@@ -6,7 +6,7 @@ mod factors;
 mod refined;
 mod sparse;
 
-use varineq_linalg::LinalgError;
+use varineq_linalg::{Deadline, LinalgError};
 
 pub(crate) use self::cones::ConeWeights;
 use self::cones::Expansion;
@@ -44,6 +44,7 @@ impl System {
         dense: bool,
         may_pivot: bool,
         old: Option<Self>,
+        deadline: &Deadline,
     ) -> Result<Self, LinalgError> {
         let expansion = (!model.cones.is_empty()).then(|| Expansion::new(model)).transpose()?;
         let model = expansion.as_ref().map_or(model, |expansion| &expansion.model);
@@ -52,10 +53,15 @@ impl System {
         let factors: Box<dyn Factors> = match kept {
             Some(factors) => factors,
             None if dense => Box::new(DenseKkt::new(model)),
-            None => Box::new(SparseKkt::new(model)?),
+            None => Box::new(SparseKkt::new(model, deadline)?),
         };
         varineq_linalg::memory::reserve(factors.bytes())?;
-        Ok(Self { refined: Refined::new(factors, may_pivot), expansion })
+        Ok(Self { refined: Refined::new(factors, may_pivot, deadline), expansion })
+    }
+
+    /// A factorisation that the deadline stops counts as one that failed.
+    pub(crate) fn set_deadline(&mut self, deadline: &Deadline) {
+        self.refined.deadline.clone_from(deadline);
     }
 
     pub(crate) fn flops(&self) -> f64 {

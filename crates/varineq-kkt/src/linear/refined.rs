@@ -1,6 +1,6 @@
 //! Regularised factors, and the refinement that takes the regularisation out again.
 
-use varineq_linalg::{fuse, vector};
+use varineq_linalg::{Deadline, LinalgError, fuse, vector};
 
 use super::factors::Factors;
 use crate::model::{Model, add_transpose_product};
@@ -33,6 +33,7 @@ const REBALANCING: f64 = 3.0;
 /// The system with the variables' multipliers eliminated. The unknowns are the rows' dy, then dx.
 pub(super) struct Refined {
     factors: Box<dyn Factors>,
+    pub(super) deadline: Deadline,
     /// Whether rounding errors call for pivoting, since F may not be monotone, and not just for a larger regularisation.
     may_pivot: bool,
     weights: Vec<f64>,
@@ -56,10 +57,11 @@ pub(crate) struct Direction {
 }
 
 impl Refined {
-    pub(super) fn new(factors: Box<dyn Factors>, may_pivot: bool) -> Self {
+    pub(super) fn new(factors: Box<dyn Factors>, may_pivot: bool, deadline: &Deadline) -> Self {
         let [weights, diagonal, inverse_sizes, regularisations] = Default::default();
         Self {
             factors,
+            deadline: deadline.clone(),
             may_pivot,
             weights,
             diagonal,
@@ -109,7 +111,11 @@ impl Refined {
         self.regularisations.resize(self.diagonal.len(), self.regularisation / self.row_factor);
         let mut regularised = self.diagonal.clone();
         vector::add_scaled(&mut regularised, 1.0, &self.regularisations);
-        self.factors.factorise(model, &regularised).is_ok() || self.stabilise(model)
+        match self.factors.factorise(model, &regularised, &self.deadline) {
+            Ok(()) => true,
+            Err(LinalgError::Stopped(_)) => false,
+            Err(_) => self.stabilise(model),
+        }
     }
 
     /// Factorises again in a safer way, if there is one.

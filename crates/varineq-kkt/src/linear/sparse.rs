@@ -1,4 +1,4 @@
-use varineq_linalg::{LinalgError, Matrix, SparseFactor, SparseLu, SparseMatrix, fuse};
+use varineq_linalg::{Deadline, LinalgError, Matrix, SparseFactor, SparseLu, SparseMatrix, fuse};
 
 use super::factors::{Effort, Factors};
 use crate::model::Model;
@@ -18,11 +18,16 @@ struct Pivoted {
 }
 
 impl Pivoted {
-    fn factorise(&mut self, matrix: &SparseMatrix, added: &[f64]) -> Result<(), LinalgError> {
+    fn factorise(
+        &mut self,
+        matrix: &SparseMatrix,
+        added: &[f64],
+        deadline: &Deadline,
+    ) -> Result<(), LinalgError> {
         self.scales = added.iter().map(|entry| 1.0 / entry.abs().max(1.0).sqrt()).collect();
         let mut scaled = Matrix::from(matrix.clone());
         scaled.scale(&self.scales, &self.scales);
-        self.lu.factorise(&*scaled.to_sparse()?)
+        self.lu.factorise_until(&*scaled.to_sparse()?, deadline)
     }
 
     fn solve(&mut self, rhs: &mut [f64]) {
@@ -74,10 +79,10 @@ impl Assembly {
 }
 
 impl SparseKkt {
-    pub(super) fn new(model: &Model) -> Result<Self, LinalgError> {
+    pub(super) fn new(model: &Model, deadline: &Deadline) -> Result<Self, LinalgError> {
         let assembly = Assembly::new(model, model.matrix.is_symmetric())?;
         Ok(Self {
-            factor: SparseFactor::analyse(&assembly.matrix, assembly.is_half)?,
+            factor: SparseFactor::analyse_until(&assembly.matrix, assembly.is_half, deadline)?,
             assembly,
             pivoted: None,
         })
@@ -85,13 +90,13 @@ impl SparseKkt {
 }
 
 impl Factors for SparseKkt {
-    fn factorise(&mut self, _: &Model, added: &[f64]) -> Result<(), LinalgError> {
+    fn factorise(&mut self, _: &Model, added: &[f64], deadline: &Deadline) -> Result<(), LinalgError> {
         let Assembly { matrix, diagonal, .. } = &mut self.assembly;
         let values = matrix.parts_mut().2;
         diagonal.iter().zip(added).for_each(|(&(at, own), added)| values[at] = own + added);
         match &mut self.pivoted {
-            Some(lu) => lu.factorise(matrix, added),
-            None => self.factor.factorise(matrix),
+            Some(lu) => lu.factorise(matrix, added, deadline),
+            None => self.factor.factorise_until(matrix, deadline),
         }
     }
 

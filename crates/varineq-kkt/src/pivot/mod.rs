@@ -29,6 +29,7 @@ const VARIABLES_PER_CANDIDATE: usize = 16;
 /// Pivots are quick beside a look at the clock.
 const PIVOTS_PER_CHECKPOINT: usize = 32;
 
+#[derive(Clone)]
 pub(crate) struct Pivoting {
     /// The transpose of M⁻¹, whose rows are the responses of x to unit changes of F.
     inverse: DenseMatrix,
@@ -115,7 +116,7 @@ impl Pivoting {
                 Some(_) => break,
                 None if refined => {
                     tracing::debug!(pivots = pivot, active = self.set.members.len(), "pivoting");
-                    return Ok(Some(self.pair()));
+                    return Ok(Some(self.pair(model)));
                 }
                 None => {
                     self.make_dual_feasible(model);
@@ -127,14 +128,16 @@ impl Pivoting {
         Ok(None)
     }
 
-    fn pair(&self) -> Pair {
-        let mut y = vec![0.0; self.activities.len()];
-        self.set
-            .members
-            .iter()
-            .zip(&self.set.multipliers)
-            .for_each(|(member, multiplier)| y[member.0] = *multiplier);
-        Pair { x: self.x.clone(), y }
+    /// The present point, with the variables that a bound holds exactly at it.
+    fn pair(&self, model: &Model) -> Pair {
+        let (mut x, mut y) = (self.x.clone(), vec![0.0; self.activities.len()]);
+        for (&(c, side), &multiplier) in self.set.members.iter().zip(&self.set.multipliers) {
+            y[c] = multiplier;
+            if let Some(j) = c.checked_sub(model.rows.rows()) {
+                x[j] = model.bound(c, side);
+            }
+        }
+        Pair { x, y }
     }
 
     /// Removes the error in stationarity and in the members' activities.

@@ -3,6 +3,7 @@ use varineq_linalg::{DenseMatrix, vector, with_simd};
 use crate::model::Side;
 
 /// The constraints that pivoting holds as equalities, with the inverse of `G = A_W M⁻¹ A_Wᵀ` kept up to date.
+#[derive(Clone)]
 pub(super) struct WorkingSet {
     pub(super) members: Vec<(usize, Side)>,
     pub(super) multipliers: Vec<f64>,

@@ -67,6 +67,7 @@ pub(crate) fn presolve(model: &Model) -> Presolved {
         upper: constraints().map(|c| upper[c]).collect(),
         cones: Vec::new(),
         is_relaxed: model.is_relaxed,
+        kinks: Default::default(),
     };
     Presolved::Reduced(Arc::new(Reduction { model, kept_rows, kept_columns, x, undo }))
 }

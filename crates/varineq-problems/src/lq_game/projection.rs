@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use varineq_core::{Matrix, Monotonicity, Set, Term};
 use varineq_kkt::{Engine, Model, Options, Outcome};
-use varineq_linalg::{SparseMatrix, vector};
+use varineq_linalg::{Deadline, SparseMatrix, vector};
 use varineq_prox::{Conic, Prox, ProxError};
 
 /// The least and the most accuracy that is asked of the engine, as shares of the data's length.
@@ -20,6 +20,7 @@ pub(super) struct Projection {
     /// The length of the first state without inputs.
     drift: f64,
     tolerance: f64,
+    deadline: Deadline,
     /// Built on first use, since Newton's method never projects. The lock is there only to be `Sync`.
     program: Mutex<Option<Program>>,
 }
@@ -32,13 +33,26 @@ struct Program {
 
 impl Projection {
     pub(super) fn new(plays: Set, inputs: usize, unknowns: usize, drift: f64) -> Self {
-        Self { plays: plays.into(), inputs, unknowns, drift, tolerance: 0.0, program: Mutex::default() }
+        Self {
+            plays: plays.into(),
+            inputs,
+            unknowns,
+            drift,
+            tolerance: 0.0,
+            deadline: Deadline::default(),
+            program: Mutex::default(),
+        }
     }
 }
 
 impl Clone for Projection {
     fn clone(&self) -> Self {
-        Self { plays: self.plays.clone(), program: Mutex::default(), ..*self }
+        Self {
+            plays: self.plays.clone(),
+            deadline: self.deadline.clone(),
+            program: Mutex::default(),
+            ..*self
+        }
     }
 }
 
@@ -71,11 +85,17 @@ impl Prox for Projection {
             Some(vector::norm(input).hypot(self.drift)).filter(|&length| length > 0.0).unwrap_or(1.0);
         let tolerance = self.tolerance.min(COARSEST * length).max(FINEST * length);
         let options = Options::new(tolerance).with_monotonicity(Monotonicity::Monotone);
+        engine.set_deadline(&self.deadline);
         let point = match engine.solve(model, None, options, |_| ControlFlow::Continue(())).map_err(failed)? {
             Outcome::Solved(point) => point,
             Outcome::Failed(Some(point)) if point.residual() <= COARSEST * length => point,
             Outcome::NoSolution(_) => return Err(ProxError::Infeasible),
-            _ => return Err(failed("no accurate point was found")),
+            _ => {
+                return Err(self
+                    .deadline
+                    .check()
+                    .map_or_else(Into::into, |()| failed("no accurate point was found")));
+            }
         };
         output.copy_from_slice(&point.x[..self.inputs]);
         Ok(())
@@ -91,6 +111,10 @@ impl Prox for Projection {
 
     fn set_tolerance(&mut self, tolerance: f64) {
         self.tolerance = tolerance;
+    }
+
+    fn set_deadline(&mut self, deadline: &Deadline) {
+        self.deadline.clone_from(deadline);
     }
 }
 

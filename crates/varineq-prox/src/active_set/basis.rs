@@ -2,6 +2,8 @@
 
 use varineq_linalg::{DenseMatrix, vector, with_simd};
 
+use crate::room::Room;
+
 /// `N = L Q` for the equations `N x = b`, where Q has orthonormal rows and L is lower triangular.
 ///
 /// A Cholesky factor of `N Nᵀ` would be cheaper, but squares the condition number.
@@ -9,10 +11,24 @@ pub(super) struct Basis {
     q: DenseMatrix,
     l: DenseMatrix,
     /// `L⁻¹ b`, so that the equations read `Q x = levels`.
-    levels: Vec<f64>,
+    levels: Room<f64>,
     /// The coordinates in Q of the vector that was last split or projected.
     coordinates: Vec<f64>,
     correction: Vec<f64>,
+}
+
+/// The rows not in use stay untouched, so that the system need not provide their memory.
+impl Clone for Basis {
+    fn clone(&self) -> Self {
+        let mut clone = Self::new(self.capacity(), self.q.columns());
+        for i in 0..self.len() {
+            clone.q.row_mut(i).copy_from_slice(self.q.row(i));
+            clone.l.row_mut(i).copy_from_slice(self.l.row(i));
+        }
+        clone.levels.extend_from_slice(&self.levels);
+        clone.coordinates.clone_from(&self.coordinates);
+        clone
+    }
 }
 
 impl Basis {
@@ -21,7 +37,7 @@ impl Basis {
             q: DenseMatrix::zeros(capacity, dimension),
             // An odd stride spreads a column over the cache.
             l: DenseMatrix::zeros(capacity, capacity | 1),
-            levels: Vec::with_capacity(capacity),
+            levels: Room::new(capacity),
             coordinates: vec![0.0; capacity],
             correction: vec![0.0; capacity],
         }
@@ -35,8 +51,13 @@ impl Basis {
         self.levels.len() == self.capacity()
     }
 
-    pub(super) fn clear(&mut self) {
-        self.levels.clear();
+    pub(super) fn len(&self) -> usize {
+        self.levels.len()
+    }
+
+    /// Keeps the first equations.
+    pub(super) fn truncate(&mut self, len: usize) {
+        self.levels.truncate(len);
     }
 
     /// The distance of the equations' solutions from the origin.
@@ -55,7 +76,7 @@ impl Basis {
         self.q.add_block_transpose(&self.correction[..len], x);
     }
 
-    /// Takes from a unit vector its part in the span of the normals, and returns the length of the rest.
+    /// Takes from a vector of at most unit length its part in the span of the normals, and returns the length of the rest.
     pub(super) fn split(&mut self, normal: &mut [f64]) -> f64 {
         let len = self.levels.len();
         let (coordinates, correction) = (&mut self.coordinates[..len], &mut self.correction[..len]);
@@ -106,7 +127,8 @@ impl Basis {
         vector::scale(self.q.row_mut(len), 1.0 / length);
         self.l.row_mut(len)[..len].copy_from_slice(&self.coordinates[..len]);
         self.l[(len, len)] = length;
-        self.levels.push((bound - self.implied_value()) / length);
+        let level = (bound - self.implied_value()) / length;
+        self.levels.push(level);
     }
 
     /// Removes one equation, and makes L triangular again by rotations.

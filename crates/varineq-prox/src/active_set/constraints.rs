@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use varineq_linalg::{Matrix, vector};
+use varineq_linalg::{Matrix, fuse, vector};
 
 use crate::{Polyhedral, ProxError};
 
@@ -14,10 +14,12 @@ pub(super) struct Side {
     pub(super) sign: f64,
 }
 
+#[derive(Clone)]
 pub(super) struct Constraints {
     pub(super) matrix: Arc<Matrix>,
     pub(super) scales: Vec<f64>,
-    bounds: Vec<(f64, f64)>,
+    lower: Vec<f64>,
+    upper: Vec<f64>,
     /// Lower bounds on the distances from `anchor` to the constraints, and infinite for those in the working set.
     /// A row need not be looked at until the point has moved that far.
     clearances: Vec<f64>,
@@ -26,36 +28,39 @@ pub(super) struct Constraints {
 }
 
 impl Constraints {
-    pub(super) fn new(set: Polyhedral) -> Result<Self, ProxError> {
-        let scales = set.row_scales();
-        let bounds = set.unit_bounds(&scales)?;
-        let (clearances, anchor) = (vec![0.0; bounds.len()], vec![0.0; set.lower.len()]);
-        Ok(Self { values: vec![0.0; scales.len()], matrix: set.matrix, scales, bounds, clearances, anchor })
+    pub(super) fn new(set: &Polyhedral) -> Self {
+        let [lower, upper, clearances] = [(); 3].map(|()| vec![0.0; set.constraints()]);
+        let (matrix, scales, anchor) = (set.matrix.clone(), set.row_scales(), vec![0.0; set.lower.len()]);
+        Self { values: vec![0.0; scales.len()], matrix, scales, lower, upper, clearances, anchor }
+    }
+
+    /// Takes the matrix of a set with the same sizes.
+    pub(super) fn set_matrix(&mut self, set: &Polyhedral) {
+        self.matrix = set.matrix.clone();
+        self.scales.iter_mut().enumerate().for_each(|(row, scale)| *scale = set.row_scale(row));
     }
 
     /// Takes the bounds of a set with the same matrix, and releases all constraints.
     pub(super) fn set_bounds(&mut self, set: &Polyhedral) -> Result<(), ProxError> {
-        self.bounds = set.unit_bounds(&self.scales)?;
         self.release_all();
-        Ok(())
+        set.write_unit_bounds(&self.scales, &mut self.lower, &mut self.upper)
     }
 
     pub(super) fn len(&self) -> usize {
-        self.bounds.len()
+        self.lower.len()
     }
 
     pub(super) fn bound(&self, side: Side) -> f64 {
-        let (lower, upper) = self.bounds[side.index];
-        if side.sign > 0.0 { upper } else { -lower }
+        if side.sign > 0.0 { self.upper[side.index] } else { -self.lower[side.index] }
     }
 
     pub(super) fn widen(&mut self, side: Side, margin: f64) {
-        let (lower, upper) = &mut self.bounds[side.index];
-        (*lower, *upper) = (*lower - margin, *upper + margin);
+        self.lower[side.index] -= margin;
+        self.upper[side.index] += margin;
     }
 
     pub(super) fn is_equality(&self, side: Side) -> bool {
-        self.bounds[side.index].0 == self.bounds[side.index].1
+        self.lower[side.index] == self.upper[side.index]
     }
 
     pub(super) fn write_normal(&self, side: Side, normal: &mut [f64]) {
@@ -91,14 +96,15 @@ impl Constraints {
         self.clearances.fill(0.0);
     }
 
-    /// Lists the sides that `x` violates by more than `tolerance`, with their violations.
-    pub(super) fn find_violated(&mut self, x: &[f64], tolerance: f64, found: &mut Vec<(f64, Side)>) {
+    /// Lists the sides that `x` violates by more than `tolerance`, with their violations. Returns the share of the rows read.
+    pub(super) fn find_violated(&mut self, x: &[f64], tolerance: f64, found: &mut Vec<(f64, Side)>) -> f64 {
         // The surplus covers the rounding of the clearances.
         let moved = (vector::distance(x, &self.anchor) * (1.0 + 1e-9) + tolerance).min(f64::MAX);
         self.anchor.copy_from_slice(x);
         self.clearances.iter_mut().for_each(|clearance| *clearance -= moved);
         let rows = self.scales.len();
-        let all_at_once = 3 * self.clearances[..rows].iter().filter(|c| **c <= 0.0).count() > rows;
+        let near = self.clearances[..rows].iter().filter(|c| **c <= 0.0).count();
+        let all_at_once = 3 * near > rows;
         if all_at_once {
             self.matrix.apply(x, &mut self.values);
         }
@@ -110,19 +116,35 @@ impl Constraints {
                 clearance if clearance > 0.0 => continue,
                 _ => self.value(index, x),
             };
-            let (below, above) = (self.bounds[index].0 - value, value - self.bounds[index].1);
+            let (below, above) = (self.lower[index] - value, value - self.upper[index]);
             let (violation, sign) = if above > below { (above, 1.0) } else { (below, -1.0) };
             self.clearances[index] = -violation;
             if violation > tolerance {
                 found.push((violation, Side { index, sign }));
             }
         }
+        if all_at_once { 1.0 } else { near as f64 / rows.max(1) as f64 }
     }
 
-    /// Puts the variables exactly within their bounds, which an operator's domain may depend on.
-    pub(super) fn clip(&self, x: &mut [f64]) {
-        for (x, (lower, upper)) in x.iter_mut().zip(&self.bounds[self.scales.len()..]) {
-            *x = x.max(*lower).min(*upper);
+    /// Whether the last point that was searched meets a constraint which is not hidden, up to `tolerance`.
+    pub(super) fn is_tight(&self, index: usize, tolerance: f64) -> bool {
+        let is_met = |value: f64| (value - self.lower[index]).min(self.upper[index] - value) <= tolerance;
+        self.clearances[index] <= tolerance && is_met(self.value(index, &self.anchor))
+    }
+
+    /// The length of the last point that was searched.
+    pub(super) fn size(&self) -> f64 {
+        vector::norm(&self.anchor)
+    }
+
+    /// Puts the variables exactly within their bounds, which an operator's domain may depend on, and exactly on those `held`.
+    pub(super) fn clip(&self, x: &mut [f64], held: &[Side]) {
+        let rows = self.scales.len();
+        for side in held.iter().filter(|side| side.index >= rows) {
+            x[side.index - rows] = side.sign * self.bound(*side);
         }
+        fuse([&self.lower[rows..], &self.upper[rows..]], [x], |[lower, upper], [x]| {
+            ([x.max(lower).min(upper)], [])
+        });
     }
 }

@@ -5,14 +5,17 @@
 
 mod basis;
 mod constraints;
+mod cost;
 
-use varineq_linalg::vector;
+use varineq_linalg::{Stopped, vector};
 
 use self::basis::Basis;
 use self::constraints::{Constraints, Side};
-use crate::prox::{check_call, needs_set_up};
+pub(crate) use self::cost::Cost;
+use crate::meter::Meter;
+use crate::room::Room;
 use crate::rounding::{self, NOISE};
-use crate::{Backend, Polyhedral, Prox, ProxError, Term};
+use crate::{Polyhedral, ProxError};
 
 /// The most entries that the basis may have: 1 GiB.
 const LARGEST_BASIS: usize = 1 << 27;
@@ -22,6 +25,8 @@ const REMOVALS_PER_REBUILD: usize = 16;
 const CANCELLATION: f64 = 4.0;
 /// How far a combination of constraints may magnify their rounding before a violation it causes must be mended.
 const MAGNIFICATION: f64 = 100.0;
+/// A normal that is only guessed to be active must stand this far out of the span of the others.
+const INDEPENDENT: f64 = 1e-9;
 
 /// What became of a violated constraint.
 #[derive(PartialEq)]
@@ -31,20 +36,35 @@ enum Outcome {
     BoundsMoved,
 }
 
+#[derive(Clone)]
 pub(crate) struct ActiveSet {
     constraints: Constraints,
+    cost: Cost,
+    /// It holds the first of the working set. A call begins by adding the rest.
     basis: Basis,
-    working: Vec<Side>,
+    working: Room<Side>,
     /// The multipliers of `working`.
-    duals: Vec<f64>,
+    duals: Room<f64>,
     /// Violated only through the rounding of constraints that imply them.
-    excused: Vec<Side>,
-    violated: Vec<(f64, Side)>,
-    weights: Vec<f64>,
+    excused: Room<Side>,
+    violated: Room<(f64, Side)>,
+    weights: Room<f64>,
     normal: Vec<f64>,
     removals: usize,
-    /// The multipliers of the rows and bounds as given, or nothing if the last call failed.
-    multipliers: Vec<f64>,
+    /// How many constraints entered or left in the last call.
+    changes: usize,
+    /// How many the last search found violated.
+    found: usize,
+}
+
+/// Where the method stands after a call.
+#[derive(Clone, Copy)]
+pub(crate) struct Activity {
+    pub(crate) active: usize,
+    /// How many constraints entered or left the working set in the call.
+    pub(crate) changes: usize,
+    /// About how many are still violated, if it has paused.
+    pub(crate) violated: usize,
 }
 
 impl ActiveSet {
@@ -52,28 +72,112 @@ impl ActiveSet {
         set.most_active().saturating_mul(set.lower.len()) <= LARGEST_BASIS
     }
 
-    pub(crate) fn new(set: Polyhedral) -> Result<Self, ProxError> {
-        let (capacity, dimension) = (set.most_active(), set.lower.len());
-        let constraints = Constraints::new(set)?;
+    pub(crate) fn new(set: &Polyhedral) -> Result<Self, ProxError> {
+        let (capacity, dimension, mut constraints) =
+            (set.most_active(), set.lower.len(), Constraints::new(set));
+        constraints.set_bounds(set)?;
         Ok(Self {
+            cost: Cost::of(set),
             basis: Basis::new(capacity, dimension),
-            working: Vec::with_capacity(capacity),
-            duals: Vec::with_capacity(capacity),
-            excused: Vec::with_capacity(constraints.len()),
-            violated: Vec::with_capacity(constraints.len()),
-            weights: Vec::with_capacity(capacity),
+            working: Room::new(capacity),
+            duals: Room::new(capacity),
+            excused: Room::new(constraints.len()),
+            violated: Room::new(constraints.len()),
+            weights: Room::new(capacity),
             normal: vec![0.0; dimension],
             removals: 0,
-            multipliers: Vec::with_capacity(constraints.len()),
+            changes: 0,
+            found: 0,
             constraints,
         })
     }
 
-    fn solve(&mut self, input: &[f64], x: &mut [f64]) -> Result<(), ProxError> {
-        if self.removals > REMOVALS_PER_REBUILD * self.basis.capacity() {
-            self.rebuild();
+    /// Takes the numbers of a set with the same sizes that [fits](Self::fits), and keeps the working set.
+    pub(crate) fn load(&mut self, set: &Polyhedral, has_new_matrix: bool) -> Result<(), ProxError> {
+        if set.most_active() > self.basis.capacity() {
+            let working = std::mem::replace(self, Self::new(set)?).working;
+            self.working.extend_from_slice(&working);
+        } else if has_new_matrix {
+            self.constraints.set_matrix(set);
+            self.cost = Cost::of(set);
+            self.forget_basis();
         }
-        self.resume(input, x);
+        self.constraints.set_bounds(set)?;
+        for j in (0..self.working.len()).rev() {
+            if self.constraints.bound(self.working[j]).is_finite() {
+                self.constraints.hold(self.working[j]);
+            } else {
+                self.remove(j);
+            }
+        }
+        let held = &self.working[..self.basis.len()];
+        self.basis.set_bounds(held.iter().map(|&side| self.constraints.bound(side)));
+        Ok(())
+    }
+
+    /// Makes the constraints that another solver's multipliers show to be active the working set.
+    pub(crate) fn start_from(&mut self, multipliers: &[f64]) {
+        self.clear();
+        let sides = multipliers.iter().enumerate().filter(|(_, y)| **y != 0.0);
+        for side in sides.map(|(index, y)| Side { index, sign: y.signum() }) {
+            if self.working.len() < self.basis.capacity() && self.constraints.bound(side).is_finite() {
+                self.working.push(side);
+                self.constraints.hold(side);
+            }
+        }
+    }
+
+    pub(crate) fn activity(&self) -> Activity {
+        Activity { active: self.working.len(), changes: self.changes, violated: self.found }
+    }
+
+    /// Writes the projection, and the multipliers of the rows and bounds as given. Returns `false` if it pauses at
+    /// the meter's budget: both are then those of the constraints so far.
+    pub(crate) fn project(
+        &mut self,
+        input: &[f64],
+        x: &mut [f64],
+        multipliers: &mut [f64],
+        meter: &mut Meter,
+    ) -> Result<bool, ProxError> {
+        let is_resumed = meter.spent() > 0.0;
+        self.changes = if is_resumed { self.changes } else { 0 };
+        let outcome = self.solve(input, x, meter);
+        // A call that ran out of time leaves a working set that the next can go on from.
+        if !matches!(outcome, Ok(_) | Err(ProxError::Stopped(_))) {
+            self.clear();
+        }
+        let is_finished = outcome?;
+        self.constraints.clip(x, &self.working);
+        multipliers.fill(0.0);
+        for (side, dual) in self.working.iter().zip(self.duals.iter()) {
+            multipliers[side.index] =
+                side.sign * dual * self.constraints.scales.get(side.index).unwrap_or(&1.0);
+        }
+        Ok(is_finished)
+    }
+
+    /// The part of `direction` that keeps to all constraints which the last answer meets, in the working set or not.
+    pub(crate) fn derivative(&mut self, direction: &[f64], change: &mut [f64]) {
+        let tolerance = NOISE * self.constraints.size();
+        for index in 0..self.constraints.len() {
+            if !self.basis.is_full() && self.constraints.is_tight(index, tolerance) {
+                self.try_to_span(Side { index, sign: 1.0 });
+            }
+        }
+        let size = vector::norm(direction).max(f64::MIN_POSITIVE);
+        change.iter_mut().zip(direction).for_each(|(unit, entry)| *unit = entry / size);
+        self.basis.split(change);
+        vector::scale(change, size);
+        self.basis.truncate(self.working.len());
+    }
+
+    fn solve(&mut self, input: &[f64], x: &mut [f64], meter: &mut Meter) -> Result<bool, ProxError> {
+        if self.removals > REMOVALS_PER_REBUILD * self.basis.capacity() {
+            self.forget_basis();
+        }
+        self.complete_basis(meter)?;
+        self.resume(input, x, meter)?;
         let input_size = vector::norm(input);
         // A search costs a product with the matrix, so each serves several entries.
         let batch = 4 + x.len() / 16;
@@ -86,10 +190,13 @@ impl ActiveSet {
                 self.basis.project(x);
             }
             let tolerance = NOISE * (size + NOISE * input_size);
-            self.constraints.find_violated(x, tolerance, &mut self.violated);
+            let share = self.constraints.find_violated(x, tolerance, &mut self.violated);
+            self.found = self.violated.len();
             if self.violated.is_empty() {
-                return Ok(());
+                meter.count(self.cost.search(share));
+                return Ok(true);
             }
+            meter.charge(self.cost.search(share) + self.cost.projection(self.working.len()))?;
             let worst_first =
                 |a: &(f64, Side), b: &(f64, Side)| b.0.total_cmp(&a.0).then(a.1.index.cmp(&b.1.index));
             if self.violated.len() > batch {
@@ -98,12 +205,15 @@ impl ActiveSet {
             }
             self.violated.sort_unstable_by(worst_first);
             for k in 0..self.violated.len() {
+                if !meter.affords(0.0) {
+                    return Ok(false);
+                }
                 let (listed, side) = self.violated[k];
                 let violation = if k == 0 { listed } else { self.constraints.violation(side, x) };
                 if violation > tolerance.max(0.7 * listed)
-                    && self.enforce(side, violation, x)? == Outcome::BoundsMoved
+                    && self.enforce(side, violation, x, meter)? == Outcome::BoundsMoved
                 {
-                    self.resume(input, x);
+                    self.resume(input, x, meter)?;
                     break;
                 }
             }
@@ -112,21 +222,23 @@ impl ActiveSet {
     }
 
     /// Projects onto the last working set, less the constraints whose multipliers now have the wrong sign.
-    fn resume(&mut self, input: &[f64], x: &mut [f64]) {
+    fn resume(&mut self, input: &[f64], x: &mut [f64], meter: &mut Meter) -> Result<(), Stopped> {
         self.release_excused();
         loop {
             x.copy_from_slice(input);
             self.basis.project(x);
             self.basis.weights(&mut self.duals);
             let len = self.working.len();
+            meter.count(self.cost.projection(len));
             match (0..len).filter(|&j| self.pulls(j)).count() {
-                0 => return,
+                0 => return Ok(()),
                 // So little of the working set is right that starting afresh is faster.
                 wrong if wrong > 8 + len / 3 => self.clear(),
                 _ => {
                     for j in (0..len).rev() {
                         if self.pulls(j) {
                             self.remove(j);
+                            meter.charge(self.cost.removal(len - j))?;
                         }
                     }
                 }
@@ -139,9 +251,17 @@ impl ActiveSet {
     }
 
     /// Raises the multiplier of `side` until it holds, removing the constraints whose multipliers reach zero.
-    fn enforce(&mut self, side: Side, mut violation: f64, x: &mut [f64]) -> Result<Outcome, ProxError> {
+    fn enforce(
+        &mut self,
+        side: Side,
+        mut violation: f64,
+        x: &mut [f64],
+        meter: &mut Meter,
+    ) -> Result<Outcome, ProxError> {
         let (bound, mut dual) = (self.constraints.bound(side), 0.0);
+        self.changes += 1;
         loop {
+            meter.charge(self.cost.entry(self.working.len()))?;
             self.constraints.write_normal(side, &mut self.normal);
             let length = self.basis.split(&mut self.normal);
             self.basis.weights(&mut self.weights);
@@ -185,6 +305,8 @@ impl ActiveSet {
                 self.duals.push(dual);
                 return Ok(Outcome::Settled);
             };
+            meter.count(self.cost.removal(self.working.len() - position));
+            self.duals.remove(position);
             self.remove(position);
         }
     }
@@ -204,7 +326,7 @@ impl ActiveSet {
     /// The position of the inequality whose multiplier reaches zero first, and the step at which it does.
     fn first_to_vanish(&self, noise: f64) -> Option<(usize, f64)> {
         let mut first: Option<(usize, f64)> = None;
-        for (j, (&weight, &dual)) in self.weights.iter().zip(&self.duals).enumerate() {
+        for (j, (&weight, &dual)) in self.weights.iter().zip(self.duals.iter()).enumerate() {
             let sooner = first.is_none_or(|(_, step)| dual < step * weight);
             if sooner & (weight > noise) && !self.constraints.is_equality(self.working[j]) {
                 first = Some((j, dual.max(0.0) / weight));
@@ -215,9 +337,11 @@ impl ActiveSet {
 
     fn remove(&mut self, position: usize) {
         self.constraints.release(self.working.remove(position));
-        self.duals.remove(position);
-        self.basis.remove(position);
+        if position < self.basis.len() {
+            self.basis.remove(position);
+        }
         self.removals += 1;
+        self.changes += 1;
         self.release_excused();
     }
 
@@ -227,74 +351,34 @@ impl ActiveSet {
 
     fn clear(&mut self) {
         self.constraints.release_all();
-        self.basis.clear();
+        self.forget_basis();
         self.working.clear();
         self.excused.clear();
+    }
+
+    fn forget_basis(&mut self) {
+        self.basis.truncate(0);
         self.removals = 0;
     }
 
-    /// Factorises the working set from its rows.
-    fn rebuild(&mut self) {
-        self.basis.clear();
-        self.removals = 0;
-        self.working.retain(|&side| {
-            self.constraints.write_normal(side, &mut self.normal);
-            let length = self.basis.split(&mut self.normal);
-            if length > NOISE {
-                self.basis.push(&self.normal, length, self.constraints.bound(side));
-            } else {
-                self.constraints.release(side);
+    /// Factorises the rest of the working set from its rows, and drops those that depend on the others.
+    fn complete_basis(&mut self, meter: &mut Meter) -> Result<(), Stopped> {
+        while let Some(&side) = self.working.get(self.basis.len()) {
+            meter.charge(self.cost.entry(self.basis.len()))?;
+            if !self.try_to_span(side) {
+                self.constraints.release(self.working.remove(self.basis.len()));
             }
-            length > NOISE
-        });
-    }
-}
-
-impl Prox for ActiveSet {
-    fn apply(&mut self, input: &[f64], step: f64, output: &mut [f64]) -> Result<(), ProxError> {
-        check_call(self.normal.len(), input, step, output)?;
-        self.multipliers.clear();
-        self.solve(input, output).inspect_err(|_| self.clear())?;
-        self.constraints.clip(output);
-        self.multipliers.resize(self.constraints.len(), 0.0);
-        for (side, dual) in self.working.iter().zip(&self.duals) {
-            self.multipliers[side.index] =
-                side.sign * dual * self.constraints.scales.get(side.index).unwrap_or(&1.0);
         }
         Ok(())
     }
 
-    fn backend(&self) -> &str {
-        Backend::ActiveSet.name()
-    }
-
-    fn is_expensive(&self) -> bool {
-        true
-    }
-
-    fn multipliers(&self) -> Option<(&[f64], &[f64])> {
-        self.multipliers.split_at_checked(self.constraints.scales.len()).filter(|found| !found.1.is_empty())
-    }
-
-    fn update(&mut self, term: &Term) -> Result<(), ProxError> {
-        let dimension = self.normal.len();
-        term.validate(dimension)?;
-        let set = crate::parts::Parts::of(term, dimension)?.into_polyhedral();
-        let set = set.filter(|set| set.has_matrix(&self.constraints.matrix) && Self::fits(set));
-        let set = set.ok_or_else(needs_set_up)?;
-        if set.most_active() > self.basis.capacity() {
-            return Self::new(set).map(|larger| *self = larger);
+    /// Adds a constraint to the basis, unless it depends on those there.
+    fn try_to_span(&mut self, side: Side) -> bool {
+        self.constraints.write_normal(side, &mut self.normal);
+        let length = self.basis.split(&mut self.normal);
+        if length > INDEPENDENT {
+            self.basis.push(&self.normal, length, self.constraints.bound(side));
         }
-        self.constraints.set_bounds(&set)?;
-        self.multipliers.clear();
-        for j in (0..self.working.len()).rev() {
-            if self.constraints.bound(self.working[j]).is_finite() {
-                self.constraints.hold(self.working[j]);
-            } else {
-                self.remove(j);
-            }
-        }
-        self.basis.set_bounds(self.working.iter().map(|&side| self.constraints.bound(side)));
-        Ok(())
+        length > INDEPENDENT
     }
 }

@@ -1,11 +1,12 @@
 //! Neighbouring small blocks of a product as one prox, with a single loop for each run of like blocks.
 
+use std::ops::Range;
+
 use varineq_linalg::{vector, with_simd};
 
-use super::small;
-use crate::product::names_a_solver;
-use crate::prox::check_call;
-use crate::{Backend, Block, Penalty, Prox, ProxError, Separable, Set};
+use super::{derivative, small};
+use crate::algorithm::Call;
+use crate::{Backend, Block, Multipliers, Penalty, Set};
 
 /// A larger block fills SIMD registers by itself.
 const LARGEST_BLOCK: usize = 12;
@@ -20,6 +21,8 @@ enum Kind {
     /// The radius, then the centre.
     ShiftedBall,
     Cone,
+    /// The slope.
+    SlopedCone,
     /// The weight.
     L2,
     /// The total.
@@ -29,6 +32,7 @@ enum Kind {
 }
 
 /// Blocks of one kind and size.
+#[derive(Clone)]
 struct Run {
     kind: Kind,
     size: usize,
@@ -37,13 +41,12 @@ struct Run {
     numbers: usize,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Batch {
     runs: Vec<Run>,
     numbers: Vec<f64>,
     dimension: usize,
     is_polyhedral: bool,
-    has_answered: bool,
     row_multipliers: Vec<f64>,
     bound_multipliers: Vec<f64>,
 }
@@ -52,19 +55,29 @@ impl Batch {
     /// The batch of as many of the first valid `blocks` as fit, and their number. There is none if the first does not.
     pub(crate) fn leading(blocks: &[Block], default: Backend) -> Option<(Self, usize)> {
         let mut batch = Self::default();
-        let taken = blocks.iter().map_while(|block| batch.push(block, default)).count();
-        let simplices = batch.runs.iter().filter(|run| run.kind == Kind::Simplex).map(|run| run.count).sum();
-        batch.is_polyhedral = batch.runs.iter().all(|run| matches!(run.kind, Kind::Simplex | Kind::Box));
-        batch.row_multipliers = vec![0.0; simplices];
-        if batch.is_polyhedral || simplices > 0 {
-            batch.bound_multipliers = vec![0.0; batch.dimension];
-        }
+        let taken = batch.refill(blocks, default);
         (taken > 0).then_some((batch, taken))
+    }
+
+    /// Makes this the batch of as many of the first valid `blocks` as fit, in the storage that it has. Returns their number.
+    pub(crate) fn refill(&mut self, blocks: &[Block], default: Backend) -> usize {
+        self.runs.clear();
+        self.numbers.clear();
+        self.dimension = 0;
+        let taken = blocks.iter().map_while(|block| self.push(block, default)).count();
+        let simplices = self.runs.iter().filter(|run| run.kind == Kind::Simplex).map(|run| run.count).sum();
+        self.is_polyhedral = self.runs.iter().all(|run| matches!(run.kind, Kind::Simplex | Kind::Box));
+        self.row_multipliers.resize(simplices, 0.0);
+        if self.is_polyhedral || simplices > 0 {
+            self.bound_multipliers.resize(self.dimension, 0.0);
+        }
+        taken
     }
 
     fn push(&mut self, block: &Block, default: Backend) -> Option<()> {
         let (size, numbers) = (block.size, self.numbers.len());
-        let takes_formulas = matches!(block.backend.unwrap_or(default), Backend::Auto | Backend::ClosedForm);
+        let takes_formulas =
+            block.backend.unwrap_or(default).takes_formulas() && !block.term().names_a_backend();
         if !takes_formulas || size > LARGEST_BLOCK || self.dimension + size > MOST_ENTRIES {
             return None;
         }
@@ -88,13 +101,13 @@ impl Batch {
             }
             (&Set::Ball { radius, .. }, None) => (Kind::Ball, Some(radius)),
             (Set::SecondOrderCone, None) => (Kind::Cone, None),
+            (&Set::SlopedCone { slope }, None) => (Kind::SlopedCone, Some(slope)),
             (Set::Free, &Some(Penalty::L2 { weight })) => (Kind::L2, Some(weight)),
             (&Set::Simplex { total }, None) => (Kind::Simplex, Some(total)),
-            (set, None) => {
-                let bounds = Separable::of(set, None, block.size)
-                    .filter(|bounds| bounds.is_box() && !bounds.is_empty())
-                    .filter(|_| !names_a_solver(set))?;
-                numbers.extend(entries.flat_map(|i| <[f64; 2]>::from(bounds.bounds(i))));
+            (set, None)
+                if entries.clone().all(|i| bounds(set, i).is_some_and(|[lower, upper]| lower <= upper)) =>
+            {
+                numbers.extend(entries.filter_map(|i| bounds(set, i)).flatten());
                 (Kind::Box, None)
             }
             _ => return None,
@@ -164,7 +177,12 @@ impl Run {
             }
             Kind::Cone => {
                 for (input, output) in blocks {
-                    small::cone(input, output);
+                    small::cone(1.0, input, output);
+                }
+            }
+            Kind::SlopedCone => {
+                for ((input, output), &slope) in blocks.zip(numbers) {
+                    small::cone(slope, input, output);
                 }
             }
             Kind::L2 => {
@@ -177,22 +195,94 @@ impl Run {
     }
 }
 
-impl Prox for Batch {
-    fn apply(&mut self, input: &[f64], step: f64, output: &mut [f64]) -> Result<(), ProxError> {
-        check_call(self.dimension, input, step, output)?;
-        self.has_answered = true;
+/// The lower and upper bound of an entry, if the set is a box.
+fn bounds(set: &Set, i: usize) -> Option<[f64; 2]> {
+    const FREE: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
+    match set {
+        Set::Free => Some(FREE),
+        Set::Nonnegative => Some([0.0, f64::INFINITY]),
+        Set::Box { lower, upper } => Some([lower.at(i), upper.at(i)]),
+        Set::Intersection { sets } => sets.iter().try_fold(FREE, |[lower, upper], set| {
+            bounds(set, i).map(|[least, most]| [lower.max(least), upper.min(most)])
+        }),
+        _ => None,
+    }
+}
+
+/// One block of a batch.
+struct Member<'a> {
+    kind: Kind,
+    entries: Range<usize>,
+    /// Its numbers, and all later ones.
+    numbers: &'a [f64],
+}
+
+/// As in [`Algorithm`](crate::algorithm::Algorithm).
+impl Batch {
+    pub(crate) fn apply(&mut self, call: Call, output: &mut [f64]) {
         with_simd(
             #[inline(always)]
-            || self.sweep(input, step, output),
+            || self.sweep(call.input, call.step, output),
         );
-        Ok(())
     }
 
-    fn backend(&self) -> &str {
-        Backend::ClosedForm.name()
+    pub(crate) fn polyhedral_multipliers(&self) -> Option<(&[f64], &[f64])> {
+        self.is_polyhedral.then_some((&self.row_multipliers, &self.bound_multipliers))
     }
 
-    fn multipliers(&self) -> Option<(&[f64], &[f64])> {
-        (self.is_polyhedral && self.has_answered).then_some((&self.row_multipliers, &self.bound_multipliers))
+    pub(crate) fn derivative(&self, call: Call, direction: &[f64], change: &mut [f64]) {
+        for Member { kind, entries, numbers } in self.members() {
+            let (input, direction, change) =
+                (&call.input[entries.clone()], &direction[entries.clone()], &mut change[entries.clone()]);
+            match kind {
+                Kind::Ball => derivative::ball(numbers[0], |i| input[i], direction, change),
+                Kind::ShiftedBall => {
+                    derivative::ball(numbers[0], |i| input[i] - numbers[1 + i], direction, change)
+                }
+                Kind::Cone => derivative::cone(1.0, input, direction, change),
+                Kind::SlopedCone => derivative::cone(numbers[0], input, direction, change),
+                Kind::L2 => {
+                    derivative::shorten(call.step * numbers[0], 0..input.len(), input, direction, change)
+                }
+                Kind::Simplex => {
+                    derivative::simplex(numbers[0], &self.bound_multipliers[entries], direction, change)
+                }
+                Kind::Box => {
+                    for (i, [lower, upper]) in (0..input.len()).zip(numbers.as_chunks().0) {
+                        change[i] = if *lower < input[i] && input[i] < *upper { direction[i] } else { 0.0 };
+                    }
+                }
+            }
+        }
+    }
+
+    pub(crate) fn append_multipliers(&self, call: Call, output: &[f64], multipliers: &mut Multipliers) {
+        multipliers.push_rows(self.row_multipliers.iter().copied());
+        for Member { kind, entries, .. } in self.members() {
+            match kind {
+                Kind::L2 => multipliers.push_free(entries.len()),
+                Kind::Simplex => multipliers.push_bounds(entries.map(|i| self.bound_multipliers[i])),
+                Kind::Box => multipliers.push_bounds(entries.map(|i| call.input[i] - output[i])),
+                _ => multipliers.push_lone_cone(&call.input[entries.clone()], &output[entries]),
+            }
+        }
+    }
+
+    fn members(&self) -> impl Iterator<Item = Member<'_>> {
+        let blocks = self.runs.iter().flat_map(|run| (0..run.count).map(move |k| (run, k)));
+        blocks.scan(0, |end, (run, k)| {
+            let stride = match run.kind {
+                Kind::Cone => 0,
+                Kind::ShiftedBall => 1 + run.size,
+                Kind::Box => 2 * run.size,
+                _ => 1,
+            };
+            *end += run.size;
+            Some(Member {
+                kind: run.kind,
+                entries: *end - run.size..*end,
+                numbers: &self.numbers[run.numbers + k * stride..],
+            })
+        })
     }
 }

@@ -1,16 +1,20 @@
 use varineq_linalg::{fuse, vector};
 
-use super::formula::Formula;
+use crate::ProxError;
+use crate::algorithm::{Algorithm, Call};
+use crate::parts::Parts;
 use crate::rounding::{self, NOISE};
-use crate::{Polyhedral, ProxError};
+use crate::term::TermRef;
 
 /// A box with one linear constraint, which includes halfspaces and slabs.
 ///
 /// The projection is `clamp(input - t normal)`, and the row's value there falls piecewise linearly with t.
+#[derive(Clone)]
 pub(super) struct OneRow {
+    parts: Parts,
     normal: Vec<f64>,
     scale: f64,
-    range: (f64, f64),
+    /// The bounds of the row at unit length, then those of the variables.
     lower: Vec<f64>,
     upper: Vec<f64>,
     kinks: Vec<f64>,
@@ -20,12 +24,32 @@ pub(super) struct OneRow {
 }
 
 impl OneRow {
-    pub(super) fn new(set: Polyhedral) -> Result<Self, ProxError> {
-        let (scale, dimension) = (set.row_scales()[0], set.lower.len());
-        let range = set.unit_bounds(&[scale])?[0];
-        let mut normal = vec![0.0; dimension];
-        set.matrix.row(0).add_to(scale, &mut normal);
-        for (sign, bound) in [(1.0, range.1), (-1.0, -range.0)] {
+    pub(super) fn takes(parts: &Parts) -> bool {
+        parts.is_polyhedral() && parts.polyhedron.matrix.rows() == 1
+    }
+
+    pub(super) fn new(parts: Parts) -> Result<Self, ProxError> {
+        let dimension = parts.dimension();
+        let mut row = Self {
+            parts,
+            normal: vec![0.0; dimension],
+            scale: 0.0,
+            lower: vec![0.0; dimension + 1],
+            upper: vec![0.0; dimension + 1],
+            kinks: vec![0.0; 2 * dimension],
+            row_multiplier: [0.0],
+            shifted: vec![0.0; dimension],
+        };
+        row.load().map(|()| row)
+    }
+
+    fn load(&mut self) -> Result<(), ProxError> {
+        let (set, dimension, normal) = (&self.parts.polyhedron, self.normal.len(), &mut self.normal);
+        self.scale = set.row_scale(0);
+        set.write_unit_bounds(&[self.scale], &mut self.lower, &mut self.upper)?;
+        normal.fill(0.0);
+        set.matrix.row(0).add_to(self.scale, normal);
+        for (sign, bound) in [(1.0, self.upper[0]), (-1.0, -self.lower[0])] {
             let terms = (0..dimension).filter(|&i| normal[i] != 0.0);
             let least = terms.map(|i| (sign * normal[i] * set.lower[i]).min(sign * normal[i] * set.upper[i]));
             let (value, size) =
@@ -34,25 +58,19 @@ impl OneRow {
                 return Err(ProxError::Infeasible);
             }
         }
-        let (kinks, shifted) = (Vec::with_capacity(2 * dimension), vec![0.0; dimension]);
-        Ok(Self {
-            normal,
-            scale,
-            range,
-            lower: set.lower,
-            upper: set.upper,
-            kinks,
-            row_multiplier: [0.0],
-            shifted,
-        })
+        Ok(())
     }
 
     /// The row's value after a further shift by `t`, and the sum of its terms' magnitudes.
     fn value(&self, t: f64) -> [f64; 2] {
-        fuse([&self.shifted, &self.normal, &self.lower, &self.upper], [], move |[v, a, lower, upper], []| {
-            let term = a * (v - t * a).max(lower).min(upper);
-            ([], [term, term.abs()])
-        })
+        fuse(
+            [&self.shifted, &self.normal, &self.lower[1..], &self.upper[1..]],
+            [],
+            move |[v, a, lower, upper], []| {
+                let term = a * (v - t * a).max(lower).min(upper);
+                ([], [term, term.abs()])
+            },
+        )
     }
 
     /// The further shift that brings the row's value to `target`, which lies in `direction`.
@@ -63,7 +81,7 @@ impl OneRow {
         let mut kinks = std::mem::take(&mut self.kinks);
         kinks.clear();
         for i in 0..self.normal.len() {
-            let both = kinks_of(self.shifted[i], self.normal[i], self.lower[i], self.upper[i]);
+            let both = kinks_of(self.shifted[i], self.normal[i], self.lower[1 + i], self.upper[1 + i]);
             kinks.extend(both.into_iter().filter(|&kink| kink > 0.0 && kink.is_finite()));
         }
         let excess = |t: f64| direction * (self.value(direction * t)[0] - target);
@@ -76,7 +94,7 @@ impl OneRow {
                 (far, open) = (median, before);
             }
         }
-        let inputs = [&self.shifted[..], &self.normal, &self.lower, &self.upper];
+        let inputs = [&self.shifted[..], &self.normal, &self.lower[1..], &self.upper[1..]];
         let [slope] = fuse(inputs, [], move |[v, a, lower, upper], []| {
             let [p, q] = kinks_of(v, a, lower, upper);
             ([], [if p.min(q) <= near && p.max(q) >= far { a * a } else { 0.0 }])
@@ -87,11 +105,11 @@ impl OneRow {
     }
 }
 
-impl Formula for OneRow {
-    fn apply(&mut self, input: &[f64], _: f64, output: &mut [f64]) -> Result<(), ProxError> {
+impl Algorithm for OneRow {
+    fn apply(&mut self, Call { input, .. }: Call, output: &mut [f64]) -> Result<(), ProxError> {
         self.shifted.copy_from_slice(input);
         let [mut value, mut size] = self.value(0.0);
-        let (target, mut total) = (value.max(self.range.0).min(self.range.1), 0.0);
+        let (target, mut total) = (value.max(self.lower[0]).min(self.upper[0]), 0.0);
         // Shifting a far input cancels digits, which the next pass recovers.
         for _ in 0..3 {
             if (value - target).abs() <= NOISE * size {
@@ -103,14 +121,31 @@ impl Formula for OneRow {
             [value, size] = self.value(0.0);
         }
         self.row_multiplier = [total * self.scale];
-        fuse([&self.lower, &self.upper], [output, &mut self.shifted], |[lower, upper], [_, v]| {
+        fuse([&self.lower[1..], &self.upper[1..]], [output, &mut self.shifted], |[lower, upper], [_, v]| {
             let x = v.max(lower).min(upper);
             ([x, v - x], [])
         });
         if (size + total).is_finite() { Ok(()) } else { Err(ProxError::failed("the numbers overflow")) }
     }
 
-    fn multipliers(&self) -> Option<(&[f64], &[f64])> {
+    fn update(&mut self, term: TermRef) -> Result<bool, ProxError> {
+        self.parts.refill(term)?;
+        if Self::takes(&self.parts) { self.load().map(|()| true) } else { Ok(false) }
+    }
+
+    fn derivative(&mut self, _: Call, direction: &[f64], change: &mut [f64]) -> Result<(), ProxError> {
+        let is_free = |i: usize| self.shifted[i] == 0.0 && self.lower[1 + i] < self.upper[1 + i];
+        let free = (0..change.len()).filter(|&i| is_free(i));
+        let [along, square] =
+            [direction, &self.normal].map(|of| free.clone().map(|i| self.normal[i] * of[i]).sum::<f64>());
+        let is_held = self.row_multiplier != [0.0] || self.lower[0] == self.upper[0];
+        let excess = if is_held && square > 0.0 { along / square } else { 0.0 };
+        change.fill(0.0);
+        free.for_each(|i| change[i] = direction[i] - excess * self.normal[i]);
+        Ok(())
+    }
+
+    fn polyhedral_multipliers(&self) -> Option<(&[f64], &[f64])> {
         Some((&self.row_multiplier, &self.shifted))
     }
 }

@@ -37,12 +37,21 @@ pub(super) fn shifted_ball(radius: f64, center: &[f64], input: &[f64], output: &
     }
 }
 
+/// The height of the nearest point on the line along a cone's edge, for a point at this `height` and `width`.
 #[inline(always)]
-pub(super) fn cone(input: &[f64], output: &mut [f64]) {
+pub(super) fn cone_height(slope: f64, height: f64, width: f64) -> f64 {
+    let share = 1.0 / (1.0 + slope * slope);
+    share * height + (share * slope) * width
+}
+
+#[inline(always)]
+pub(super) fn cone(slope: f64, input: &[f64], output: &mut [f64]) {
     let (height, width) = (input[0], length((1..input.len()).map(|i| input[i])));
-    let mean = (0.5 * height + 0.5 * width).max(0.0);
-    let factor = fit(width, mean);
-    output[0] = mean.max(height);
+    let top = cone_height(slope, height, width).max(0.0);
+    // Rounding must not move a point inside.
+    let top = if width <= slope * height { height.max(0.0) } else { top };
+    let factor = fit(width, slope * top);
+    output[0] = top;
     for i in 1..input.len() {
         output[i] = factor * input[i];
     }

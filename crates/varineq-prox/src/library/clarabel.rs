@@ -1,13 +1,17 @@
+use std::sync::Arc;
+
 use clarabel::algebra::CscMatrix;
-use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
+use clarabel::solver::{DefaultInfo, DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
+use varineq_linalg::{Deadline, Stopped};
 
 use super::lifted::{Lifted, Row};
+use super::{Library, longest_stretch};
 use crate::Backend;
-use crate::polish::{Call, Guess, Model};
+use crate::polish::{Composite, Task};
 
 /// Each call gets a new solver: `update_q` would keep the scaling of the first, and then fail on far inputs.
-#[derive(Default)]
-pub(super) struct Clarabel(Option<Program>);
+#[derive(Clone, Default)]
+pub(super) struct Clarabel(Option<Arc<Program>>);
 
 /// `matrix x + slack = rhs` with the slack in `cones`.
 struct Program {
@@ -20,7 +24,7 @@ struct Program {
 }
 
 impl Program {
-    fn of(model: &Model) -> Option<Self> {
+    fn of(model: &Composite) -> Option<Self> {
         let lifted = Lifted::of(model);
         let (equations, inequalities): (Vec<&Row>, _) =
             lifted.rows.iter().partition(|row| row.lower == row.upper);
@@ -42,18 +46,17 @@ impl Program {
         let (sources, rhs) = rows.iter().map(|&(sign, row, bound)| ((sign, row.source), bound)).unzip();
         Some(Self { lifted, matrix, rhs, cones, sources })
     }
-}
 
-impl Guess for Clarabel {
-    const BACKEND: Backend = Backend::Clarabel;
-
-    fn guess(&mut self, call: Call, x: &mut [f64], y: &mut [f64]) -> bool {
-        let Some(program) = &self.0 else { return false };
-        let Some((diagonal, linear)) = program.lifted.objective(call) else { return false };
+    /// The variables and the multipliers, if Clarabel finds them.
+    fn solve(
+        &self,
+        diagonal: Vec<f64>,
+        linear: &[f64],
+        accuracy: f64,
+        deadline: &Deadline,
+    ) -> Option<(Vec<f64>, Vec<f64>)> {
         let size = diagonal.len();
         let hessian = CscMatrix::new(size, size, (0..=size).collect(), (0..size).collect(), diagonal);
-        // The guess only has to tell the active constraints from the others.
-        let accuracy = call.tolerance.clamp(1e-9, 1e-7);
         let settings = DefaultSettings {
             verbose: false,
             presolve_enable: false,
@@ -63,20 +66,43 @@ impl Guess for Clarabel {
             tol_feas: accuracy,
             ..DefaultSettings::default()
         };
-        let solver =
-            DefaultSolver::new(&hessian, &linear, &program.matrix, &program.rhs, &program.cones, settings);
-        let Ok(mut solver) = solver else { return false };
+        let mut solver =
+            DefaultSolver::new(&hessian, linear, &self.matrix, &self.rhs, &self.cones, settings).ok()?;
+        deadline.check().ok()?;
+        let deadline = deadline.clone();
+        solver.set_termination_callback(move |_: &DefaultInfo<f64>| deadline.check().is_err());
         solver.solve();
-        x.copy_from_slice(&solver.solution.x[..x.len()]);
-        for (&(sign, source), dual) in program.sources.iter().zip(&solver.solution.z) {
+        let solution = solver.solution;
+        matches!(solution.status, SolverStatus::Solved | SolverStatus::AlmostSolved)
+            .then_some((solution.x, solution.z))
+    }
+}
+
+impl Library for Clarabel {
+    fn backend(&self) -> Backend {
+        Backend::Clarabel
+    }
+
+    fn guess(&mut self, Task { model, call }: Task, x: &mut [f64], y: &mut [f64]) -> Result<bool, Stopped> {
+        self.0 = self.0.take().or_else(|| Program::of(model).map(Arc::new));
+        let Some(program) = &self.0 else { return Ok(false) };
+        let Some((diagonal, linear)) = program.lifted.objective(call) else { return Ok(false) };
+        // The guess only has to tell the active constraints from the others.
+        let (accuracy, shared) = (call.tolerance.clamp(1e-9, 1e-7), program.clone());
+        let solve = move |deadline: &Deadline| shared.solve(diagonal, &linear, accuracy, deadline);
+        let Some((variables, duals)) = call.deadline.wait_for(longest_stretch(model), solve)? else {
+            return call.deadline.check().map(|()| false);
+        };
+        x.copy_from_slice(&variables[..x.len()]);
+        for (&(sign, source), dual) in program.sources.iter().zip(duals) {
             if let Some(i) = source {
                 y[i] += sign * dual;
             }
         }
-        matches!(solver.solution.status, SolverStatus::Solved | SolverStatus::AlmostSolved)
+        Ok(true)
     }
 
-    fn refresh(&mut self, model: &Model) {
-        self.0 = Program::of(model);
+    fn expire(&mut self, _: bool) {
+        self.0 = None;
     }
 }

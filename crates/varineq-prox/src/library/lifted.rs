@@ -4,13 +4,15 @@ use std::ops::Range;
 
 use varineq_linalg::{SparseMatrix, vector};
 
-use crate::polish::{Call, Model, Piece};
+use crate::algorithm::Call;
+use crate::polish::{Composite, Piece};
 
 /// Both libraries take numbers not far above this for infinite, and may panic on ones that overflow.
 const HUGE: f64 = 1e18;
 const INFINITY: f64 = f64::INFINITY;
 
 /// `lower <= model row + extra terms <= upper`. In a cone, the entry is that sum less `lower`.
+#[derive(Clone)]
 pub(super) struct Row {
     pub(super) source: Option<usize>,
     extra: Vec<(usize, f64)>,
@@ -18,7 +20,7 @@ pub(super) struct Row {
     pub(super) upper: f64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Lifted {
     dimension: usize,
     /// The quadratic and linear cost of each extra variable, for a step of 1.
@@ -28,8 +30,9 @@ pub(super) struct Lifted {
 }
 
 impl Lifted {
-    pub(super) fn of(model: &Model) -> Self {
+    pub(super) fn of(model: &Composite) -> Self {
         let mut lifted = Self { dimension: model.rows.columns(), ..Self::default() };
+        (0..model.lower.len()).for_each(|i| lifted.row(Some(i), vec![], model.lower[i], model.upper[i]));
         model.pieces.iter().for_each(|(piece, rows)| lifted.add(piece, rows.clone()));
         lifted
     }
@@ -106,7 +109,7 @@ impl Lifted {
     /// The transpose of the matrix with these signed rows, so that its compressed rows are the libraries' columns.
     pub(super) fn columns<'a>(
         &self,
-        model: &Model,
+        model: &Composite,
         rows: impl Iterator<Item = (f64, &'a Row)>,
     ) -> Option<SparseMatrix> {
         let (mut entries, mut count) = (Vec::new(), 0);

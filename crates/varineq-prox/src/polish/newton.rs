@@ -5,59 +5,108 @@
 
 use varineq_linalg::{LinalgError, fuse, vector};
 
-use super::model::Model;
+use super::composite::Composite;
+use super::estimate::Estimate;
+use super::full_steps::FullSteps;
+use super::piece::interval_support;
+use super::steps::overhead;
 use super::stiffness::{self, Stiffness};
-use super::system::{Estimate, System};
+use super::system::System;
 use crate::ProxError;
-use crate::rounding::{self, NOISE};
+use crate::algorithm::Call;
+use crate::meter::Meter;
+use crate::rounding::{self, DWARFING, NOISE};
 
 const MOST_UPDATES: usize = 60;
-const MOST_NEWTON_STEPS: usize = 100;
 /// A combination of rows counts as zero when it is this much shorter than its weights.
 const DEPENDENCE: f64 = 1e-12;
 /// The check allows for the rounding of multipliers up to this many times the data. Larger ones could hide anything.
 const MAGNIFICATION: f64 = 1e5;
 
-/// One call of the prox.
+/// A library's solve costs this many Newton steps, and more for each row of a piece and each flop of its factorisation.
+const LIBRARY_STEPS: f64 = 55.0;
+const LIBRARY_PIECE: f64 = 6e3;
+const LIBRARY_FLOP: f64 = 5.0;
+/// The multipliers of an input that is off by more than this share of their pull are no help from far away.
+const STALE: f64 = 0.3;
+
+/// One call of the prox, with its model.
 #[derive(Clone, Copy)]
-pub(crate) struct Call<'a> {
-    pub(crate) model: &'a Model,
-    pub(crate) input: &'a [f64],
-    pub(crate) step: f64,
-    pub(crate) tolerance: f64,
+pub(crate) struct Task<'a> {
+    pub(crate) model: &'a Composite,
+    pub(crate) call: Call<'a>,
 }
 
-impl Call<'_> {
+impl Task<'_> {
     /// Whether multipliers are so large that their rounding would hide errors in `x`. Those of dependent
     /// constraints can be, as they may cancel each other.
     pub(crate) fn is_dwarfed_by(&self, x: &[f64], y: &[f64]) -> bool {
-        vector::norm(y) > 100.0 * (vector::norm(self.input) + vector::norm(x))
+        vector::norm(y) > DWARFING * (vector::norm(self.call.input) + vector::norm(x))
     }
 }
 
+/// When the method gives up, if the meter's budget has not run out before.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Patience {
+    Full,
+    /// Once it has cost as much as a library would.
+    AsForLibrary,
+    /// The same, or at once if the start is far away.
+    OnlyNearby,
+}
+
+/// How far a point is from the constraints, from stationarity, and from having multipliers that fit it.
+#[derive(Clone, Copy)]
+struct Residuals {
+    violation: f64,
+    imbalance: f64,
+    sign_error: f64,
+    /// The lengths of the rows' values, and of the input and the multipliers.
+    size: f64,
+    dual_size: f64,
+}
+
+impl Residuals {
+    /// What a relative error of `noise` explains: of the violation, and of the other two.
+    fn limits(self, noise: f64, stiffness: f64) -> [f64; 2] {
+        [
+            noise * (self.size + self.dual_size / stiffness.max(stiffness::FAR)),
+            4.0 * noise * (self.size + self.dual_size),
+        ]
+    }
+}
+
+#[derive(Clone)]
 pub(super) struct Newton {
     /// The multipliers of the model's rows.
     pub(super) y: Vec<f64>,
-    stiffness: f64,
-    system: Option<System>,
-    estimate: Estimate,
-    trial: Estimate,
-    gradient: Vec<f64>,
-    dx: Vec<f64>,
+    pub(super) stiffness: f64,
+    /// The patience of the present run, and the work when it began.
+    patience: (Patience, f64),
+    /// Whether its start was far away.
+    pub(super) was_far: bool,
+    pub(super) system: System,
+    pub(super) estimate: Estimate,
+    pub(super) trial: Estimate,
+    pub(super) gradient: Vec<f64>,
+    pub(super) dx: Vec<f64>,
     /// The rows' values at the point, their change along `dx`, and their values at a trial point.
-    values: Vec<f64>,
-    change: Vec<f64>,
-    moved: Vec<f64>,
-    next_y: Vec<f64>,
+    pub(super) values: Vec<f64>,
+    pub(super) change: Vec<f64>,
+    pub(super) moved: Vec<f64>,
+    pub(super) next_y: Vec<f64>,
+    pub(super) full: FullSteps,
 }
 
 impl Newton {
-    pub(super) fn new(model: &Model) -> Self {
+    pub(super) fn new(model: &Composite) -> Self {
         let (rows, columns) = (|| vec![0.0; model.rows.rows()], || vec![0.0; model.rows.columns()]);
         Self {
             y: rows(),
             stiffness: 0.0,
-            system: None,
+            patience: (Patience::Full, 0.0),
+            was_far: false,
+            system: System::default(),
             estimate: Estimate::new(model),
             trial: Estimate::new(model),
             gradient: columns(),
@@ -66,44 +115,92 @@ impl Newton {
             change: rows(),
             moved: rows(),
             next_y: rows(),
+            full: FullSteps::new(model),
         }
     }
 
+    /// The work of a step with a new factorisation, once there has been one.
+    pub(super) fn step_cost(&self, model: &Composite) -> Option<f64> {
+        self.system.factorisation_cost().map(|factorisation| 2.0 * factorisation + overhead(model))
+    }
+
+    /// The work of a library, if its factorisation takes these flops.
+    pub(super) fn library_cost(&self, model: &Composite, flops: f64) -> f64 {
+        LIBRARY_STEPS * self.step_cost(model).unwrap_or(2.0 * overhead(model))
+            + LIBRARY_PIECE * (model.rows.rows() - model.lower.len()) as f64
+            + LIBRARY_FLOP * flops
+    }
+
+    pub(super) fn is_over(
+        &mut self,
+        Task { model, call }: Task,
+        meter: &mut Meter,
+    ) -> Result<bool, LinalgError> {
+        let (patience, spent) = (self.patience.0, meter.spent() - self.patience.1);
+        if patience == Patience::Full || spent <= self.library_cost(model, 0.0) {
+            return Ok(!meter.affords(0.0));
+        }
+        let fill = self.system.whole_fill(model, call.deadline, meter)?;
+        Ok(!meter.affords(0.0) || spent > self.library_cost(model, fill.flops))
+    }
+
     /// [`polish`](Self::polish) without a guess.
-    pub(super) fn start_afresh(&mut self, call: Call, x: &mut [f64]) -> Result<(), ProxError> {
+    pub(super) fn start_afresh(
+        &mut self,
+        task: Task,
+        x: &mut [f64],
+        meter: &mut Meter,
+    ) -> Result<(), ProxError> {
         self.y.fill(0.0);
         x.fill(0.0);
-        self.polish(call, x)
+        self.polish(task, x, Patience::Full, meter)
     }
 
     /// Improves `x` and the multipliers until they pass the optimality conditions.
-    pub(super) fn polish(&mut self, call: Call, x: &mut [f64]) -> Result<(), ProxError> {
-        let input_size = vector::norm(call.input);
-        let schedule = Stiffness { input_size, only_equations: call.model.has_only_equations() };
+    pub(super) fn polish(
+        &mut self,
+        task: Task,
+        x: &mut [f64],
+        patience: Patience,
+        meter: &mut Meter,
+    ) -> Result<(), ProxError> {
+        let input_size = vector::norm(task.call.input);
+        let schedule = Stiffness { input_size, only_equations: task.model.has_only_equations };
         self.stiffness = schedule.first(self.stiffness, vector::norm(x));
         let (mut last_violation, mut last_sign_error, mut excused) = (f64::INFINITY, f64::INFINITY, 0.0);
-        call.model.rows.apply(x, &mut self.values);
+        task.model.rows.apply(x, &mut self.values);
+        let mut last_stiffness = None;
+        (self.patience, self.was_far) = ((patience, meter.spent()), false);
+        if task.model.pieces.is_empty()
+            && !task.model.has_only_equations
+            && self.try_full_steps(task, x, meter)?
+        {
+            return Ok(());
+        }
         for update in 0..MOST_UPDATES {
-            match self.minimise(call, x) {
+            let before = last_stiffness.replace(self.stiffness);
+            match self.minimise(task, before, x, meter) {
                 Err(LinalgError::Singular) => {
                     self.stiffness = stiffness::FAR;
                     continue;
                 }
-                other => other.map_err(ProxError::failed)?,
+                other => other?,
             }
-            std::mem::swap(&mut self.y, &mut self.next_y);
-            let (size, dual_size) = (vector::norm(&self.values), input_size + vector::norm(&self.y));
-            let (violation, imbalance, sign_error) = self.residuals(call, x);
-            if !(violation + imbalance + size + dual_size).is_finite() {
+            if (self.was_far && patience == Patience::OnlyNearby) || self.is_over(task, meter)? {
                 break;
             }
-            let dual_size = dual_size.min(MAGNIFICATION * (input_size + size));
+            std::mem::swap(&mut self.y, &mut self.next_y);
+            let residuals @ Residuals { violation, imbalance, sign_error, size, .. } =
+                self.residuals(task, x);
+            if !(violation + imbalance + size + vector::norm(&self.y)).is_finite() {
+                break;
+            }
             // Small residuals bound the distance only up to the conditioning, which the last step shows.
-            let allowed = if vector::norm(&self.dx) <= call.tolerance { 1e-3 * call.tolerance } else { 0.0 };
+            let allowed =
+                if vector::norm(&self.dx) <= task.call.tolerance { 1e-3 * task.call.tolerance } else { 0.0 };
             let noise = NOISE * if update < MOST_UPDATES / 4 { 1.0 } else { 100.0 };
-            let primal_limit =
-                allowed + excused + noise * (size + dual_size / self.stiffness.max(stiffness::FAR));
-            let dual_limit = allowed + excused + 4.0 * noise * (size + dual_size);
+            let [primal_limit, dual_limit] =
+                residuals.limits(noise, self.stiffness).map(|limit| allowed + excused + limit);
             // The estimates cannot tell a multiplier from zero below this, which only matters once progress stops.
             let resolution =
                 if sign_error > 0.5 * last_sign_error { NOISE * stiffness::LEAST * size } else { 0.0 };
@@ -111,7 +208,7 @@ impl Newton {
                 return Ok(());
             }
             let is_slow = violation > 0.03 * last_violation;
-            match is_slow.then(|| self.certified_gap(call.model, x)).flatten() {
+            match is_slow.then(|| self.certified_gap(task.model, x)).flatten() {
                 Some((gap, size)) if rounding::is_gap(gap, size) => return Err(ProxError::Infeasible),
                 // Constraints that miss each other by their rounding leave a violation that cannot shrink.
                 Some((gap, _)) => excused = 2.0 * gap,
@@ -123,81 +220,67 @@ impl Newton {
         Err(ProxError::failed("no answer passes the optimality check; the set may be nearly empty"))
     }
 
-    /// How far the point is from the constraints, from stationarity, and from having multipliers that fit it.
-    fn residuals(&mut self, call: Call, x: &[f64]) -> (f64, f64, f64) {
+    /// Minimises the augmented Lagrangian over `x`, given the stiffness of the update `before`, if there was one.
+    fn minimise(
+        &mut self,
+        task: Task,
+        before: Option<f64>,
+        x: &mut [f64],
+        meter: &mut Meter,
+    ) -> Result<(), LinalgError> {
+        let is_stale = before.is_none() && {
+            write_gradient(task, x, &self.y, &mut self.gradient);
+            vector::norm(&self.gradient) > STALE * vector::distance(task.call.input, x)
+        };
+        if self.minimise_nearby(task, x, meter)? {
+            return Ok(());
+        }
+        self.was_far |= before.is_none();
+        if self.was_far && self.patience.0 == Patience::OnlyNearby {
+            return Ok(());
+        }
+        if is_stale {
+            self.y.fill(0.0);
+        }
+        self.minimise_from_afar(task, before.unwrap_or(stiffness::GENTLE), x, meter)
+    }
+
+    /// Whether the point passes the optimality conditions without any allowance.
+    pub(super) fn is_optimal(&mut self, task: Task, x: &[f64]) -> bool {
+        let residuals = self.residuals(task, x);
+        let [primal_limit, dual_limit] = residuals.limits(NOISE, self.stiffness);
+        let dual_error = residuals.imbalance.max(residuals.sign_error);
+        residuals.violation <= primal_limit && dual_error <= dual_limit && dual_limit.is_finite()
+    }
+
+    fn residuals(&mut self, task: Task, x: &[f64]) -> Residuals {
         let [violation, sign_error] = [self.stiffness, 1.0].map(|stiffness| {
-            self.trial.evaluate(call.model, &self.values, &self.y, call.step, stiffness);
+            self.trial.evaluate(task.model, &self.values, &self.y, task.call.step, stiffness);
             vector::distance(&self.trial.duals, &self.y) / stiffness
         });
-        write_gradient(call, x, &self.y, &mut self.gradient);
-        (violation, vector::norm(&self.gradient), sign_error)
-    }
-
-    /// Minimises the augmented Lagrangian over `x`, and leaves the multipliers there in `next_y`.
-    fn minimise(&mut self, call: Call, x: &mut [f64]) -> Result<(), LinalgError> {
-        let Call { model, step, .. } = call;
-        for _ in 0..MOST_NEWTON_STEPS {
-            self.estimate.evaluate(model, &self.values, &self.y, step, self.stiffness);
-            write_gradient(call, x, &self.estimate.duals, &mut self.gradient);
-            let system = System::at(model, &self.estimate, self.system.take())?;
-            let system = self.system.insert(system);
-            system.solve(model, &self.estimate, &self.gradient, &mut self.dx, &mut self.next_y);
-            model.rows.apply(&self.dx, &mut self.change);
-            let slope = self.slope(call, 1.0);
-            let size = vector::norm(&self.values) + vector::norm(&self.change);
-            let noise = NOISE * (self.stiffness * size + vector::norm(&self.y) + vector::norm(&self.next_y));
-            let enough = 0.1 * vector::distance(&self.next_y, &self.y) / self.stiffness.sqrt();
-            let is_solved = vector::distance(&self.trial.duals, &self.next_y) <= noise + enough;
-            // A shorter step would be lost in the rounding of x.
-            let least = NOISE * vector::norm(x) / vector::norm(&self.dx);
-            let length = if is_solved || slope <= 0.0 {
-                1.0
-            } else {
-                self.line_search(call, slope).max(least).min(1.0)
-            };
-            vector::add_scaled(x, length, &self.dx);
-            model.rows.apply(x, &mut self.values);
-            if is_solved {
-                return Ok(());
-            }
-            if vector::norm(&self.dx) <= f64::EPSILON * vector::norm(x) {
-                break;
-            }
-        }
-        self.estimate.evaluate(model, &self.values, &self.y, step, self.stiffness);
-        self.next_y.copy_from_slice(&self.estimate.duals);
-        Ok(())
-    }
-
-    /// The derivative of the augmented Lagrangian along `dx`, at `length` times that step.
-    fn slope(&mut self, call: Call, length: f64) -> f64 {
-        vector::combine(&mut self.moved, 1.0, &self.values, length, &self.change);
-        self.trial.evaluate(call.model, &self.moved, &self.y, call.step, self.stiffness);
-        let inputs = [&self.change[..], &self.trial.duals, &self.estimate.duals];
-        let [rise] = fuse(inputs, [], |[change, new, old], []| ([], [change * (new - old)]));
-        vector::dot(&self.gradient, &self.dx) + length * vector::dot(&self.dx, &self.dx) + rise
-    }
-
-    /// A length just past the minimum along `dx`, so that the next step sees the kink that stopped this one.
-    fn line_search(&mut self, call: Call, mut far_slope: f64) -> f64 {
-        let first_slope = vector::dot(&self.gradient, &self.dx);
-        let (mut near, mut far) = (0.0, 1.0);
-        while far_slope > -0.01 * first_slope && far - near > f64::EPSILON {
-            let middle = near + 0.5 * (far - near);
-            match self.slope(call, middle) {
-                slope if slope < 0.0 => near = middle,
-                slope => (far, far_slope) = (middle, slope),
-            }
-        }
-        far
+        write_gradient(task, x, &self.y, &mut self.gradient);
+        let (size, input_size) = (vector::norm(&self.values), vector::norm(task.call.input));
+        let dual_size = (input_size + vector::norm(&self.y)).min(MAGNIFICATION * (input_size + size));
+        Residuals { violation, imbalance: vector::norm(&self.gradient), sign_error, size, dual_size }
     }
 
     /// If the last change of the multipliers is a Farkas certificate, by how much it shows the constraints to miss
     /// each other, and the size of the bounds involved.
-    fn certified_gap(&mut self, model: &Model, x: &[f64]) -> Option<(f64, f64)> {
+    fn certified_gap(&mut self, model: &Composite, x: &[f64]) -> Option<(f64, f64)> {
         let ray = &mut self.moved;
         vector::combine(ray, 1.0, &self.y, -1.0, &self.next_y);
-        let supports = model.pieces.iter().map(|(piece, rows)| piece.support(&mut ray[rows.clone()]));
+        let (of_bounds, of_pieces) = ray.split_at_mut(model.lower.len());
+        let bounds = of_bounds
+            .iter_mut()
+            .enumerate()
+            .map(|(i, y)| interval_support(y, model.lower[i], model.upper[i]));
+        let first = model.lower.len();
+        let supports = bounds.chain(
+            model
+                .pieces
+                .iter()
+                .map(|(piece, rows)| piece.support(&mut of_pieces[rows.start - first..rows.end - first])),
+        );
         let (support, size) = supports.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
         model.rows.apply_transpose(ray, &mut self.gradient);
         let (length, rest) = (vector::norm(ray), vector::norm(&self.gradient));
@@ -207,7 +290,7 @@ impl Newton {
 }
 
 /// `x - input + Bᵀ y`.
-fn write_gradient(call: Call, x: &[f64], y: &[f64], gradient: &mut [f64]) {
-    call.model.rows.apply_transpose(y, gradient);
-    fuse([x, call.input], [gradient], |[x, v], [pull]| ([x + (pull - v)], []));
+pub(super) fn write_gradient(task: Task, x: &[f64], y: &[f64], gradient: &mut [f64]) {
+    task.model.rows.apply_transpose(y, gradient);
+    fuse([x, task.call.input], [gradient], |[x, v], [pull]| ([x + (pull - v)], []));
 }

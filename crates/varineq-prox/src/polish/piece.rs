@@ -53,16 +53,23 @@ impl Piece {
         }
     }
 
+    /// Whether its entries are 0 where it is not differentiable.
+    pub(super) fn makes_zeros(&self) -> bool {
+        matches!(self, Self::Absolute { .. } | Self::Norm { .. } | Self::L1Ball { .. })
+    }
+
+    /// Whether it is a ball or cone with a curved boundary.
+    pub(super) fn is_curved_set(&self) -> bool {
+        matches!(self, Self::Ball { radius: 1e-300.., .. } | Self::Cone { .. })
+    }
+
     /// Turns `w` into the multiplier estimate `stiffness * (w - prox(w))`, with the prox of `h / stiffness`, and
     /// writes the derivative of `w - prox(w)`. Penalties are multiplied by `step`.
     #[inline]
     pub(super) fn estimate(&self, w: &mut [f64], step: f64, stiffness: f64, derivative: Derivative) {
         *derivative.weights = [0.0; 2];
         let (value, slope) = match *self {
-            Self::Interval { lower, upper } => {
-                let excess = w[0] - w[0].max(lower).min(upper);
-                (stiffness * excess, f64::from((w[0] - lower).min(upper - w[0]) <= derivative.margin))
-            }
+            Self::Interval { lower, upper } => interval(w[0], lower, upper, stiffness, derivative.margin),
             Self::Absolute { weight } => capped(stiffness * w[0], step * weight, 1.0),
             Self::Huber { curvature, cap } => {
                 let slope = step * curvature / (stiffness + step * curvature);
@@ -140,8 +147,7 @@ impl Piece {
     /// Moves `y` to where the support function of the piece's domain is finite, and returns its value.
     pub(super) fn support(&self, y: &mut [f64]) -> f64 {
         match self {
-            Self::Interval { upper, .. } if y[0] > 0.0 && upper.is_finite() => y[0] * upper,
-            Self::Interval { lower, .. } if y[0] < 0.0 && lower.is_finite() => y[0] * lower,
+            &Self::Interval { lower, upper } => interval_support(&mut y[0], lower, upper),
             Self::Ball { center, radius } => vector::dot(y, center) + radius * vector::norm(y),
             Self::L1Ball { radius } => radius * vector::max_abs(y),
             Self::Cone { vertex } => {
@@ -154,6 +160,28 @@ impl Piece {
             }
         }
     }
+}
+
+/// The estimate of an interval, and its derivative.
+#[inline(always)]
+pub(super) fn interval(w: f64, lower: f64, upper: f64, stiffness: f64, margin: f64) -> (f64, f64) {
+    let nearest = if w < lower {
+        lower
+    } else if w > upper {
+        upper
+    } else {
+        w
+    };
+    (stiffness * (w - nearest), if (w - lower <= margin) | (upper - w <= margin) { 1.0 } else { 0.0 })
+}
+
+pub(super) fn interval_support(y: &mut f64, lower: f64, upper: f64) -> f64 {
+    let bound = if *y > 0.0 { upper } else { lower };
+    if bound.is_finite() {
+        return *y * bound;
+    }
+    *y = 0.0;
+    0.0
 }
 
 fn capped(value: f64, cap: f64, slope: f64) -> (f64, f64) {

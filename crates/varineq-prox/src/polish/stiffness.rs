@@ -3,11 +3,18 @@
 //! More weight converges faster, but resolves the multipliers' signs less finely and strains the factorisation. It
 //! moves in coarse steps, so that consecutive calls can share a factor.
 
+/// Where an approach from far away begins.
+pub(super) const GENTLE: f64 = 2.0;
+/// The least for the last digits.
 pub(super) const LEAST: f64 = 1e4;
 /// What equations and far inputs start with.
 pub(super) const FAR: f64 = 1e8;
 const MOST: f64 = 1e14;
 const STEP: f64 = 100.0;
+
+pub(super) fn stiffer(weight: f64) -> f64 {
+    (STEP * weight).min(MOST)
+}
 
 pub(super) struct Stiffness {
     pub(super) input_size: f64,

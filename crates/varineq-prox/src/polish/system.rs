@@ -1,150 +1,314 @@
-//! The multiplier estimates at a point, and the Newton system that their derivative gives.
+//! The Newton system of the augmented Lagrangian.
 
-use varineq_linalg::{LinalgError, SparseFactor, SparseMatrix, vector};
+use varineq_linalg::{Deadline, LinalgError, SparseFactor, SparseMatrix, vector};
 
-use super::model::Model;
-use super::piece::Derivative;
+use super::composite::Composite;
+use super::estimate::{Estimate, RankOne};
+use crate::meter::Meter;
 
-/// The multiplier estimates of all pieces, and their derivative D.
-#[derive(Clone)]
-pub(super) struct Estimate {
-    pub(super) duals: Vec<f64>,
-    stiffness: f64,
-    diagonal: Vec<f64>,
-    directions: [Vec<f64>; 2],
-    weights: Vec<[f64; 2]>,
+/// What an entry of the matrix costs in an analysis, in a factorisation and in a solve, and what a flop and an entry of the
+/// factor add to the last two.
+const ANALYSIS: f64 = 120.0;
+const FACTORISATION: f64 = 4.0;
+const SOLVE: f64 = 5.0;
+const FLOP: f64 = 0.12;
+const FACTOR_ENTRY: f64 = 4.0;
+/// The borders of all rows are tried once this share of them has been needed, or at once if they are this few.
+const MANY: f64 = 0.1;
+const FEW: usize = 64;
+
+/// The factor is made without pivoting, so a solution has all its digits only after a refinement.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Refine {
+    No,
+    Once,
 }
 
-impl Estimate {
-    pub(super) fn new(model: &Model) -> Self {
-        let zeros = || vec![0.0; model.rows.rows()];
-        let weights = vec![[0.0; 2]; model.pieces.len()];
-        Self { duals: zeros(), stiffness: 0.0, diagonal: zeros(), directions: [zeros(), zeros()], weights }
+/// An extra unknown of the system, which keeps a row's outer product out of it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Border {
+    Row(usize),
+    RankOne(RankOne),
+}
+
+impl Border {
+    fn all(model: &Composite) -> impl Iterator<Item = Self> + Clone {
+        model.general_rows().map(Self::Row).chain(RankOne::all(model).map(Self::RankOne))
     }
 
-    /// Evaluates at the rows' `values` and the multipliers `y`.
-    pub(super) fn evaluate(&mut self, model: &Model, values: &[f64], y: &[f64], step: f64, stiffness: f64) {
-        self.stiffness = stiffness;
-        vector::combine(&mut self.duals, 1.0, values, 1.0 / stiffness, y);
-        let margin = f64::EPSILON * vector::norm(values);
-        for ((piece, rows), weights) in model.pieces.iter().zip(&mut self.weights) {
-            let [first, second] = &mut self.directions;
-            let directions = [&mut first[rows.clone()], &mut second[rows.clone()]];
-            let derivative =
-                Derivative { margin, diagonal: &mut self.diagonal[rows.clone()], directions, weights };
-            piece.estimate(&mut self.duals[rows.clone()], step, stiffness, derivative);
+    /// Its weight in `stiffness * D`. One of 0 is not needed.
+    #[inline]
+    fn weight(self, estimate: &Estimate) -> f64 {
+        match self {
+            Self::Row(i) => estimate.stiffness * estimate.diagonal[i],
+            Self::RankOne(term) => estimate.weight(term),
         }
     }
 
-    /// Each term of rank one in `stiffness * D`, as its weight, first row and vector.
-    fn rank_ones<'a>(&'a self, model: &'a Model) -> impl Iterator<Item = (f64, usize, &'a [f64])> {
-        let pieces = model.pieces.iter().zip(&self.weights).skip(model.scales.len() + model.rows.columns());
-        let terms = pieces.flat_map(move |((_, rows), weights)| {
-            [0, 1].map(|k| (self.stiffness * weights[k], rows.start, &self.directions[k][rows.clone()]))
-        });
-        terms.filter(|term| term.0.abs() > f64::EPSILON)
-    }
-
-    /// The rows with a share in the diagonal of D, other than those that pick a variable.
-    fn active_rows(&self, model: &Model) -> impl Iterator<Item = usize> {
-        (0..model.picking.start)
-            .chain(model.picking.end..model.rows.rows())
-            .filter(|&i| self.diagonal[i] > 0.0)
+    fn rows(self, model: &Composite) -> std::ops::Range<usize> {
+        match self {
+            Self::Row(i) => i..i + 1,
+            Self::RankOne(term) => term.rows(model),
+        }
     }
 }
 
-/// `I + stiffness Bᵀ D B` for the model's rows B, with an extra unknown for each active row and each term of rank
-/// one, which keeps it sparse.
+/// `I + stiffness Bᵀ D B` for the model's rows B, bordered. Its pattern has room for borders that are not needed at
+/// present, so that a change of the active constraints seldom calls for a new analysis.
+#[derive(Default)]
 pub(super) struct System {
-    matrix: SparseMatrix,
-    factor: SparseFactor,
-    /// The stiffness and diagonal that were factorised, if they describe all of D.
-    key: Option<(f64, Vec<f64>)>,
+    borders: Vec<Border>,
+    /// The borders that the pattern lacks.
+    missing: Vec<Border>,
+    factorised: Option<(SparseMatrix, SparseFactor)>,
+    /// Whether the factor is that of the matrix as it stands.
+    is_current: bool,
+    /// What is known of the pattern with all borders.
+    whole: Option<Fill>,
+    /// For each variable, the next place of its row to write.
+    places: Vec<usize>,
     solution: Vec<f64>,
     residual: Vec<f64>,
 }
 
+#[derive(Clone, Copy)]
+pub(super) struct Fill {
+    pub(super) flops: f64,
+    /// Whether a factorisation costs more than an analysis.
+    pub(super) is_heavy: bool,
+}
+
+impl Fill {
+    fn of((matrix, factor): &(SparseMatrix, SparseFactor)) -> Self {
+        let is_heavy = factorisation_cost(matrix, factor) > ANALYSIS * matrix.parts().1.len() as f64;
+        Self { flops: factor.flops(), is_heavy }
+    }
+}
+
+/// A clone makes its own factors.
+impl Clone for System {
+    fn clone(&self) -> Self {
+        Self { whole: self.whole, ..Self::default() }
+    }
+}
+
 impl System {
-    /// The system at `estimate`, with as much of `old` as still holds.
-    pub(super) fn at(model: &Model, estimate: &Estimate, old: Option<Self>) -> Result<Self, LinalgError> {
-        let is_diagonal = estimate.rank_ones(model).next().is_none();
-        let fits =
-            |key: &(f64, Vec<f64>)| is_diagonal && key.0 == estimate.stiffness && key.1 == estimate.diagonal;
-        let old = match old {
-            Some(old) if old.key.as_ref().is_some_and(fits) => return Ok(old),
-            old => old,
-        };
-        let matrix = assemble(model, estimate)?;
-        let mut factor = match old {
-            Some(old)
-                if old.matrix.parts().0 == matrix.parts().0 && old.matrix.parts().1 == matrix.parts().1 =>
-            {
-                old.factor
-            }
-            // The symmetric factor takes the pivots' signs from the diagonal, and a mapped cone can change them.
-            _ => SparseFactor::analyse(&matrix, !model.has_mapped_second_order_cone())?,
-        };
-        factor.factorise(&matrix)?;
-        let key = is_diagonal.then(|| (estimate.stiffness, estimate.diagonal.clone()));
-        Ok(Self {
-            solution: vec![0.0; matrix.rows()],
-            residual: vec![0.0; matrix.rows()],
-            matrix,
-            factor,
-            key,
-        })
+    /// The work of one more factorisation, once there has been one.
+    pub(super) fn factorisation_cost(&self) -> Option<f64> {
+        self.factorised.as_ref().map(|(matrix, factor)| factorisation_cost(matrix, factor))
     }
 
-    /// Writes the Newton step `dx` for `gradient`, and the multipliers that the linear model predicts after it.
+    fn has_heavy_factor(&self) -> bool {
+        self.factorised.as_ref().is_some_and(|factorised| Fill::of(factorised).is_heavy)
+    }
+
+    /// The fill with all borders, which is what a library has.
+    pub(super) fn whole_fill(
+        &mut self,
+        model: &Composite,
+        deadline: &Deadline,
+        meter: &mut Meter,
+    ) -> Result<Fill, LinalgError> {
+        match self.whole {
+            Some(fill) => Ok(fill),
+            None => Ok(*self.whole.insert(Fill::of(&analysed(
+                model,
+                &Border::all(model).collect::<Vec<_>>(),
+                deadline,
+                meter,
+            )?))),
+        }
+    }
+
+    /// Makes this the system at `estimate`, with as much of the old one as still holds.
+    pub(super) fn prepare(
+        &mut self,
+        model: &Composite,
+        estimate: &Estimate,
+        deadline: &Deadline,
+        meter: &mut Meter,
+    ) -> Result<(), LinalgError> {
+        if self.factorised.is_none() || self.missing.iter().any(|border| border.weight(estimate) != 0.0) {
+            self.analyse(model, estimate, deadline, meter)?;
+        }
+        let has_changed = self.assemble(model, estimate);
+        if let Some((matrix, factor)) = self.factorised.as_mut().filter(|_| has_changed || !self.is_current) {
+            self.is_current = false;
+            meter.charge(factorisation_cost(matrix, factor))?;
+            factor.factorise_until(matrix, deadline)?;
+            self.is_current = true;
+        }
+        Ok(())
+    }
+
+    fn analyse(
+        &mut self,
+        model: &Composite,
+        estimate: &Estimate,
+        deadline: &Deadline,
+        meter: &mut Meter,
+    ) -> Result<(), LinalgError> {
+        let all: Vec<Border> = Border::all(model).collect();
+        let is_needed = |border: &Border| border.weight(estimate) != 0.0;
+        // Borders that were once needed stay, unless they would be a large part of a dear factorisation.
+        let stale = self.borders.iter().filter(|border| !is_needed(border)).count();
+        let keeps_old = !self.has_heavy_factor() || 8 * stale <= self.borders.len();
+        let is_wanted =
+            |border: &Border| is_needed(border) || (keeps_old && self.borders.binary_search(border).is_ok());
+        let wanted: Vec<Border> = all.iter().copied().filter(is_wanted).collect();
+        let tries_all = all.len() <= FEW
+            || (self.factorised.is_some()
+                && !self.has_heavy_factor()
+                && wanted.len() as f64 >= MANY * all.len() as f64);
+        let is_heavy = |fill: Option<Fill>| fill.is_some_and(|fill| fill.is_heavy);
+        let whole = (tries_all && !is_heavy(self.whole))
+            .then(|| analysed(model, &all, deadline, meter))
+            .transpose()?;
+        self.whole = whole.as_ref().map(Fill::of).or(self.whole);
+        let (factorised, borders) = match whole {
+            Some(whole) if !is_heavy(self.whole) => (whole, all.clone()),
+            _ => (analysed(model, &wanted, deadline, meter)?, wanted),
+        };
+        varineq_linalg::memory::reserve(factorised.1.bytes())?;
+        self.missing = all.into_iter().filter(|border| borders.binary_search(border).is_err()).collect();
+        self.places.resize(model.rows.columns(), 0);
+        self.solution.resize(factorised.0.rows(), 0.0);
+        self.residual.resize(factorised.0.rows(), 0.0);
+        (self.factorised, self.borders, self.is_current) = (Some(factorised), borders, false);
+        Ok(())
+    }
+
+    /// Writes the values of the matrix, and returns whether any has changed. A border that is not needed stands alone.
+    fn assemble(&mut self, model: &Composite, estimate: &Estimate) -> bool {
+        let Some((matrix, _)) = &mut self.factorised else { return false };
+        let ((offsets, columns, values), dimension, mut has_changed) =
+            (matrix.parts_mut(), self.places.len(), false);
+        let mut write =
+            |place: usize, value: f64| has_changed |= std::mem::replace(&mut values[place], value) != value;
+        let sums = &mut self.residual[..dimension];
+        sums.fill(1.0);
+        model
+            .picking
+            .clone()
+            .for_each(|i| sums[model.picked(i)] += estimate.stiffness * estimate.diagonal[i]);
+        for j in 0..dimension {
+            write(offsets[j], std::mem::take(&mut sums[j]));
+            self.places[j] = offsets[j] + 1;
+        }
+        for (line, &border) in (dimension..).zip(&self.borders) {
+            let (weight, diagonal) = (border.weight(estimate), offsets[line + 1] - 1);
+            let mut add = |i: usize, share: f64| {
+                let (indices, entries) = model.rows.row(i);
+                indices.iter().zip(entries).for_each(|(&j, entry)| sums[j] += share * entry);
+            };
+            match border {
+                _ if weight == 0.0 => {}
+                Border::Row(i) => add(i, 1.0),
+                Border::RankOne(term) => term
+                    .rows(model)
+                    .zip(estimate.direction(model, term))
+                    .for_each(|(i, &share)| add(i, share)),
+            }
+            for (place, &j) in (offsets[line]..diagonal).zip(&columns[offsets[line]..]) {
+                let value = std::mem::take(&mut sums[j]);
+                write(place, value);
+                write(self.places[j], value);
+                self.places[j] += 1;
+            }
+            write(diagonal, if weight == 0.0 { -1.0 } else { -1.0 / weight });
+        }
+        has_changed
+    }
+
+    /// Writes the Newton step `dx` for `gradient`, and the multipliers that the linear model predicts after it. Returns the work.
     pub(super) fn solve(
         &mut self,
-        model: &Model,
+        model: &Composite,
         estimate: &Estimate,
         gradient: &[f64],
         dx: &mut [f64],
         y: &mut [f64],
-    ) {
+        refine: Refine,
+    ) -> f64 {
+        let Some((matrix, factor)) = &mut self.factorised else { return 0.0 };
         self.solution.fill(0.0);
         self.residual.fill(0.0);
-        // The factor is made without pivoting, so its solution is refined once.
-        for pass in 0..2 {
+        let passes = if refine == Refine::Once { 2 } else { 1 };
+        for pass in 0..passes {
             if pass > 0 {
-                self.matrix.apply(&self.solution, &mut self.residual);
+                matrix.apply(&self.solution, &mut self.residual);
             }
             vector::add_scaled(&mut self.residual[..dx.len()], 1.0, gradient);
-            self.factor.solve(&mut self.residual);
+            factor.solve(&mut self.residual);
             vector::add_scaled(&mut self.solution, -1.0, &self.residual);
         }
         dx.copy_from_slice(&self.solution[..dx.len()]);
         y.copy_from_slice(&estimate.duals);
-        let mut extra = self.solution[dx.len()..].iter();
-        estimate.active_rows(model).zip(extra.by_ref()).for_each(|(i, change)| y[i] += change);
-        for ((_, first, direction), &change) in estimate.rank_ones(model).zip(extra) {
-            vector::add_scaled(&mut y[first..][..direction.len()], change, direction);
+        for (&border, &change) in self.borders.iter().zip(&self.solution[dx.len()..]) {
+            match border {
+                Border::Row(i) => y[i] += change,
+                Border::RankOne(_) if change == 0.0 => {}
+                Border::RankOne(term) => {
+                    vector::add_scaled(&mut y[term.rows(model)], change, estimate.direction(model, term))
+                }
+            }
         }
         for i in model.picking.clone() {
-            y[i] += estimate.stiffness * estimate.diagonal[i] * dx[model.rows.row(i).0[0]];
+            y[i] += estimate.stiffness * estimate.diagonal[i] * dx[model.picked(i)];
         }
+        0.5 * f64::from(passes)
+            * (SOLVE * matrix.parts().1.len() as f64 + FACTOR_ENTRY * factor.bytes() / 12.0)
     }
 }
 
-fn assemble(model: &Model, estimate: &Estimate) -> Result<SparseMatrix, LinalgError> {
-    let (mut size, picked) = (model.rows.columns(), |i: usize| model.rows.row(i).0[0]);
-    let mut entries: Vec<_> = (0..size).map(|j| (j, j, 1.0)).collect();
-    for i in model.picking.clone() {
-        entries.push((picked(i), picked(i), estimate.stiffness * estimate.diagonal[i]));
+fn factorisation_cost(matrix: &SparseMatrix, factor: &SparseFactor) -> f64 {
+    FACTORISATION * matrix.parts().1.len() as f64
+        + FLOP * factor.flops()
+        + FACTOR_ENTRY * factor.bytes() / 12.0
+}
+
+fn analysed(
+    model: &Composite,
+    borders: &[Border],
+    deadline: &Deadline,
+    meter: &mut Meter,
+) -> Result<(SparseMatrix, SparseFactor), LinalgError> {
+    let matrix = pattern(model, borders)?;
+    meter.charge(ANALYSIS * matrix.parts().1.len() as f64)?;
+    // The symmetric factor takes the pivots' signs from the diagonal, and a mapped cone can change them.
+    let factor = SparseFactor::analyse_until(&matrix, !model.has_mapped_second_order_cone(), deadline)?;
+    Ok((matrix, factor))
+}
+
+/// The variables come first, then the borders. A variable's row begins with its diagonal entry, and a border's ends with it.
+fn pattern(model: &Composite, borders: &[Border]) -> Result<SparseMatrix, LinalgError> {
+    let (dimension, size) = (model.rows.columns(), model.rows.columns() + borders.len());
+    let (mut lower, mut ends, mut line_columns) = (Vec::new(), Vec::new(), Vec::new());
+    let mut lengths = vec![1; dimension];
+    for (line, border) in (dimension..).zip(borders) {
+        line_columns.clear();
+        line_columns.extend(border.rows(model).flat_map(|i| model.rows.row(i).0));
+        line_columns.sort_unstable();
+        line_columns.dedup();
+        line_columns.iter().for_each(|&j: &usize| lengths[j] += 1);
+        lower.extend_from_slice(&line_columns);
+        lower.push(line);
+        ends.push(lower.len());
     }
-    let mut border = |weight: f64, row: &mut dyn Iterator<Item = (usize, f64)>| {
-        entries.extend(row.flat_map(|(j, value)| [(size, j, value), (j, size, value)]));
-        entries.push((size, size, -1.0 / weight));
-        size += 1;
-    };
-    for i in estimate.active_rows(model) {
-        border(estimate.stiffness * estimate.diagonal[i], &mut model.entries(i));
+    let mut offsets = vec![0];
+    lengths.iter().for_each(|length| offsets.push(offsets[offsets.len() - 1] + length));
+    let (mut places, upper) = (offsets.clone(), offsets[dimension]);
+    offsets.extend(ends.iter().map(|end| upper + end));
+    let mut columns = vec![0; offsets[size]];
+    columns[upper..].copy_from_slice(&lower);
+    let diagonal = (0..dimension).map(|j| (j, j));
+    let mirrored = (dimension..size).flat_map(|line| {
+        lower[offsets[line] - upper..offsets[line + 1] - upper - 1].iter().map(move |&j| (j, line))
+    });
+    for (j, column) in diagonal.chain(mirrored) {
+        columns[places[j]] = column;
+        places[j] += 1;
     }
-    for (weight, first, direction) in estimate.rank_ones(model) {
-        let shares = (first..).zip(direction);
-        border(weight, &mut shares.flat_map(|(i, share)| model.entries(i).map(move |(j, v)| (j, share * v))));
-    }
-    SparseMatrix::from_triplets(size, size, &entries)
+    let values = vec![0.0; columns.len()];
+    SparseMatrix::new(size, offsets, columns, values)
 }

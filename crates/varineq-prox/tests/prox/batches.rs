@@ -1,11 +1,11 @@
 //! A product of many small blocks behaves like its blocks, one by one.
 
 use varineq_linalg::vector;
-use varineq_prox::{Backend, Penalty, Prox, ProxError, Set, Term};
+use varineq_prox::{Backend, Penalty, Projector, Prox, ProxError, Set, Term};
 
 use crate::support::*;
 
-const KINDS: [usize; 8] = [0, 1, 2, 3, 4, 5, 6, 7];
+const KINDS: [usize; 10] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9];
 
 fn block(kind: usize, size: usize, scale: f64, random: &mut Random) -> (usize, Term) {
     let number = scale * (1.0 + random.vector(1, 1.0)[0]);
@@ -17,6 +17,8 @@ fn block(kind: usize, size: usize, scale: f64, random: &mut Random) -> (usize, T
         4 => Set::Simplex { total: number }.into(),
         5 => Set::bounds(-number, scale).into(),
         6 => Set::L1Ball { radius: number }.into(),
+        7 => Set::cone(number / scale).into(),
+        8 => Set::cone(0.0).into(),
         _ => Set::ball(0.0).into(),
     };
     (size, term)
@@ -51,7 +53,7 @@ fn assert_like_blocks(prox: &mut dyn Prox, blocks: &[(usize, Term)], scale: f64,
 #[test]
 fn runs_and_mixtures_match_their_blocks_at_any_scale() {
     let random = &mut Random::new(1);
-    for kinds in KINDS.chunks(1).chain([&KINDS[..], &KINDS[..6], &[0, 0, 0, 4, 4, 2]]) {
+    for kinds in KINDS.chunks(1).chain([&KINDS[..], &KINDS[..6], &[0, 0, 0, 4, 4, 2], &[2, 7, 8]]) {
         for size in (1..=9).chain([12, 13]) {
             for scale in [1.0, 1e200, 1e-200, 1e154, 1e-140] {
                 let blocks = blocks(kinds, 77, size, scale, random);
@@ -68,6 +70,35 @@ fn a_product_large_enough_for_threads_matches_its_blocks() {
     let random = &mut Random::new(2);
     let blocks = [blocks(&[1], 30_001, 2, 1.0, random), blocks(&[2], 20_001, 3, 1.0, random)].concat();
     assert_like_blocks(&mut *build(&blocks), &blocks, 1.0, random);
+}
+
+#[test]
+fn derivatives_and_multipliers_match_those_of_the_blocks() {
+    let random = &mut Random::new(7);
+    for kinds in KINDS.chunks(1).chain([&KINDS[..]]) {
+        let blocks = blocks(kinds, 40, 3, 1.0, random);
+        let (input, direction) = (random.vector(120, 2.0), random.vector(120, 1.0));
+        let describe = |term: Term, entries: std::ops::Range<usize>| {
+            let (mut projector, mut change) =
+                (Projector::new(term, entries.len()).unwrap(), vec![0.0; entries.len()]);
+            apply(&mut projector, &input[entries.clone()], 0.7);
+            projector.derivative_along(&direction[entries], &mut change).unwrap();
+            let found = projector.last_multipliers().unwrap();
+            [
+                change,
+                found.rows().to_vec(),
+                found.bounds().to_vec(),
+                found.cones().flatten().copied().collect(),
+            ]
+        };
+        let alone: Vec<_> =
+            blocks.iter().enumerate().map(|(k, block)| describe(block.1.clone(), 3 * k..3 * k + 3)).collect();
+        for (k, found) in describe(product(&blocks).0, 0..120).iter().enumerate() {
+            let expected: Vec<_> = alone.iter().flat_map(|block| block[k].clone()).collect();
+            assert_eq!(found.len(), expected.len(), "{kinds:?}");
+            assert_near(found, &expected, 1e-13, &format!("{kinds:?}"));
+        }
+    }
 }
 
 #[test]
@@ -98,7 +129,7 @@ fn simplices_and_boxes_keep_their_multipliers() {
 }
 
 #[test]
-fn an_update_may_change_numbers_and_formulas() {
+fn an_update_may_change_numbers_formulas_and_blocks() {
     let random = &mut Random::new(5);
     let mut prox = build(&blocks(&[0], 1500, 2, 1.0, random));
     for kinds in [&[0][..], &[1, 2], &[0, 6, 4], &[3]] {
@@ -106,8 +137,9 @@ fn an_update_may_change_numbers_and_formulas() {
         prox.update(&product(&blocks).0).unwrap();
         assert_like_blocks(&mut *prox, &blocks, 1.0, random);
     }
-    let resized = product(&blocks(&[0], 1000, 3, 1.0, random)).0;
-    assert!(matches!(prox.update(&resized), Err(ProxError::Unsupported(_))));
+    let resized = blocks(&[7], 1000, 3, 1.0, random);
+    prox.update(&product(&resized).0).unwrap();
+    assert_like_blocks(&mut *prox, &resized, 1.0, random);
 }
 
 #[test]

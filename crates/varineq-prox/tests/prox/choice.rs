@@ -20,11 +20,13 @@ fn each_backend_takes_what_the_table_says() {
                 || ["cylinder", "mapped cone", "mapped product"].contains(&name)
                 || name.starts_with("ellipsoid")
                 || name.starts_with("cone and")
+                || name.contains("sloped")
+                || name == "ray"
                 || matches!(term.penalty, Some(Penalty::L2 { .. } | Penalty::GroupLasso { .. }));
             for backend in solvers() {
                 let takes = match backend {
                     Backend::ActiveSet => term.polyhedral(DIMENSION).is_some(),
-                    _ => name != "psd cone" && (backend == Backend::Clarabel || !is_round),
+                    _ => !name.starts_with("psd") && (backend != Backend::Osqp || !is_round),
                 };
                 let worker = backend.build(&term, DIMENSION).ok().map(|prox| prox.backend().to_owned());
                 assert_eq!(worker.as_deref(), takes.then_some(backend.name()), "{name}, {:?}", term.penalty);
@@ -48,8 +50,24 @@ fn auto_chooses_by_structure_and_size() {
     assert_eq!(choice(polyhedron.clone(), 4), ("active-set".into(), true));
     let mixed = Set::product([(2, Set::simplex()), (4, polyhedron), (2, Set::Free)]);
     assert_eq!(choice(mixed, 8), ("closed-form+active-set".into(), true));
-    let for_sparse = solvers().nth(1).unwrap_or(Backend::ActiveSet);
-    assert_eq!(choice(Set::polyhedron(differences(3000), 0.0, 1.0), 3000).0, for_sparse.name());
+    assert_eq!(choice(Set::intersection([Set::ball(1.0), Set::Nonnegative]), 4), ("lagrangian".into(), true));
+}
+
+#[test]
+fn auto_changes_over_as_the_calls_change() {
+    let (n, random) = (900, &mut Random::new(5));
+    let ordered = Term::from(Set::polyhedron(differences(n), 0.0, INF));
+    let [mut auto, mut named] =
+        [Backend::Auto, Backend::Lagrangian].map(|backend| backend.build(&ordered, n).unwrap());
+    // The noise around a slope of 1 decides how many rows are active.
+    for (noise, expected) in [(0.51, "active-set"), (1e3, "lagrangian"), (0.51, "active-set")] {
+        for _ in 0..60 {
+            let input: Vec<_> =
+                random.vector(n, noise).iter().enumerate().map(|(i, v)| i as f64 + v).collect();
+            assert_near(&apply(&mut *auto, &input, 1.0), &apply(&mut *named, &input, 1.0), 1e-8, expected);
+        }
+        assert_eq!(auto.backend(), expected);
+    }
 }
 
 #[test]
@@ -86,7 +104,7 @@ fn refusals_name_a_backend_that_can() {
             .contains("use `clarabel`")
     );
     assert!(refusal(Backend::Clarabel, Set::PsdCone).contains("use `closed-form`"));
-    assert!(refusal(Backend::Auto, Set::intersection([Set::PsdCone, Set::Nonnegative])).contains("PSD cone"));
+    assert!(refusal(Backend::Auto, Set::intersection([Set::PsdCone, Set::ball(1.0)])).contains("PSD cone"));
     for &backend in Backend::ALL.iter().filter(|backend| !backend.is_available()) {
         assert!(refusal(backend, Set::simplex()).contains(&format!("feature `{backend}`")));
     }

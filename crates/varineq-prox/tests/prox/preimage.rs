@@ -1,5 +1,4 @@
 //! The sets "A x + b lies in a ball or a cone".
-#![cfg(feature = "clarabel")]
 
 use varineq_linalg::vector::{self, norm};
 use varineq_prox::{Backend, Matrix, Penalty, ProxError, Set, Term};
@@ -121,14 +120,15 @@ fn degenerate_sets() {
 }
 
 #[test]
-fn updates_take_new_offsets_but_no_new_matrix() {
+fn updates_take_new_offsets_and_matrices() {
     let disc = |scale, offset| {
         Term::from(Set::preimage(rows(&[[1.0, 0.0], [0.0, scale]]), [offset, 0.0], Set::ball(1.0)))
     };
     let mut prox = Backend::Auto.build(&disc(2.0, 0.0), 2).unwrap();
     prox.update(&disc(2.0, -1.0)).unwrap();
     assert_near(&apply(&mut *prox, &[5.0, 0.0], 1.0), &[2.0, 0.0], 1e-11, "moved");
-    assert!(matches!(prox.update(&disc(3.0, 0.0)), Err(ProxError::Unsupported(_))));
+    prox.update(&disc(4.0, 0.0)).unwrap();
+    assert_near(&apply(&mut *prox, &[0.0, 5.0], 1.0), &[0.0, 0.25], 1e-11, "squeezed");
 }
 
 #[test]

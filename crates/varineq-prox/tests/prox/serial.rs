@@ -22,6 +22,8 @@ fn descriptions_survive_a_round_trip_and_refuse_unknown_fields() {
 fn absent_fields_have_defaults() {
     let read = |text| from_str::<Set>(text).unwrap();
     assert_eq!(read(r#"{"type": "simplex"}"#), Set::simplex());
+    assert_eq!(read(r#"{"type": "second_order_cone"}"#), Set::SecondOrderCone);
+    assert_eq!(read(r#"{"type": "second_order_cone", "slope": 0.5}"#), Set::cone(0.5));
     assert_eq!(read(r#"{"type": "ball", "radius": 2}"#), Set::ball(2.0));
     assert_eq!(read(r#"{"type": "box", "upper": [1, null]}"#), Set::bounds(-INF, [1.0, INF]));
 }

@@ -3,7 +3,7 @@
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use varineq_linalg::{DenseMatrix, vector};
-use varineq_prox::{Backend, Matrix, Penalty, Polyhedral, Prox, ProxError, Set, Term};
+use varineq_prox::{Backend, Matrix, Penalty, Polyhedral, Projector, Prox, ProxError, Set, Term};
 
 pub(crate) const INF: f64 = f64::INFINITY;
 
@@ -41,18 +41,23 @@ pub(crate) fn differences(dimension: usize) -> Matrix {
 
 /// The compiled backends that take any polyhedron.
 pub(crate) fn solvers() -> impl Iterator<Item = Backend> {
-    [Backend::ActiveSet, Backend::Osqp, Backend::Clarabel]
+    [Backend::ActiveSet, Backend::Lagrangian, Backend::Osqp, Backend::Clarabel]
         .into_iter()
         .filter(|backend| backend.is_available())
 }
 
-/// The prox from each backend that takes the term.
+/// What `build` gives for each backend that takes the term.
+fn for_each_backend<T>(build: impl Fn(Backend) -> Result<T, ProxError>) -> Vec<T> {
+    let built = Backend::ALL.iter().copied().map(build);
+    built.filter(|built| !matches!(built, Err(ProxError::Unsupported(_)))).map(Result::unwrap).collect()
+}
+
 pub(crate) fn proxes(term: &Term, dimension: usize) -> Vec<Box<dyn Prox>> {
-    let build = |backend: &Backend| match backend.build(term, dimension) {
-        Err(ProxError::Unsupported(_)) => None,
-        built => Some(built.unwrap()),
-    };
-    Backend::ALL.iter().filter_map(build).collect()
+    for_each_backend(|backend| backend.build(term, dimension))
+}
+
+pub(crate) fn projectors(term: &Term, dimension: usize) -> Vec<Projector> {
+    for_each_backend(|backend| Projector::with_backend(term.clone(), dimension, backend))
 }
 
 #[track_caller]
@@ -105,6 +110,7 @@ fn measure_set(set: &Set, x: &[f64]) -> (f64, f64) {
         Set::Ball { radius, center } => vector::distance(x, &center.to_vec(x.len())) - radius,
         Set::L1Ball { radius } => x.iter().map(|v| v.abs()).sum::<f64>() - radius,
         Set::SecondOrderCone => vector::norm(&x[1..]) - x[0],
+        Set::SlopedCone { slope } => ((vector::norm(&x[1..]) - slope * x[0]) / slope.hypot(1.0)).max(-x[0]),
         Set::Preimage { matrix, offset, set } => {
             let image: Vec<_> = (0..matrix.rows()).map(|i| matrix.row(i).dot(x) + offset.at(i)).collect();
             return measure_set(set, &image);
@@ -202,7 +208,22 @@ pub(crate) fn sets(random: &mut Random) -> Vec<(&'static str, Set)> {
     ]
     .into_iter()
     .chain(preimages())
+    .chain(cones(random))
     .collect()
+}
+
+fn cones(random: &mut Random) -> Vec<(&'static str, Set)> {
+    let diagonal = Matrix::from_triplets(3, DIMENSION, &[(0, 0, 1.0), (1, 4, 1.0), (2, 8, 1.0)]).unwrap();
+    let friction = Set::product([0.0, 0.3, 20.0].map(|slope| (3, Set::cone(slope))));
+    vec![
+        ("sloped cone", Set::cone(0.4)),
+        ("ray", Set::cone(0.0)),
+        ("sloped cones", friction.clone()),
+        ("sloped cones and polyhedron", Set::intersection([friction, random.polyhedron(4, DIMENSION)])),
+        ("mapped sloped cone", Set::preimage(random.matrix(4, DIMENSION), 0.1, Set::cone(2.5))),
+        ("psd correlations", Set::intersection([Set::PsdCone, Set::affine(diagonal, 1.0)])),
+        ("psd cone and polyhedron", Set::intersection([Set::PsdCone, random.polyhedron(3, DIMENSION)])),
+    ]
 }
 
 fn preimages() -> Vec<(&'static str, Set)> {
@@ -237,4 +258,15 @@ pub(crate) fn penalties() -> Vec<Penalty> {
         Penalty::L2 { weight: 1.5 },
         Penalty::GroupLasso { groups: vec![vec![0, 4, 2], vec![], vec![8], vec![5, 6]], weight: 0.8.into() },
     ]
+}
+
+/// Every set alone and under every penalty, each with a label.
+pub(crate) fn terms(random: &mut Random) -> Vec<(String, Term)> {
+    let penalties: Vec<_> = [None].into_iter().chain(penalties().into_iter().map(Some)).collect();
+    let pairs = sets(random).into_iter().flat_map(|(name, set)| {
+        penalties
+            .iter()
+            .map(move |penalty| (format!("{name}, {penalty:?}"), Term::new(set.clone(), penalty.clone())))
+    });
+    pairs.collect()
 }

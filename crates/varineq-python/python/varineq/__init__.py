@@ -23,7 +23,7 @@ from ._native import NoDerivative
 from ._operators import Affine, LowRank
 from ._penalties import L1, L2, ElasticNet, GroupLasso, Huber, Penalty
 from ._problem import Problem, example, load
-from ._projector import Projector
+from ._projector import Active, Projector
 from ._result import History, Multipliers, Progress, Result, SolverWarning
 from ._sets import (
     AffineSet,
@@ -49,10 +49,10 @@ from ._settings import Method, methods
 __version__ = _native.VERSION
 
 __all__ = [
-    "L1", "L2", "Affine", "AffineSet", "Ball", "Box", "ByTime", "Controller", "Cournot", "CustomSet", "DataFile",
-    "ElasticNet", "Feasibility", "Free", "GroupLasso", "Halfspace", "History", "Huber", "Intersection", "L1Ball",
-    "Logistic", "LowRank", "LqGame", "MatrixGame", "Mdp", "Method", "Multipliers", "NoDerivative", "NonMonotone",
-    "Nonnegative", "Penalty", "Plan", "Player", "Polyhedron", "Preimage", "Problem", "Product", "Progress", "Projector",
-    "PsdCone", "QuadraticProgram", "Result", "SecondOrderCone", "Set", "Simplex", "Slab", "SolverWarning", "WarmSolver",
-    "example", "load", "methods", "sensitivity", "solve",
+    "L1", "L2", "Active", "Affine", "AffineSet", "Ball", "Box", "ByTime", "Controller", "Cournot", "CustomSet",
+    "DataFile", "ElasticNet", "Feasibility", "Free", "GroupLasso", "Halfspace", "History", "Huber", "Intersection",
+    "L1Ball", "Logistic", "LowRank", "LqGame", "MatrixGame", "Mdp", "Method", "Multipliers", "NoDerivative",
+    "NonMonotone", "Nonnegative", "Penalty", "Plan", "Player", "Polyhedron", "Preimage", "Problem", "Product",
+    "Progress", "Projector", "PsdCone", "QuadraticProgram", "Result", "SecondOrderCone", "Set", "Simplex", "Slab",
+    "SolverWarning", "WarmSolver", "example", "load", "methods", "sensitivity", "solve",
 ]  # fmt: skip

@@ -64,6 +64,17 @@ def vector(value: object, name: str, length: int | None = None) -> Array:
     return result
 
 
+def vector_or_rows(value: object, name: str, length: int) -> Array:
+    """A finite vector of this length, or a matrix with such rows."""
+    if (result := array(value, name)).ndim < 2:
+        return vector(result, name, length)
+    if result.shape[1:] != (length,):
+        raise ValueError(f"{name}: has the shape {result.shape}, but needs ({length},) or (rows, {length})")
+    if not np.isfinite(result).all():
+        raise ValueError(f"{name}: must be finite, but row {np.argmin(np.isfinite(result).all(axis=1))} is not")
+    return result
+
+
 def returned_vector(value: object, function: str, length: int) -> Array:
     """What a user's function returned. NaN is allowed, and means that x is outside its domain."""
     result = np.atleast_1d(array(value, f"the value of {function}"))

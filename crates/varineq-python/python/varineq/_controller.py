@@ -38,3 +38,11 @@ class Controller:
         """Solves the game from this state."""
         inputs, parts = self._native.plan(_arrays.vector(state, "state"))
         return Plan(inputs, result_of(parts, stacklevel=2))
+
+    def __copy__(self) -> "Controller":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _native=self._native.copy())
+        return twin
+
+    def __deepcopy__(self, memo: object) -> "Controller":
+        return self.__copy__()

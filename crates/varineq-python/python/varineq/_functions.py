@@ -66,7 +66,7 @@ def solve(
     f_scale: ArrayLike | None = None,
     method: str = "auto",
     options: Mapping[str, object] | None = None,
-    backend: str = "auto",
+    backend: str | Prox = "auto",
     tol: float | None = None,
     rel_tol: float | None = None,
     max_evals: int | None = None,
@@ -92,7 +92,8 @@ def solve(
         x_scale, f_scale: The typical size of each unknown, and of the terms in each entry of F, or one for all.
             A smaller entry is held only to the accuracy of one of that size. They are seldom needed.
         method, options: A name from `methods()`, and a dict of its parameters.
-        backend: What projects: "auto", "closed-form", "active-set" or "clarabel".
+        backend: What projects: "auto", "closed-form", "active-set", "lagrangian", "clarabel", or your own function
+            `prox(v, step)` for the given set and penalty. Unlike `prox`, that keeps them, and so Newton's method.
         tol: The residual that counts as solved: 1e-6 by default, or 0 with `rel_tol`. Only the default gives way
             where rounding puts it out of reach.
         rel_tol: The share of the first residual that counts as solved.
@@ -144,6 +145,14 @@ class WarmSolver:
         result = self._runner.run(_problem(F, start, "x0", set, **declared), start, callback, history, progress)
         self._last = result.x.copy()
         return result
+
+    def __copy__(self) -> "WarmSolver":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _runner=self._runner.copy())
+        return twin
+
+    def __deepcopy__(self, memo: object) -> "WarmSolver":
+        return self.__copy__()
 
 
 def sensitivity(F: Operator, x: ArrayLike, set: Set | None = None, **declared: "Unpack[Declarations]") -> Any:

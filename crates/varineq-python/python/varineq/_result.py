@@ -34,11 +34,24 @@ class History(NamedTuple):
     seconds: Array
 
 
-class Multipliers(NamedTuple):
-    """On a polyhedron, `F(x) + A.T @ rows + bounds == 0`. Each is positive at an upper bound, negative at a lower."""
-
+class _RowsAndBounds(NamedTuple):
     rows: Array
     bounds: Array
+
+
+class Multipliers(_RowsAndBounds):
+    """On a polyhedron, `F(x) + A.T @ rows + bounds == 0`. Each is positive at an upper bound, negative at a lower.
+
+    It unpacks as `rows, bounds`. Those of a `Projector` also have `cones`: for each ball, L1 ball and cone in turn, an
+    outward normal that joins the sum, through the matrix of its `Preimage` if it has one.
+    """
+
+    cones: list[Array] | None = None
+
+    def __new__(cls, rows: Array, bounds: Array, cones: list[Array] | None = None) -> "Multipliers":
+        multipliers = super().__new__(cls, rows, bounds)
+        multipliers.cones = cones
+        return multipliers
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -29,6 +29,12 @@ def describe_set(set: object, path: str) -> dict[str, Any]:
     return set._describe(path)
 
 
+def checked_backend(backend: Any, name: str) -> Any:
+    if not (isinstance(backend, str) or callable(backend)):
+        raise TypeError(f"{name}: expected a name or a function prox(v, step), but found {type(backend).__name__}")
+    return backend
+
+
 def describe_term(set: object, penalty: object = None, prox: Prox | None = None, path: str = "") -> dict[str, Any]:
     """The fields `set` and `penalty`. A penalty may stand in the set's place."""
     if isinstance(set, Penalty) and penalty is None:
@@ -135,9 +141,10 @@ class Polyhedron(Set):
 
 @dataclass(frozen=True, eq=False)
 class SecondOrderCone(Set):
-    """`norm(x[1:]) <= x[0]`."""
+    """`norm(x[1:]) <= slope * x[0]`, with `x[0] >= 0` even if the slope is 0."""
 
     _type = "second_order_cone"
+    slope: float = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,19 +169,24 @@ class Preimage(Set):
 
 @dataclass(frozen=True, eq=False)
 class Product(Set):
-    """Consecutive blocks of x, each given as `(size, set)`, `(size, penalty)` or `(size, set, penalty)`."""
+    """Consecutive blocks of x, each given as `(size, set)`, `(size, penalty)` or `(size, set, penalty)`.
+
+    In `(size, set, penalty, backend)`, the penalty may be None. The backend is a name or a function `prox(v, step)`.
+    """
 
     _type = "product"
-    blocks: Sequence[tuple[int, Set | Penalty] | tuple[int, Set, Penalty]]
+    blocks: Sequence[tuple[int, Set | Penalty] | tuple[int, Set, Penalty] | tuple[int, Set, Penalty | None, str | Prox]]
 
     def _field(self, name: str, path: str) -> Any:
         return [self._block(block, f"{path}[{i}]") for i, block in enumerate(self.blocks)]
 
     @staticmethod
     def _block(block: Any, path: str) -> dict[str, Any]:
-        if not isinstance(block, tuple | list) or len(block) not in (2, 3):
+        if not isinstance(block, tuple | list) or len(block) not in (2, 3, 4):
             raise TypeError(f"{path}: expected (size, set), but found {block!r}")
-        term = describe_term(block[1], block[2] if len(block) == 3 else None, path=f"{path}.")
+        term = describe_term(block[1], block[2] if len(block) > 2 else None, path=f"{path}.")
+        if len(block) == 4:
+            term["backend"] = checked_backend(block[3], f"{path}.backend")
         return {"size": _arrays.count(block[0], f"{path}.size")} | term
 
 

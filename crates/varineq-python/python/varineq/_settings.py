@@ -1,5 +1,6 @@
 """The choice of a method and its stopping rules, and a run under them."""
 
+import copy
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, TypeAlias, TypedDict
 
@@ -7,6 +8,7 @@ from . import _arrays, _native
 from ._arrays import Array
 from ._progress import ProgressBar
 from ._result import Progress, Result, result_of
+from ._sets import Prox, checked_backend
 
 Callback: TypeAlias = Callable[[Progress], object]
 
@@ -16,7 +18,7 @@ class Rules(TypedDict, total=False):
 
     method: str
     options: Mapping[str, object] | None
-    backend: str
+    backend: str | Prox
     tol: float | None
     rel_tol: float | None
     max_evals: int | None
@@ -44,16 +46,16 @@ class Runner:
         self,
         method: str = "auto",
         options: Mapping[str, object] | None = None,
-        backend: str = "auto",
+        backend: str | Prox = "auto",
         tol: float | None = None,
         rel_tol: float | None = None,
         max_evals: int | None = None,
         time_limit: float | None = None,
         average: bool = False,
     ) -> None:
-        for name, word in (("method", method), ("backend", backend)):
-            if not isinstance(word, str):
-                raise TypeError(f"{name}: expected a name, but found {type(word).__name__}")
+        if not isinstance(method, str):
+            raise TypeError(f"method: expected a name, but found {type(method).__name__}")
+        own_backend = backend if callable(checked_backend(backend, "backend")) else None
         if not isinstance(options, Mapping | None):
             raise TypeError(f"options: expected a dict, but found {type(options).__name__}")
         self._rel_tol = 0.0 if rel_tol is None else _arrays.number(rel_tol, "rel_tol")
@@ -63,7 +65,8 @@ class Runner:
             {
                 "method": method.lower(),
                 "options": [(str(key), str(value)) for key, value in (options or {}).items()],
-                "backend": backend,
+                "backend": backend if own_backend is None else "auto",
+                "own_backend": own_backend,
                 "tol": None if tol is None and not self._rel_tol else self._tol,
                 "rel_tol": self._rel_tol,
                 "max_evals": 1_000_000 if max_evals is None else _arrays.count(max_evals, "max_evals"),
@@ -71,6 +74,12 @@ class Runner:
                 "average": bool(average),
             }
         )
+
+    def copy(self) -> "Runner":
+        """One with a set-up of its own."""
+        twin = copy.copy(self)
+        twin.native = self.native.copy()
+        return twin
 
     def run(
         self, problem: _native.Problem, start: Array, callback: Callback | None, history: bool, progress: bool

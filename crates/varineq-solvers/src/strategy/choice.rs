@@ -67,10 +67,10 @@ impl Choice {
                     self.is_at_once = plan.cost <= cheap || needs_newton(oracle);
                     self.plan = Some(plan);
                 }
-                Err(SolveError::Unsuitable(_)) => {
+                Err(Stop::Invalid(SolveError::Unsuitable(_))) => {
                     warn_of_unused_jacobian(oracle, "its factors would not fit in memory")
                 }
-                Err(error) => return Err(error.into()),
+                Err(stop) => return Err(stop),
             }
         }
         Ok(self.plan.as_ref())

@@ -119,9 +119,11 @@ impl Oracle<'_> {
         }
         self.complete(&mut at)?;
         let by_kkt = Examined { value: &at.value, ..by_kkt };
-        let Ok(residual) = self.natural_residual(x, &at.value) else {
+        let residual = match self.natural_residual(x, &at.value) {
+            Err(stop @ (Stop::TimeLimit | Stop::Interrupted | Stop::Aborted(_))) => return Err(stop),
             // No backend can project onto this set.
-            return self.judge(by_kkt);
+            Err(_) => return self.judge(by_kkt),
+            Ok(residual) => residual,
         };
         self.record.retire_kkt();
         let kkt = Kkt { is_residual: false, ..kkt.clone() };

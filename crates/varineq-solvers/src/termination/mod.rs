@@ -7,6 +7,7 @@ mod error;
 mod fading;
 mod kkt;
 mod record;
+mod referee;
 mod zero;
 
 use std::mem::take;
@@ -180,6 +181,9 @@ impl Oracle<'_> {
         let is_at_rounding = is_last && residual <= AT_ROUNDING * rounding;
         let is_waived = self.has_default_tolerance() && (self.is_beyond_rounding(terms) || is_at_rounding);
         let is_solved = is_accurate && (self.record.passes(residual, margin) || is_waived);
+        if is_solved && !kkt.is_some_and(|kkt| kkt.is_residual) {
+            self.ask_referee(x, value, residual, error)?;
+        }
 
         let is_ranked_by_error = self.record.passes(residual, margin) || self.is_beyond_rounding(terms);
         if !is_ranked_by_error && !self.record.passes(self.record.best.residual, 1.0) {

@@ -4,6 +4,7 @@ mod anderson;
 mod by_hand;
 mod claims;
 mod driver;
+mod embedding;
 mod laws;
 mod newton;
 mod nonlinear;

@@ -1,8 +1,8 @@
 //! Markets with a linear demand, capacities or shared limits.
 
-use varineq::Set;
 use varineq::linalg::vector;
 use varineq::problems::Cournot;
+use varineq::{CustomBackend, Set};
 
 use crate::solve;
 
@@ -52,4 +52,18 @@ fn equal_firms_share_a_quota_equally() {
     let market =
         market.with_capacity(vec![1.0, 9.0, 9.0, 9.0]).unwrap().with_shared_set(quota(4, 10.0)).unwrap();
     assert!(vector::distance(&solve(&market.problem().unwrap()).x, &[1.0, 3.0, 3.0, 3.0]) < 1e-7);
+}
+
+#[test]
+fn a_custom_backend_keeps_newtons_method() {
+    let market =
+        Cournot::new(1.1, 5000.0, vec![10.0, 8.0, 6.0, 4.0, 2.0], vec![0.2; 5], vec![1.0; 5]).unwrap();
+    let clip = CustomBackend::from_fn(|v, _, x| x.iter_mut().zip(v).for_each(|(x, v)| *x = v.max(0.0)));
+    let plain = solve(&market.problem().unwrap());
+    let custom = solve(&market.problem().unwrap().with_custom_backend(clip));
+    assert_eq!(
+        (&*custom.method, &*custom.backend, custom.operator_evaluations),
+        ("newton", "custom", plain.operator_evaluations)
+    );
+    assert!(vector::distance(&custom.x, &plain.x) < 1e-9);
 }

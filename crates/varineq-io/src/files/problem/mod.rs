@@ -152,7 +152,12 @@ pub fn term_from_data(fields: &Data, dimension: usize) -> Result<Term> {
 
 /// Like [`term_from_data`], with the guesses that its data files needed.
 pub fn term_and_warnings(fields: &Data, dimension: usize) -> Result<(Term, Vec<String>)> {
-    with_data(fields, |root| term::term(&root.object(&["set", "penalty"])?, dimension))
+    with_data(fields, |root| {
+        let has_function =
+            root.any_object()?.read("backend", |field| Ok(term::custom(field).is_some()))? == Some(true);
+        let known: &[_] = if has_function { &["set", "penalty", "backend"] } else { &["set", "penalty"] };
+        term::term(&root.object(known)?, dimension)
+    })
 }
 
 fn with_data<T>(data: &Data, read: impl Fn(&Field<'_>) -> Result<T>) -> Result<(T, Vec<String>)> {

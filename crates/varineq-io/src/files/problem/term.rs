@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use varineq_prox::{Block, Penalty, Set, Term, Values};
+use varineq_prox::{Block, Custom, Penalty, Set, Term, Values};
 
 use crate::Result;
 use crate::files::json::{Data, Field, Object};
@@ -20,7 +20,7 @@ const SETS: &[(&str, &[&str])] = &[
     ("slab", &["normal", "lower", "upper"]),
     ("affine", &["matrix", "rhs"]),
     ("polyhedron", &["matrix", "lower", "upper"]),
-    ("second_order_cone", &[]),
+    ("second_order_cone", &["slope"]),
     ("psd_cone", &[]),
     ("product", &["blocks"]),
     ("intersection", &["sets"]),
@@ -60,16 +60,16 @@ pub(super) fn values(field: &Field<'_>, length: usize, absent: Option<f64>) -> R
     }
 }
 
-/// The `set` and `penalty` of an object, for vectors with `n` entries.
+/// The `set` and `penalty` of an object, with its `backend` if that is a function, for vectors with `n` entries.
 pub(super) fn term(object: &Object<'_>, n: usize) -> Result<Term> {
     let set = object.read("set", |field| set(field, n))?.unwrap_or(Set::Free);
-    Ok(Term::new(set, object.read("penalty", |field| penalty(field, n))?))
+    let term = Term::new(set, object.read("penalty", |field| penalty(field, n))?);
+    let backend = object.read("backend", |field| Ok(custom(field).cloned()))?.flatten();
+    Ok(backend.into_iter().fold(term, |term, own| term.with_backend(own.into())))
 }
 
 pub(super) fn set(field: &Field<'_>, n: usize) -> Result<Set> {
-    if let Data::Penalty(penalty) = field.node
-        && let Penalty::Custom(projection) = &**penalty
-    {
+    if let Some(projection) = custom(field) {
         return Ok(Set::Custom(projection.clone()));
     }
     let (name, object) = variant(field, "type", &[], SETS)?;
@@ -102,7 +102,7 @@ pub(super) fn set(field: &Field<'_>, n: usize) -> Result<Set> {
             let matrix = matrix()?;
             Set::Polyhedron { lower: lower(matrix.rows())?, upper: upper(matrix.rows())?, matrix }
         }
-        "second_order_cone" => Set::SecondOrderCone,
+        "second_order_cone" => Set::cone(object.read("slope", Field::number)?.unwrap_or(1.0)),
         "psd_cone" => Set::PsdCone,
         "product" => Set::Product { blocks: object.required("blocks")?.list(block)? },
         "preimage" => {
@@ -118,9 +118,17 @@ pub(super) fn set(field: &Field<'_>, n: usize) -> Result<Set> {
 fn block(field: &Field<'_>) -> Result<Block> {
     let object = field.object(&["size", "set", "penalty", "backend"])?;
     let size = object.required("size")?.count()?;
-    let backend = object
-        .read("backend", |field| field.text()?.parse().map_err(|error| field.invalid(format!("{error}"))))?;
-    Ok(backend.into_iter().fold(Block::new(size, term(&object, size)?), Block::with_backend))
+    let backend = object.read("backend", |field| match custom(field) {
+        Some(_) => Ok(None),
+        None => field.text()?.parse().map(Some).map_err(|error| field.invalid(format!("{error}"))),
+    })?;
+    Ok(backend.flatten().into_iter().fold(Block::new(size, term(&object, size)?), Block::with_backend))
+}
+
+/// A function, which only data that comes from no file can hold.
+pub(super) fn custom<'a>(field: &Field<'a>) -> Option<&'a Custom> {
+    let Data::Penalty(penalty) = field.node else { return None };
+    if let Penalty::Custom(function) = &**penalty { Some(function) } else { None }
 }
 
 fn penalty(field: &Field<'_>, n: usize) -> Result<Penalty> {

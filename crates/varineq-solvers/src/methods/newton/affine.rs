@@ -70,8 +70,7 @@ impl AffineRun {
 
 impl State for AffineRun {
     fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
-        let (engine, should_stop) = oracle.engine_and_limits();
-        let (proof, reason) = match engine.advance(should_stop) {
+        let (proof, reason) = match oracle.engine().advance(|| false) {
             Event::Point(point, finality) => return self.show(oracle, point, finality),
             Event::NoSolution(Proof::EmptySet(multipliers)) => (Some(multipliers), EMPTY_SET),
             Event::NoSolution(Proof::Escape(direction)) => (

@@ -2,7 +2,7 @@
 
 use varineq_core::{Backend, Jacobian, JacobianForm, Matrix, Problem};
 use varineq_kkt::{KktError, Model};
-use varineq_linalg::{LinalgError, SparseFactor, SparseMatrix, memory};
+use varineq_linalg::{Deadline, LinalgError, SparseFactor, SparseMatrix, memory};
 use varineq_prox::Conic;
 
 use super::affine::{AffineRun, options_for};
@@ -78,7 +78,9 @@ impl Structure {
         let has_cheap_prox = rows.rows() == 0
             || (rows.values().len() <= CHEAP_ENTRIES * n
                 && own_entries() <= n
-                && Backend::ClosedForm.build(term, n).is_ok());
+                && Backend::ClosedForm
+                    .build(term.without_custom_backends().as_ref().unwrap_or(term), n)
+                    .is_ok());
         let shape =
             if matrix.is_some() { Shape::Affine(conic) } else { Shape::Nonlinear(Geometry::Conic(conic)) };
         Some(Self { shape, has_cheap_prox })
@@ -103,7 +105,12 @@ impl Structure {
     }
 
     /// Works out the cost without factorising anything, and fails if the factors would not fit in memory.
-    pub(crate) fn plan(self, oracle: &mut Oracle<'_>, x: &[f64]) -> Result<Plan, SolveError> {
+    pub(crate) fn plan(self, oracle: &mut Oracle<'_>, x: &[f64]) -> Result<Plan, Stop> {
+        // The deadline may have cut an analysis short.
+        self.try_plan(oracle, x).map_err(|error| oracle.checkpoint().err().unwrap_or(error.into()))
+    }
+
+    fn try_plan(self, oracle: &mut Oracle<'_>, x: &[f64]) -> Result<Plan, SolveError> {
         let (problem, has_cheap_prox) = (oracle.problem(), self.has_cheap_prox);
         let (work, cost) = match self.shape {
             Shape::Affine(conic) => {
@@ -134,12 +141,13 @@ impl Structure {
             }
             Shape::Nonlinear(geometry) => {
                 let derivatives = Derivatives::new(problem, geometry.bounds(x.len()))?;
-                let cost = cost_of_steps(problem, &geometry, x).map_err(|error| refusal(error.into()))?;
-                (Work::Steps(geometry, derivatives), cost)
+                let cost = cost_of_steps(problem, &geometry, x, oracle.deadline())
+                    .map_err(|error| refusal(error.into()))?;
+                (Work::Steps((geometry, derivatives).into()), cost)
             }
         };
         let evaluations = match &work {
-            Work::Steps(_, derivatives) => JACOBIANS * derivatives.evaluations() as f64,
+            Work::Steps(steps) => JACOBIANS * steps.1.evaluations() as f64,
             Work::Affine { .. } => 0.0,
         };
         Ok(Plan {
@@ -163,7 +171,7 @@ pub(crate) struct Plan {
 
 enum Work {
     Affine { model: Model, own_rows: usize, has_cones: bool },
-    Steps(Geometry, Derivatives),
+    Steps(Box<(Geometry, Derivatives)>),
 }
 
 impl Plan {
@@ -183,7 +191,8 @@ impl Plan {
             Work::Affine { model, own_rows, .. } => {
                 Box::new(AffineRun::start(oracle, model.clone(), *own_rows, self.has_cheap_prox, start)?)
             }
-            Work::Steps(geometry, derivatives) => {
+            Work::Steps(steps) => {
+                let (geometry, derivatives) = &**steps;
                 let point = oracle.first_point(start)?;
                 let subproblem =
                     Subproblem::new(geometry.clone(), self.has_cheap_prox, oracle.record.last_residual);
@@ -193,13 +202,18 @@ impl Plan {
     }
 }
 
-fn cost_of_steps(problem: &Problem<'_>, geometry: &Geometry, x: &[f64]) -> Result<f64, LinalgError> {
+fn cost_of_steps(
+    problem: &Problem<'_>,
+    geometry: &Geometry,
+    x: &[f64],
+    deadline: &Deadline,
+) -> Result<f64, LinalgError> {
     let (operator, n) = (problem.operator(), x.len() as f64);
     let declared = operator.jacobian_plan();
     let sparse = |pattern: &SparseMatrix| -> Result<_, LinalgError> {
         let entries = pattern.parts().2.len() as f64;
         memory::reserve(set_up_bytes(entries, n))?;
-        let factor = SparseFactor::analyse(pattern, false)?;
+        let factor = SparseFactor::analyse_until(pattern, false, deadline)?;
         Ok((
             entries,
             factor.flops() / SPARSE_SPEED + SPARSE_OVERHEAD * entries,

@@ -90,6 +90,7 @@ fn linearise(
     match oracle.evaluate(x, &mut point.value).and_then(|()| derivatives.at(&mut oracle, &point)) {
         Ok(jacobian) => Ok((point, jacobian)),
         Err(Stop::Domain) => Err(ProblemError::from(DomainError).into()),
+        Err(Stop::Aborted(error)) => Err(ProblemError::User(error).into()),
         Err(_) => {
             Err(ProblemError::invalid("jacobian", "is missing, not finite or of the wrong size").into())
         }

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use varineq_core::{Jacobian, Matrix, Monotonicity};
-use varineq_kkt::{Finality, Options, Outcome};
+use varineq_kkt::{Candidate, Finality, Options, Outcome};
 use varineq_linalg::{fuse, vector};
 use varineq_prox::{Conic, Separable};
 
@@ -17,6 +17,8 @@ use crate::{Kkt, Oracle, Point, Stop};
 /// The share of the present residual that a linearised problem is solved to, and the least that still makes a step.
 const ACCURACY: f64 = 1e-5;
 const USABLE: f64 = 0.1;
+/// A point this near the set, beside its size, is in it up to rounding. A projection would only blur its zeros.
+const FEASIBLE: f64 = 1e-14;
 /// The share that is enough where an inexact answer is still feasible, which is between bounds.
 const ROUGH_ACCURACY: f64 = 1e-2;
 /// The range of the same for a Gram matrix, whose steps aim no lower than this share of the tolerance.
@@ -82,11 +84,13 @@ impl Subproblem {
             true => (self.merit(linear.base, &vec![1.0; linear.weights.len()]), ROUGH_ACCURACY),
             false => (self.residual, ACCURACY),
         };
-        let Some(mut x) = set.and_then(|set| solve_kkt(oracle, linear, set, residual, accuracy)) else {
+        let Some(point) = set.and_then(|set| solve_kkt(oracle, linear, set, residual, accuracy)) else {
             return oracle.checkpoint().map(|()| None);
         };
+        let mut x = point.x;
+        x.truncate(problem.dimension());
         if let Geometry::Conic(_) = self.geometry {
-            if self.has_cheap_prox {
+            if self.has_cheap_prox && point.primal > FEASIBLE * vector::norm(&x) {
                 oracle.project(&x.clone(), &mut x)?;
             }
             vector::scale(self.subgradient.insert(linear.value_at(&x)), -1.0);
@@ -169,7 +173,7 @@ fn solve_kkt(
     set: Conic,
     residual: f64,
     accuracy: f64,
-) -> Option<Vec<f64>> {
+) -> Option<Candidate> {
     let x = &linear.base.x;
     let monotonicity = match oracle.problem().operator().monotonicity() {
         // The extra variables of a low rank hide that F is monotone.
@@ -178,14 +182,13 @@ fn solve_kkt(
         other => other,
     };
     let options = Options::new(accuracy * residual).with_monotonicity(monotonicity).as_step();
-    let (engine, should_stop) = oracle.engine_and_limits();
-    let observer =
-        |_: Option<&_>| if should_stop() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
-    let mut point = match engine.solve(linear.model(set).ok()?, Some(x), options, observer).ok()? {
-        Outcome::Solved(point) => point,
-        Outcome::Failed(Some(point)) if point.residual() <= USABLE * residual => point,
-        _ => return None,
-    };
-    point.x.truncate(x.len());
-    Some(point.x)
+    match oracle
+        .engine()
+        .solve(linear.model(set).ok()?, Some(x), options, |_| ControlFlow::Continue(()))
+        .ok()?
+    {
+        Outcome::Solved(point) => Some(point),
+        Outcome::Failed(point) => point.filter(|point| point.residual() <= USABLE * residual),
+        _ => None,
+    }
 }

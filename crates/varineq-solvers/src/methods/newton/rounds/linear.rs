@@ -1,14 +1,18 @@
 //! The Newton equation for a dense Jacobian and for one of low rank.
 
 use varineq_core::Jacobian;
-use varineq_linalg::{DenseLu, DenseMatrix, Matrix, fuse, vector};
+use varineq_linalg::{Deadline, DenseLu, DenseMatrix, Matrix, fuse, vector};
 
-#[derive(Default)]
 pub(super) struct LinearSolver {
     dense: DenseLu,
+    deadline: Deadline,
 }
 
 impl LinearSolver {
+    pub(super) fn new(deadline: &Deadline) -> Self {
+        Self { dense: DenseLu::default(), deadline: deadline.clone() }
+    }
+
     /// Solves `(J + diag(added)) d = rhs` in place. Where `added` is infinite, `rhs` already holds d. The rows and
     /// columns of a matrix are scaled by the roots of `steps` first.
     pub(super) fn solve(
@@ -53,7 +57,7 @@ impl LinearSolver {
             let (i, j) = (free[a], free[b]);
             units[i] * (matrix[(i, j)] + if a == b { added[i] } else { 0.0 }) * units[j]
         });
-        self.dense.factorise().ok()?;
+        self.dense.factorise_until(&self.deadline).ok()?;
         let mut part: Vec<f64> = free.iter().map(|&i| units[i] * rhs[i]).collect();
         self.dense.solve(&mut part);
         free.iter().zip(part).for_each(|(&i, d)| rhs[i] = units[i] * d);
@@ -77,7 +81,7 @@ impl LinearSolver {
         }
         let capacitance = |a: usize, b: usize| f64::from(a == b) + vector::dot(right.row(a), scaled.row(b));
         *self.dense.matrix_mut() = DenseMatrix::from_fn(left.rows(), left.rows(), capacitance);
-        self.dense.factorise().ok()?;
+        self.dense.factorise_until(&self.deadline).ok()?;
         let mut aggregates = vec![0.0; left.rows()];
         right.apply(rhs, &mut aggregates);
         self.dense.solve(&mut aggregates);

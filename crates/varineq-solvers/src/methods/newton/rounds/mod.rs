@@ -53,7 +53,7 @@ impl<'a> Rounds<'a> {
 
     /// A feasible approximate solution, if one is found with at most the share `usable` of the first residual.
     pub(super) fn solve(&self, oracle: &mut Oracle<'_>, usable: f64) -> Result<Option<Vec<f64>>, Stop> {
-        let (mut best, mut solver) = (self.base.x.clone(), LinearSolver::default());
+        let (mut best, mut solver) = (self.base.x.clone(), LinearSolver::new(oracle.deadline()));
         let mut u = self.base.clone();
         let [mut direction, mut added] = [(); 2].map(|()| vec![0.0; u.x.len()]);
         let first = self.linearise(&u, &mut direction, &mut added);

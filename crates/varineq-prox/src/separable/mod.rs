@@ -1,7 +1,9 @@
+mod fill;
+mod prox;
+
 use varineq_linalg::{fuse, vector};
 
-use crate::prox::check_shape;
-use crate::{Penalty, Prox, ProxError, Set, Term, Values};
+use crate::{Term, Values};
 
 /// A sum of functions of one variable: a box, with any of the L1, elastic net and Huber penalties.
 ///
@@ -15,6 +17,8 @@ pub struct Separable {
     /// The smooth part has the derivative `clamp(curvature x, -cap, cap)`: a square if the cap is infinite, or Huber.
     curvature: Values,
     cap: Values,
+    /// For each field that is one number, the storage of the list that it was, which an update may need again.
+    spare: [Vec<f64>; 5],
 }
 
 /// The parameters of one entry, in the order of the fields.
@@ -29,48 +33,8 @@ fn clamp(value: f64, lower: f64, upper: f64) -> f64 {
 }
 
 impl Separable {
-    /// The separable form of a valid term, if it has one.
-    pub(crate) fn of(set: &Set, penalty: Option<&Penalty>, dimension: usize) -> Option<Self> {
-        let mut result = Self::from_fields(dimension, FREE.map(Values::Same));
-        match set {
-            Set::Free => {}
-            Set::Nonnegative => result.lower = Values::Same(0.0),
-            Set::Box { lower, upper } => (result.lower, result.upper) = (lower.clone(), upper.clone()),
-            Set::Product { blocks } => {
-                let parts =
-                    blocks.iter().map(|block| Self::of(&block.set, block.penalty.as_ref(), block.size));
-                let parts = parts.collect::<Option<Vec<_>>>()?;
-                let entries = || parts.iter().flat_map(|part| (0..part.dimension).map(|i| part.at(i)));
-                let field = |k: usize| compact(entries().map(|entry| entry[k]).collect());
-                result = Self::from_fields(dimension, std::array::from_fn(field));
-            }
-            Set::Intersection { sets } => {
-                for set in sets {
-                    let part = Self::of(set, None, dimension).filter(Self::is_box)?;
-                    result.lower = zip(&result.lower, &part.lower, dimension, f64::max);
-                    result.upper = zip(&result.upper, &part.upper, dimension, f64::min);
-                }
-            }
-            _ => return None,
-        }
-        let add = |a: &Values, b: &Values| zip(a, b, dimension, |a, b| a + b);
-        match penalty {
-            None => {}
-            Some(Penalty::L1 { weight }) => result.l1 = add(&result.l1, weight),
-            Some(Penalty::ElasticNet { l1, l2 }) if result.cap == Values::Same(f64::INFINITY) => {
-                (result.l1, result.curvature) = (add(&result.l1, l1), add(&result.curvature, l2));
-            }
-            Some(Penalty::Huber { weight, delta }) if !result.is_curved() => {
-                result.cap = zip(weight, &Values::Same(*delta), dimension, |weight, delta| weight * delta);
-                result.curvature = weight.clone();
-            }
-            Some(_) => return None,
-        }
-        Some(result)
-    }
-
     fn from_fields(dimension: usize, [lower, upper, l1, curvature, cap]: [Values; 5]) -> Self {
-        Self { dimension, lower, upper, l1, curvature, cap }
+        Self { dimension, lower, upper, l1, curvature, cap, spare: Default::default() }
     }
 
     #[inline]
@@ -223,52 +187,7 @@ impl Term {
     /// The term entry by entry, if it is valid and has that form.
     pub fn separable(&self, dimension: usize) -> Option<Separable> {
         self.validate(dimension).ok()?;
-        Separable::of(&self.set, self.penalty.as_ref(), dimension)
-    }
-}
-
-impl Prox for Separable {
-    fn apply(&mut self, input: &[f64], step: f64, output: &mut [f64]) -> Result<(), ProxError> {
-        check_shape(self.dimension, input, step, output)?;
-        // Zero times the input adds up to NaN exactly when an entry is not finite.
-        let [poison] = match (&self.lower, &self.upper, &self.l1) {
-            (&Values::Same(lower), &Values::Same(upper), &Values::Same(l1)) if !self.is_curved() => {
-                let width = step * l1;
-                fuse([input], [output], move |[v], _| {
-                    ([clamp(v - clamp(v, -width, width), lower, upper)], [0.0 * v])
-                })
-            }
-            (Values::Each(lower), Values::Each(upper), _) if self.is_box() => {
-                fuse([input, lower, upper], [output], |[v, lower, upper], _| {
-                    ([clamp(v, lower, upper)], [0.0 * v])
-                })
-            }
-            _ => {
-                (0..self.dimension).for_each(|i| output[i] = self.entry(i, input[i], step).0);
-                fuse([input], [], |[v], []| ([], [0.0 * v]))
-            }
-        };
-        if poison == 0.0 { Ok(()) } else { Err(ProxError::NotFinite) }
-    }
-
-    fn backend(&self) -> &str {
-        "closed-form"
-    }
-
-    fn update(&mut self, term: &Term) -> Result<(), ProxError> {
-        term.validate(self.dimension)?;
-        match Self::of(&term.set, term.penalty.as_ref(), self.dimension) {
-            Some(new) if new.is_empty() => return Err(ProxError::Infeasible),
-            Some(new) => *self = new,
-            None => {
-                return Err(ProxError::Unsupported("the new term is not separable; build a new prox".into()));
-            }
-        }
-        Ok(())
-    }
-
-    fn separable(&self) -> Option<&Separable> {
-        Some(self)
+        Separable::of(self.as_ref(), dimension)
     }
 }
 
@@ -276,12 +195,5 @@ fn compact(values: Vec<f64>) -> Values {
     match values.first() {
         Some(&first) if values.iter().all(|&value| value == first) => Values::Same(first),
         _ => Values::Each(values),
-    }
-}
-
-fn zip(a: &Values, b: &Values, len: usize, join: impl Fn(f64, f64) -> f64) -> Values {
-    match (a, b) {
-        (Values::Same(a), Values::Same(b)) => Values::Same(join(*a, *b)),
-        _ => compact((0..len).map(|i| join(a.at(i), b.at(i))).collect()),
     }
 }

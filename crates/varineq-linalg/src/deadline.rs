@@ -1,0 +1,156 @@
+//! When long work must stop, and how to stop waiting for work that cannot.
+
+use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::{Duration, Instant};
+
+/// How often a waiting thread asks the interrupt.
+const POLL: Duration = Duration::from_millis(2);
+/// Work of this many seconds may pass a time limit, since handing it to another thread would cost a large share of it.
+const OVERRUN: f64 = 1e-3;
+/// The seconds for which an interrupt may go unasked.
+const RESPONSE: f64 = 0.25;
+/// While this many abandoned jobs still run, work under a time limit waits. A control loop would otherwise pile them up.
+const MOST_ABANDONED: usize = 4;
+
+static ABANDONED: AtomicUsize = AtomicUsize::new(0);
+
+/// Why work was stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Stopped {
+    /// The deadline has passed.
+    #[error("the time ran out")]
+    TimeLimit,
+    /// The interrupt asked for it.
+    #[error("the work was interrupted")]
+    Interrupted,
+}
+
+/// A time at which work must stop, an interrupt that can stop it sooner, or both. The default never stops it.
+///
+/// ```
+/// use std::time::Duration;
+/// use varineq_linalg::{Deadline, Stopped};
+///
+/// assert_eq!(Deadline::after(Duration::ZERO).check(), Err(Stopped::TimeLimit));
+/// assert_eq!(Deadline::default().or_when(|| true).check(), Err(Stopped::Interrupted));
+/// ```
+#[derive(Clone, Default)]
+pub struct Deadline {
+    end: Option<Instant>,
+    interrupt: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
+}
+
+impl Deadline {
+    /// Stops work at `end`.
+    pub fn at(end: Instant) -> Self {
+        Self { end: Some(end), interrupt: None }
+    }
+
+    /// Stops work once `limit` has passed from now.
+    pub fn after(limit: Duration) -> Self {
+        Self::default().within(limit)
+    }
+
+    /// The same interrupt, and an end no later than `limit` from now.
+    pub fn within(self, limit: Duration) -> Self {
+        let end = self.end.into_iter().chain(Instant::now().checked_add(limit)).min();
+        Self { end, ..self }
+    }
+
+    /// Also stops work once `should_stop` says so, in place of any earlier interrupt. Any thread may ask it.
+    pub fn or_when(self, should_stop: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        Self { interrupt: Some(Arc::new(should_stop)), ..self }
+    }
+
+    /// [`or_when`](Self::or_when) for a flag that another thread or a signal handler sets.
+    pub fn or_flag(self, flag: Arc<AtomicBool>) -> Self {
+        self.or_when(move || flag.load(Relaxed))
+    }
+
+    /// Fails once the interrupt is set or the time is up.
+    pub fn check(&self) -> Result<(), Stopped> {
+        if self.interrupt.as_ref().is_some_and(|should_stop| should_stop()) {
+            return Err(Stopped::Interrupted);
+        }
+        if self.end.is_some_and(|end| Instant::now() >= end) {
+            return Err(Stopped::TimeLimit);
+        }
+        Ok(())
+    }
+
+    fn remaining(&self) -> Duration {
+        self.end.map_or(Duration::MAX, |end| end.saturating_duration_since(Instant::now()))
+    }
+
+    /// Whether work of at most these `seconds` may run without a look at the deadline.
+    #[doc(hidden)]
+    pub fn allows(&self, seconds: f64) -> bool {
+        seconds <= OVERRUN
+            || ((self.interrupt.is_none() || seconds <= RESPONSE)
+                && seconds <= self.remaining().as_secs_f64())
+    }
+
+    /// Does work that cannot be stopped and takes at most about these `seconds`, but waits only until the deadline.
+    ///
+    /// Unless the deadline [allows](Self::allows) it, the work gets threads of its own, which finish it even if nobody
+    /// waits any more. It is handed a deadline that says so.
+    #[doc(hidden)]
+    pub fn wait_for<T: Send + 'static>(
+        &self,
+        seconds: f64,
+        work: impl FnOnce(&Self) -> T + Send + 'static,
+    ) -> Result<T, Stopped> {
+        if self.allows(seconds) {
+            return Ok(work(self));
+        }
+        self.check()?;
+        while self.end.is_some() && ABANDONED.load(Relaxed) >= MOST_ABANDONED {
+            std::thread::sleep(POLL.min(self.remaining()));
+            self.check()?;
+        }
+        // The caller's pool may have no thread to spare. One of the same size gives the same rounding.
+        let Ok(pool) = rayon::ThreadPoolBuilder::new().num_threads(rayon::current_num_threads()).build()
+        else {
+            return Ok(work(self));
+        };
+        // Whichever side is done first sets this, so the second knows what became of the work.
+        let is_over = Arc::new(AtomicBool::new(false));
+        let (flag, (sender, receiver)) = (is_over.clone(), channel());
+        pool.spawn(move || {
+            let outcome = catch_unwind(AssertUnwindSafe(|| work(&Self::default().or_flag(flag.clone()))));
+            if flag.swap(true, Relaxed) {
+                ABANDONED.fetch_sub(1, Relaxed);
+            } else {
+                _ = sender.send(outcome);
+            }
+        });
+        loop {
+            match receiver.recv_timeout(POLL.min(self.remaining())) {
+                Ok(outcome) => return Ok(outcome.unwrap_or_else(|panic| resume_unwind(panic))),
+                Err(RecvTimeoutError::Disconnected) => return Err(Stopped::Interrupted),
+                Err(RecvTimeoutError::Timeout) => self.check().inspect_err(|_| abandon(&is_over))?,
+            }
+        }
+    }
+}
+
+fn abandon(is_over: &AtomicBool) {
+    ABANDONED.fetch_add(1, Relaxed);
+    if is_over.swap(true, Relaxed) {
+        ABANDONED.fetch_sub(1, Relaxed);
+    }
+}
+
+impl fmt::Debug for Deadline {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Deadline")
+            .field("end", &self.end)
+            .field("interrupt", &self.interrupt.is_some())
+            .finish()
+    }
+}

@@ -1,0 +1,48 @@
+//! Work that a deadline ends, or that nobody waits for any more.
+
+use std::sync::mpsc::channel;
+use std::time::{Duration, Instant};
+
+use varineq_linalg::{Deadline, DenseLu, DenseMatrix, LinalgError, Stopped};
+
+#[test]
+fn the_earlier_end_holds_and_a_limit_may_be_endless() {
+    assert_eq!(Deadline::at(Instant::now()).within(Duration::MAX).check(), Err(Stopped::TimeLimit));
+    assert_eq!(Deadline::after(Duration::MAX).within(Duration::ZERO).check(), Err(Stopped::TimeLimit));
+    assert_eq!(Deadline::after(Duration::MAX).check(), Ok(()));
+}
+
+#[test]
+fn the_wait_for_work_ends_with_the_deadline_and_the_work_is_told() {
+    let ((release, released), (tell, told)) = (channel(), channel());
+    let outcome = Deadline::after(Duration::from_millis(200)).wait_for(100.0, move |deadline| {
+        released.recv().unwrap();
+        tell.send(deadline.check()).unwrap();
+    });
+    assert_eq!(outcome, Err(Stopped::TimeLimit));
+    // On a machine that took 200 ms to get here, the work never began.
+    if release.send(()).is_ok() {
+        assert_eq!(told.recv(), Ok(Err(Stopped::Interrupted)));
+    }
+}
+
+#[test]
+fn work_that_is_done_in_time_is_returned() {
+    assert_eq!(Deadline::default().or_when(|| false).wait_for(100.0, |_| 7), Ok(7));
+}
+
+#[test]
+fn a_stopped_factorisation_can_be_done_again() {
+    let (n, mut lu) = (700, DenseLu::default());
+    let matrix = DenseMatrix::from_fn(n, n, |i, j| 1.0 + f64::from(i == j));
+    *lu.matrix_mut() = matrix.clone();
+    assert_eq!(
+        lu.factorise_until(&Deadline::after(Duration::ZERO)),
+        Err(LinalgError::Stopped(Stopped::TimeLimit))
+    );
+    *lu.matrix_mut() = matrix;
+    lu.factorise_until(&Deadline::after(Duration::from_secs(3600))).unwrap();
+    let mut x = vec![1.0 + n as f64; n];
+    lu.solve(&mut x);
+    assert!(x.iter().all(|x| (x - 1.0).abs() < 1e-9));
+}
