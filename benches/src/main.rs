@@ -39,7 +39,7 @@ enum Suite {
     Methods,
     /// Problems on cones and balls, against Clarabel
     Cones,
-    /// Cold and warm projections by backend and size
+    /// Projections by backend and size, the choice of `auto`, warm starts and updates
     Projections,
     /// SIMD kernels and an aGRAAL iteration beside scalar code
     Kernels,

@@ -1,9 +1,13 @@
 //! Each backend's time for a first projection, and for later ones as a solve would ask for them.
 
+mod series;
+mod sets;
+
 use varineq::problems::AffineProblem;
-use varineq::{Backend, Matrix, Set, Term};
+use varineq::{Backend, Set, Term};
 use varineq_report::{Table, duration};
 
+use self::sets::Polyhedron;
 use crate::Outcome;
 use crate::measure::{self, timed};
 
@@ -51,21 +55,23 @@ pub(crate) fn time(backend: Backend, term: &Term, points: &[Vec<f64>]) -> Outcom
     Ok(timing)
 }
 
-/// Neighbours differ by at most 0.5.
-fn chain(size: usize) -> Outcome<Term> {
-    let entries: Vec<_> = (0..size - 1).flat_map(|i| [(i, i, -1.0), (i, i + 1, 1.0)]).collect();
-    Ok(Set::polyhedron(Matrix::from_triplets(size - 1, size, &entries)?, -0.5, 0.5).into())
+pub(crate) fn run() -> Outcome {
+    backends()?;
+    series::choice()?;
+    series::matrix_updates()?;
+    series::warm_starts()
 }
 
-pub(crate) fn run() -> Outcome {
+fn backends() -> Outcome {
     let mut cases = vec![("simplex", 1000, Set::simplex().into())];
     for size in [20, 60, 200, 600] {
         cases.push(("dense, 2n rows", size, dense_polyhedron(size)?));
     }
     for size in [300, 1000, 10_000] {
-        cases.push(("sparse chain", size, chain(size)?));
+        cases.push(("sparse chain", size, Polyhedron::chain(size)?.set().into()));
     }
-    let backends = [Backend::ClosedForm, Backend::ActiveSet, Backend::Osqp, Backend::Clarabel];
+    let backends =
+        [Backend::ClosedForm, Backend::ActiveSet, Backend::Lagrangian, Backend::Osqp, Backend::Clarabel];
     let mut table =
         Table::new(["set", "n"].into_iter().chain(backends.map(Backend::name)).chain(["auto picks"]));
     for (name, size, term) in measure::progress(cases.len()).wrap_iter(cases.into_iter()) {
