@@ -32,11 +32,15 @@ impl Term {
     #[doc(hidden)]
     pub fn without_custom_backends(&self) -> Option<Self> {
         fn strip(set: &mut Set) {
-            if let Set::Product { blocks } = set {
-                for block in blocks {
-                    block.custom_backend = None;
-                    strip(&mut block.set);
+            match set {
+                Set::Product { blocks } => {
+                    for block in blocks {
+                        block.custom_backend = None;
+                        strip(&mut block.set);
+                    }
                 }
+                Set::Intersection { sets } => sets.iter_mut().for_each(strip),
+                _ => {}
             }
         }
         let mut term = self.as_ref().has_custom_backend().then(|| self.as_ref().without_backend())?;

@@ -115,6 +115,16 @@ fn a_right_backend_changes_no_answer_and_a_wrong_one_is_never_solved() {
 }
 
 #[test]
+fn a_wrong_backend_is_checked_even_if_it_covers_one_inside_an_intersection() {
+    let block = Term::from(Set::Nonnegative).with_backend(CustomBackend::from_fn(clip));
+    let set = Set::intersection([Set::product([(2, block)]), Set::ball(10.0)]);
+    let too_high = CustomBackend::from_fn(|v, _, x| x.iter_mut().zip(v).for_each(|(x, v)| *x = v.max(0.5)));
+    let problem = Problem::new(2, bent, set).unwrap().with_custom_backend(too_high);
+    let report = solver("agraal", &[]).solve(&problem, &[5.0, 5.0]).unwrap();
+    assert_eq!(report.status, Status::BackendFailure, "{report:?}");
+}
+
+#[test]
 fn clones_of_a_warm_solver_go_their_own_ways() {
     let rng = &mut seeded(1);
     let (matrix, rows) = (monotone(rng, 12, 30, 1.0), random(rng, 20, 12));
