@@ -56,8 +56,9 @@ impl Deadline {
         Self::default().within(limit)
     }
 
-    /// The same interrupt, and an end no later than `limit` from now.
-    pub fn within(self, limit: Duration) -> Self {
+    /// The same interrupt, and an end no later than `limit` from now. `None` changes nothing.
+    pub fn within(self, limit: impl Into<Option<Duration>>) -> Self {
+        let Some(limit) = limit.into() else { return self };
         let end = self.end.into_iter().chain(Instant::now().checked_add(limit)).min();
         Self { end, ..self }
     }

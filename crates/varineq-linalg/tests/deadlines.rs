@@ -10,6 +10,7 @@ fn the_earlier_end_holds_and_a_limit_may_be_endless() {
     assert_eq!(Deadline::at(Instant::now()).within(Duration::MAX).check(), Err(Stopped::TimeLimit));
     assert_eq!(Deadline::after(Duration::MAX).within(Duration::ZERO).check(), Err(Stopped::TimeLimit));
     assert_eq!(Deadline::after(Duration::MAX).check(), Ok(()));
+    assert_eq!(Deadline::at(Instant::now()).within(None).check(), Err(Stopped::TimeLimit));
 }
 
 #[test]

@@ -127,7 +127,7 @@ impl Projector {
     }
 
     fn start_clock(&mut self) -> Deadline {
-        let deadline = self.time_limit.into_iter().fold(self.deadline.clone(), Deadline::within);
+        let deadline = self.deadline.clone().within(self.time_limit);
         self.prox.set_deadline(&deadline);
         deadline
     }

@@ -55,9 +55,7 @@ impl Projector {
     ) -> PyResult<T> {
         let outcome = py.detach(|| {
             let mut state = exclusive(&self.state)?;
-            state
-                .projector
-                .set_deadline(&self.time_limit.into_iter().fold(self.interrupt.clone(), Deadline::within));
+            state.projector.set_deadline(&self.interrupt.clone().within(self.time_limit));
             work(&mut state).map_err(of_prox)
         });
         self.pending.raise().and(outcome)

@@ -128,11 +128,7 @@ impl Solver {
                 .into_iter()
                 .fold(native, varineq::Problem::with_custom_backend);
             let (interrupt, began) = (Deadline::default().or_when(problem.pending.watcher()), Instant::now());
-            let start = problem.prepare_start(
-                &native,
-                start,
-                &self.time_limit.into_iter().fold(interrupt, Deadline::within),
-            );
+            let start = problem.prepare_start(&native, start, &interrupt.within(self.time_limit));
             let time_left = self.time_limit.map(|limit| limit.saturating_sub(began.elapsed()));
             warm.set_solver(
                 time_left.into_iter().fold(self.rules(&problem.pending), varineq::Solver::time_limit),

@@ -26,6 +26,6 @@ impl Settings {
 
     /// The deadline of a run that begins now.
     pub(crate) fn start_clock(&self) -> Deadline {
-        self.time_limit.into_iter().fold(self.deadline.clone(), Deadline::within)
+        self.deadline.clone().within(self.time_limit)
     }
 }
