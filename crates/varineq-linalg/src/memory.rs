@@ -34,39 +34,76 @@ fn free_in_machine() -> f64 {
     Some(system.available_memory() as f64).filter(|&free| free > 0.0).unwrap_or(f64::INFINITY)
 }
 
-fn number_after(path: impl AsRef<Path>, label: &str) -> Option<f64> {
-    read_to_string(path).ok()?.split_once(label)?.1.split_whitespace().next()?.parse().ok()
+/// The second word of the line whose first is `label`.
+fn number_after(text: &str, label: &str) -> Option<f64> {
+    let line = text.lines().find(|line| line.split_whitespace().next() == Some(label))?;
+    line.split_whitespace().nth(1)?.parse().ok()
 }
+
+/// What one version of cgroups calls its files, and the lines of its `memory.stat`.
+struct Names {
+    folder: &'static str,
+    limits: &'static [&'static str],
+    usage: &'static str,
+    /// The tightest limit of the enclosing groups, which a container may hide.
+    inherited_limit: Option<&'static str>,
+    /// What counts as used, though the kernel takes it back before it refuses memory.
+    reclaimable: &'static [&'static str],
+}
+
+const VERSION_1: Names = Names {
+    folder: "memory",
+    limits: &["memory.limit_in_bytes"],
+    usage: "memory.usage_in_bytes",
+    inherited_limit: Some("hierarchical_memory_limit"),
+    reclaimable: &["total_active_file", "total_inactive_file"],
+};
+/// Above `memory.high` a job is not killed, but throttled to a crawl.
+const VERSION_2: Names = Names {
+    folder: "",
+    limits: &["memory.max", "memory.high"],
+    usage: "memory.current",
+    inherited_limit: None,
+    reclaimable: &["active_file", "inactive_file", "slab_reclaimable"],
+};
 
 /// sysinfo reads only the outermost group, and a scheduler such as Slurm limits an inner one.
 fn free_in_groups(root: &Path, memberships: &str) -> f64 {
     let mut free = f64::INFINITY;
     for line in memberships.lines() {
-        let (folder, path, [limit, usage, cache]) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
-            [_, "", path] => (root.to_owned(), path, ["memory.max", "memory.current", "inactive_file"]),
-            [_, controllers, path] if controllers.split(',').any(|name| name == "memory") => (
-                root.join("memory"),
-                path,
-                ["memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"],
-            ),
+        let (names, path) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
+            [_, "", path] => (VERSION_2, path),
+            [_, controllers, path] if controllers.split(',').any(|name| name == "memory") => {
+                (VERSION_1, path)
+            }
             _ => continue,
         };
-        for group in Path::new(path.trim_start_matches('/')).ancestors().map(|group| folder.join(group)) {
-            if let Some(limit) = number_after(group.join(limit), "") {
-                let reclaimable = number_after(group.join("memory.stat"), cache).unwrap_or(0.0);
-                free = free
-                    .min(limit - (number_after(group.join(usage), "").unwrap_or(0.0) - reclaimable).max(0.0));
-            }
+        for group in Path::new(path.trim_start_matches('/')).ancestors() {
+            free = free.min(free_in_group(&root.join(names.folder).join(group), &names));
         }
     }
     free
+}
+
+fn free_in_group(group: &Path, names: &Names) -> f64 {
+    let number_in = |file: &str| read_to_string(group.join(file)).ok()?.trim().parse::<f64>().ok();
+    let statistics = read_to_string(group.join("memory.stat")).unwrap_or_default();
+    let inherited = names.inherited_limit.and_then(|label| number_after(&statistics, label));
+    let limit =
+        names.limits.iter().filter_map(|file| number_in(file)).chain(inherited).fold(f64::INFINITY, f64::min);
+    let reclaimable: f64 =
+        names.reclaimable.iter().filter_map(|label| number_after(&statistics, label)).sum();
+    limit - (number_in(names.usage).unwrap_or(0.0) - reclaimable).max(0.0)
 }
 
 #[cfg(all(unix, not(target_os = "openbsd")))]
 fn free_in_limits() -> f64 {
     use rustix::process::{Resource, getrlimit};
     let left = |resource, usage: &str| match getrlimit(resource).current {
-        Some(limit) => limit as f64 - 1024.0 * number_after("/proc/self/status", usage).unwrap_or(0.0),
+        Some(limit) => {
+            let status = read_to_string("/proc/self/status").unwrap_or_default();
+            limit as f64 - 1024.0 * number_after(&status, usage).unwrap_or(0.0)
+        }
         None => f64::INFINITY,
     };
     left(Resource::As, "VmSize:").min(left(Resource::Data, "VmData:"))
@@ -81,22 +118,56 @@ fn free_in_limits() -> f64 {
 mod tests {
     use super::*;
 
-    #[test]
-    fn the_tightest_of_nested_groups_counts() {
+    fn free(memberships: &str, files: &[(&str, &str)]) -> f64 {
         let root = tempfile::tempdir().unwrap();
-        for (path, content) in [
-            ("job/memory.max", "9000"),
-            ("job/memory.current", "5000"),
-            ("job/memory.stat", "active_file 7\ninactive_file 1000"),
-            ("job/step/memory.max", "max"),
-            ("memory/old/memory.limit_in_bytes", "700"),
-        ] {
+        for (path, content) in files {
             let path = root.path().join(path);
             std::fs::create_dir_all(path.parent().unwrap()).unwrap();
             std::fs::write(path, content).unwrap();
         }
-        assert_eq!(free_in_groups(root.path(), "0::/job/step\n"), 5000.0);
-        assert_eq!(free_in_groups(root.path(), "3:cpu:/job\n4:memory:/old/task\n"), 700.0);
-        assert_eq!(free_in_groups(root.path(), "0::/\n"), f64::INFINITY);
+        free_in_groups(root.path(), memberships)
+    }
+
+    #[test]
+    fn the_tightest_of_nested_groups_counts() {
+        let files = [
+            ("job/memory.max", "9000\n"),
+            ("job/memory.current", "5000\n"),
+            ("job/step/memory.max", "max\n"),
+            ("memory/old/memory.limit_in_bytes", "700\n"),
+        ];
+        assert_eq!(free("0::/job/step\n", &files), 4000.0);
+        assert_eq!(free("3:cpu:/job\n4:memory:/old/task\n", &files), 700.0);
+        assert_eq!(free("0::/\n", &files), f64::INFINITY);
+    }
+
+    #[test]
+    fn the_page_cache_is_free_and_shared_memory_is_not() {
+        let statistics = "file 7500\nshmem 500\ninactive_file 1000\nactive_file 6000\nslab_reclaimable 20\n";
+        let files = [("memory.max", "9000"), ("memory.current", "8900"), ("memory.stat", statistics)];
+        assert_eq!(free("0::/", &files), 7120.0);
+        let statistics = "inactive_file 1\nactive_file 2\ntotal_inactive_file 1000\ntotal_active_file 6000\n";
+        let files = [
+            ("memory/memory.limit_in_bytes", "9000"),
+            ("memory/memory.usage_in_bytes", "8900"),
+            ("memory/memory.stat", statistics),
+        ];
+        assert_eq!(free("4:memory:/", &files), 7100.0);
+    }
+
+    #[test]
+    fn a_throttle_is_a_limit() {
+        let files = [("memory.max", "max"), ("memory.high", "3000"), ("memory.current", "1000")];
+        assert_eq!(free("0::/", &files), 2000.0);
+    }
+
+    #[test]
+    fn a_container_learns_the_limit_of_a_group_that_it_cannot_see() {
+        let files = [
+            ("memory/memory.limit_in_bytes", "9223372036854771712"),
+            ("memory/memory.usage_in_bytes", "1000"),
+            ("memory/memory.stat", "hierarchical_memsw_limit 9\nhierarchical_memory_limit 3000\n"),
+        ];
+        assert_eq!(free("4:memory:/pods/one/container", &files), 2000.0);
     }
 }
