@@ -109,6 +109,24 @@ impl Affine {
         })
     }
 
+    fn find_monotonicity(&self) -> Monotonicity {
+        let matrix = self.balanced();
+        if is_large_and_dominant(&matrix) {
+            return Monotonicity::Monotone;
+        }
+        match exceeds(&matrix, rounding(&matrix)) {
+            None => Monotonicity::Unknown,
+            // The methods that rely on a modulus work in the given units, where it may be below rounding.
+            Some(true) if matches!(matrix, Cow::Borrowed(_)) => Monotonicity::Strong,
+            Some(true) => Monotonicity::Monotone,
+            Some(false) => match exceeds(&matrix, -rounding(&matrix)) {
+                None => Monotonicity::Unknown,
+                Some(true) => Monotonicity::Monotone,
+                Some(false) => Monotonicity::NotMonotone,
+            },
+        }
+    }
+
     /// The matrix for unknowns in units that make its diagonal 1, if its own are so mixed that small entries would pass
     /// for rounding errors.
     fn balanced(&self) -> Cow<'_, Matrix> {
@@ -173,23 +191,9 @@ impl Operator for Affine {
     }
 
     fn monotonicity(&self) -> Monotonicity {
-        *self.spectrum.monotonicity.get_or_init(|| {
-            let matrix = self.balanced();
-            if is_large_and_dominant(&matrix) {
-                return Monotonicity::Monotone;
-            }
-            match exceeds(&matrix, rounding(&matrix)) {
-                None => Monotonicity::Unknown,
-                // The methods that rely on a modulus work in the given units, where it may be below rounding.
-                Some(true) if matches!(matrix, Cow::Borrowed(_)) => Monotonicity::Strong,
-                Some(true) => Monotonicity::Monotone,
-                Some(false) => match exceeds(&matrix, -rounding(&matrix)) {
-                    None => Monotonicity::Unknown,
-                    Some(true) => Monotonicity::Monotone,
-                    Some(false) => Monotonicity::NotMonotone,
-                },
-            }
-        })
+        // No lock is held meanwhile. The work may be left to another thread, whose lock a forked child would never get.
+        let found = self.spectrum.monotonicity.get().copied().unwrap_or_else(|| self.find_monotonicity());
+        *self.spectrum.monotonicity.get_or_init(|| found)
     }
 
     fn affine(&self) -> Option<&Affine> {

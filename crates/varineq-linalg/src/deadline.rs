@@ -3,9 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
 use crate::job::{self, Job};
+use crate::parallel;
 
 /// How often a waiting thread asks the interrupt.
 const POLL: Duration = Duration::from_millis(2);
@@ -113,11 +115,36 @@ impl Deadline {
         Job::start(work).wait(self)
     }
 
+    /// [`parallel::join`] for long work, during which this thread keeps asking the interrupt. Python, for one, shows its
+    /// signals to no other thread.
+    #[doc(hidden)]
+    pub fn join<A: Send, B: Send>(
+        &self,
+        a: impl FnOnce() -> A + Send,
+        b: impl FnOnce() -> B + Send,
+    ) -> (A, B) {
+        // A thread of the pool does some of the work itself.
+        if self.interrupt.is_none() || parallel::threads() == 1 || rayon::current_thread_index().is_some() {
+            return parallel::join(a, b);
+        }
+        let (sender, receiver) = channel();
+        let outcome = rayon::in_place_scope(|scope| {
+            scope.spawn(move |_| _ = sender.send(rayon::join(a, b)));
+            loop {
+                match receiver.recv_timeout(POLL) {
+                    Err(RecvTimeoutError::Timeout) => _ = self.check(),
+                    ended => break ended,
+                }
+            }
+        });
+        outcome.expect("the scope passes on a panic of the work")
+    }
+
     /// Waits until a [`Job`] may be started.
     #[doc(hidden)]
     pub fn wait_for_room(&self) -> Result<(), Stopped> {
         self.check()?;
-        while self.end.is_some() && job::abandoned() >= MOST_ABANDONED {
+        while self.end.is_some() && job::abandoned().load(Relaxed) >= MOST_ABANDONED {
             std::thread::sleep(self.until_next_look());
             self.check()?;
         }

@@ -1,17 +1,21 @@
 //! Work that cannot be stopped, on threads of its own, so that its caller can stop waiting.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::{Deadline, Stopped};
+use crate::{Deadline, Stopped, parallel};
 
-static ABANDONED: AtomicUsize = AtomicUsize::new(0);
-
-/// How many jobs still run that nobody waits for.
-pub(crate) fn abandoned() -> usize {
-    ABANDONED.load(Relaxed)
+/// How many jobs of this process still run that nobody waits for.
+pub(crate) fn abandoned() -> &'static AtomicUsize {
+    static COUNT: AtomicUsize = AtomicUsize::new(0);
+    static COUNTED_IN: AtomicU32 = AtomicU32::new(0);
+    let (process, before) = (std::process::id(), COUNTED_IN.swap(std::process::id(), Relaxed));
+    if before != 0 && before != process {
+        COUNT.store(0, Relaxed);
+    }
+    &COUNT
 }
 
 /// Work under way. It may be waited for again after a deadline has passed, and is abandoned when this is dropped.
@@ -20,6 +24,7 @@ pub struct Job<T> {
     outcome: Mutex<Receiver<std::thread::Result<T>>>,
     /// Whichever side is done first sets this, so the second knows what became of the work.
     is_over: Arc<AtomicBool>,
+    process: u32,
 }
 
 impl<T: Send + 'static> Job<T> {
@@ -30,17 +35,17 @@ impl<T: Send + 'static> Job<T> {
         let run = move || {
             let outcome = catch_unwind(AssertUnwindSafe(|| work(&Deadline::default().or_flag(flag.clone()))));
             if flag.swap(true, Relaxed) {
-                ABANDONED.fetch_sub(1, Relaxed);
+                abandoned().fetch_sub(1, Relaxed);
             } else {
                 _ = sender.send(outcome);
             }
         };
         // The caller's pool may have no thread to spare. One of the same size gives the same rounding.
-        match rayon::ThreadPoolBuilder::new().num_threads(rayon::current_num_threads()).build() {
+        match rayon::ThreadPoolBuilder::new().num_threads(parallel::threads()).build() {
             Ok(pool) => pool.spawn(run),
             Err(_) => run(),
         }
-        Self { outcome: Mutex::new(receiver), is_over }
+        Self { outcome: Mutex::new(receiver), is_over, process: std::process::id() }
     }
 
     /// The outcome, which can be had only once.
@@ -56,11 +61,21 @@ impl<T: Send + 'static> Job<T> {
     }
 }
 
+impl<T> Job<T> {
+    /// Whether this process is a fork of the one that does the work, so that no outcome will come.
+    pub fn is_lost(&self) -> bool {
+        self.process != std::process::id()
+    }
+}
+
 impl<T> Drop for Job<T> {
     fn drop(&mut self) {
-        ABANDONED.fetch_add(1, Relaxed);
+        if self.is_lost() {
+            return;
+        }
+        abandoned().fetch_add(1, Relaxed);
         if self.is_over.swap(true, Relaxed) {
-            ABANDONED.fetch_sub(1, Relaxed);
+            abandoned().fetch_sub(1, Relaxed);
         }
     }
 }

@@ -1,5 +1,7 @@
 //! When and how work is shared between rayon's threads.
 
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
 /// Entries a thread must get before a memory-bound pass gains from it.
 pub(crate) const LIGHT_GRAIN: usize = 1 << 16;
 /// The same for a pass with an `exp` or a `pow` in each entry.
@@ -9,9 +11,22 @@ const DENSE_FLOPS: f64 = 6e7;
 /// Flops a second of the same on one slow core.
 const SLOW_DENSE_SPEED: f64 = 1e10;
 
+/// How many threads may share work. Ask this before any use of rayon.
+///
+/// A forked child inherits its parent's pool without the threads, and would wait for them for ever. So it has one.
+#[doc(hidden)]
+pub fn threads() -> usize {
+    static PROCESS_OF_POOL: AtomicU32 = AtomicU32::new(0);
+    let process = std::process::id();
+    match PROCESS_OF_POOL.compare_exchange(0, process, Relaxed, Relaxed) {
+        Err(other) if other != process => 1,
+        _ => rayon::current_num_threads(),
+    }
+}
+
 /// Runs both closures, side by side if the pool has more than one thread.
 pub fn join<A: Send, B: Send>(a: impl FnOnce() -> A + Send, b: impl FnOnce() -> B + Send) -> (A, B) {
-    if rayon::current_num_threads() > 1 { rayon::join(a, b) } else { (a(), b()) }
+    if threads() > 1 { rayon::join(a, b) } else { (a(), b()) }
 }
 
 /// Calls `work(offset, part)` on parts of `output`, where one entry of it costs about `cost` multiplications.
@@ -36,5 +51,5 @@ pub fn dense_seconds(flops: f64) -> f64 {
 }
 
 pub(crate) fn for_flops(flops: f64) -> faer::Par {
-    if flops > DENSE_FLOPS && rayon::current_num_threads() > 1 { faer::Par::rayon(0) } else { faer::Par::Seq }
+    if flops > DENSE_FLOPS && threads() > 1 { faer::Par::rayon(0) } else { faer::Par::Seq }
 }

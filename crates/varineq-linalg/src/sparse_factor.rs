@@ -45,6 +45,7 @@ const SECONDS_AN_ENTRY: f64 = 2e-6;
 /// ```
 pub struct SparseFactor {
     pattern: (Vec<usize>, Vec<usize>),
+    symmetric: bool,
     flops: f64,
     bytes: f64,
     factors: Factors,
@@ -121,7 +122,7 @@ impl SparseFactor {
             }
         };
         let pattern = (matrix.parts().0.to_vec(), matrix.parts().1.to_vec());
-        Ok(Self { pattern, flops, bytes, factors, is_factorised: false })
+        Ok(Self { pattern, symmetric, flops, bytes, factors, is_factorised: false })
     }
 
     /// [`analyse`](Self::analyse), which gives up at the deadline.
@@ -179,6 +180,9 @@ impl SparseFactor {
     }
 
     fn renew(&mut self, matrix: &SparseMatrix, deadline: &Deadline) -> Result<(), LinalgError> {
+        if matches!(&self.factors, Factors::Away(job) if job.is_lost()) {
+            *self = Self::analyse_until(matrix, self.symmetric, deadline)?;
+        }
         let (par, seconds) = (self.par(), SECONDS_A_FLOP * self.flops);
         if let Factors::Away(job) = &mut self.factors {
             let finished = job.wait(deadline)?;

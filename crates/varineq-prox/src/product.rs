@@ -153,10 +153,13 @@ fn apply_all(factors: &mut [Factor], call: Call, output: &mut [f64]) -> Result<(
     if let Some(pivot) = factors.get(middle)
         && (pivot.cost.start - begin).min(end - pivot.cost.start) >= PARALLEL_COST
     {
+        let may_be_long = factors.iter().any(|factor| factor.work.is_expensive());
         let (output, factors) =
             (output.split_at_mut(pivot.entries.start - offset), factors.split_at_mut(middle));
         let (left, right) =
-            parallel::join(|| apply_all(factors.0, call, output.0), || apply_all(factors.1, call, output.1));
+            (|| apply_all(factors.0, call, output.0), || apply_all(factors.1, call, output.1));
+        let (left, right) =
+            if may_be_long { call.deadline.join(left, right) } else { parallel::join(left, right) };
         return left.and(right);
     }
     for (k, Factor { entries, work, .. }) in factors.iter_mut().enumerate() {

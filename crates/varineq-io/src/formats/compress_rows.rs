@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 use varineq_linalg::SparseMatrix;
+use varineq_linalg::parallel;
 
 use crate::{Error, Result};
 
@@ -17,10 +18,10 @@ pub(crate) fn compress_rows(
     columns: usize,
     mut chunks: Vec<Vec<Entry>>,
 ) -> Result<SparseMatrix> {
-    let is_small = chunks.len() <= 2;
+    let is_serial = chunks.len() <= 2 || parallel::threads() == 1;
     let shift = rows.div_ceil(BANDS).next_power_of_two().ilog2();
     let group = |chunk: &mut Vec<Entry>| group_by_band(chunk, shift);
-    let cuts: Vec<_> = if is_small {
+    let cuts: Vec<_> = if is_serial {
         chunks.iter_mut().map(group).collect()
     } else {
         chunks.par_iter_mut().map(group).collect()
@@ -44,7 +45,7 @@ pub(crate) fn compress_rows(
         });
         (base, rest) = (base + length, (indices.1, values.1));
     }
-    let repeats: usize = if is_small {
+    let repeats: usize = if is_serial {
         bands.into_iter().map(Band::fill).sum()
     } else {
         bands.into_par_iter().map(Band::fill).sum()

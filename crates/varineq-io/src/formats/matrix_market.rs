@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use rayon::prelude::*;
+use varineq_linalg::parallel;
 
 use crate::error::quote;
 use crate::formats::compress_rows::{Entry, compress_rows};
@@ -278,7 +279,7 @@ fn by_rows(rows: usize, columns: usize, chunks: &[Vec<f64>]) -> Vec<f64> {
         }
     };
     let mut values = vec![0.0; rows * columns];
-    if chunks.len() == 1 {
+    if chunks.len() == 1 || parallel::threads() == 1 {
         values.chunks_mut(height * columns).enumerate().for_each(fill);
     } else {
         values.par_chunks_mut(height * columns).enumerate().for_each(fill);

@@ -5,6 +5,7 @@ use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use rayon::prelude::*;
+use varineq_linalg::parallel;
 
 use crate::limits::MAX_BYTES;
 use crate::text::source;
@@ -42,6 +43,7 @@ impl<'a> Lines<'a> {
     pub(crate) fn parse<T: Send>(self, parse: impl Fn(&str) -> Result<T> + Sync) -> Result<Vec<T>> {
         match self {
             Self::Loaded(text) if text.len() <= CHUNK_BYTES => Ok(vec![parse(text)?]),
+            Self::Loaded(text) if parallel::threads() == 1 => split(text).into_iter().map(parse).collect(),
             Self::Loaded(text) => {
                 split(text).into_par_iter().map(&parse).collect::<Vec<_>>().into_iter().collect()
             }
@@ -51,6 +53,10 @@ impl<'a> Lines<'a> {
                     let chunk = read_chunk(path, first, first == start, buffer);
                     parse(chunk.ok_or_else(|| Error::invalid("the file is not plain text"))?)
                 };
+                if parallel::threads() == 1 {
+                    let mut buffer = Vec::new();
+                    return firsts.into_iter().map(|first| parse_at(&mut buffer, first)).collect();
+                }
                 firsts.into_par_iter().map_init(Vec::new, parse_at).collect()
             }
         }

@@ -159,6 +159,7 @@ impl Factors for DenseKkt {
     }
 
     fn factorise(&mut self, model: &Model, added: &[f64], deadline: &Deadline) -> Result<(), LinalgError> {
+        self.away.take_if(|(job, _)| job.is_lost());
         if let Some((job, diagonal)) = &mut self.away {
             let ((outcome, factors), is_same) = (job.wait(deadline)?, diagonal == added);
             *self = *factors;
