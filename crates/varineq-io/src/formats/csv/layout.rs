@@ -5,10 +5,11 @@ use std::ops::Range;
 
 use super::corner::FirstRow;
 use super::grid::{Cell, Delimiter, Grid, Row};
-use super::margins::Margins;
-use super::notation::is_digits;
-use super::words::{LABEL, count_text_rows, counts, extent, is_date, is_index_name, is_word};
+use super::margins::{Margin, Margins};
+use super::notation::{is_digits, is_number};
+use super::words::{LABEL, count_text_rows, counts, extent, is_index_name, is_plain_name};
 use crate::error::quote;
+use crate::text::scan::is_missing_value;
 use crate::warnings::Warnings;
 use crate::{Error, Result};
 
@@ -152,11 +153,12 @@ impl<'g, 'a> Layout<'g, 'a> {
         Err(self.error(Error::ambiguous(cause), &header[0]))
     }
 
-    /// Names that repeat are categories, which are data, and `5%` or `$5` is no name.
+    /// Names that repeat are categories, which are data. `65+` or `$5` is a name only among as many plain ones.
     fn has_named_rows(&self) -> bool {
         let mut seen = HashSet::new();
-        let is_name = |text: &str| (is_word(text) && text.starts_with(char::is_alphabetic)) || is_date(text);
-        self.first_column().all(|cell| is_name(cell.text) && seen.insert(cell.text))
+        let is_label = |text: &str| !is_number(text) && !is_missing_value(text);
+        self.first_column().all(|cell| is_label(cell.text) && seen.insert(cell.text))
+            && 2 * seen.iter().filter(|text| is_plain_name(text)).count() >= seen.len()
     }
 
     /// Between blanks, a title such as `Index matrix` passes for a header, so there the numbers must count up.
@@ -180,6 +182,10 @@ impl<'g, 'a> Layout<'g, 'a> {
             };
             if !is_index {
                 return;
+            }
+            let is_marked = self.names.first().is_some_and(|name| is_index_name(name));
+            if !is_marked && let Some(cell) = self.first_column().find(|cell| !is_plain_name(cell.text)) {
+                self.warnings.add(self.grid.text, cell.text, &Margin::Index.warning(true));
             }
             self.drop_first_column();
         }

@@ -55,6 +55,12 @@ pub(super) fn is_word(text: &str) -> bool {
     !(text.is_empty() || is_mistyped || is_overflow || is_number(text) || is_missing_value(text))
 }
 
+/// Whether the text is a date or a name, perhaps with symbols as in `**north**`, that cannot be an amount like `$5`.
+pub(super) fn is_plain_name(text: &str) -> bool {
+    let has_digit = text.contains(char::is_numeric);
+    (is_word(text) && (text.starts_with(char::is_alphabetic) || !has_digit)) || is_date(text)
+}
+
 pub(super) fn is_date(text: &str) -> bool {
     let day = text.split([' ', 'T']).next().unwrap_or_default();
     ['-', '/', '.'].into_iter().any(|mark| day.split(mark).count() == 3 && day.split(mark).all(is_digits))
