@@ -10,13 +10,14 @@ use crate::shell::{Outcome, cargo, program, root, run, target};
 use crate::tools::python_with;
 
 const PACKAGE: &str = "crates/varineq-python";
-const CHECKERS: [&str; 8] = [
+const CHECKERS: [&str; 9] = [
     "ruff==0.14.*",
     "mypy==1.18.*",
     "pytest",
     "numpy",
     "scipy",
     "dask[array,distributed]",
+    "matplotlib",
     "pyomo",
     "typing_extensions",
 ];

@@ -1,12 +1,10 @@
 use varineq::SolveError;
-use varineq::methods::by_name;
+use varineq::methods::{COMPARED, by_name};
 use varineq_report::{Recording, Table};
 
 use crate::arguments::Compare;
 use crate::job::Job;
 use crate::{Failure, console};
-
-const DEFAULT_METHODS: [&str; 5] = ["agraal", "hybrid1", "hybrid2", "anderson", "newton"];
 
 /// Runs the methods one after another, since they are timed. Returns whether any solved the problem.
 pub(crate) fn run(arguments: &Compare) -> Result<bool, Failure> {
@@ -16,7 +14,7 @@ pub(crate) fn run(arguments: &Compare) -> Result<bool, Failure> {
     })?;
     let chosen: Vec<&str> = arguments.methods.iter().map(String::as_str).collect();
     let mut runs = Vec::new();
-    for name in if chosen.is_empty() { &DEFAULT_METHODS[..] } else { &chosen } {
+    for name in if chosen.is_empty() { &COMPARED[..] } else { &chosen } {
         let with_last = |last| deliver(&job, &[&runs[..], &[last]].concat());
         match job.run(name, &job.solver().method(by_name(name, &[])?), with_last) {
             Ok(run) => runs.push(run),

@@ -40,19 +40,6 @@ impl Built {
         }
         outcome
     }
-
-    /// Writes the multipliers of the last call, which is given again.
-    pub(crate) fn write_multipliers(
-        &self,
-        input: &[f64],
-        step: f64,
-        output: &[f64],
-        to: &mut Multipliers,
-    ) -> Option<()> {
-        to.clear();
-        let call = Call { input, step, tolerance: self.tolerance, deadline: &self.deadline };
-        self.has_answered.then(|| self.algorithm.append_multipliers(call, output, to))?
-    }
 }
 
 impl Prox for Built {
@@ -87,6 +74,18 @@ impl Prox for Built {
 
     fn multipliers(&self) -> Option<(&[f64], &[f64])> {
         self.algorithm.polyhedral_multipliers().filter(|_| self.has_answered)
+    }
+
+    fn write_multipliers(
+        &self,
+        input: &[f64],
+        step: f64,
+        output: &[f64],
+        to: &mut Multipliers,
+    ) -> Option<()> {
+        to.clear();
+        let call = Call { input, step, tolerance: self.tolerance, deadline: &self.deadline };
+        self.has_answered.then(|| self.algorithm.append_multipliers(call, output, to))?
     }
 
     fn derivative(

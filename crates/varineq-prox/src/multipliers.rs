@@ -30,6 +30,26 @@ pub enum Active {
 }
 
 impl Multipliers {
+    /// Those of rows and bounds alone.
+    #[doc(hidden)]
+    pub fn without_cones(rows: Vec<f64>, bounds: Vec<f64>) -> Self {
+        Self { rows, bounds, ..Self::default() }
+    }
+
+    /// For another numbering of the variables.
+    #[doc(hidden)]
+    pub fn bounds_mut(&mut self) -> &mut Vec<f64> {
+        &mut self.bounds
+    }
+
+    /// Multiplies each by a factor.
+    #[doc(hidden)]
+    pub fn scale(&mut self, factor: f64) {
+        for values in [&mut self.rows, &mut self.bounds, &mut self.cones] {
+            varineq_linalg::vector::scale(values, factor);
+        }
+    }
+
     /// One for each row, positive at an upper bound and negative at a lower one.
     pub fn rows(&self) -> &[f64] {
         &self.rows

@@ -1,6 +1,6 @@
 use varineq_linalg::Deadline;
 
-use crate::{ProxError, Separable, Term};
+use crate::{Multipliers, ProxError, Separable, Term};
 
 /// The proximal operator of a convex function g, with its scratch space and warm start.
 pub trait Prox: Send {
@@ -29,6 +29,18 @@ pub trait Prox: Send {
     /// After a projection onto a [`Polyhedral`](crate::Polyhedral) set, the multipliers `(y, z)` of its rows and of
     /// its variables' bounds: `input - output = Aᵀy + z`, positive at an upper bound and negative at a lower one.
     fn multipliers(&self) -> Option<(&[f64], &[f64])> {
+        None
+    }
+
+    /// Writes all the multipliers of the last call, which is given again, if they are known.
+    #[doc(hidden)]
+    fn write_multipliers(
+        &self,
+        _input: &[f64],
+        _step: f64,
+        _output: &[f64],
+        _to: &mut Multipliers,
+    ) -> Option<()> {
         None
     }
 

@@ -1,19 +1,17 @@
 //! The plain data that the package's Python side makes of its arguments, as the data of a problem file.
 
-use std::sync::Arc;
-
-use numpy::{PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
+use numpy::{PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyList, PyString, PyTuple};
 use varineq::io::{Data, term_and_warnings};
 use varineq::{DenseMatrix, Matrix, Penalty, SparseMatrix, Term};
 
-use crate::callbacks::{Pending, copy_returned};
 use crate::errors::{invalid, of_data};
+use crate::own_prox::OwnProx;
 
 /// Lists and dicts are themselves, a tuple is a sparse matrix, and a function is a prox.
-pub(crate) fn data(object: &Bound<'_, PyAny>, pending: &Arc<Pending>) -> PyResult<Data> {
+pub(crate) fn data(object: &Bound<'_, PyAny>) -> PyResult<Data> {
     Ok(if object.is_none() {
         Data::Null
     } else if let Ok(truth) = object.cast::<PyBool>() {
@@ -23,22 +21,22 @@ pub(crate) fn data(object: &Bound<'_, PyAny>, pending: &Arc<Pending>) -> PyResul
     } else if let Ok(array) = object.cast::<PyArrayDyn<f64>>() {
         Data::array(array.shape().to_vec(), array.to_vec()?)
     } else if let Ok(items) = object.cast::<PyList>() {
-        Data::List(items.iter().map(|item| data(&item, pending)).collect::<PyResult<_>>()?)
+        Data::List(items.iter().map(|item| data(&item)).collect::<PyResult<_>>()?)
     } else if let Ok(fields) = object.cast::<PyDict>() {
-        let field = |(key, value): (Bound<'_, PyAny>, _)| Ok((key.extract()?, data(&value, pending)?));
+        let field = |(key, value): (Bound<'_, PyAny>, _)| Ok((key.extract()?, data(&value)?));
         Data::Object(fields.iter().map(field).collect::<PyResult<_>>()?)
     } else if object.is_instance_of::<PyTuple>() {
         Data::Sparse(Box::new(sparse(object)?))
     } else if object.is_callable() {
-        Data::Penalty(Box::new(Penalty::from_fn(own_prox(object.clone().unbind(), pending.clone()))))
+        Data::Penalty(Box::new(Penalty::try_from_fn(OwnProx::new(object).into_fn())))
     } else {
         Data::Number(object.extract()?)
     })
 }
 
 /// The term of a dict with a `set` and a `penalty`.
-pub(crate) fn term(object: &Bound<'_, PyAny>, dimension: usize, pending: &Arc<Pending>) -> PyResult<Term> {
-    let (term, warnings) = term_and_warnings(&data(object, pending)?, dimension).map_err(of_data)?;
+pub(crate) fn term(object: &Bound<'_, PyAny>, dimension: usize) -> PyResult<Term> {
+    let (term, warnings) = term_and_warnings(&data(object)?, dimension).map_err(of_data)?;
     warn(object.py(), warnings).map(|()| term)
 }
 
@@ -54,20 +52,6 @@ pub(crate) fn warn(py: Python<'_>, warnings: Vec<String>) -> PyResult<()> {
 #[pyfunction]
 pub(crate) fn all_finite(vector: PyReadonlyArray1<'_, f64>) -> PyResult<bool> {
     Ok(varineq::linalg::vector::all_finite(vector.as_slice()?))
-}
-
-pub(crate) fn own_prox(
-    function: Py<PyAny>,
-    pending: Arc<Pending>,
-) -> impl Fn(&[f64], f64, &mut [f64]) + Send + Sync {
-    move |input, step, output| {
-        let call = |py: Python<'_>| {
-            copy_returned(&function.bind(py).call1((PyArray1::from_slice(py, input), step))?, "prox", output)
-        };
-        if pending.call(call).is_none() {
-            output.fill(f64::NAN);
-        }
-    }
 }
 
 type Indices<'py> = PyReadonlyArray1<'py, usize>;

@@ -6,6 +6,7 @@ mod data;
 mod errors;
 mod logging;
 mod operator;
+mod own_prox;
 mod problem;
 mod projector;
 mod results;
@@ -22,12 +23,15 @@ mod _native {
 
     #[pymodule_export]
     use crate::{
-        controller::Controller, data::all_finite, errors::NoDerivative, operator::Affine, problem::Problem,
-        projector::Projector, sensitivity::Sensitivity, solver::Solver, solver::methods,
+        controller::Controller, data::all_finite, errors::NoDerivative, errors::Unsuitable, operator::Affine,
+        problem::Problem, projector::Projector, sensitivity::Sensitivity, solver::Solver, solver::methods,
     };
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_export]
+    const COMPARED: [&str; 5] = varineq::methods::COMPARED;
 
     /// Runs the command, and returns its exit code.
     #[pyfunction]

@@ -7,6 +7,8 @@ use pyo3::sync::PyOnceLock;
 use tracing::{Dispatch, Level, Metadata};
 use tracing_subscriber::fmt::MakeWriter;
 
+use crate::callbacks::attached;
+
 /// Python's numbers for the levels that the library uses, most detailed first.
 const LEVELS: [(Level, u8); 3] = [(Level::TRACE, 5), (Level::DEBUG, 10), (Level::INFO, 20)];
 
@@ -51,16 +53,10 @@ impl MakeWriter<'_> for Line {
 
 impl Write for Line {
     fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        Python::attach(|py| {
-            let text = String::from_utf8_lossy(bytes);
-            if let Err(error) =
-                logger(py).and_then(|logger| logger.call_method1("log", (self.0, "%s", text.trim())))
-            {
-                // Ctrl-C in a handler must still end the run, so the signal is raised anew for the next look.
-                if error.is_instance_of::<pyo3::exceptions::PyKeyboardInterrupt>(py) {
-                    py.import("_thread").and_then(|thread| thread.call_method0("interrupt_main")).ok();
-                }
-            }
+        // Python's handlers catch most exceptions, so those of signals are raised first. Any exception ends the run.
+        _ = attached(|py| {
+            py.check_signals()?;
+            logger(py)?.call_method1("log", (self.0, "%s", String::from_utf8_lossy(bytes).trim())).map(drop)
         });
         Ok(bytes.len())
     }

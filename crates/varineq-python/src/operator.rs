@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyList;
 use varineq::{DomainError, Jacobian, JacobianForm, JacobianPlan, Matrix, Operator};
 
-use crate::callbacks::{Pending, copy_returned};
+use crate::callbacks::{attached, copy_returned};
 use crate::data::{dense, matrix};
 use crate::errors::invalid;
 
@@ -31,7 +31,6 @@ impl Affine {
 pub(crate) struct Function {
     value: Py<PyAny>,
     jacobian: Option<Py<PyAny>>,
-    pending: Arc<Pending>,
     jacobians: Arc<AtomicU64>,
     /// A feasible point, at which the Jacobian shows its form.
     start: Arc<OnceLock<Vec<f64>>>,
@@ -44,11 +43,10 @@ impl Function {
     pub(crate) fn new(
         value: Py<PyAny>,
         jacobian: Option<Py<PyAny>>,
-        pending: Arc<Pending>,
         jacobians: Arc<AtomicU64>,
         start: Arc<OnceLock<Vec<f64>>>,
     ) -> Self {
-        Self { value, jacobian, pending, jacobians, start, form: OnceLock::new(), first: Mutex::new(None) }
+        Self { value, jacobian, jacobians, start, form: OnceLock::new(), first: Mutex::new(None) }
     }
 
     /// The Python side has checked the shape, and gives `None` for a sparse matrix that is not finite.
@@ -64,7 +62,7 @@ impl Function {
             let (left, right) = (dense(&parts.get_item(1)?)?, dense(&parts.get_item(2)?)?);
             Ok(Some(Jacobian::LowRank { diagonal, left, right }))
         };
-        self.pending.call(call).flatten()
+        attached(call).ok().flatten()
     }
 }
 
@@ -74,7 +72,7 @@ impl Operator for Function {
         let call = |py: Python<'_>| {
             copy_returned(&self.value.bind(py).call1((PyArray1::from_slice(py, x),))?, "F", value)
         };
-        self.pending.call(call).ok_or(DomainError)
+        attached(call).map_err(|_| DomainError)
     }
 
     fn jacobian_plan(&self) -> Option<JacobianPlan> {

@@ -8,9 +8,9 @@ use varineq::io::{AtomicFile, ProblemFile, problem_from_data, problem_json, read
 use varineq::problems::{Family, Instance, QuadraticProgram};
 use varineq::{Deadline, Declared, Operator, ProblemError};
 
-use crate::callbacks::Pending;
+use crate::callbacks::{Call, attached, detached};
 use crate::data::{data, matrix, sparse, term};
-use crate::errors::{invalid, of_data};
+use crate::errors::{invalid, of_data, of_problem};
 use crate::operator::{Affine, Function};
 
 /// A prox with this step moves a point into the set, and no further.
@@ -19,7 +19,6 @@ const VANISHING_STEP: f64 = 1e-30;
 #[pyclass(frozen, module = "varineq._native")]
 pub(crate) struct Problem {
     source: Source,
-    pub(crate) pending: Arc<Pending>,
     jacobians: Arc<AtomicU64>,
     /// Where a Python Jacobian is first called, if there is one.
     feasible_start: Option<Arc<OnceLock<Vec<f64>>>>,
@@ -44,8 +43,8 @@ struct Facts<'py> {
 }
 
 impl Problem {
-    fn of_class(file: ProblemFile, pending: Arc<Pending>) -> Self {
-        Self { source: Source::Class(file), pending, jacobians: Arc::default(), feasible_start: None }
+    fn of_class(file: ProblemFile) -> Self {
+        Self { source: Source::Class(file), jacobians: Arc::default(), feasible_start: None }
     }
 
     pub(crate) fn file(&self) -> Option<&ProblemFile> {
@@ -55,17 +54,16 @@ impl Problem {
         }
     }
 
-    /// Does native work on the problem without the interpreter's lock. A user's exception comes before any other error.
+    /// Does native work on the problem without the interpreter's lock.
     pub(crate) fn with<T: Send>(
         &self,
         py: Python<'_>,
-        work: impl FnOnce(varineq::Problem<'_>) -> PyResult<T> + Send,
+        work: impl FnOnce(varineq::Problem<'_>, &Arc<Call>) -> PyResult<T> + Send,
     ) -> PyResult<T> {
-        let outcome = py.detach(|| match &self.source {
-            Source::Class(file) => work(file.instance.problem().map_err(invalid)?),
-            Source::Operator(problem) => work(problem.clone()),
-        });
-        self.pending.raise().and(outcome)
+        detached(py, |call| match &self.source {
+            Source::Class(file) => work(file.instance.problem().map_err(invalid)?, call),
+            Source::Operator(problem) => work(problem.clone(), call),
+        })
     }
 
     /// The problem's unknowns, from an x as results have it.
@@ -107,36 +105,29 @@ impl Problem {
         facts: Option<Facts<'_>>,
     ) -> PyResult<Self> {
         let facts = facts.unwrap_or_default();
-        let (pending, jacobians) = (Arc::<Pending>::default(), Arc::<AtomicU64>::default());
-        let (g, start) = (term(g, dimension, &pending)?, Arc::<OnceLock<_>>::default());
+        let jacobians = Arc::<AtomicU64>::default();
+        let (g, start) = (term(g, dimension)?, Arc::<OnceLock<_>>::default());
         let feasible_start = facts.jac.is_some().then(|| start.clone());
         let problem = match operator.cast::<Affine>() {
-            Ok(affine) => declared(affine.get().0.clone(), &facts, &pending, dimension, g),
+            Ok(affine) => declared(affine.get().0.clone(), &facts, dimension, g),
             Err(_) => {
                 let jacobian = facts.jac.as_ref().map(|jac| jac.clone_ref(operator.py()));
-                let function = Function::new(
-                    operator.clone().unbind(),
-                    jacobian,
-                    pending.clone(),
-                    jacobians.clone(),
-                    start,
-                );
-                declared(function, &facts, &pending, dimension, g)
+                let function = Function::new(operator.clone().unbind(), jacobian, jacobians.clone(), start);
+                declared(function, &facts, dimension, g)
             }
         }?;
-        Ok(Self { source: Source::Operator(problem), pending, jacobians, feasible_start })
+        Ok(Self { source: Source::Operator(problem), jacobians, feasible_start })
     }
 
     #[staticmethod]
     fn from_data(py: Python<'_>, fields: &Bound<'_, PyAny>) -> PyResult<Self> {
-        let pending = Arc::default();
-        let fields = data(fields, &pending)?;
-        Ok(Self::of_class(py.detach(|| problem_from_data(&fields)).map_err(of_data)?, pending))
+        let fields = data(fields)?;
+        Ok(Self::of_class(py.detach(|| problem_from_data(&fields)).map_err(of_data)?))
     }
 
     #[staticmethod]
     fn from_file(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
-        Ok(Self::of_class(py.detach(|| read_problem(path)).map_err(of_data)?, Arc::default()))
+        Ok(Self::of_class(py.detach(|| read_problem(path)).map_err(of_data)?))
     }
 
     #[staticmethod]
@@ -147,25 +138,25 @@ impl Problem {
         g: &Bound<'_, PyAny>,
         maximise: bool,
     ) -> PyResult<Self> {
-        let (pending, cost) = (Arc::default(), cost.to_vec()?);
-        let (quadratic, set) = (matrix(quadratic)?, term(g, cost.len(), &pending)?.set);
+        let cost = cost.to_vec()?;
+        let (quadratic, set) = (matrix(quadratic)?, term(g, cost.len())?.set);
         let program = match maximise {
             true => QuadraticProgram::maximise(quadratic, cost, constant, set),
             false => QuadraticProgram::minimise(quadratic, cost, constant, set),
         };
-        Ok(Self::of_class(Instance::Program(program.map_err(invalid)?).into(), pending))
+        Ok(Self::of_class(Instance::Program(program.map_err(invalid)?).into()))
     }
 
     #[staticmethod]
     fn example(py: Python<'_>, family: &str, size: Option<usize>, seed: u64) -> PyResult<Self> {
         let family = Family::named(family).map_err(invalid)?;
         let instance = py.detach(|| family.generate(size.unwrap_or(family.standard_size), seed));
-        Ok(Self::of_class(instance.map_err(invalid)?.into(), Arc::default()))
+        Ok(Self::of_class(instance.map_err(invalid)?.into()))
     }
 
     fn start<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
         let given = self.file().and_then(|file| file.start.clone());
-        let start = self.with(py, |problem| Ok(given.unwrap_or_else(|| problem.default_start())))?;
+        let start = self.with(py, |problem, _| Ok(given.unwrap_or_else(|| problem.default_start())))?;
         Ok(PyArray1::from_slice(py, &self.file().map_or((&start).into(), |file| file.to_columns(&start))))
     }
 
@@ -175,7 +166,7 @@ impl Problem {
         x: PyReadonlyArray1<'_, f64>,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
         let x = self.unknowns(&x)?;
-        let value = self.with(py, |problem| {
+        let value = self.with(py, |problem, _| {
             ProblemError::check_vector("x", &x, problem.dimension()).map_err(invalid)?;
             let mut value = vec![0.0; x.len()];
             problem.operator().evaluate(&x, &mut value).map(|()| value).map_err(invalid)
@@ -185,7 +176,12 @@ impl Problem {
 
     fn residual(&self, py: Python<'_>, x: PyReadonlyArray1<'_, f64>) -> PyResult<f64> {
         let x = self.unknowns(&x)?;
-        self.with(py, |problem| problem.residual(&x).map_err(invalid))
+        self.with(py, |problem, _| problem.residual(&x).map_err(of_problem))
+    }
+
+    /// The files that were read for it.
+    fn sources(&self) -> Vec<PathBuf> {
+        self.file().map(|file| file.sources.clone()).unwrap_or_default()
     }
 
     fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
@@ -197,7 +193,6 @@ impl Problem {
 fn declared(
     operator: impl Operator + 'static,
     facts: &Facts<'_>,
-    pending: &Arc<Pending>,
     dimension: usize,
     g: varineq::Term,
 ) -> PyResult<varineq::Problem<'static>> {
@@ -206,10 +201,10 @@ fn declared(
         operator = operator.with_sparsity(sparse(pattern)?);
     }
     if let Some(potential) = &facts.potential {
-        let (potential, pending) = (Python::attach(|py| potential.clone_ref(py)), pending.clone());
+        let potential = Python::attach(|py| potential.clone_ref(py));
         operator = operator.with_potential(move |x| {
             let call = |py: Python<'_>| potential.bind(py).call1((PyArray1::from_slice(py, x),))?.extract();
-            pending.call(call).unwrap_or(f64::NAN)
+            attached(call).unwrap_or(f64::NAN)
         });
     }
     operator = facts.lipschitz.into_iter().fold(operator, Declared::with_lipschitz);

@@ -1,13 +1,14 @@
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
 use std::time::Duration;
 
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 use varineq::{Backend, Deadline, Prox, ProxError};
 
-use crate::callbacks::Pending;
+use crate::callbacks::detached;
 use crate::data::term;
 use crate::errors::{invalid, of_prox};
+use crate::results::multiplier_arrays;
 use crate::solver::exclusive;
 
 type Array<'py> = Bound<'py, PyArray1<f64>>;
@@ -18,8 +19,6 @@ pub(crate) struct Projector {
     state: Mutex<State>,
     dimension: usize,
     time_limit: Option<Duration>,
-    pending: Arc<Pending>,
-    interrupt: Deadline,
 }
 
 struct State {
@@ -47,18 +46,19 @@ impl State {
 }
 
 impl Projector {
-    /// Works without the interpreter's lock, until the time limit or Ctrl-C. A user's exception comes before any other error.
+    /// Works without the interpreter's lock, until the time limit or Ctrl-C.
     fn with<T: Send>(
         &self,
         py: Python<'_>,
         work: impl FnOnce(&mut State) -> Result<T, ProxError> + Send,
     ) -> PyResult<T> {
-        let outcome = py.detach(|| {
+        detached(py, |call| {
             let mut state = exclusive(&self.state)?;
-            state.projector.set_deadline(&self.interrupt.clone().within(self.time_limit));
+            state
+                .projector
+                .set_deadline(&Deadline::default().or_when(call.watcher()).within(self.time_limit));
             work(&mut state).map_err(of_prox)
-        });
-        self.pending.raise().and(outcome)
+        })
     }
 }
 
@@ -72,16 +72,14 @@ impl Projector {
         backend: &str,
         time_limit: Option<f64>,
     ) -> PyResult<Self> {
-        let (pending, backend) = (Arc::<Pending>::default(), backend.parse::<Backend>().map_err(invalid)?);
-        let g = term(g, dimension, &pending)?;
+        let backend = backend.parse::<Backend>().map_err(invalid)?;
+        let g = term(g, dimension)?;
         let projector =
             py.detach(|| varineq::Projector::with_backend(g, dimension, backend)).map_err(of_prox)?;
         Ok(Self {
             state: Mutex::new(State { projector, inputs: Vec::new(), step: 1.0 }),
             dimension,
             time_limit: time_limit.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
-            interrupt: Deadline::default().or_when(pending.watcher()),
-            pending,
         })
     }
 
@@ -103,7 +101,7 @@ impl Projector {
     }
 
     fn update(&self, py: Python<'_>, g: &Bound<'_, PyAny>) -> PyResult<()> {
-        let g = term(g, self.dimension, &self.pending)?;
+        let g = term(g, self.dimension)?;
         self.with(py, |state| {
             state.inputs.clear();
             state.projector.update(&g)
@@ -140,14 +138,7 @@ impl Projector {
                 Ok(())
             })
         })?;
-        let arrays = |each: &varineq::prox::Multipliers| {
-            [each.rows(), each.bounds()]
-                .into_iter()
-                .chain(each.cones())
-                .map(|values| PyArray1::from_slice(py, values))
-                .collect()
-        };
-        Ok(found.iter().map(arrays).collect())
+        Ok(found.iter().map(|each| multiplier_arrays(py, each)).collect())
     }
 
     fn backend(&self) -> PyResult<String> {

@@ -5,6 +5,7 @@ use pyo3::{IntoPyObjectExt, intern};
 use serde_json::Value;
 use varineq::Report;
 use varineq::io::{ProblemFile, Solution};
+use varineq::prox::Multipliers;
 
 /// A report with what its class adds, made without the interpreter's lock.
 pub(crate) struct Outcome {
@@ -20,6 +21,12 @@ impl Outcome {
         let fields = solution.reading().map(|(name, value)| (name.into(), value.clone())).collect();
         (report.warnings, report.message, report.x) =
             (solution.warnings().to_vec(), solution.message().map(String::from), solution.x().into_owned());
+        report.average = report.average.map(|average| file.to_columns(&average).into_owned());
+        report.value = report.value.map(|value| file.spread(value));
+        if let Some(multipliers) = &mut report.multipliers {
+            let bounds = multipliers.bounds_mut();
+            *bounds = file.spread(std::mem::take(bounds));
+        }
         Self { report, fields, names: file.names.clone() }
     }
 
@@ -29,6 +36,7 @@ impl Outcome {
         let array = |values: Vec<f64>| PyArray1::from_vec(py, values);
         fields.iter().try_for_each(|(name, value)| own.set_item(name, object(py, value)?))?;
         result.set_item(intern!(py, "x"), array(report.x))?;
+        result.set_item(intern!(py, "fun"), report.value.map(array))?;
         result.set_item(intern!(py, "status"), report.status.name())?;
         result.set_item(
             intern!(py, "message"),
@@ -46,12 +54,21 @@ impl Outcome {
         result.set_item(intern!(py, "names"), names)?;
         result.set_item(
             intern!(py, "multipliers"),
-            report.kkt.map(|kkt| (array(kkt.row_multipliers), array(kkt.bound_multipliers))),
+            report.multipliers.map(|multipliers| multiplier_arrays(py, &multipliers)),
         )?;
         result.set_item(intern!(py, "certificate"), report.certificate.map(array))?;
         result.set_item(intern!(py, "average"), report.average.map(array))?;
         Ok(result)
     }
+}
+
+/// Those of the rows, of the bounds and of each cone.
+pub(crate) fn multiplier_arrays<'py>(
+    py: Python<'py>,
+    multipliers: &Multipliers,
+) -> Vec<Bound<'py, PyArray1<f64>>> {
+    let parts = [multipliers.rows(), multipliers.bounds()].into_iter().chain(multipliers.cones());
+    parts.map(|values| PyArray1::from_slice(py, values)).collect()
 }
 
 /// A list of numbers becomes an array, of integers if they all are.

@@ -10,9 +10,9 @@ use pyo3::types::PyDict;
 use varineq::methods::{by_name, catalogue};
 use varineq::{Backend, CustomBackend, Deadline, Progress, WarmSolver};
 
-use crate::callbacks::Pending;
-use crate::data::own_prox;
+use crate::callbacks::{Call, attached};
 use crate::errors::{invalid, of_solver};
+use crate::own_prox::OwnProx;
 use crate::problem::Problem;
 use crate::{logging, results};
 
@@ -23,7 +23,6 @@ struct Settings {
     method: String,
     options: Vec<(String, String)>,
     backend: String,
-    own_backend: Option<Py<PyAny>>,
     tol: Option<f64>,
     rel_tol: f64,
     max_evals: u64,
@@ -36,7 +35,6 @@ struct Settings {
 pub(crate) struct Solver {
     rules: varineq::Solver,
     backend: Backend,
-    own_backend: Option<Py<PyAny>>,
     time_limit: Option<Duration>,
     warm: Mutex<WarmSolver>,
 }
@@ -54,8 +52,8 @@ pub(crate) fn exclusive<T>(state: &Mutex<T>) -> PyResult<MutexGuard<'_, T>> {
 
 impl Solver {
     /// The rules, for a run that stops at Ctrl-C or a user's exception.
-    pub(crate) fn rules(&self, pending: &Arc<Pending>) -> varineq::Solver {
-        self.rules.clone().interrupt_when(pending.watcher())
+    pub(crate) fn rules(&self, call: &Arc<Call>) -> varineq::Solver {
+        self.rules.clone().interrupt_when(call.watcher())
     }
 }
 
@@ -66,28 +64,18 @@ impl Solver {
         let options: Vec<_> = settings.options.iter().map(|(key, value)| (&**key, &**value)).collect();
         let mut rules = varineq::Solver::new(by_name(&settings.method, &options).map_err(invalid)?)
             .relative_tolerance(settings.rel_tol)
-            .max_evaluations(settings.max_evals);
+            .max_evaluations(settings.max_evals)
+            .value_and_multipliers();
         rules = settings.tol.into_iter().fold(rules, varineq::Solver::tolerance);
         let time_limit = settings.time_limit.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
         rules = time_limit.into_iter().fold(rules, varineq::Solver::time_limit);
         let rules = if settings.average { rules.ergodic_average() } else { rules };
         let backend = settings.backend.parse().map_err(invalid)?;
-        Ok(Self {
-            warm: Mutex::new(WarmSolver::new(rules.clone())),
-            rules,
-            backend,
-            own_backend: settings.own_backend,
-            time_limit,
-        })
+        Ok(Self { warm: Mutex::new(WarmSolver::new(rules.clone())), rules, backend, time_limit })
     }
 
-    fn copy(&self, py: Python<'_>) -> PyResult<Self> {
-        Ok(Self {
-            rules: self.rules.clone(),
-            own_backend: self.own_backend.as_ref().map(|function| function.clone_ref(py)),
-            warm: Mutex::new(exclusive(&self.warm)?.clone()),
-            ..*self
-        })
+    fn copy(&self) -> PyResult<Self> {
+        Ok(Self { rules: self.rules.clone(), warm: Mutex::new(exclusive(&self.warm)?.clone()), ..*self })
     }
 
     /// `callback` gets the iteration, the evaluations, the residual, the seconds and x.
@@ -96,6 +84,7 @@ impl Solver {
         py: Python<'py>,
         problem: &Problem,
         start: PyReadonlyArray1<'_, f64>,
+        own_backend: Option<Bound<'_, PyAny>>,
         callback: Option<Py<PyAny>>,
         keeps_history: bool,
     ) -> PyResult<Bound<'py, PyDict>> {
@@ -112,28 +101,17 @@ impl Solver {
                 let x = PyArray1::from_slice(py, progress.iterate.x);
                 callback.bind(py).call1((iteration, operator_evaluations, residual, seconds, x))?.is_truthy()
             };
-            if problem.pending.call(call) == Some(false) {
-                ControlFlow::Continue(())
-            } else {
-                ControlFlow::Break(())
-            }
+            if attached(call) == Ok(false) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         };
-        let own_backend = self
-            .own_backend
-            .as_ref()
-            .map(|function| own_prox(function.clone_ref(py), problem.pending.clone()));
-        let outcome = problem.with(py, |native| {
+        let own_backend =
+            own_backend.map(|function| CustomBackend::try_from_fn(OwnProx::new(&function).into_fn()));
+        let outcome = problem.with(py, |native, call| {
             let (native, mut warm) = (native.with_backend(self.backend), exclusive(&self.warm)?);
-            let native = own_backend
-                .map(CustomBackend::from_fn)
-                .into_iter()
-                .fold(native, varineq::Problem::with_custom_backend);
-            let (interrupt, began) = (Deadline::default().or_when(problem.pending.watcher()), Instant::now());
+            let native = own_backend.into_iter().fold(native, varineq::Problem::with_custom_backend);
+            let (interrupt, began) = (Deadline::default().or_when(call.watcher()), Instant::now());
             let start = problem.prepare_start(&native, start, &interrupt.within(self.time_limit));
             let time_left = self.time_limit.map(|limit| limit.saturating_sub(began.elapsed()));
-            warm.set_solver(
-                time_left.into_iter().fold(self.rules(&problem.pending), varineq::Solver::time_limit),
-            );
+            warm.set_solver(time_left.into_iter().fold(self.rules(call), varineq::Solver::time_limit));
             let report =
                 logging::within(logger, || warm.solve_with(&native, &start, observe)).map_err(of_solver)?;
             Ok(results::Outcome::new(report, problem.file()))

@@ -3,6 +3,7 @@
 mod error;
 mod method;
 pub mod methods;
+mod multipliers;
 mod oracle;
 mod point;
 mod random;

@@ -322,6 +322,8 @@ impl<'a> Oracle<'a> {
             x: best.x.clone(),
             residual: best.residual,
             kkt: best.kkt.clone(),
+            value: None,
+            multipliers: None,
             certificate: self.certificate.clone(),
             average: None,
             iterations: 0,

@@ -2,6 +2,7 @@ use std::time::Duration;
 
 use varineq_core::UserError;
 use varineq_kkt::Candidate;
+use varineq_prox::Multipliers;
 
 use crate::{Status, Stop};
 
@@ -28,6 +29,11 @@ pub struct Report {
     pub residual: f64,
     /// The multipliers and KKT residuals at `x`, from Newton's method. A nonlinear F on a separable set has none.
     pub kkt: Option<Kkt>,
+    /// F(x), if [`Solver::value_and_multipliers`](crate::Solver::value_and_multipliers) is on and a point was checked.
+    pub value: Option<Vec<f64>>,
+    /// With the same option, multipliers that add up to `-F(x)` at a solution. They are those of [`kkt`](Self::kkt), which
+    /// has none for cones, or else those of the prox. A custom prox has none, nor has one that the deadline stops.
+    pub multipliers: Option<Multipliers>,
     /// With [`Status::Infeasible`] from Newton's method, the proof. For an empty set it holds multipliers y of the
     /// rows, then of the variables, that add the constraints up to `0 <= negative`. Otherwise it holds a direction d
     /// along which the set is unbounded, with `<F(x), d> < 0` all over the set.
@@ -57,6 +63,8 @@ impl Report {
             x: start.to_vec(),
             residual: f64::INFINITY,
             kkt: None,
+            value: None,
+            multipliers: None,
             certificate: None,
             average: None,
             iterations: 0,

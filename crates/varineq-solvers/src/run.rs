@@ -227,8 +227,13 @@ impl<'a> Run<'a> {
         }
     }
 
-    pub(crate) fn into_parts(self) -> (Report, Workspace) {
-        let report = self.report();
+    pub(crate) fn into_parts(mut self) -> (Report, Workspace) {
+        let (mut value, mut multipliers) = (None, None);
+        if self.oracle.settings().value_and_multipliers {
+            value = self.oracle.best_value();
+            multipliers = self.oracle.best_multipliers(value.as_deref());
+        }
+        let report = Report { value, multipliers, ..self.report() };
         tracing::info!(status = %report.status, method = report.method, residual = report.residual, "finished");
         (report, self.into_workspace())
     }

@@ -18,6 +18,7 @@ pub(crate) struct Settings {
     /// The interrupt, and any end that does not depend on when the run begins.
     pub(crate) deadline: Deadline,
     pub(crate) average: bool,
+    pub(crate) value_and_multipliers: bool,
 }
 
 impl Settings {

@@ -40,6 +40,7 @@ impl Solver {
             patience: 100_000,
             deadline: Deadline::default(),
             average: false,
+            value_and_multipliers: false,
         };
         Self { method: Arc::new(method), settings }
     }
@@ -104,6 +105,14 @@ impl Solver {
     /// Keeps the step-weighted average of the iterates, whose gap falls like 1/k for the golden-ratio methods.
     pub fn ergodic_average(mut self) -> Self {
         self.settings.average = true;
+        self
+    }
+
+    /// Fills in [`Report::value`] and [`Report::multipliers`], whichever method runs.
+    ///
+    /// That costs a copy of F at each better point and, unless Newton's method has multipliers, one more prox.
+    pub fn value_and_multipliers(mut self) -> Self {
+        self.settings.value_and_multipliers = true;
         self
     }
 

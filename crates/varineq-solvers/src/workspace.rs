@@ -62,6 +62,11 @@ impl Proxes {
         &mut **self.checks.as_mut().unwrap_or(&mut self.steps)
     }
 
+    /// The term's own prox if there is one beside a custom backend, and otherwise that of the checks.
+    pub(crate) fn built_in(&mut self) -> &mut dyn Prox {
+        &mut **self.referee.as_mut().or(self.checks.as_mut()).unwrap_or(&mut self.steps)
+    }
+
     /// Lets the referee do the checks, or takes them back from it.
     pub(crate) fn swap_referee(&mut self) {
         std::mem::swap(&mut self.checks, &mut self.referee);

@@ -140,6 +140,7 @@ impl Controller {
         let x = self.game.within_own_sets(best).unwrap_or_else(|_| best.clone());
         if vector::distance(&x, &report.x) > ROUNDING * vector::norm(&x) {
             (report.residual, report.kkt) = (f64::INFINITY, None);
+            (report.value, report.multipliers) = (None, None);
         }
         report.x = x;
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use varineq_core::{Affine, Operator, Problem, ProblemError, Set};
 use varineq_expr::{Fault, Functions, Graph};
-use varineq_linalg::vector;
+use varineq_linalg::{SparseMatrix, vector};
 
 use super::pairing::{Pairing, SideCondition};
 use super::start;
@@ -144,6 +144,23 @@ impl PreparedModel {
             }
         }
         values
+    }
+
+    /// For each of the unknowns, its place among the model's variables.
+    #[doc(hidden)]
+    pub fn places(&self) -> impl Iterator<Item = usize> {
+        self.unknowns.iter().map(|unknown| unknown.variable)
+    }
+
+    /// The Jacobian of [`values`](Self::values), which carries a derivative of the unknowns over to all the variables.
+    pub fn value_slopes(&self, x: &[f64]) -> Option<SparseMatrix> {
+        let slopes = self.definitions.slopes(x)?;
+        let mut entries: Vec<_> = self.places().enumerate().map(|(j, place)| (place, j, 1.0)).collect();
+        for (i, &auxiliary) in self.auxiliaries.iter().enumerate() {
+            let (columns, values) = slopes.row(i);
+            entries.extend(columns.iter().zip(values).map(|(&j, &slope)| (auxiliary, j, slope)));
+        }
+        SparseMatrix::from_triplets(self.variables.len(), self.unknowns.len(), &entries).ok()
     }
 
     /// The constraints that fail at x, the worst first. Undefined ones are left out.

@@ -16,6 +16,7 @@ from ._classes import (
     Player,
     QuadraticProgram,
 )
+from ._compare import Comparison, compare
 from ._controller import Controller, Plan
 from ._data_file import DataFile
 from ._functions import WarmSolver, sensitivity, solve
@@ -49,10 +50,10 @@ from ._settings import Method, methods
 __version__ = _native.VERSION
 
 __all__ = [
-    "L1", "L2", "Active", "Affine", "AffineSet", "Ball", "Box", "ByTime", "Controller", "Cournot", "CustomSet",
-    "DataFile", "ElasticNet", "Feasibility", "Free", "GroupLasso", "Halfspace", "History", "Huber", "Intersection",
-    "L1Ball", "Logistic", "LowRank", "LqGame", "MatrixGame", "Mdp", "Method", "Multipliers", "NoDerivative",
-    "NonMonotone", "Nonnegative", "Penalty", "Plan", "Player", "Polyhedron", "Preimage", "Problem", "Product",
-    "Progress", "Projector", "PsdCone", "QuadraticProgram", "Result", "SecondOrderCone", "Set", "Simplex", "Slab",
-    "SolverWarning", "WarmSolver", "example", "load", "methods", "sensitivity", "solve",
+    "L1", "L2", "Active", "Affine", "AffineSet", "Ball", "Box", "ByTime", "Comparison", "Controller", "Cournot",
+    "CustomSet", "DataFile", "ElasticNet", "Feasibility", "Free", "GroupLasso", "Halfspace", "History", "Huber",
+    "Intersection", "L1Ball", "Logistic", "LowRank", "LqGame", "MatrixGame", "Mdp", "Method", "Multipliers",
+    "NoDerivative", "NonMonotone", "Nonnegative", "Penalty", "Plan", "Player", "Polyhedron", "Preimage", "Problem",
+    "Product", "Progress", "Projector", "PsdCone", "QuadraticProgram", "Result", "SecondOrderCone", "Set", "Simplex",
+    "Slab", "SolverWarning", "WarmSolver", "compare", "example", "load", "methods", "sensitivity", "solve",
 ]  # fmt: skip

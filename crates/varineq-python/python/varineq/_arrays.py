@@ -1,8 +1,10 @@
 """Arguments of any layout and type as the plain arrays that the native module takes."""
 
+import hashlib
 import math
 import numbers
 import os
+from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,8 +16,11 @@ from ._data_file import DataFile
 Array: TypeAlias = NDArray[np.float64]
 #: An array with two axes, nested lists, or a SciPy sparse matrix in any format.
 MatrixLike: TypeAlias = ArrayLike | Any
+#: That of x, or () where it is not known.
+Shape: TypeAlias = tuple[int, ...]
 
 _REAL = np.dtype(np.float64)
+_PLAIN_NUMBERS = {float, int, bool, np.float64}
 
 
 class Sparse(NamedTuple):
@@ -43,23 +48,46 @@ def _is_ready(value: NDArray[Any]) -> bool:
     return value.dtype is _REAL and value.flags.carray
 
 
+def has_masked(value: Any) -> bool:
+    """Whether an entry is masked, also in the rows of a list, whose masks NumPy would drop."""
+    if type(value) is np.ndarray and value.dtype == object:
+        value = value.ravel().tolist()
+    if isinstance(value, list | tuple):
+        return not _PLAIN_NUMBERS.issuperset(map(type, value)) and any(map(has_masked, value))
+    return bool(np.ma.is_masked(value))
+
+
 def array(value: object, name: str) -> Array:
     """Real numbers in C order. It may share its memory with `value`."""
     if type(value) is np.ndarray and _is_ready(value):
         return value
-    if np.ma.is_masked(value):
+    if has_masked(value):
         raise ValueError(f"{name}: has masked entries")
     try:
-        given = np.asarray(value)
+        given = np.asanyarray(value)
     except ValueError as error:
         raise ValueError(f"{name}: must have rows of equal length") from error
+    # A lazy array, such as Dask's, shows its mask only now.
+    if np.ma.is_masked(given):
+        raise ValueError(f"{name}: has masked entries")
     is_real = given.dtype.kind in "biuf" or (
         given.dtype.kind == "O" and all(isinstance(entry, numbers.Real) for entry in given.flat)
     )
     if not is_real:
         found = "complex ones" if given.dtype.kind == "c" else type(value).__name__
         raise TypeError(f"{name}: expected real numbers, but found {found}")
-    return np.require(given, np.float64, ["C", "A"])
+    return np.require(given, np.float64, ["C", "A", "E"])
+
+
+def returned_array(value: Any, name: str) -> Array:
+    """Like `array`, for what a user's function returned. A masked entry is outside the domain, as NaN is."""
+    if not isinstance(value, np.ndarray) and hasattr(value, "__array__"):
+        value = np.asanyarray(value)
+    if isinstance(value, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(value), np.nan, array(value.filled(0), name))
+    if isinstance(value, list | tuple) and has_masked(value):
+        value = [returned_array(item, name) for item in value]
+    return array(value, name)
 
 
 def vector(value: object, name: str, length: int | None = None) -> Array:
@@ -75,6 +103,22 @@ def vector(value: object, name: str, length: int | None = None) -> Array:
     return result
 
 
+def point(value: object, name: str) -> Array:
+    """Like `vector`, with any number of axes."""
+    result = array(value, name)
+    return vector(result, name) if result.ndim < 2 else vector(result.ravel(), name).reshape(result.shape)
+
+
+def per_entry(value: Any, name: str, shape: Shape) -> Any:
+    """A number for each entry of x as a flat array. If x has several axes, an array broadcasts to them."""
+    if len(shape) < 2 or not isinstance(value, np.ndarray) or value.shape == (math.prod(shape),):
+        return value
+    try:
+        return np.broadcast_to(value, shape).flatten()
+    except ValueError:
+        raise ValueError(f"{name}: has the shape {value.shape}, which does not fit x with {shape}") from None
+
+
 def vector_or_rows(value: object, name: str, length: int) -> Array:
     """A finite vector of this length, or a matrix with such rows."""
     if (result := array(value, name)).ndim < 2:
@@ -86,12 +130,20 @@ def vector_or_rows(value: object, name: str, length: int) -> Array:
     return result
 
 
-def returned_vector(value: object, function: str, length: int) -> Array:
-    """What a user's function returned. NaN is allowed, and means that x is outside its domain."""
-    result = np.atleast_1d(array(value, f"the value of {function}"))
-    if result.shape != (length,):
-        raise ValueError(f"{function}: returned the shape {result.shape}, but must return ({length},)")
-    return result
+def returned_vector(value: object, function: str, shape: Shape) -> Array:
+    """What a user's function returned for an x of this shape, in that shape or flat."""
+    result = np.atleast_1d(returned_array(value, f"the value of {function}"))
+    if result.shape not in (shape, (math.prod(shape),)):
+        raise ValueError(f"{function}: returned the shape {result.shape}, but must return {shape}")
+    return result.ravel()
+
+
+def widened(sparse: Any, name: str) -> Any:
+    """A sparse matrix of doubles. SciPy's own conversions add up repeated entries in the narrow type."""
+    if sparse.dtype == np.float64:
+        return sparse
+    listed = sparse.tocoo()
+    return type(listed)((array(listed.data, name), (listed.row, listed.col)), shape=listed.shape)
 
 
 def matrix(value: Any, name: str) -> NativeMatrix:
@@ -100,7 +152,7 @@ def matrix(value: Any, name: str) -> NativeMatrix:
         raise ValueError(f"{name}: must have two axes, but has the shape {shape}")
     if not is_sparse(value):
         return array(value, name)
-    rows = value.tocsr()
+    rows = widened(value, name).tocsr()
     if not rows.has_canonical_format:
         rows = rows.copy()
         rows.sum_duplicates()
@@ -133,9 +185,9 @@ def data(value: object, name: str) -> Any:
         return value
     if isinstance(value, DataFile):
         margins = {key: stated for key, stated in vars(value).items() if key != "path"}
-        return {"file": os.fspath(value)} | margins
+        return {"file": str(Path(value).absolute())} | margins
     if isinstance(value, os.PathLike):
-        return {"file": os.fspath(value)}
+        return {"file": str(Path(value).absolute())}
     if is_sparse(value):
         return finite_matrix(value, name)
     result = array(value, name)
@@ -147,7 +199,7 @@ def ragged(value: Any, name: str) -> Any:
     if is_sparse(value):
         if is_finite(rows := matrix(value, name)):
             return rows
-        listed = value.tocoo()
+        listed = widened(value, name).tocoo()
         entries = np.column_stack([listed.row, listed.col, listed.data]).tolist()
         return {"rows": rows.shape[0], "columns": rows.shape[1], "entries": entries}
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object and value.ndim):
@@ -160,9 +212,15 @@ def ragged(value: Any, name: str) -> Any:
 
 def bound(value: Any, name: str, absent: float) -> Any:
     """Like `data`, where None stands for no bound, in a list too."""
-    if isinstance(value, (list, tuple)):
-        value = [absent if entry is None else entry for entry in value]
-    return data(value, name)
+    return None if value is None else data(_replace_none(value, absent), name)
+
+
+def _replace_none(value: Any, absent: float) -> Any:
+    if type(value) is np.ndarray and value.dtype == object:
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [entry if type(entry) is float else _replace_none(entry, absent) for entry in value]
+    return absent if value is None else value
 
 
 def number(value: object, name: str, *, may_be_infinite: bool = False) -> float:
@@ -175,9 +233,19 @@ def number(value: object, name: str, *, may_be_infinite: bool = False) -> float:
     return result
 
 
+def _whole(value: Any, name: str, least: int) -> int:
+    """It may be written like 1e6. An integer does not pass through a float, which would round it."""
+    if (isinstance(value, numbers.Integral) or number(value, name).is_integer()) and value >= least:
+        return int(value)
+    raise ValueError(f"{name}: must be a whole number of at least {least}, but is {value}")
+
+
 def count(value: object, name: str, least: int = 1) -> int:
-    """A whole number, which may be written like 1e6."""
-    result = number(value, name)
-    if result < least or not result.is_integer():
-        raise ValueError(f"{name}: must be a whole number of at least {least}, but is {value}")
-    return min(int(result), 2**63)
+    return min(_whole(value, name, least), 2**63)
+
+
+def seed(value: object) -> int:
+    """A seed of 64 bits. A longer one, such as NumPy's entropy, is hashed so that all its bits count."""
+    if (whole := _whole(value, "seed", 0)) < 2**64:
+        return whole
+    return int.from_bytes(hashlib.blake2b(hex(whole).encode(), digest_size=8).digest(), "little")

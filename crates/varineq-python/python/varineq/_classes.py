@@ -1,8 +1,7 @@
 """The built-in classes, from arrays. Their arguments are the fields of a problem file, and any array may be a Path."""
 
-import copy
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Literal, TypeVar
 
@@ -12,7 +11,8 @@ from numpy.typing import ArrayLike
 from . import _arrays
 from ._arrays import MatrixLike, Sparse
 from ._problem import Problem
-from ._sets import Set, describe_set, describe_term
+from ._sets import Set, SetLike, describe_set
+from ._snapshot import Snapshot
 
 T = TypeVar("T")
 
@@ -23,8 +23,7 @@ def _fields(**values: object) -> dict[str, Any]:
 
 class _Class(Problem):
     def _build(self, name: str, fields: dict[str, Any]) -> None:
-        # Pickling needs the arguments as they are now.
-        Problem.__init__(self, "from_data", copy.deepcopy({"problem": name} | fields))
+        Problem.__init__(self, "from_data", {"problem": name} | fields)
 
 
 class Cournot(_Class):
@@ -47,7 +46,7 @@ class Cournot(_Class):
         intercept: float | None = None,
         slope: float | None = None,
         capacity: ArrayLike | Sequence[float | None] | None = None,
-        shared_set: Set | None = None,
+        shared_set: SetLike = None,
     ) -> None:
         prices = _fields(gamma=gamma, demand=demand, intercept=intercept, slope=slope)
         limits = {
@@ -74,6 +73,8 @@ class Logistic(_Class):
         weights: ArrayLike | None = None,
         intercept: bool = False,
     ) -> None:
+        if _arrays.has_masked(labels):
+            raise ValueError("labels: has masked entries")
         if isinstance(features, os.PathLike) and labels is None:
             data = _arrays.data(features, "features")
         elif np.ndim(words := np.asarray(labels)) == 1 and all(isinstance(word, str) for word in words):
@@ -144,7 +145,7 @@ class QuadraticProgram(Problem):
         self,
         quadratic: MatrixLike | None,
         cost: ArrayLike,
-        set: Set | None = None,
+        set: SetLike = None,
         constant: float = 0,
         *,
         maximise: bool = False,
@@ -154,16 +155,16 @@ class QuadraticProgram(Problem):
         matrix = zero if quadratic is None else _arrays.finite_matrix(quadratic, "quadratic")
         if matrix.shape != zero.shape:
             raise ValueError(f"quadratic: has the shape {matrix.shape}, but needs {zero.shape}")
-        term = describe_term(None) if set is None else {"set": describe_set(set, "set")}
+        term = {"set": None if set is None else describe_set(set, "set", cost.shape)}
         arguments = matrix, cost, float(_arrays.vector(constant, "constant", 1)[0]), term, bool(maximise)
-        super().__init__("from_program", *copy.deepcopy(arguments))
+        super().__init__("from_program", *arguments)
 
 
 @dataclass(frozen=True, eq=False)
-class ByTime(Generic[T]):
+class ByTime(Snapshot, Generic[T]):
     """Data of a dynamic game that changes over the horizon, with one value for each step."""
 
-    values: Sequence[T]
+    values: Iterable[T]
 
 
 def _listed(values: Any, name: str) -> list[Any]:
@@ -181,7 +182,7 @@ def _varying(value: Any, name: str, describe: Callable[[Any, str], Any] = _array
 
 
 @dataclass(frozen=True, eq=False)
-class Player:
+class Player(Snapshot):
     """A player of an `LqGame`, who pays `x @ state_cost @ x / 2 + u @ input_cost @ u / 2` at each step.
 
     Attributes:
@@ -214,6 +215,8 @@ def _signal(value: Any, name: str) -> Any:
 
 
 def _sets(value: Any, name: str) -> Any:
+    if isinstance(value, list | tuple):
+        raise TypeError(f"{name}: a list is ambiguous here; write ByTime(sets) for one at each step, or a & b for all")
     return _varying(value, name, describe_set)
 
 

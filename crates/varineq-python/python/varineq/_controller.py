@@ -41,8 +41,11 @@ class Controller:
     def __init__(self, game: Problem, **rules: "Unpack[Rules]") -> None:
         if not isinstance(game, Problem):
             raise TypeError(f"game: expected an LqGame, but found {type(game).__name__}")
-        self._rules = rules
-        self._native = _native.Controller(game._native, _solver(rules))
+        self._rules, self._solver = rules, _solver(rules)
+        # The game and the updates that may be in force, by their fields, keep the functions of custom sets alive.
+        self._game = game
+        self._updates: dict[tuple[object, ...], tuple[object, ...]] = {}
+        self._native = _native.Controller(game._native, self._solver)
 
     def update(self, *, player: int | None = None, **fields: Any) -> None:
         """Replaces fields of the `LqGame` and of one `Player`, by their names. None removes one that is optional.
@@ -61,11 +64,14 @@ class Controller:
         if player is not None:
             number = _arrays.count(player, "player", least=0)
             changes.append((number, describe(PLAYER_FIELDS, fields, f"players[{number}].")))
+        key = (player, *fields)
+        self._updates[key] = (*self._updates.get(key, ()), changes)
         self._native.update(changes)
+        self._updates[key] = (changes,)
 
     def plan(self, state: ArrayLike, **rules: "Unpack[Rules]") -> Plan:
         """Solves the game from this state. Rules hold for this plan only, such as the tick's rest as `time_limit`."""
-        solver = None
+        solver = self._solver
         if rules:
             kept = self._rules.copy()
             if rules.get("method", kept.get("method")) != kept.get("method"):
@@ -76,7 +82,7 @@ class Controller:
 
     def __copy__(self) -> "Controller":
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _native=self._native.copy())
+        vars(twin).update(vars(self), _native=self._native.copy(), _updates=self._updates.copy())
         return twin
 
     def __deepcopy__(self, memo: object) -> "Controller":

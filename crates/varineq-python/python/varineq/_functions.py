@@ -1,67 +1,35 @@
 """Solving with an operator of your own."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from . import _arrays, _native
+from ._adapters import Prox
 from ._arrays import Array, MatrixLike
 from ._derivative import linear_operator
-from ._operators import Affine, JacobianFunction, Operator, facts
+from ._operators import Affine, Jacobian, Operator
 from ._penalties import Penalty
 from ._result import Result
-from ._sets import Prox, Set, describe_term
+from ._sets import SetLike
 from ._settings import Callback, Rules, Runner
+from ._statement import Declarations, Statement
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-class Declarations(TypedDict, total=False):
-    """The keywords that describe g and F further. `solve` describes them."""
-
-    penalty: Penalty | None
-    prox: Prox | None
-    jac: JacobianFunction | None
-    jac_sparsity: MatrixLike | None
-    potential: Callable[[Array], float] | None
-    lipschitz: float | None
-    strong_monotonicity: float | None
-    x_scale: ArrayLike | None
-    f_scale: ArrayLike | None
-
-
-def _problem(
-    F: Operator,
-    x: Array,
-    x_name: str,
-    set: Set | None,
-    penalty: Penalty | None = None,
-    prox: Prox | None = None,
-    **declared: Any,
-) -> _native.Problem:
-    if not callable(F):
-        raise TypeError(f"F: expected a function of x or an Affine, but found {type(F).__name__}")
-    if isinstance(F, Affine):
-        if len(x) != len(F):
-            raise ValueError(f"{x_name}: has {len(x)} entries, but needs {len(F)}")
-        declared.pop("jac", None)
-    operator = F._native if isinstance(F, Affine) else F
-    known = facts(len(x), **declared) if declared else None
-    return _native.Problem.from_operator(operator, len(x), describe_term(set, penalty, prox), known)
-
-
 def solve(
     F: Operator,
     x0: ArrayLike,
-    set: Set | None = None,
+    set: SetLike = None,
     *,
+    args: Any = (),
     penalty: Penalty | None = None,
     prox: Prox | None = None,
-    jac: JacobianFunction | None = None,
+    jac: Jacobian = None,
     jac_sparsity: MatrixLike | None = None,
-    potential: Callable[[Array], float] | None = None,
+    potential: Callable[..., float] | None = None,
     lipschitz: float | None = None,
     strong_monotonicity: float | None = None,
     x_scale: ArrayLike | None = None,
@@ -81,13 +49,17 @@ def solve(
     """Finds x in the set with `F(x) @ (y - x) + penalty(y) - penalty(x) >= 0` for all y in it.
 
     Args:
-        F: A function of a NumPy vector, or an `Affine`. It may keep its argument and reuse what it returns. Outside its
-            domain it returns NaN; an exception ends the run and is raised here unchanged.
-        x0: The start, which need not be feasible.
-        set: Where x must lie; the whole space by default.
+        F: A function of a NumPy array, or an `Affine`. It may keep its argument and reuse what it returns. Outside its
+            domain it returns NaN or masked entries; an exception ends the run and is raised here unchanged.
+        x0: The start, which need not be feasible. If it has several axes, your functions and the result keep them,
+            bounds and weights broadcast to them, and matrices act on `x.ravel()`.
+        set: Where x must lie; the whole space by default. SciPy's `Bounds` and `LinearConstraint` are sets too, and
+            a list of sets is their intersection.
+        args: Further arguments of F, `jac` and `potential`, after x.
         penalty: A convex function such as `L1(0.1)`.
         prox: In place of a set and a penalty, their prox as a function `prox(v, step)`.
-        jac: A function that gives the Jacobian of F: dense, SciPy sparse or `LowRank`.
+        jac: The Jacobian of F, which is dense, SciPy sparse or `LowRank`, or a function that gives it. With True, F
+            returns the pair of its value and its Jacobian.
         jac_sparsity: Without `jac`, a matrix that marks where the Jacobian may be other than 0.
         potential: A function whose gradient is F, which helps Newton's method to choose its steps.
         lipschitz, strong_monotonicity: Constants of F, from which the fixed-step methods take their step.
@@ -108,13 +80,12 @@ def solve(
     Returns:
         The result, whatever its status; check `result.success`. Only bad input raises.
     """
-    start = _arrays.vector(x0, "x0")
-    problem = _problem(
-        F, start, "x0", set, penalty, prox, jac=jac, jac_sparsity=jac_sparsity, potential=potential,
+    statement = Statement(
+        F, x0, "x0", set, penalty, prox, args, jac=jac, jac_sparsity=jac_sparsity, potential=potential,
         lipschitz=lipschitz, strong_monotonicity=strong_monotonicity, x_scale=x_scale, f_scale=f_scale,
     )  # fmt: skip
     runner = Runner(method, options, backend, tol, rel_tol, max_evals, time_limit, average)
-    return runner.run(problem, start, callback, history, progress)
+    return statement.counted(runner.run(statement.native, statement.x, callback, history, progress))
 
 
 class WarmSolver:
@@ -131,7 +102,7 @@ class WarmSolver:
         self,
         F: Operator,
         x0: ArrayLike | None = None,
-        set: Set | None = None,
+        set: SetLike = None,
         *,
         callback: Callback | None = None,
         history: bool = False,
@@ -143,8 +114,8 @@ class WarmSolver:
             raise ValueError("x0: is needed for the first solve")
         if x0 is None:
             x0 = [0.0] * len(F) if self._last is None and isinstance(F, Affine) else self._last
-        start = _arrays.vector(x0, "x0")
-        result = self._runner.run(_problem(F, start, "x0", set, **declared), start, callback, history, progress)
+        statement = Statement(F, x0, "x0", set, **declared)
+        result = statement.counted(self._runner.run(statement.native, statement.x, callback, history, progress))
         self._last = result.x.copy()
         return result
 
@@ -157,14 +128,14 @@ class WarmSolver:
         return self.__copy__()
 
 
-def sensitivity(F: Operator, x: ArrayLike, set: Set | None = None, **declared: "Unpack[Declarations]") -> Any:
+def sensitivity(F: Operator, x: ArrayLike, set: SetLike = None, **declared: "Unpack[Declarations]") -> Any:
     """The derivative dx/dq at a solution x, for the operator `F + q`, as a SciPy `LinearOperator`.
 
     `D @ dq` is the change of x. `D.T @ w` is the gradient by q of a loss whose gradient by x is w. Without `jac`, the
-    Jacobian of F is taken by finite differences.
+    Jacobian of F is taken by finite differences. If x has several axes, D acts on flat vectors.
 
     Raises:
         NoDerivative: If x is not an isolated solution, or a constraint holds there with a multiplier of 0.
     """
-    point = _arrays.vector(x, "x")
-    return linear_operator(_problem(F, point, "x", set, **declared), point)
+    statement = Statement(F, x, "x", set, **declared)
+    return linear_operator(statement.native, statement.x.ravel())

@@ -1,6 +1,7 @@
 """Operators with structure, and what can be declared of a function."""
 
 import copy
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -8,7 +9,7 @@ from typing import Any, TypeAlias
 from numpy.typing import ArrayLike
 
 from . import _arrays, _native
-from ._arrays import Array, MatrixLike, Sparse
+from ._arrays import Array, MatrixLike, Shape, Sparse
 
 
 class Affine:
@@ -31,14 +32,16 @@ class Affine:
 
     def __call__(self, x: ArrayLike) -> Array:
         problem = _native.Problem.from_operator(self._native, len(self), {}, None)
-        return problem.evaluate(_arrays.vector(x, "x", len(self)))
+        point = _arrays.point(x, "x")
+        return problem.evaluate(_arrays.vector(point.ravel(), "x", len(self))).reshape(point.shape)
 
     def __getstate__(self) -> tuple[_arrays.NativeMatrix, Array]:
         return self._matrix, self._offset
 
     def __setstate__(self, state: tuple[_arrays.NativeMatrix, Array]) -> None:
-        self._matrix, self._offset = state
-        self._native = _native.Affine(*state)
+        # The buffers of a pickle may lie at odd addresses, and may be used again.
+        self._matrix, self._offset = copy.deepcopy(state)
+        self._native = _native.Affine(self._matrix, self._offset)
 
     def __repr__(self) -> str:
         return f"<Affine, {'sparse' if isinstance(self._matrix, Sparse) else 'dense'}, {len(self)} x {len(self)}>"
@@ -53,35 +56,54 @@ class LowRank:
     right: ArrayLike
 
 
-Operator: TypeAlias = Affine | Callable[[Array], ArrayLike]
-JacobianFunction: TypeAlias = Callable[[Array], MatrixLike | LowRank]
+#: A function of x and of any `args`. With `jac=True` it returns its Jacobian too.
+Operator: TypeAlias = Affine | Callable[..., Any]
+Jacobian: TypeAlias = Callable[..., MatrixLike | LowRank] | MatrixLike | LowRank | bool | None
+
+_VALUE_OF_JAC = "the value of jac"
 
 
-def _native_jacobian(value: Any, n: int) -> Any:
+def _native_jacobian(value: Any, shape: Shape) -> Any:
+    n = math.prod(shape)
     if isinstance(value, LowRank):
-        left, right = (_arrays.array(factor, "the value of jac") for factor in (value.left, value.right))
-        if left.shape != right.shape or left.ndim not in (1, 2) or left.shape[-1] != n:
+        left, right = (_arrays.returned_array(factor, _VALUE_OF_JAC) for factor in (value.left, value.right))
+        if left.shape != right.shape or not {left.shape, left.shape[1:]} & {(n,), shape}:
             raise ValueError(f"jac: returned factors of the shapes {left.shape} and {right.shape}, not (rank, {n})")
-        return [_arrays.returned_vector(value.diagonal, "jac", n), left.reshape(-1, n), right.reshape(-1, n)]
-    if n == 1 and not _arrays.is_sparse(value):
-        value = _arrays.array(value, "the value of jac").reshape(-1, 1)
-    matrix = _arrays.matrix(value, "the value of jac")
+        return [_arrays.returned_vector(value.diagonal, "jac", shape), left.reshape(-1, n), right.reshape(-1, n)]
+    if not _arrays.is_sparse(value):
+        value = _arrays.returned_array(value, _VALUE_OF_JAC)
+        if n == 1 or value.shape == shape + shape:
+            value = value.reshape(-1, n)
+    matrix = _arrays.matrix(value, _VALUE_OF_JAC)
     if matrix.shape != (n, n):
         raise ValueError(f"jac: returned the shape {matrix.shape}, but must return ({n}, {n})")
     return None if isinstance(matrix, Sparse) and not _arrays.is_finite(matrix) else matrix
 
 
-def _sizes(value: ArrayLike | None, name: str, n: int) -> list[float] | None:
-    """One size for each entry, from a vector or from one number for all."""
+def _jacobian_function(jac: Any, shape: Shape) -> Callable[[Array], Any] | None:
+    if jac is None or jac is False:
+        return None
+    if callable(jac):
+        return lambda x: _native_jacobian(jac(x), shape)
+    if isinstance(jac, str):
+        raise TypeError(f"jac: expected a function, a matrix or True, but found {jac!r}; without it, differences serve")
+    constant = _native_jacobian(jac, shape)
+    return lambda _: constant
+
+
+def _sizes(value: ArrayLike | None, name: str, shape: Shape) -> list[float] | None:
+    """One size for each entry, from an array or from one number for all."""
     if value is None:
         return None
-    sizes = _arrays.array(value, name)
-    return [float(sizes)] * n if sizes.ndim == 0 else list(_arrays.vector(sizes, name, n))
+    sizes, n = _arrays.array(value, name), math.prod(shape)
+    if sizes.ndim == 0:
+        return [float(sizes)] * n
+    return list(_arrays.vector(_arrays.per_entry(sizes, name, shape), name, n))
 
 
 def facts(
-    n: int,
-    jac: JacobianFunction | None = None,
+    shape: Shape,
+    jac: Jacobian = None,
     jac_sparsity: MatrixLike | None = None,
     potential: Callable[[Array], float] | None = None,
     lipschitz: float | None = None,
@@ -89,18 +111,18 @@ def facts(
     x_scale: ArrayLike | None = None,
     f_scale: ArrayLike | None = None,
 ) -> dict[str, Any]:
-    """What is declared of F, as the native module takes it."""
-    for name, function in (("jac", jac), ("potential", potential)):
-        if function is not None and not callable(function):
-            raise TypeError(f"{name}: expected a function of x, but found {type(function).__name__}")
+    """What is declared of F, as the native module takes it. The functions are those of a flat x."""
+    if potential is not None and not callable(potential):
+        raise TypeError(f"potential: expected a function of x, but found {type(potential).__name__}")
+    n = math.prod(shape)
     pattern = None if jac_sparsity is None else _arrays.pattern(jac_sparsity, "jac_sparsity")
     if pattern is not None and pattern.shape != (n, n):
         raise ValueError(f"jac_sparsity: has the shape {pattern.shape}, but needs ({n}, {n})")
     constants = {"lipschitz": lipschitz, "strong_monotonicity": strong_monotonicity}
     return {
-        "jac": None if jac is None else lambda x: _native_jacobian(jac(x), n),
+        "jac": _jacobian_function(jac, shape),
         "jac_sparsity": pattern,
         "potential": potential,
-        "x_scale": _sizes(x_scale, "x_scale", n),
-        "f_scale": _sizes(f_scale, "f_scale", n),
+        "x_scale": _sizes(x_scale, "x_scale", shape),
+        "f_scale": _sizes(f_scale, "f_scale", shape),
     } | {name: None if value is None else _arrays.number(value, name) for name, value in constants.items()}

@@ -2,13 +2,17 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arrays
+from ._arrays import Shape
+from ._snapshot import Snapshot
 
 
 @functools.cache
@@ -16,19 +20,23 @@ def _field_names(kind: type) -> tuple[str, ...]:
     return tuple(field.name for field in dataclasses.fields(kind))
 
 
-class Described:
+class Described(Snapshot):
     """Something that a problem file holds as an object with a type, whose fields are those of the dataclass."""
 
     _type: ClassVar[str]
+    #: The fields that may have a number for each entry of x.
+    _per_entry: ClassVar[tuple[str, ...]] = ()
 
-    def _field(self, name: str, path: str) -> Any:
+    def _field(self, name: str, path: str, shape: Shape) -> Any:
         return _arrays.data(getattr(self, name), path)
 
-    def _describe(self, path: str) -> dict[str, Any]:
+    def _describe(self, path: str, shape: Shape) -> dict[str, Any]:
         described: dict[str, Any] = {"type": self._type}
         kind: type = type(self)
         for name in _field_names(kind):
-            described[name] = self._field(name, f"{path}.{name}")
+            place = f"{path}.{name}"
+            value = self._field(name, place, shape)
+            described[name] = _arrays.per_entry(value, place, shape) if name in self._per_entry else value
         return described
 
 
@@ -41,6 +49,7 @@ class L1(Penalty):
     """The sum of `weight * abs(x)`."""
 
     _type = "l1"
+    _per_entry = ("weight",)
     weight: ArrayLike
 
 
@@ -54,16 +63,26 @@ class L2(Penalty):
 
 @dataclass(frozen=True, eq=False)
 class GroupLasso(Penalty):
-    """The weighted sum of the norms of disjoint groups of entries, each a list of indices."""
+    """The weighted sum of the norms of disjoint groups of entries, each a list of indices or a boolean mask."""
 
     _type = "group_lasso"
-    groups: Sequence[ArrayLike]
+    groups: Iterable[ArrayLike]
     weight: ArrayLike
 
-    def _field(self, name: str, path: str) -> Any:
+    def _field(self, name: str, path: str, shape: Shape) -> Any:
         if name != "groups":
-            return super()._field(name, path)
-        return [_arrays.array(group, path).ravel().tolist() for group in self.groups]
+            return super()._field(name, path, shape)
+        return [_indices(group, f"{path}[{i}]", shape) for i, group in enumerate(self.groups)]
+
+
+def _indices(group: ArrayLike, name: str, shape: Shape) -> Any:
+    entries = _arrays.array(group, name)
+    given = np.asarray(group)
+    if not (given.size and all(isinstance(entry, bool | np.bool_) for entry in given.flat)):
+        return entries.ravel().tolist()
+    if shape and given.shape not in (shape, (math.prod(shape),)):
+        raise ValueError(f"{name}: is a mask of the shape {given.shape}, but x has {shape}")
+    return np.flatnonzero(entries).tolist()
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +90,7 @@ class ElasticNet(Penalty):
     """The sum of `l1 * abs(x) + l2 * x**2 / 2`."""
 
     _type = "elastic_net"
+    _per_entry = ("l1", "l2")
     l1: ArrayLike
     l2: ArrayLike
 
@@ -80,5 +100,6 @@ class Huber(Penalty):
     """The sum of `weight * x**2 / 2` up to `abs(x) = delta`, continued by straight lines."""
 
     _type = "huber"
+    _per_entry = ("weight",)
     weight: ArrayLike
     delta: float

@@ -1,8 +1,10 @@
 """Problems of a built-in class."""
 
+import copy
 import os
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -12,6 +14,7 @@ from ._arrays import Array
 from ._derivative import linear_operator
 from ._result import Result
 from ._settings import Callback, Rules, Runner
+from ._snapshot import checksum, named_files
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -20,12 +23,16 @@ if TYPE_CHECKING:
 class Problem:
     """A problem from a file or of a built-in class, which is solved without calling back into Python.
 
-    It holds a copy of its data. One from a file is pickled as its path, and any other as its arguments.
+    It holds a copy of its data, and is pickled as its arguments. A file among them is read again from its absolute
+    path, and must not have changed.
     """
 
     def __init__(self, constructor: str, *arguments: Any) -> None:
+        # Pickling needs the arguments as they are now. Copies are also aligned, which a pickle's buffers may not be.
+        arguments = copy.deepcopy(arguments)
         self._recipe = constructor, arguments
         self._native: _native.Problem = getattr(_native.Problem, constructor)(*arguments)
+        self._checksums = {str(path): checksum(path) for path in [*self._native.sources(), *named_files(arguments)]}
 
     @property
     def start(self) -> Array:
@@ -45,7 +52,7 @@ class Problem:
         return Runner(**rules).run(self._native, self._start_at(x0), callback, history, progress)
 
     def evaluate(self, x: ArrayLike) -> Array:
-        """F(x)."""
+        """F(x). That of a `.nl` model has no entries for its auxiliary variables."""
         return self._native.evaluate(_arrays.vector(x, "x"))
 
     def residual(self, x: ArrayLike) -> float:
@@ -65,15 +72,20 @@ class Problem:
         return start if x0 is None else _arrays.vector(x0, "x0", len(start))
 
     def __reduce__(self) -> tuple[Callable[[], "Problem"], tuple[()]]:
-        return partial(_rebuild, type(self), *self._recipe), ()
+        return partial(_rebuild, type(self), *self._recipe, self._checksums), ()
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} in {len(self.start)} unknowns>"
 
 
-def _rebuild(kind: type[Problem], constructor: str, arguments: tuple[Any, ...]) -> Problem:
+def _rebuild(
+    kind: type[Problem], constructor: str, arguments: tuple[Any, ...], checksums: dict[str, int | None] | None = None
+) -> Problem:
     problem = object.__new__(kind)
     Problem.__init__(problem, constructor, *arguments)
+    for path, before in (checksums or {}).items():
+        if problem._checksums.get(path, before) != before:
+            raise ValueError(f"{path}: has changed since the pickled problem read it")
     return problem
 
 
@@ -81,10 +93,10 @@ def load(path: str | os.PathLike[str]) -> Problem:
     """Reads any file that the command solves."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path: expected a path, but found {type(path).__name__}")
-    return Problem("from_file", os.path.abspath(path))
+    return Problem("from_file", str(Path(path).absolute()))
 
 
 def example(family: str, size: int | None = None, seed: int = 0) -> Problem:
     """A seeded random problem, as from `varineq example`: "cournot", "matrix_game", "platoon" and others."""
     size = None if size is None else _arrays.count(size, "size")
-    return Problem("example", str(family), size, _arrays.count(seed, "seed", least=0))
+    return Problem("example", str(family), size, _arrays.seed(seed))

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _arrays, _native
+from ._adapters import Prox
 from ._arrays import Array
 from ._penalties import Penalty
 from ._result import Multipliers
-from ._sets import Prox, Set, describe_term
+from ._sets import SetLike, describe_backend, describe_term
+from ._snapshot import snapshot
 
 
 class Active(NamedTuple):
@@ -32,23 +34,28 @@ class Projector:
 
     def __init__(
         self,
-        set: Set | Penalty | None,
+        set: "SetLike | Penalty",
         n: int,
         backend: str | Prox = "auto",
         *,
         penalty: Penalty | None = None,
         time_limit: float | None = None,
     ):
-        self._set, self._penalty, self._n, self._backend = set, penalty, _arrays.count(n, "n"), backend
+        self._set, self._penalty, self._n, self._backend = snapshot(set), penalty, _arrays.count(n, "n"), backend
         if time_limit is not None:
             time_limit = _arrays.number(time_limit, "time_limit", may_be_infinite=True)
         self._time_limit = time_limit
         name = "auto" if callable(backend) else str(backend)
-        self._native = _native.Projector(self._describe(set, penalty), self._n, name, time_limit)
+        # The terms that may be in force keep their functions alive.
+        self._terms = [self._describe(self._set, penalty)]
+        self._native = _native.Projector(self._terms[0], self._n, name, time_limit)
         self._shape: tuple[int, ...] = (self._n,)
 
     def _describe(self, set: object, penalty: object) -> dict[str, Any]:
-        return describe_term(set, penalty) | ({"backend": self._backend} if callable(self._backend) else {})
+        term = describe_term(set, penalty, shape=(self._n,))
+        if callable(self._backend):
+            term["backend"] = describe_backend(self._backend, "backend", (self._n,))
+        return term
 
     def __call__(self, v: ArrayLike, step: float = 1.0) -> Array:
         """The point u that minimises `step * penalty(u) + norm(u - v) ** 2 / 2` in the set.
@@ -61,12 +68,15 @@ class Projector:
         self._shape = rows.shape
         return self._native.apply(rows.ravel(), step).reshape(rows.shape)
 
-    def update(self, set: Set | Penalty | None, penalty: Penalty | None = None) -> None:
+    def update(self, set: "SetLike | Penalty", penalty: Penalty | None = None) -> None:
         """Replaces the set and the penalty. New numbers, matrix entries included, keep the warm start.
 
         After an error, the projector is that of the old ones.
         """
-        self._native.update(self._describe(set, penalty))
+        set = snapshot(set)
+        self._terms.append(self._describe(set, penalty))
+        self._native.update(self._terms[-1])
+        del self._terms[:-1]
         self._set, self._penalty = set, penalty
 
     def derivative(self, w: ArrayLike) -> Array:

@@ -1,5 +1,6 @@
 """What a solve gives back."""
 
+import os
 import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -7,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import Array
+from . import _plots, _tables
+from ._arrays import Array, Shape
+from ._plots import Against
 
 
 class SolverWarning(UserWarning):
@@ -43,7 +46,8 @@ class Multipliers(_RowsAndBounds):
     """On a polyhedron, `F(x) + A.T @ rows + bounds == 0`. Each is positive at an upper bound, negative at a lower.
 
     It unpacks as `rows, bounds`. Those of a `Projector` also have `cones`: for each ball, L1 ball and cone in turn, an
-    outward normal that joins the sum, through the matrix of its `Preimage` if it has one.
+    outward normal that joins the sum, through the matrix of its `Preimage` if it has one. A result has them too,
+    unless its multipliers are from Newton's method.
     """
 
     cones: list[Array] | None = None
@@ -60,6 +64,7 @@ class Result:
 
     Attributes:
         x: The best point that was checked.
+        fun: F(x), or None if no point could be checked. An auxiliary variable of a model has a 0.
         status: "solved", or why the run ended: "evaluation_limit", "time_limit", "stalled", "diverged", "infeasible",
             "domain_error", "backend_failure" or "interrupted".
         message: What went wrong, and what to try.
@@ -69,7 +74,7 @@ class Result:
         njev: The calls of `jac`.
         fields: What the problem's class adds, such as "objective" or "policy".
         names: The names of the entries of x, if the file has them.
-        multipliers: Those of the constraints, from Newton's method.
+        multipliers: Those of the constraints. A `prox` or `CustomSet` has none, nor may a run that ran out of time.
         certificate: The proof of "infeasible", from Newton's method.
         average, history: Present if they were asked for.
     """
@@ -92,19 +97,45 @@ class Result:
     average: Array | None
     njev: int = 0
     history: History | None = None
+    fun: Array | None = None
 
     @property
     def success(self) -> bool:
         """Whether the status is "solved"."""
         return self.status == "solved"
 
-    def __repr__(self) -> str:
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        against: Against = "nfev",
+        label: str | None = None,
+        path: str | os.PathLike[str] | None = None,
+    ) -> Any:
+        """Draws the residuals of a run with `history=True`, and returns the Matplotlib axes.
+
+        Args:
+            ax: Axes to draw on, such as those of another run. By default there is a new figure.
+            against: What runs across: "nfev", "nit" or "seconds".
+            label: The name in the legend, which is the method's by default.
+            path: A file to save the figure to.
+        """
+        return _plots.plot({self.method if label is None else label: self}, ax, against, path)
+
+    def _summary(self) -> list[tuple[str, str]]:
         lines: dict[str, Any] = {"status": self.status} | ({} if self.success else {"message": self.message})
         lines["method"] = self.method
         lines["work"] = f"{self.nit} iterations, {self.nfev} evaluations, {self.seconds:.2g} s"
         lines |= {"residual": f"{self.residual:.2g}"} | self.fields | {"x": self.x}
-        width = max(map(len, lines))
-        return "\n".join(f"{name:>{width}}: {_brief(value)}" for name, value in lines.items())
+        return [(name, _brief(value)) for name, value in lines.items()]
+
+    def __repr__(self) -> str:
+        lines = self._summary()
+        width = max(len(name) for name, _ in lines)
+        return "\n".join(f"{name:>{width}}: {text}" for name, text in lines)
+
+    def _repr_html_(self) -> str:
+        return _tables.as_html(self._summary(), words=2)
 
 
 def _brief(value: Any) -> str:
@@ -126,10 +157,14 @@ def _stacked(value: Any) -> Any:
     return [_stacked(item) for item in value]
 
 
-def result_of(parts: dict[str, Any], stacklevel: int) -> Result:
+def result_of(parts: dict[str, Any], stacklevel: int, shape: Shape = ()) -> Result:
     """The result of the native module's parts. Its warnings are issued `stacklevel` frames above the caller."""
+    has_axes = len(shape) > 1
+    if has_axes:
+        parts |= {name: parts[name].reshape(shape) for name in ("x", "fun", "average") if parts[name] is not None}
     if parts["multipliers"] is not None:
-        parts["multipliers"] = Multipliers(*parts["multipliers"])
+        rows, bounds, *cones = parts["multipliers"]
+        parts["multipliers"] = Multipliers(rows, bounds.reshape(shape) if has_axes else bounds, cones or None)
     if parts.get("history") is not None:
         nit, nfev, residual, seconds = parts["history"].reshape(-1, 4).T
         parts["history"] = History(nit.astype(np.int64), nfev.astype(np.int64), residual, seconds)

@@ -1,41 +1,89 @@
 """Closed convex sets. A set gets its dimension from the x that it is used with."""
 
 import math
-from collections.abc import Callable, Sequence
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arrays
-from ._arrays import Array, MatrixLike
+from ._adapters import OwnProx, Prox
+from ._arrays import Array, MatrixLike, Shape
 from ._penalties import Described, Penalty
+from ._result import SolverWarning
 
-Prox: TypeAlias = Callable[[Array, float], ArrayLike]
+if TYPE_CHECKING:
+    from scipy.optimize import Bounds, LinearConstraint
+
+#: A set, SciPy's `Bounds` or `LinearConstraint`, a list of them that must all hold, or None for the whole space.
+SetLike: TypeAlias = "Set | Bounds | LinearConstraint | Sequence[SetLike] | None"
 
 
 class Set(Described):
-    """A closed convex set. A bound is a number or one for each entry, and None or infinity does not bind."""
+    """A closed convex set, with a copy of its data. `a & b` is the intersection of two.
 
-    def _field(self, name: str, path: str) -> Any:
+    A bound is a number or one for each entry, and None or infinity does not bind.
+    """
+
+    def __and__(self, other: "SetLike") -> "Intersection":
+        return Intersection([*_parts(self), *_parts(as_set(other, "&"))])
+
+    def __rand__(self, other: "SetLike") -> "Intersection":
+        return as_set(other, "&") & self
+
+    def _field(self, name: str, path: str, shape: Shape) -> Any:
         if name in ("lower", "upper"):
             return _arrays.bound(getattr(self, name), path, -math.inf if name == "lower" else math.inf)
-        return super()._field(name, path)
+        return super()._field(name, path, shape)
 
 
-def describe_set(set: object, path: str) -> dict[str, Any]:
-    if not isinstance(set, Set):
-        raise TypeError(f"{path}: expected a set such as Box(0, 1) or Nonnegative(), but found {set!r}")
-    return set._describe(path)
+def _parts(set: Set) -> Iterable["SetLike"]:
+    return set.sets if isinstance(set, Intersection) else [set]
 
 
-def checked_backend(backend: Any, name: str) -> Any:
-    if not (isinstance(backend, str) or callable(backend)):
+def as_set(value: Any, path: str) -> Set:
+    if isinstance(value, Set):
+        return value
+    if isinstance(value, list | tuple):
+        parts = [as_set(part, f"{path}[{i}]") for i, part in enumerate(value)]
+        if len(parts) == 1:
+            return parts[0]
+        return Intersection(parts) if parts else Free()
+    # Whoever has one of SciPy's objects has imported it.
+    if optimize := sys.modules.get("scipy.optimize"):
+        if isinstance(value, optimize.Bounds):
+            return Box(_number_if_alone(value.lb), _number_if_alone(value.ub))
+        if isinstance(value, optimize.LinearConstraint):
+            return Polyhedron(value.A, _number_if_alone(value.lb), _number_if_alone(value.ub))
+        if isinstance(value, optimize.NonlinearConstraint):
+            raise TypeError(f"{path}: a NonlinearConstraint is no set here; use a Ball, a Preimage or a CustomSet")
+    raise TypeError(f"{path}: expected a set such as Box(0, 1) or Nonnegative(), but found {value!r}")
+
+
+def _number_if_alone(bound: Any) -> Any:
+    """SciPy keeps one bound for all entries in an array of one."""
+    return np.ravel(bound)[0] if np.size(bound) == 1 else bound
+
+
+def describe_set(set: object, path: str, shape: Shape = ()) -> dict[str, Any]:
+    return as_set(set, path)._describe(path, shape)
+
+
+def describe_backend(backend: Any, name: str, shape: Shape) -> str | OwnProx:
+    if isinstance(backend, str):
+        return backend
+    if not callable(backend):
         raise TypeError(f"{name}: expected a name or a function prox(v, step), but found {type(backend).__name__}")
-    return backend
+    return OwnProx(backend, shape)
 
 
-def describe_term(set: object, penalty: object = None, prox: Prox | None = None, path: str = "") -> dict[str, Any]:
+def describe_term(
+    set: object, penalty: object = None, prox: Prox | None = None, *, path: str = "", shape: Shape
+) -> dict[str, Any]:
     """The fields `set` and `penalty`. A penalty may stand in the set's place."""
     if isinstance(set, Penalty) and penalty is None:
         set, penalty = None, set
@@ -44,12 +92,12 @@ def describe_term(set: object, penalty: object = None, prox: Prox | None = None,
             raise TypeError(f"prox: expected a function prox(v, step), but found {type(prox).__name__}")
         if set is not None or penalty is not None:
             raise ValueError("prox: stands for the whole of g, so it cannot be combined with a set or a penalty")
-        return {"penalty": prox}
+        return {"penalty": OwnProx(prox, shape)}
     if not isinstance(penalty, Penalty | None):
         raise TypeError(f"{path}penalty: expected a penalty such as L1(0.1), but found {penalty!r}")
     return {
-        "set": None if set is None else describe_set(set, f"{path}set"),
-        "penalty": None if penalty is None else penalty._describe(f"{path}penalty"),
+        "set": None if set is None else describe_set(set, f"{path}set", shape),
+        "penalty": None if penalty is None else penalty._describe(f"{path}penalty", shape),
     }
 
 
@@ -72,6 +120,7 @@ class Box(Set):
     """`lower <= x <= upper`."""
 
     _type = "box"
+    _per_entry = ("lower", "upper")
     lower: ArrayLike | None = None
     upper: ArrayLike | None = None
 
@@ -89,6 +138,7 @@ class Ball(Set):
     """`norm(x - center) <= radius`."""
 
     _type = "ball"
+    _per_entry = ("center",)
     radius: float
     center: ArrayLike = 0
 
@@ -106,6 +156,7 @@ class Halfspace(Set):
     """`normal @ x <= upper`."""
 
     _type = "halfspace"
+    _per_entry = ("normal",)
     normal: ArrayLike
     upper: float
 
@@ -115,6 +166,7 @@ class Slab(Set):
     """`lower <= normal @ x <= upper`."""
 
     _type = "slab"
+    _per_entry = ("normal",)
     normal: ArrayLike
     lower: float
     upper: float
@@ -131,12 +183,21 @@ class AffineSet(Set):
 
 @dataclass(frozen=True, eq=False)
 class Polyhedron(Set):
-    """`lower <= matrix @ x <= upper`."""
+    """`lower <= matrix @ x <= upper`. Name a bound that stands alone, as in `Polyhedron(A, upper=b)`."""
 
     _type = "polyhedron"
     matrix: MatrixLike
     lower: ArrayLike | None = None
     upper: ArrayLike | None = None
+
+    # Only here can a bound by position be told from a named one. Type checkers go by the fields.
+    if not TYPE_CHECKING:
+
+        def __new__(cls, *arguments: Any, **keywords: Any) -> "Polyhedron":
+            if len(arguments) == 2 and arguments[1] is not None and "upper" not in keywords:
+                text = "Polyhedron(A, b) means A @ x >= b; write lower=b for that, or upper=b for A @ x <= b"
+                warnings.warn(text, SolverWarning, stacklevel=2)
+            return super().__new__(cls)
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,10 +222,10 @@ class Preimage(Set):
     _type = "preimage"
     matrix: MatrixLike
     offset: ArrayLike
-    set: Set
+    set: SetLike
 
-    def _field(self, name: str, path: str) -> Any:
-        return describe_set(self.set, path) if name == "set" else super()._field(name, path)
+    def _field(self, name: str, path: str, shape: Shape) -> Any:
+        return describe_set(self.set, path) if name == "set" else super()._field(name, path, shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,19 +236,22 @@ class Product(Set):
     """
 
     _type = "product"
-    blocks: Sequence[tuple[int, Set | Penalty] | tuple[int, Set, Penalty] | tuple[int, Set, Penalty | None, str | Prox]]
+    blocks: Iterable[
+        "tuple[int, SetLike | Penalty] | tuple[int, SetLike, Penalty] | tuple[int, SetLike, Penalty | None, str | Prox]"
+    ]
 
-    def _field(self, name: str, path: str) -> Any:
+    def _field(self, name: str, path: str, shape: Shape) -> Any:
         return [self._block(block, f"{path}[{i}]") for i, block in enumerate(self.blocks)]
 
     @staticmethod
     def _block(block: Any, path: str) -> dict[str, Any]:
         if not isinstance(block, tuple | list) or len(block) not in (2, 3, 4):
             raise TypeError(f"{path}: expected (size, set), but found {block!r}")
-        term = describe_term(block[1], block[2] if len(block) > 2 else None, path=f"{path}.")
+        size = _arrays.count(block[0], f"{path}.size")
+        term = describe_term(block[1], block[2] if len(block) > 2 else None, path=f"{path}.", shape=(size,))
         if len(block) == 4:
-            term["backend"] = checked_backend(block[3], f"{path}.backend")
-        return {"size": _arrays.count(block[0], f"{path}.size")} | term
+            term["backend"] = describe_backend(block[3], f"{path}.backend", (size,))
+        return {"size": size} | term
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,12 +259,12 @@ class Intersection(Set):
     """The points that lie in all of the sets."""
 
     _type = "intersection"
-    sets: Sequence[Set]
+    sets: Iterable[SetLike]
 
-    def _field(self, name: str, path: str) -> Any:
+    def _field(self, name: str, path: str, shape: Shape) -> Any:
         if isinstance(self.sets, Set):
             raise TypeError(f"{path}: expected a list of sets")
-        return [describe_set(part, f"{path}[{i}]") for i, part in enumerate(self.sets)]
+        return [describe_set(part, f"{path}[{i}]", shape) for i, part in enumerate(self.sets)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,7 +273,7 @@ class CustomSet(Set):
 
     project: Callable[[Array], ArrayLike]
 
-    def _describe(self, path: str) -> Any:
+    def _describe(self, path: str, shape: Shape) -> Any:
         if not callable(self.project):
             raise TypeError(f"{path}.project: expected a function, but found {type(self.project).__name__}")
-        return lambda v, _step: self.project(v)
+        return OwnProx(self.project, shape, takes_step=False)

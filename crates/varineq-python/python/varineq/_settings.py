@@ -5,10 +5,11 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple, TypeAlias, TypedDict
 
 from . import _arrays, _native
+from ._adapters import OwnProx, Prox
 from ._arrays import Array
 from ._progress import ProgressBar
 from ._result import Progress, Result, result_of
-from ._sets import Prox, checked_backend
+from ._sets import describe_backend
 
 Callback: TypeAlias = Callable[[Progress], object]
 
@@ -55,7 +56,8 @@ class Runner:
     ) -> None:
         if not isinstance(method, str):
             raise TypeError(f"method: expected a name, but found {type(method).__name__}")
-        own_backend = backend if callable(checked_backend(backend, "backend")) else None
+        described = describe_backend(backend, "backend", ())
+        self._own_backend = described.function if isinstance(described, OwnProx) else None
         if not isinstance(options, Mapping | None):
             raise TypeError(f"options: expected a dict, but found {type(options).__name__}")
         self._rel_tol = 0.0 if rel_tol is None else _arrays.number(rel_tol, "rel_tol")
@@ -65,8 +67,7 @@ class Runner:
             {
                 "method": method.lower(),
                 "options": [(str(key), str(value)) for key, value in (options or {}).items()],
-                "backend": backend if own_backend is None else "auto",
-                "own_backend": own_backend,
+                "backend": backend if self._own_backend is None else "auto",
                 "tol": None if tol is None and not self._rel_tol else self._tol,
                 "rel_tol": self._rel_tol,
                 "max_evals": 1_000_000 if max_evals is None else _arrays.count(max_evals, "max_evals"),
@@ -84,21 +85,22 @@ class Runner:
     def run(
         self, problem: _native.Problem, start: Array, callback: Callback | None, history: bool, progress: bool
     ) -> Result:
-        """Solves, for a public function that the user has called."""
+        """Solves, for a public function that the user has called. The result keeps the shape of the start."""
         if callback is not None and not callable(callback):
             raise TypeError(f"callback: expected a function, but found {type(callback).__name__}")
         bar = ProgressBar(self._tol, self._rel_tol) if progress else None
 
         def observe(nit: int, nfev: int, residual: float, seconds: float, x: Array) -> object:
-            state = Progress(nit, nfev, residual, seconds, x)
+            state = Progress(nit, nfev, residual, seconds, x.reshape(start.shape))
             if bar is not None:
                 bar.update(state)
             return callback is not None and callback(state)
 
+        backend = None if self._own_backend is None else OwnProx(self._own_backend, start.shape)
         try:
             is_watched = callback is not None or bar is not None
-            parts = self.native.solve(problem, start, observe if is_watched else None, bool(history))
+            parts = self.native.solve(problem, start.ravel(), backend, observe if is_watched else None, bool(history))
         finally:
             if bar is not None:
                 bar.close()
-        return result_of(parts, stacklevel=3)
+        return result_of(parts, stacklevel=3, shape=start.shape)

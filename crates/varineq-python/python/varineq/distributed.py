@@ -1,20 +1,22 @@
 """Operators that are sums over data on a Dask cluster. It needs the extra `dask`."""
 
-import asyncio
+import concurrent.futures
 import functools
 import operator
+import threading
 import uuid
 from collections.abc import Callable, Iterable
-from concurrent.futures import CancelledError
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _arrays
+
 try:
     import dask
     import dask.array
-    from distributed import Client, Future, wait
+    from distributed import Client, Future
 except ImportError as error:
     raise ImportError("varineq.distributed needs Dask: pip install 'dask[array,distributed]'") from error
 
@@ -36,7 +38,8 @@ def _together(*blocks: Any) -> tuple[Any, ...]:
 def _term(function: Callable[[Any, Any], Any], x: Any, shard: Any) -> Any:
     # The threads of one worker share x, and may share a buffer that the function returns.
     value = function(x.copy(), shard)
-    return value.copy() if hasattr(value, "tocsr") else np.array(value)
+    convert = _arrays.widened if _arrays.is_sparse(value) else _arrays.returned_array
+    return convert(value, "the value of function").copy()
 
 
 def _add(*terms: Any) -> Any:
@@ -44,6 +47,20 @@ def _add(*terms: Any) -> Any:
     if len(shapes) > 1:
         raise ValueError(f"function: returned different shapes for different shards: {sorted(shapes)}")
     return functools.reduce(operator.add, terms)
+
+
+def _collecting(total: Any) -> "concurrent.futures.Future[Any]":
+    """The value of a Dask future, fetched by another thread. A time-out in Dask would also break off the transfer."""
+    outcome: concurrent.futures.Future[Any] = concurrent.futures.Future()
+
+    def collect() -> None:
+        try:
+            outcome.set_result(total.result())
+        except BaseException as error:
+            outcome.set_exception(RuntimeError(_GONE) if total.cancelled() else error)
+
+    threading.Thread(target=collect, daemon=True).start()
+    return outcome
 
 
 class ShardedSum:
@@ -70,16 +87,16 @@ class ShardedSum:
         self.rounds = 0
 
     def __call__(self, x: ArrayLike) -> Any:
-        point = np.array(x, dtype=float)
+        point = _arrays.array(x, "x").copy()
         self.rounds += 1
-        while True:
-            if self._homes is None:
-                self._homes = self._locate()
-            total = self._submit(point, self._homes)
-            if self._finishes(total, self._homes):
-                return total.result()
-            total.cancel()
+        if self._homes is None:
+            self._homes = self._locate()
+        total = self._sum(point, self._homes)
+        if total is None:
+            # Untied, the terms are Dask's to run again wherever it can, and to give up if they keep killing workers.
             self._homes = None
+            total = self._sum(point, None)
+        return total
 
     def __repr__(self) -> str:
         return f"<ShardedSum over {len(self._shards)} shards, after {self.rounds} rounds>"
@@ -98,40 +115,41 @@ class ShardedSum:
     def _locate(self) -> list[str]:
         """A worker for each shard, once all of them exist."""
         while True:
-            try:
-                wait(self._shards)
-            except CancelledError as error:
-                raise RuntimeError(_GONE) from error
             for shard in self._shards:
+                # This waits with the shard's own client. Dask's `wait` takes the default one.
+                shard.exception()
+                if shard.cancelled():
+                    raise RuntimeError(_GONE)
                 if shard.status == "error":
                     shard.result()
             if all(holders := self._holders()):
                 return [min(workers) for workers in holders]
 
-    def _submit(self, x: Any, homes: list[str]) -> Any:
-        """Each term is tied to its shard's worker. The order of the additions depends on the list alone."""
+    def _sum(self, x: Any, homes: list[str] | None) -> Any:
+        """One try at a round. It gives None if a shard leaves its home before the sum has arrived here."""
+        total = self._submit(x, homes)
+        outcome = _collecting(total)
+        try:
+            while not concurrent.futures.wait([outcome], timeout=_SECONDS_BETWEEN_CHECKS).done:
+                if homes and any(home not in workers for home, workers in zip(homes, self._holders(), strict=True)):
+                    return None
+            return outcome.result()
+        finally:
+            if not outcome.done():
+                total.cancel()
+
+    def _submit(self, x: Any, homes: list[str] | None) -> Any:
+        """A term is tied to its home, or idle workers would steal its shard. The order of the additions is fixed."""
         submit, name = self._client.submit, uuid.uuid4().hex
         point = submit(_same, x, key=f"point-{name}")
         terms = [
-            submit(_term, self._function, point, shard, key=(f"term-{name}", number), workers=[home])
-            for number, (shard, home) in enumerate(zip(self._shards, homes, strict=True))
+            submit(_term, self._function, point, shard, key=(f"term-{name}", number), workers=homes and [homes[number]])
+            for number, shard in enumerate(self._shards)
         ]
         while len(terms) > 1:
             groups = [terms[first : first + _TERMS_A_TASK] for first in range(0, len(terms), _TERMS_A_TASK)]
             terms = [submit(_add, *group, pure=False) for group in groups]
         return terms[0]
-
-    def _finishes(self, total: Any, homes: list[str]) -> bool:
-        """Waits for the sum, unless a shard leaves the worker that its term is waiting for."""
-        while True:
-            try:
-                wait([total], timeout=_SECONDS_BETWEEN_CHECKS)
-                return True
-            except CancelledError as error:
-                raise RuntimeError(_GONE) from error
-            except (TimeoutError, asyncio.TimeoutError):
-                if any(home not in workers for home, workers in zip(homes, self._holders(), strict=True)):
-                    return False
 
 
 def sharded_sum(client: Any, function: Callable[[Any, Any], Any], shards: Iterable[Any]) -> ShardedSum:
@@ -139,6 +157,8 @@ def sharded_sum(client: Any, function: Callable[[Any, Any], Any], shards: Iterab
 
     Each call is one round: x goes out once, and the terms are added in a fixed order, so results repeat to the bit.
     An exception on a worker is raised here. The shards of a lost worker are computed again, unless they were scattered.
+    A term that keeps killing its workers raises Dask's `KilledWorker`. Terms are added as doubles, and a masked entry
+    counts as NaN.
 
     Args:
         client: A `distributed.Client`.
@@ -158,5 +178,6 @@ def row_shards(client: Any, *arrays: Any) -> list[Any]:
     if len(set(lengths)) > 1:
         raise ValueError(f"arrays: have different numbers of rows: {lengths}")
     rows = arrays[0].chunks[0]
-    blocks = [array.rechunk((rows, *array.shape[1:])).to_delayed().ravel() for array in arrays]
+    # Optimised apart, arrays from one table would each compute a table of their own, which differ if it is shuffled.
+    blocks = [array.rechunk((rows, *array.shape[1:])).to_delayed(optimize_graph=False).ravel() for array in arrays]
     return list(client.compute([dask.delayed(_together)(*parts) for parts in zip(*blocks, strict=True)]))

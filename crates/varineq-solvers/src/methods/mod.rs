@@ -18,3 +18,7 @@ pub use fixed::{
 };
 pub use golden::{Agraal, Hybrid1, Hybrid2, Rule};
 pub use newton::Newton;
+
+/// The names of the methods that a comparison runs by default: the paper's three, and the two behind `auto`.
+#[doc(hidden)]
+pub const COMPARED: [&str; 5] = ["agraal", "hybrid1", "hybrid2", "anderson", "newton"];

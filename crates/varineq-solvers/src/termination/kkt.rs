@@ -28,7 +28,7 @@ pub(crate) struct KktPoint<'a> {
 impl Oracle<'_> {
     /// Notes a point of an affine problem, and ends the run if it is a solution and not just an interim one.
     pub(crate) fn check_affine(&mut self, point: &KktPoint<'_>) -> Result<(), Stop> {
-        self.note_kkt(point);
+        self.note_kkt(point, &[]);
         if point.finality == Finality::Interim {
             return Ok(());
         }
@@ -58,7 +58,7 @@ impl Oracle<'_> {
         let (residual, measured_at) = (point.kkt.candidate.residual(), self.scales.measured_at());
         let (estimate, terms) = if measured_at.is_some() { measure(self) } else { (0.0, 0.0) };
         let is_due = self.is_measurement_due(&at.x, &at.value, residual, measured_at.map(|at| (at, terms)));
-        self.note_kkt(point);
+        self.note_kkt(point, &at.value);
         if is_due || (self.needs_error(residual, terms) && estimate <= self.record.aim(residual)) {
             self.measure_scales(at, within)?;
             let (error, terms) = measure(self);
@@ -67,8 +67,9 @@ impl Oracle<'_> {
         Ok(())
     }
 
-    fn note_kkt(&mut self, KktPoint { x, kkt, .. }: &KktPoint<'_>) {
-        let measurement = Measurement { x, residual: kkt.candidate.residual(), error: None, kkt: Some(*kkt) };
+    fn note_kkt(&mut self, KktPoint { x, kkt, .. }: &KktPoint<'_>, value: &[f64]) {
+        let measurement =
+            Measurement { x, value, residual: kkt.candidate.residual(), error: None, kkt: Some(*kkt) };
         self.record.note(measurement, false, self.evaluations());
     }
 

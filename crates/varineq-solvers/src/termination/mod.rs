@@ -50,7 +50,7 @@ impl Accuracy {
 /// A point whose relative error has been measured there.
 struct Examined<'a> {
     point: &'a [f64],
-    /// F there, if the problem has an error of its own.
+    /// F there, unless the problem is affine and has no error of its own.
     value: &'a [f64],
     residual: f64,
     /// The share of the tolerance that the residual has to meet.
@@ -92,7 +92,7 @@ impl Oracle<'_> {
             }
             error = (measured_at.is_none() || self.scales.hold_at(x)).then_some(estimate);
         }
-        self.record.note(Measurement { x, residual, error, kkt: None }, false, self.evaluations());
+        self.record.note(Measurement { x, value, residual, error, kkt: None }, false, self.evaluations());
         self.check_declared_noise(residual).map(|()| residual)
     }
 
@@ -193,7 +193,7 @@ impl Oracle<'_> {
             self.record.best.error = None;
         }
         let error = is_ranked_by_error.then_some(own_error.unwrap_or(error));
-        self.record.note(Measurement { x, residual, error, kkt }, is_solved, self.evaluations());
+        self.record.note(Measurement { x, value, residual, error, kkt }, is_solved, self.evaluations());
         if is_solved || (is_accurate && is_at_rounding) {
             self.warn_if_imprecise(noise * self.scales.share_of_sizes(x));
             return Err(if is_solved { Stop::Solved } else { Stop::Precision { residual } });

@@ -30,6 +30,8 @@ const PROGRESS: f64 = 0.999;
 #[derive(Clone, Copy)]
 pub(super) struct Measurement<'a> {
     pub(super) x: &'a [f64],
+    /// F there, or nothing for a KKT point of an affine problem.
+    pub(super) value: &'a [f64],
     /// The natural residual, or the KKT residual if `kkt` says so.
     pub(super) residual: f64,
     /// The relative error, if the residual alone could not rule the point out.
@@ -40,6 +42,8 @@ pub(super) struct Measurement<'a> {
 /// The best point so far.
 pub(crate) struct Best {
     pub(crate) x: Vec<f64>,
+    /// F there, if it is at hand and the report wants it.
+    pub(crate) value: Vec<f64>,
     pub(crate) residual: f64,
     pub(crate) error: Option<f64>,
     pub(crate) kkt: Option<Kkt>,
@@ -49,6 +53,7 @@ pub(crate) struct Record {
     tolerance: f64,
     relative_tolerance: f64,
     declared_noise: f64,
+    keeps_value: bool,
     pub(crate) measurements: u64,
     pub(crate) first_residual: f64,
     pub(crate) last_residual: f64,
@@ -78,11 +83,13 @@ impl Record {
             tolerance: settings.tolerance(),
             relative_tolerance: settings.relative_tolerance,
             declared_noise: problem.noise(),
+            keeps_value: settings.value_and_multipliers,
             measurements: 0,
             first_residual: f64::INFINITY,
             last_residual: f64::INFINITY,
             best: Best {
                 x: workspace.pool.copy(start).keep(),
+                value: Vec::new(),
                 residual: f64::INFINITY,
                 error: None,
                 kkt: None,
@@ -157,6 +164,9 @@ impl Record {
         (self.is_provisional, self.is_solved) = (false, is_solved);
         self.best.x.clear();
         self.best.x.extend_from_slice(point.x);
+        if self.keeps_value {
+            point.value.clone_into(&mut self.best.value);
+        }
         (self.best.residual, self.best.error) = (residual, error);
         match point.kkt {
             Some(kkt) => kkt.write(self.best.kkt.get_or_insert_with(|| take(&mut self.spare_kkt))),

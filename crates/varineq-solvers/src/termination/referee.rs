@@ -39,6 +39,7 @@ impl Oracle<'_> {
             return Ok(());
         }
         self.record.best.x.copy_from_slice(x);
+        value.clone_into(&mut self.record.best.value);
         self.record.best.residual = true_residual;
         Err(Stop::Backend(ProxError::Failed(format!(
             "the custom backend is not the prox of the term: it gives a residual of {residual:.0e} where a built-in one gives \

@@ -91,6 +91,20 @@ impl ProblemFile {
             _ => unknowns.into(),
         }
     }
+
+    /// Puts a number for each unknown, such as its entry of F, where files and results have that unknown. The rest is 0.
+    #[doc(hidden)]
+    pub fn spread(&self, entries: Vec<f64>) -> Vec<f64> {
+        match (&self.instance, &self.kept) {
+            (_, Some(_)) => self.to_columns(&entries).into_owned(),
+            (Instance::Model(model), _) => {
+                let mut spread = vec![0.0; model.names().len()];
+                model.places().zip(entries).for_each(|(place, entry)| spread[place] = entry);
+                spread
+            }
+            _ => entries,
+        }
+    }
 }
 
 impl From<Instance> for ProblemFile {

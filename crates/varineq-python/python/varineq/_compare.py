@@ -1,0 +1,107 @@
+"""Several methods on one problem."""
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from . import _native, _plots, _tables
+from ._operators import Operator
+from ._plots import Against
+from ._problem import Problem
+from ._result import Result, SolverWarning
+from ._sets import SetLike
+from ._settings import Rules, Runner
+from ._snapshot import snapshot
+from ._statement import Statement
+
+_HEADER = ("method", "status", "residual", "evaluations", "projections", "seconds")
+
+
+class Comparison(Mapping[str, Result]):
+    """The results of `compare`, by their labels. It prints as a table."""
+
+    def __init__(self, runs: Mapping[str, Result]) -> None:
+        self._runs = dict(runs)
+
+    def __getitem__(self, label: str) -> Result:
+        return self._runs[label]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._runs)
+
+    def __len__(self) -> int:
+        return len(self._runs)
+
+    def plot(self, ax: Any = None, *, against: Against = "nfev", path: str | os.PathLike[str] | None = None) -> Any:
+        """Draws all the runs in one picture, as `Result.plot` draws one."""
+        return _plots.plot(self._runs, ax, against, path)
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        return [
+            (label, run.status, f"{run.residual:.1e}", str(run.nfev), str(run.nprox), f"{run.seconds:.2g}")
+            for label, run in self._runs.items()
+        ]
+
+    def __repr__(self) -> str:
+        return _tables.as_text([_HEADER, *self._rows()], words=2)
+
+    def _repr_html_(self) -> str:
+        return _tables.as_html(self._rows(), words=2, header=_HEADER)
+
+
+def compare(
+    F: Operator | Problem,
+    x0: ArrayLike | None = None,
+    set: SetLike = None,
+    *,
+    methods: Iterable[str] | Mapping[str, Rules] | None = None,
+    progress: bool = False,
+    **keywords: Any,
+) -> Comparison:
+    """Runs several methods on one problem from one start, and keeps their histories.
+
+    Args:
+        F, x0, set, keywords: As for `solve`. F may also be a `Problem`, which needs no start.
+        methods: Names, or for each label the rules of its own, as in
+            `{"bolder": {"method": "hybrid2", "options": {"phi_large": 3}}}`. By default they are "agraal", "hybrid1",
+            "hybrid2", "anderson" and "newton". One that does not apply to the problem is left out.
+    """
+    if "method" in keywords:
+        raise TypeError("method: a comparison takes several, as methods=[...]")
+    shared = {name: keywords.pop(name) for name in Rules.__annotations__ if name in keywords}
+    runners = {label: Runner(**(shared | own)) for label, own in _rules_by_label(methods).items()}
+    if isinstance(F, Problem) and (set is not None or keywords):
+        raise TypeError(f"{next(iter(keywords), 'set')}: a Problem takes only a start and the stopping rules")
+    if not isinstance(F, Problem) and x0 is None:
+        raise TypeError("x0: a start is needed")
+    runs, reasons, x0 = {}, [], snapshot(x0)
+    for label, runner in runners.items():
+        try:
+            if isinstance(F, Problem):
+                runs[label] = runner.run(F._native, F._start_at(x0), None, True, progress)
+            else:
+                statement = Statement(F, x0, "x0", set, **keywords)
+                runs[label] = statement.counted(runner.run(statement.native, statement.x, None, True, progress))
+        except _native.Unsuitable as reason:
+            reasons.append(f"{label} is left out: {reason}")
+    if not runs:
+        raise ValueError(f"methods: none applies to this problem; {'; '.join(reasons)}")
+    if methods is not None:
+        for text in reasons:
+            warnings.warn(text, SolverWarning, stacklevel=2)
+    return Comparison(runs)
+
+
+def _rules_by_label(methods: Iterable[str] | Mapping[str, Rules] | None) -> dict[str, dict[str, Any]]:
+    if methods is None:
+        methods = _native.COMPARED
+    if isinstance(methods, str):
+        methods = [methods]
+    if not isinstance(methods, Mapping):
+        methods = {name: {"method": name} for name in methods}
+    if not methods or not all(isinstance(rules, Mapping) and "method" in rules for rules in methods.values()):
+        raise ValueError("methods: expected some names, or a dict of labels with rules such as {'method': 'agraal'}")
+    return {str(label): dict(rules) for label, rules in methods.items()}

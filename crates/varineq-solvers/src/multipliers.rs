@@ -1,0 +1,48 @@
+//! F and the multipliers at the best point of a run that has ended.
+
+use varineq_linalg::vector;
+use varineq_prox::Multipliers;
+
+use crate::Oracle;
+
+/// The step against F is at least this share of x, or rounding would swallow an F in small units.
+const LEAST_MOVE: f64 = 1e-6;
+
+impl Oracle<'_> {
+    pub(crate) fn best_value(&self) -> Option<Vec<f64>> {
+        let best = &self.record.best;
+        best.residual.is_finite().then_some(())?;
+        let mut value = best.value.clone();
+        // Newton's method on an affine problem works with the matrix, and has no values to keep.
+        if value.is_empty() {
+            value.resize(best.x.len(), 0.0);
+            self.problem().operator().evaluate(&best.x, &mut value).ok()?;
+        }
+        Some(value)
+    }
+
+    /// A solution is the prox of `x - step F(x)`, whose multipliers are `step` times its own.
+    pub(crate) fn best_multipliers(&mut self, value: Option<&[f64]>) -> Option<Multipliers> {
+        if let Some(kkt) = &self.record.best.kkt {
+            return Some(Multipliers::without_cones(
+                kkt.row_multipliers.clone(),
+                kkt.bound_multipliers.clone(),
+            ));
+        }
+        let value = value.filter(|_| self.aborted.is_none())?;
+        self.count_prox();
+        let (problem, x) = (self.problem(), &self.record.best.x);
+        let long_step = LEAST_MOVE * vector::max_abs(x) / vector::max_abs(value);
+        let step = if long_step.is_finite() { long_step.max(1.0) } else { 1.0 };
+        let (mut input, mut output) = (vec![0.0; x.len()], vec![0.0; x.len()]);
+        vector::combine(&mut input, 1.0, x, -step, value);
+
+        let prox = self.workspace.proxes(problem).ok()?.built_in();
+        prox.set_tolerance(0.0);
+        prox.apply(&input, step, &mut output).ok()?;
+        let mut multipliers = Multipliers::default();
+        prox.write_multipliers(&input, step, &output, &mut multipliers)?;
+        multipliers.scale(1.0 / step);
+        Some(multipliers)
+    }
+}
