@@ -257,3 +257,17 @@ fn any_two_labels_are_two_classes_inline_and_in_files() {
     }
     assert!(inline(json!(["a", "b", "c", "a"])).unwrap_err().to_string().contains("`c` is a third label"));
 }
+
+#[test]
+fn fields_that_take_long_give_way_to_a_deadline_with_a_warning() {
+    for (family, size) in [("cournot", 70_000), ("platoon", 30)] {
+        let file = varineq_io::ProblemFile::from(Family::named(family).unwrap().generate(size, 0).unwrap());
+        let problem = file.instance.problem().unwrap();
+        let report = Solver::default().solve(&problem, &problem.default_start()).unwrap();
+        let has_gain = |solution: &Solution<'_>| solution.reading().any(|(name, _)| name == "deviation_gain");
+        let hurried =
+            Solution::until(&file, &report, &varineq_core::Deadline::after(std::time::Duration::ZERO));
+        assert!(has_gain(&Solution::new(&file, &report)) && !has_gain(&hurried), "{family}");
+        assert!(hurried.warnings().iter().any(|warning| warning.contains("no time left")), "{family}");
+    }
+}

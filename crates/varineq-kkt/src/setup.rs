@@ -22,8 +22,12 @@ const SPARSE_PIVOTING_LIMIT: usize = 100;
 const DENSE_PIVOTING_LIMIT: usize = 700;
 /// That is one entry in so many.
 const DENSE_ENOUGH: usize = 20;
-/// The most seconds that scaling a model is expected to take, for each entry of its matrices.
-const SCALING_SECONDS_AN_ENTRY: f64 = 3e-7;
+/// The most seconds that scaling or presolving a model is expected to take, for each entry of its matrices.
+const SECONDS_AN_ENTRY: f64 = 3e-7;
+
+fn set_up_seconds(model: &Model) -> f64 {
+    SECONDS_AN_ENTRY * (model.matrix.values().len() + model.rows.values().len()) as f64
+}
 
 /// What depends on the matrices alone, each part built on first need, and what the last search left.
 #[derive(Default)]
@@ -133,9 +137,7 @@ impl Setup {
 
     /// Makes way for a scaling that balances this model's offset and bounds, if there is time for one.
     pub(crate) fn drop_resized_scaling(&mut self, model: &Model) {
-        let seconds =
-            SCALING_SECONDS_AN_ENTRY * (model.matrix.values().len() + model.rows.values().len()) as f64;
-        let has_time = || seconds <= self.deadline.remaining().as_secs_f64();
+        let has_time = || set_up_seconds(model) <= self.deadline.remaining().as_secs_f64();
         if let Some(outgrown) = self.scaled.take_if(|scaled| scaled.scaling.is_resized() && has_time()) {
             self.retired = Some(outgrown.system);
             self.sizes.units = None;
@@ -148,8 +150,18 @@ impl Setup {
         is_program && model.cones.is_empty() && self.warm.last().is_none() && !is_dense(model)
     }
 
-    pub(crate) fn presolved(&mut self, model: &Model) -> &Presolved {
-        &self.presolved.get_or_insert_with(|| (model.clone(), presolve(model))).1
+    pub(crate) fn presolved(&mut self, model: &Model) -> Result<&Presolved, LinalgError> {
+        let (_, presolved) = match &mut self.presolved {
+            Some(known) => known,
+            empty => {
+                let model = model.clone();
+                empty.insert(self.deadline.wait_for_set_up(set_up_seconds(&model), move || {
+                    let presolved = presolve(&model);
+                    (model, presolved)
+                })?)
+            }
+        };
+        Ok(presolved)
     }
 
     pub(crate) fn suits_pivoting(&self, model: &Model, monotonicity: Monotonicity) -> bool {
@@ -180,13 +192,15 @@ impl Setup {
     }
 
     fn scale(&mut self, original: &Model, style: Style) -> Result<Scaled, LinalgError> {
-        let reduction = match (style == Style::Reduced).then(|| self.presolved(original)) {
+        let reduction = match (style == Style::Reduced).then(|| self.presolved(original)).transpose()? {
             Some(Presolved::Reduced(reduction)) => Some(reduction.clone()),
             _ => None,
         };
         let model = reduction.as_ref().map_or(original, |reduction| &reduction.model);
         let dense = style == Style::Natural && is_dense(model);
-        let scaling = Scaling::new(model, style, dense, !self.may_pivot);
+        let (copy, is_monotone) = (model.clone(), !self.may_pivot);
+        let scale = move || Scaling::new(&copy, style, dense, is_monotone);
+        let scaling = self.deadline.wait_for_set_up(set_up_seconds(model), scale)?;
         self.sizes.units.get_or_insert_with(|| match &reduction {
             Some(reduction) => reduction.restore_units(original, scaling.units()),
             None => scaling.units(),

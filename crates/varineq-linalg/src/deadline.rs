@@ -115,6 +115,17 @@ impl Deadline {
         Job::start(work).wait(self)
     }
 
+    /// [`wait_for`](Self::wait_for) for set-up, which is lost if nobody waits. So a short one is finished even past a time
+    /// limit, or a series of short limits would never get beyond it.
+    #[doc(hidden)]
+    pub fn wait_for_set_up<T: Send + 'static>(
+        &self,
+        seconds: f64,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, Stopped> {
+        if seconds <= RESPONSE { Ok(work()) } else { self.wait_for(seconds, |_| work()) }
+    }
+
     /// [`parallel::join`] for long work, during which this thread keeps asking the interrupt. Python, for one, shows its
     /// signals to no other thread.
     #[doc(hidden)]

@@ -1,5 +1,7 @@
 //! Work that a deadline ends, or that nobody waits for any more.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::channel;
 use std::time::{Duration, Instant};
 
@@ -55,4 +57,28 @@ fn a_job_can_be_waited_for_again() {
     assert_eq!(job.wait(&Deadline::after(Duration::ZERO)), Err(Stopped::TimeLimit));
     release.send(7).unwrap();
     assert_eq!(job.wait(&Deadline::default()), Ok((7, Ok(()))));
+}
+
+#[test]
+fn the_caller_keeps_asking_the_interrupt_while_others_work() {
+    let (caller, was_asked) = (std::thread::current().id(), Arc::new(AtomicBool::new(false)));
+    let flag = was_asked.clone();
+    let deadline = Deadline::default().or_when(move || {
+        flag.fetch_or(std::thread::current().id() == caller, Relaxed);
+        flag.load(Relaxed)
+    });
+    let until_stopped = || {
+        while deadline.check().is_ok() {
+            std::thread::yield_now();
+        }
+    };
+    deadline.join(until_stopped, until_stopped);
+    assert!(was_asked.load(Relaxed));
+}
+
+#[test]
+fn only_a_long_set_up_is_given_up() {
+    let passed = Deadline::after(Duration::ZERO);
+    assert_eq!(passed.wait_for_set_up(0.1, || 7), Ok(7));
+    assert_eq!(passed.wait_for_set_up(10.0, || 7), Err(Stopped::TimeLimit));
 }

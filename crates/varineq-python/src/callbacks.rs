@@ -46,7 +46,7 @@ impl Call {
         }
     }
 
-    fn has_raised(&self) -> bool {
+    pub(crate) fn has_raised(&self) -> bool {
         self.has_raised.load(Ordering::Relaxed)
     }
 }

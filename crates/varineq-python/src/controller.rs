@@ -60,7 +60,7 @@ impl Controller {
         })?;
         let arrays =
             |rows: Vec<Vec<f64>>| rows.into_iter().map(|row| PyArray1::from_vec(py, row)).collect::<Vec<_>>();
-        let (result, fields) = (Outcome::new(plan.report, None).into_dict(py)?, PyDict::new(py));
+        let (result, fields) = (Outcome::plain(plan.report).into_dict(py)?, PyDict::new(py));
         if !plan.violations.is_empty() {
             match PyArray2::from_vec2(py, &plan.violations) {
                 Ok(table) => fields.set_item("violations", table)?,

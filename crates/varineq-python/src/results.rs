@@ -3,9 +3,9 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList};
 use pyo3::{IntoPyObjectExt, intern};
 use serde_json::Value;
-use varineq::Report;
 use varineq::io::{ProblemFile, Solution};
 use varineq::prox::Multipliers;
+use varineq::{Deadline, Report};
 
 /// A report with what its class adds, made without the interpreter's lock.
 pub(crate) struct Outcome {
@@ -15,9 +15,12 @@ pub(crate) struct Outcome {
 }
 
 impl Outcome {
-    pub(crate) fn new(mut report: Report, file: Option<&ProblemFile>) -> Self {
-        let Some(file) = file else { return Self { report, fields: Vec::new(), names: None } };
-        let solution = Solution::new(file, &report);
+    pub(crate) fn plain(report: Report) -> Self {
+        Self { report, fields: Vec::new(), names: None }
+    }
+
+    pub(crate) fn of_class(mut report: Report, file: &ProblemFile, deadline: &Deadline) -> Self {
+        let solution = Solution::until(file, &report, deadline);
         let fields = solution.reading().map(|(name, value)| (name.into(), value.clone())).collect();
         (report.warnings, report.message, report.x) =
             (solution.warnings().to_vec(), solution.message().map(String::from), solution.x().into_owned());

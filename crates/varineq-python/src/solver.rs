@@ -12,9 +12,13 @@ use varineq::{Backend, CustomBackend, Deadline, Progress, WarmSolver};
 
 use crate::callbacks::{Call, attached};
 use crate::errors::{invalid, of_solver};
+use crate::logging;
 use crate::own_prox::OwnProx;
 use crate::problem::Problem;
-use crate::{logging, results};
+use crate::results::Outcome;
+
+/// The fields of a class get at least this long, even past the time limit.
+const TIME_TO_READ: Duration = Duration::from_millis(500);
 
 /// The stopping rules, by the names of the arguments.
 #[derive(FromPyObject)]
@@ -109,12 +113,18 @@ impl Solver {
             let (native, mut warm) = (native.with_backend(self.backend), exclusive(&self.warm)?);
             let native = own_backend.into_iter().fold(native, varineq::Problem::with_custom_backend);
             let (interrupt, began) = (Deadline::default().or_when(call.watcher()), Instant::now());
-            let start = problem.prepare_start(&native, start, &interrupt.within(self.time_limit));
+            let start = problem.prepare_start(&native, start, &interrupt.clone().within(self.time_limit));
             let time_left = self.time_limit.map(|limit| limit.saturating_sub(began.elapsed()));
             warm.set_solver(time_left.into_iter().fold(self.rules(call), varineq::Solver::time_limit));
             let report =
                 logging::within(logger, || warm.solve_with(&native, &start, observe)).map_err(of_solver)?;
-            Ok(results::Outcome::new(report, problem.file()))
+            // After an exception nobody sees the result.
+            let Some(file) = problem.file().filter(|_| !call.has_raised()) else {
+                return Ok(Outcome::plain(report));
+            };
+            let time_to_read =
+                self.time_limit.map(|limit| limit.saturating_sub(began.elapsed()).max(TIME_TO_READ));
+            Ok(Outcome::of_class(report, file, &interrupt.within(time_to_read)))
         })?;
         let result = outcome.into_dict(py)?;
         result.set_item(intern!(py, "njev"), problem.jacobians())?;

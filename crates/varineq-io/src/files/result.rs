@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::path::Path;
 
 use serde_json::{Value, json};
-use varineq_core::{Monotonicity, ProblemError};
+use varineq_core::{Deadline, Monotonicity, ProblemError, ProxError};
 use varineq_problems::Instance;
 use varineq_solvers::{Report, Status};
 
@@ -41,9 +41,16 @@ pub struct Solution<'a> {
 impl<'a> Solution<'a> {
     /// Reads the report's point. A point that has no meaning in the class, as after a domain error, gets no reading.
     pub fn new(file: &'a ProblemFile, report: &'a Report) -> Self {
+        Self::until(file, report, &Deadline::default())
+    }
+
+    /// [`new`](Self::new), which leaves out fields that take long, with a warning, if the deadline passes first.
+    #[doc(hidden)]
+    pub fn until(file: &'a ProblemFile, report: &'a Report, deadline: &Deadline) -> Self {
         let mut warnings = [&file.warnings[..], &report.warnings].concat();
         let is_meaningful = report.status != Status::Infeasible;
-        let reading = is_meaningful.then(|| read(&file.instance, report, &mut warnings).ok()).flatten();
+        let reading =
+            is_meaningful.then(|| read(&file.instance, report, deadline, &mut warnings).ok()).flatten();
         let message = report.message.as_ref().map(|advice| match &file.instance {
             Instance::Model(model) => diagnosis::of(model, report)
                 .map_or_else(|| advice.clone(), |cause| format!("{cause}; {advice}")),
@@ -141,7 +148,12 @@ impl<'a> Solution<'a> {
     }
 }
 
-fn read(instance: &Instance, report: &Report, warnings: &mut Vec<String>) -> Result<Value, ProblemError> {
+fn read(
+    instance: &Instance,
+    report: &Report,
+    deadline: &Deadline,
+    warnings: &mut Vec<String>,
+) -> Result<Value, ProblemError> {
     let x = &report.x;
     let mut warn =
         |applies: bool, text: &str| warnings.extend((applies && report.is_solved()).then(|| text.into()));
@@ -156,7 +168,8 @@ fn read(instance: &Instance, report: &Report, warnings: &mut Vec<String>) -> Res
                         .into(),
                 );
             }
-            let market = class.market(x)?;
+            let market =
+                class.market_until(x, deadline).inspect_err(|error| warn_if_stopped(error, warnings))?;
             json!({
                 "price": market.price, "total": market.total,
                 "deviation_gain": market.deviation_gain, "profits": market.profits,
@@ -215,7 +228,8 @@ fn read(instance: &Instance, report: &Report, warnings: &mut Vec<String>) -> Res
             }
             let play = class.solved_trajectory(x, solved_states)?;
             let is_affordable = solved_states.is_empty() || x.len() <= MOST_INPUTS_FOR_GAIN;
-            let gain = (report.is_solved() && is_affordable).then(|| class.deviation_gain(x).ok()).flatten();
+            let gain = (report.is_solved() && is_affordable).then(|| class.deviation_gain_until(x, deadline));
+            let gain = gain.and_then(|gain| gain.inspect_err(|error| warn_if_stopped(error, warnings)).ok());
             let violations = (!play.violations.is_empty()).then_some(play.violations);
             json!({"deviation_gain": gain, "costs": play.costs, "inputs": play.inputs, "states": play.states, "violations": violations})
         }
@@ -233,6 +247,12 @@ fn read(instance: &Instance, report: &Report, warnings: &mut Vec<String>) -> Res
         }
         _ => Value::Null,
     })
+}
+
+fn warn_if_stopped(error: &ProblemError, warnings: &mut Vec<String>) {
+    if let ProblemError::Prox(ProxError::Stopped(_)) = error {
+        warnings.push("there was no time left for all the fields of the result".into());
+    }
 }
 
 /// Reads a start of `dimension` entries: the `x` of a result file, a JSON list, or a vector in any other format.

@@ -27,6 +27,25 @@ fn game(settings: &str, text: &str) -> Result<ProblemFile> {
 }
 
 #[test]
+fn row_names_may_have_symbols_and_get_a_warning_if_they_could_be_amounts() {
+    for header in ["", "plan,north,south\n"] {
+        for (names, is_guess) in [
+            (["**raise**", "hold"], false),
+            (["hold", "(fold)"], false),
+            (["_a", "→b"], false),
+            (["young", "65+"], true),
+            (["$5", "free"], true),
+            (["2nd", "first"], true),
+        ] {
+            let (rows, warnings) = guess(&format!("{header}{},4,-1\n{},-2.5,3\n", names[0], names[1]));
+            assert_eq!(rows, GAME, "{header}{names:?}");
+            assert_eq!(warnings.contains("names of the rows"), is_guess, "{header}{names:?}: {warnings}");
+        }
+    }
+    assert_refused(game("", "price,a\n$5,1\n$6,2\nunknown,3\n"), "`$5` is not a number");
+}
+
+#[test]
 fn clear_files_get_no_warning() {
     for text in [
         "4,-1\n-2.5,3\n",

@@ -92,7 +92,12 @@ impl Engine {
         if self.setup.suits_pivoting(model, options.monotonicity) {
             return Ok(0.0);
         }
-        let style = match self.setup.suits_presolve(model, options).then(|| self.setup.presolved(model)) {
+        let style = match self
+            .setup
+            .suits_presolve(model, options)
+            .then(|| self.setup.presolved(model))
+            .transpose()?
+        {
             Some(Presolved::Contradiction(_)) => return Ok(0.0),
             Some(_) => Style::Reduced,
             None => Style::Natural,

@@ -110,7 +110,9 @@ impl Search {
                 self.pivot_freely(setup, starts, watch)?.map_or(Ending::Failed, Ending::Solved)
             }
             Stage::Presolve => {
-                let Presolved::Contradiction(y) = setup.presolved(&self.model) else { return Ok(None) };
+                let Presolved::Contradiction(y) = setup.presolved(&self.model).map_err(|_| Stopped)? else {
+                    return Ok(None);
+                };
                 return Ok(
                     certificate::completed(&self.model, y).map(|y| Event::NoSolution(Proof::EmptySet(y)))
                 );

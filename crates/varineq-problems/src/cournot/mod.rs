@@ -4,7 +4,8 @@ mod demand;
 mod limits;
 
 use varineq_core::{
-    DenseMatrix, DomainError, Jacobian, JacobianForm, JacobianPlan, Operator, Problem, ProblemError, Set,
+    Deadline, DenseMatrix, DomainError, Jacobian, JacobianForm, JacobianPlan, Operator, Problem,
+    ProblemError, ProxError, Set,
 };
 use varineq_linalg::elementary::pow;
 use varineq_linalg::{fuse, fuse_heavy, parallel, vector};
@@ -14,6 +15,9 @@ use self::demand::{Demand, Quote};
 use self::limits::Gauge;
 use crate::check;
 use crate::random::Random;
+
+/// Their best responses take a few hundredths of a second.
+const FIRMS_BETWEEN_LOOKS: usize = 1 << 16;
 
 /// Firms that choose quantities x >= 0 and sell at the price `(demand / Q)^(1/gamma)`, where Q is their total.
 ///
@@ -160,6 +164,12 @@ impl Cournot {
 
     /// The market at the quantities `x`.
     pub fn market(&self, x: &[f64]) -> Result<Market, ProblemError> {
+        self.market_until(x, &Deadline::default())
+    }
+
+    /// [`market`](Self::market), which gives up at the deadline.
+    #[doc(hidden)]
+    pub fn market_until(&self, x: &[f64], deadline: &Deadline) -> Result<Market, ProblemError> {
         ProblemError::check_vector("x", x, self.cost.len())?;
         let x: Vec<f64> = x.iter().map(|x| x.max(self.floor())).collect();
         check::each("x", &x, self.cost.len(), |x| x >= 0.0, "at least 0")?;
@@ -167,11 +177,14 @@ impl Cournot {
             Some(vector::sum(&x)).filter(|&total| self.demand.is_defined_at(total)).ok_or(DomainError)?;
         let profits: Vec<f64> = x.iter().enumerate().map(|(i, &x)| self.profit(i, x, total - x)).collect();
         let (least, most) = self.ranges(&x)?;
-        let gain = |(i, &x): (usize, &f64)| {
+        let mut deviation_gain = 0f64;
+        for (i, &x) in x.iter().enumerate() {
+            if (i + 1) % FIRMS_BETWEEN_LOOKS == 0 {
+                deadline.check().map_err(ProxError::from)?;
+            }
             let reply = self.best_response(i, x, total - x).min(most[i]).max(least[i]);
-            self.profit(i, reply, total - x) - profits[i]
-        };
-        let deviation_gain = x.iter().enumerate().map(gain).fold(0.0, f64::max);
+            deviation_gain = deviation_gain.max(self.profit(i, reply, total - x) - profits[i]);
+        }
         Ok(Market { price: self.demand.at(total).price, total, profits, deviation_gain })
     }
 

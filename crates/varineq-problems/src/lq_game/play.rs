@@ -1,6 +1,6 @@
 //! Reading a solution as inputs, states and costs.
 
-use varineq_core::{Backend, DenseMatrix, ProblemError, Term};
+use varineq_core::{Backend, Deadline, DenseMatrix, ProblemError, Term};
 use varineq_linalg::vector;
 
 use super::offsets::add_signal;
@@ -140,6 +140,12 @@ impl PreparedGame {
     /// It fails for a game that keeps its states if they grow so much that the inputs alone do not settle them,
     /// and where an input cost is singular and the inputs have no bounds.
     pub fn deviation_gain(&self, x: &[f64]) -> Result<f64, ProblemError> {
+        self.deviation_gain_until(x, &Deadline::default())
+    }
+
+    /// [`deviation_gain`](Self::deviation_gain), whose projection gives up at the deadline.
+    #[doc(hidden)]
+    pub fn deviation_gain_until(&self, x: &[f64], deadline: &Deadline) -> Result<f64, ProblemError> {
         self.check_inputs(x)?;
         if self.outgrows_simulation() {
             return Err(ProblemError::invalid("dynamics", "magnify rounding too much to bound the gain"));
@@ -148,7 +154,9 @@ impl PreparedGame {
         let [mut value, mut shifted, mut image] = [(); 3].map(|()| vec![0.0; x.len()]);
         problem.operator().evaluate(x, &mut value)?;
         vector::combine(&mut shifted, 1.0, x, -1.0, &value);
-        problem.prox()?.apply(&shifted, 1.0, &mut image)?;
+        let mut prox = problem.prox()?;
+        prox.set_deadline(deadline);
+        prox.apply(&shifted, 1.0, &mut image)?;
         // With r = x - image, -F = normal - r. A feasible move d saves at most -normal.r + |r||d| - modulus |d|²/2,
         // and what soft limits cost more at x than at the image.
         vector::add_scaled(&mut shifted, -1.0, &image);

@@ -16,6 +16,8 @@ const FACTOR_ENTRY: f64 = 4.0;
 /// The borders of all rows are tried once this share of them has been needed, or at once if they are this few.
 const MANY: f64 = 0.1;
 const FEW: usize = 64;
+/// Laying out this many entries takes a few hundredths of a second.
+const ENTRIES_BETWEEN_LOOKS: usize = 1 << 20;
 
 /// The factor is made without pivoting, so a solution has all its digits only after a refinement.
 #[derive(Clone, Copy, PartialEq)]
@@ -273,7 +275,7 @@ fn analysed(
     deadline: &Deadline,
     meter: &mut Meter,
 ) -> Result<(SparseMatrix, SparseFactor), LinalgError> {
-    let matrix = pattern(model, borders)?;
+    let matrix = pattern(model, borders, deadline)?;
     meter.charge(ANALYSIS * matrix.parts().1.len() as f64)?;
     // The symmetric factor takes the pivots' signs from the diagonal, and a mapped cone can change them.
     let factor = SparseFactor::analyse_until(&matrix, !model.has_mapped_second_order_cone(), deadline)?;
@@ -281,11 +283,20 @@ fn analysed(
 }
 
 /// The variables come first, then the borders. A variable's row begins with its diagonal entry, and a border's ends with it.
-fn pattern(model: &Composite, borders: &[Border]) -> Result<SparseMatrix, LinalgError> {
+fn pattern(model: &Composite, borders: &[Border], deadline: &Deadline) -> Result<SparseMatrix, LinalgError> {
     let (dimension, size) = (model.rows.columns(), model.rows.columns() + borders.len());
     let (mut lower, mut ends, mut line_columns) = (Vec::new(), Vec::new(), Vec::new());
-    let mut lengths = vec![1; dimension];
+    let (mut lengths, mut unwatched) = (vec![1; dimension], 0);
+    let mut look_now_and_then = |entries: usize| {
+        unwatched += entries;
+        if unwatched < ENTRIES_BETWEEN_LOOKS {
+            return Ok(());
+        }
+        unwatched = 0;
+        deadline.check()
+    };
     for (line, border) in (dimension..).zip(borders) {
+        look_now_and_then(line_columns.len())?;
         line_columns.clear();
         line_columns.extend(border.rows(model).flat_map(|i| model.rows.row(i).0));
         line_columns.sort_unstable();
@@ -306,6 +317,7 @@ fn pattern(model: &Composite, borders: &[Border]) -> Result<SparseMatrix, Linalg
         lower[offsets[line] - upper..offsets[line + 1] - upper - 1].iter().map(move |&j| (j, line))
     });
     for (j, column) in diagonal.chain(mirrored) {
+        look_now_and_then(1)?;
         columns[places[j]] = column;
         places[j] += 1;
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use varineq_core::{Jacobian, Matrix};
 use varineq_kkt::{KktError, Model};
-use varineq_linalg::{DenseMatrix, fuse, memory, vector};
+use varineq_linalg::{Deadline, DenseMatrix, LinalgError, fuse, memory, vector};
 use varineq_prox::Conic;
 
 use crate::Point;
@@ -37,7 +37,7 @@ impl Linearisation<'_> {
     }
 
     /// The form that the KKT engine takes.
-    pub(super) fn model(&self, set: Conic) -> Result<Model, KktError> {
+    pub(super) fn model(&self, set: Conic, deadline: &Deadline) -> Result<Model, KktError> {
         let n = self.weights.len();
         let offset = self.value_at(&vec![0.0; n]);
         let shifts = (0..n).map(|i| (i, i, self.damping[i]));
@@ -59,6 +59,7 @@ impl Linearisation<'_> {
                 memory::reserve(24.0 * (n as f64).powi(2))?;
                 let (mut dense, mut unit) = (DenseMatrix::try_zeros(n, n)?, vec![0.0; n]);
                 for (i, _, shift) in shifts {
+                    deadline.check().map_err(LinalgError::from)?;
                     unit[i] = 1.0;
                     unformed.apply(&unit, dense.row_mut(i));
                     (unit[i], dense[(i, i)]) = (0.0, dense[(i, i)] + shift);

@@ -2,7 +2,7 @@
 
 use varineq_core::{DomainError, Jacobian, Problem, ProblemError};
 use varineq_kkt::{Derivative, KktError, Model};
-use varineq_linalg::memory;
+use varineq_linalg::{Deadline, memory};
 
 use super::derivatives::Derivatives;
 use super::linearisation::Linearisation;
@@ -49,7 +49,8 @@ impl Sensitivity {
                 let derivatives = Derivatives::new(problem, bounds.take(dimension))?;
                 let (base, jacobian) = linearise(problem, x, derivatives)?;
                 let none = &vec![0.0; dimension];
-                Linearisation { base: &base, jacobian: &jacobian, weights: none, damping: none }.model(set)
+                Linearisation { base: &base, jacobian: &jacobian, weights: none, damping: none }
+                    .model(set, &Deadline::default())
             }
         };
         let derivative = model.and_then(|model| Derivative::new(&model, x)).map_err(explain)?;

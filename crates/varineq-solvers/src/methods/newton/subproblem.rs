@@ -184,11 +184,8 @@ fn solve_kkt(
         other => other,
     };
     let options = Options::new(accuracy * residual).with_monotonicity(monotonicity).as_step();
-    match oracle
-        .engine()
-        .solve(linear.model(set).ok()?, Some(x), options, |_| ControlFlow::Continue(()))
-        .ok()?
-    {
+    let model = linear.model(set, oracle.deadline()).ok()?;
+    match oracle.engine().solve(model, Some(x), options, |_| ControlFlow::Continue(())).ok()? {
         Outcome::Solved(point) => Some(point),
         Outcome::Failed(point) => point.filter(|point| point.residual() <= USABLE * residual),
         _ => None,

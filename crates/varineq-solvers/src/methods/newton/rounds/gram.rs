@@ -3,7 +3,7 @@
 //! Only the entries that would move at the base take part. Coordinate descent finds which of them are free, and conjugate
 //! gradients solve for those.
 
-use varineq_linalg::{Matrix, fuse, vector};
+use varineq_linalg::{Deadline, Matrix, fuse, vector};
 use varineq_prox::Separable;
 
 use crate::methods::newton::linearisation::Linearisation;
@@ -59,7 +59,7 @@ impl<'a> Gram<'a> {
                 break;
             }
             if residual > SLOW * std::mem::replace(&mut last, residual) {
-                self.newton_step((0.5 * goal / residual).max(FINEST_GRADIENTS));
+                self.newton_step((0.5 * goal / residual).max(FINEST_GRADIENTS), oracle.deadline())?;
             }
         }
         Ok(self.x)
@@ -106,7 +106,7 @@ impl<'a> Gram<'a> {
     }
 
     /// Solves for the free entries, and goes as far towards that as lowers the model.
-    fn newton_step(&mut self, accuracy: f64) {
+    fn newton_step(&mut self, accuracy: f64, deadline: &Deadline) -> Result<(), Stop> {
         let (mut free, mut gradients, mut residual, mut added) =
             (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for &j in &self.working_set {
@@ -122,9 +122,9 @@ impl<'a> Gram<'a> {
         }
         // With more free entries than A has rows the equations are singular, and only more sweeps can help.
         if free.len() >= self.weighted_image.len() {
-            return;
+            return Ok(());
         }
-        let direction = self.conjugate_gradients(&free, &added, residual, accuracy);
+        let direction = self.conjugate_gradients(&free, &added, residual, accuracy, deadline)?;
         let (penalty, mut image) = (self.separable.penalty(&self.x), vec![0.0; self.weighted_image.len()]);
         for length in LENGTHS {
             let mut trial = self.x.clone();
@@ -144,9 +144,10 @@ impl<'a> Gram<'a> {
                     ([weighted_image + weight * v], [])
                 });
                 self.x = trial;
-                return;
+                break;
             }
         }
+        Ok(())
     }
 
     /// Solves `(Aᵀ W A + diag(added)) d = residual` on the free entries, preconditioned by the diagonal.
@@ -156,7 +157,8 @@ impl<'a> Gram<'a> {
         added: &[f64],
         mut residual: Vec<f64>,
         accuracy: f64,
-    ) -> Vec<f64> {
+        deadline: &Deadline,
+    ) -> Result<Vec<f64>, Stop> {
         let steps: Vec<f64> = free.iter().map(|&j| self.step(j)).collect();
         let [mut solution, mut search, mut product] = [(); 3].map(|()| vec![0.0; free.len()]);
         let mut image = vec![0.0; self.weighted_image.len()];
@@ -165,6 +167,7 @@ impl<'a> Gram<'a> {
         let (mut size, mut carried) = (size_of(&residual), 0.0);
         let goal = accuracy * accuracy * size;
         for _ in 0..MAX_GRADIENTS {
+            deadline.check()?;
             fuse([&residual, &steps], [&mut search], move |[r, step], [p]| ([r * step + carried * p], []));
             self.image(free, &search, &mut image);
             fuse([self.weights], [&mut image], |[weight], [v]| ([weight * v], []));
@@ -182,7 +185,7 @@ impl<'a> Gram<'a> {
             }
             carried = size / before;
         }
-        solution
+        Ok(solution)
     }
 }
 

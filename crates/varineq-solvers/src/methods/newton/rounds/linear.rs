@@ -79,8 +79,14 @@ impl LinearSolver {
         for r in 0..scaled.rows() {
             divide(scaled.row_mut(r));
         }
-        let capacitance = |a: usize, b: usize| f64::from(a == b) + vector::dot(right.row(a), scaled.row(b));
-        *self.dense.matrix_mut() = DenseMatrix::from_fn(left.rows(), left.rows(), capacitance);
+        let mut capacitance = DenseMatrix::try_zeros(left.rows(), left.rows()).ok()?;
+        for a in 0..left.rows() {
+            self.deadline.check().ok()?;
+            for b in 0..left.rows() {
+                capacitance[(a, b)] = f64::from(a == b) + vector::dot(right.row(a), scaled.row(b));
+            }
+        }
+        *self.dense.matrix_mut() = capacitance;
         self.dense.factorise_until(&self.deadline).ok()?;
         let mut aggregates = vec![0.0; left.rows()];
         right.apply(rhs, &mut aggregates);

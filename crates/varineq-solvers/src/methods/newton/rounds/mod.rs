@@ -75,6 +75,7 @@ impl<'a> Rounds<'a> {
             }
             u = self.search(u, &direction);
         }
+        oracle.checkpoint()?;
         self.separable.clamp(&mut best);
         let has_descended = self.hessian.is_some() && least.is_finite();
         Ok(((has_descended || least <= usable * first) && vector::all_finite(&best)).then_some(best))
