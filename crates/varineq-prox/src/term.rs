@@ -48,6 +48,15 @@ impl Term {
         Some(term)
     }
 
+    /// Whether it or a block is known only by a user's prox.
+    #[doc(hidden)]
+    pub fn has_custom_prox(&self) -> bool {
+        let is_custom = |term: TermRef| {
+            matches!(term.set, Set::Custom(_)) || matches!(term.penalty, Some(Penalty::Custom(_)))
+        };
+        is_custom(self.as_ref()) || any_block(&self.set, &|block| is_custom(block.term()))
+    }
+
     /// Checks that this describes a function of `dimension` variables. An empty set passes.
     pub fn validate(&self, dimension: usize) -> Result<(), ProxError> {
         self.as_ref().validate(dimension)

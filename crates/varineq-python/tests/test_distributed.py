@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 import varineq as vq
-from distributed import Client, LocalCluster, wait
+from distributed import Client, Future, KilledWorker, LocalCluster, wait
 from varineq.distributed import row_shards, sharded_sum
 
 RANDOM = np.random.default_rng(0)
@@ -116,3 +116,49 @@ def test_bad_arguments_are_named(client):
         sharded_sum(None, gradient, [])
     with pytest.raises(ValueError, match="numbers of rows"):
         row_shards(client, da.ones((4, 2)), da.ones(5))
+
+
+def test_terms_are_added_as_doubles_and_masks_become_nan(client):
+    shards = client.map(int, [1, 2, 3])
+    for term, total in (np.full(1, 100, "u1"), 300), (np.ones(1, bool), 3), (np.full(1, 6e4, "f2"), 18e4):
+        assert sharded_sum(client, lambda x, k, term=term: term, shards)([0]) == total
+    narrow = scipy.sparse.coo_array((np.full(2, 100, "i1"), ([0, 0], [0, 0])))
+    assert sharded_sum(client, lambda x, k: narrow, shards)([0]).sum() == 600
+    total = sharded_sum(client, lambda x, k: np.ma.log(x - k), shards)([2.5, 4])
+    assert np.isnan(total[0]) and np.isclose(total[1], np.log(6))
+
+
+def test_arrays_from_one_shuffled_table_keep_their_rows_together(client):
+    def shuffled(block):
+        return np.random.default_rng().permutation(block)
+
+    table = da.from_array(np.arange(400.0)[:, None] * [1, 2], chunks=(100, 2)).map_blocks(shuffled)
+    for features, labels in client.gather(row_shards(client, table[:, :1] + 1, table[:, 1].rechunk(150))):
+        assert np.array_equal(2 * (features[:, 0] - 1), labels)
+
+
+def test_the_client_need_not_be_the_default_one(client):
+    with Client(client.scheduler.address, set_as_default=False) as other:
+        shards = row_shards(other, da.ones(6, chunks=2))
+        assert sharded_sum(other, lambda x, shard: x * shard[0].sum(), shards)([2]) == 12
+
+
+def test_a_term_that_kills_its_workers_is_given_up(client):
+    with pytest.raises(KilledWorker):
+        sharded_sum(client, lambda x, k: os._exit(1), client.map(int, [1]))([0])
+    client.wait_for_workers(2)
+
+
+def test_a_worker_may_be_lost_just_before_its_sum_is_collected(client, monkeypatch):
+    collect, restarts = Future.result, []
+
+    def lose_the_worker_first(total):
+        if not restarts:
+            total.exception()
+            restarts.append(client.restart_workers(list(client.who_has([total])[total.key])))
+        return collect(total)
+
+    operator = sharded_sum(client, np.multiply, client.map(int, [7]))
+    monkeypatch.setattr(Future, "result", lose_the_worker_first)
+    assert operator([2]) == 14 and restarts
+    assert operator([3]) == 21

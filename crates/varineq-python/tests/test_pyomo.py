@@ -3,6 +3,7 @@
 import math
 import shutil
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 import varineq as vq
@@ -134,3 +135,22 @@ def test_the_package_loads_a_model_with_its_auxiliaries(tmp_path):
     result = problem.solve([1, 1, 0, 0])
     values = dict(zip(result.names, result.x, strict=True))
     assert len(values) == 4 and values["price"] == pytest.approx(5) and problem.residual(result.x) <= 1e-6
+
+
+def test_f_and_the_derivative_of_a_loaded_model_follow_the_order_of_its_result(tmp_path):
+    m = variables(output=(1, 0, None), idle=(1, 0, None))
+    m.profit = Complementarity(expr=complements(m.output**2 - 4 >= 0, m.output >= 0))
+    m.loss = Complementarity(expr=complements(m.idle + m.output**3 >= 0, m.idle >= 0))
+    pyo.TransformationFactory("mpec.nl").apply_to(m)
+    m.write(str(tmp_path / "model.nl"), io_options={"symbolic_solver_labels": True})
+    problem = vq.load(tmp_path / "model.nl")
+    result = problem.solve(tol=1e-10)
+    unit = dict(zip(result.names, np.eye(len(result.x)), strict=True))
+    assert result.fun == pytest.approx(8 * unit["idle"], abs=1e-8)
+    assert result.multipliers.bounds == pytest.approx(-result.fun, abs=1e-8)
+    # With q added, output^2 = 4 - q. Each auxiliary holds the left side of its condition, without q or constants.
+    derivative = problem.sensitivity(result.x)
+    change = -unit["output"] / 4 - unit["profit.bv"] - 3 * unit["loss.bv"]
+    assert derivative @ unit["output"] == pytest.approx(change, abs=1e-8)
+    identity = np.eye(len(result.x))
+    assert derivative.T @ identity == pytest.approx((derivative @ identity).T, abs=1e-8)

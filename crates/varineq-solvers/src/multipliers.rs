@@ -29,9 +29,8 @@ impl Oracle<'_> {
                 kkt.bound_multipliers.clone(),
             ));
         }
-        let value = value.filter(|_| self.aborted.is_none())?;
-        self.count_prox();
         let (problem, x) = (self.problem(), &self.record.best.x);
+        let value = value.filter(|_| !problem.term().has_custom_prox())?;
         let long_step = LEAST_MOVE * vector::max_abs(x) / vector::max_abs(value);
         let step = if long_step.is_finite() { long_step.max(1.0) } else { 1.0 };
         let (mut input, mut output) = (vec![0.0; x.len()], vec![0.0; x.len()]);

@@ -67,7 +67,7 @@ def array(value: object, name: str) -> Array:
         given = np.asanyarray(value)
     except ValueError as error:
         raise ValueError(f"{name}: must have rows of equal length") from error
-    # A lazy array, such as Dask's, shows its mask only now.
+    # An array that is read on demand shows its mask only now.
     if np.ma.is_masked(given):
         raise ValueError(f"{name}: has masked entries")
     is_real = given.dtype.kind in "biuf" or (

@@ -34,9 +34,10 @@ class Described(Snapshot):
         described: dict[str, Any] = {"type": self._type}
         kind: type = type(self)
         for name in _field_names(kind):
-            place = f"{path}.{name}"
-            value = self._field(name, place, shape)
-            described[name] = _arrays.per_entry(value, place, shape) if name in self._per_entry else value
+            described[name] = self._field(name, f"{path}.{name}", shape)
+        if len(shape) > 1:
+            for name in self._per_entry:
+                described[name] = _arrays.per_entry(described[name], f"{path}.{name}", shape)
         return described
 
 

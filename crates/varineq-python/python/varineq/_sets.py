@@ -1,11 +1,12 @@
 """Closed convex sets. A set gets its dimension from the x that it is used with."""
 
+import functools
 import math
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,7 @@ from ._result import SolverWarning
 if TYPE_CHECKING:
     from scipy.optimize import Bounds, LinearConstraint
 
+Kind = TypeVar("Kind", bound=type)
 #: A set, SciPy's `Bounds` or `LinearConstraint`, a list of them that must all hold, or None for the whole space.
 SetLike: TypeAlias = "Set | Bounds | LinearConstraint | Sequence[SetLike] | None"
 
@@ -181,6 +183,22 @@ class AffineSet(Set):
     rhs: ArrayLike
 
 
+def _warning_of_an_unnamed_bound(kind: Kind) -> Kind:
+    """Only around the constructor can a bound by position be told from a named one."""
+    construct: Any = vars(kind)["__init__"]
+
+    @functools.wraps(construct)
+    def warn_and_construct(self: Set, *arguments: Any, **keywords: Any) -> None:
+        if len(arguments) == 2 and arguments[1] is not None and "upper" not in keywords:
+            text = "Polyhedron(A, b) means A @ x >= b; write lower=b for that, or upper=b for A @ x <= b"
+            warnings.warn(text, SolverWarning, stacklevel=2)
+        construct(self, *arguments, **keywords)
+
+    type.__setattr__(kind, "__init__", warn_and_construct)
+    return kind
+
+
+@_warning_of_an_unnamed_bound
 @dataclass(frozen=True, eq=False)
 class Polyhedron(Set):
     """`lower <= matrix @ x <= upper`. Name a bound that stands alone, as in `Polyhedron(A, upper=b)`."""
@@ -189,15 +207,6 @@ class Polyhedron(Set):
     matrix: MatrixLike
     lower: ArrayLike | None = None
     upper: ArrayLike | None = None
-
-    # Only here can a bound by position be told from a named one. Type checkers go by the fields.
-    if not TYPE_CHECKING:
-
-        def __new__(cls, *arguments: Any, **keywords: Any) -> "Polyhedron":
-            if len(arguments) == 2 and arguments[1] is not None and "upper" not in keywords:
-                text = "Polyhedron(A, b) means A @ x >= b; write lower=b for that, or upper=b for A @ x <= b"
-                warnings.warn(text, SolverWarning, stacklevel=2)
-            return super().__new__(cls)
 
 
 @dataclass(frozen=True, eq=False)

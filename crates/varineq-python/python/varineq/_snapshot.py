@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping, Set
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ._data_file import DataFile
 
 _IMMUTABLE = {float, int, bool, str, type(None)}
@@ -15,6 +17,8 @@ _CHUNK_BYTES = 1 << 20
 
 def snapshot(value: Any) -> Any:
     """A copy of the same type, but with lists for generators and with absolute paths. Functions stay themselves."""
+    if type(value) is np.ndarray:
+        return value.copy()
     if type(value) in _IMMUTABLE or callable(value):
         return value
     if hasattr(value, "__array__") or hasattr(value, "tocsr"):
@@ -35,7 +39,8 @@ class Snapshot:
     def __post_init__(self) -> None:
         fields = vars(self)
         for name, value in fields.items():
-            fields[name] = snapshot(value)
+            if type(value) not in _IMMUTABLE:
+                fields[name] = snapshot(value)
 
 
 def named_files(description: Any) -> Iterator[str]:

@@ -6,6 +6,7 @@ mod claims;
 mod driver;
 mod embedding;
 mod laws;
+mod multipliers;
 mod newton;
 mod nonlinear;
 mod programs;
