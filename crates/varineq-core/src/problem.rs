@@ -1,7 +1,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use varineq_linalg::vector;
+use varineq_linalg::{Deadline, vector};
 use varineq_prox::{Backend, CustomBackend, Prox, ProxError, Term};
 
 use crate::{DomainError, Operator, ProblemError};
@@ -284,11 +284,19 @@ impl<'a> Problem<'a> {
 
     /// The natural residual `|x - prox_g(x - F(x))|_2`, which is zero exactly at solutions. Each call builds a prox.
     pub fn residual(&self, x: &[f64]) -> Result<f64, ProblemError> {
+        self.residual_until(x, &Deadline::default())
+    }
+
+    /// [`residual`](Self::residual), whose prox gives up at the deadline.
+    #[doc(hidden)]
+    pub fn residual_until(&self, x: &[f64], deadline: &Deadline) -> Result<f64, ProblemError> {
         ProblemError::check_vector("x", x, self.dimension)?;
         let mut value = vec![0.0; x.len()];
         self.operator().try_evaluate(x, &mut value)?;
         vector::all_finite(&value).then_some(()).ok_or(DomainError)?;
-        Ok(natural_residual(&mut *self.prox()?, x, &value, &mut Default::default())?)
+        let mut prox = self.prox()?;
+        prox.set_deadline(deadline);
+        Ok(natural_residual(&mut *prox, x, &value, &mut Default::default())?)
     }
 }
 

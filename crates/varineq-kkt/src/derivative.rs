@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use varineq_linalg::{Monotonicity, SparseMatrix, vector};
+use varineq_linalg::{Deadline, LinalgError, Monotonicity, SparseMatrix, vector};
 
 use crate::cone::Along;
 use crate::engine::{Engine, Outcome};
@@ -29,6 +29,7 @@ pub struct Derivative {
     forward: Factorised,
     /// The same with the transpose of M, made on first need.
     backward: Option<Factorised>,
+    deadline: Deadline,
 }
 
 struct Factorised {
@@ -42,6 +43,12 @@ impl Derivative {
     /// It is [`KktError::NoDerivative`] if the solution is not isolated, or if it is at a kink: a constraint holds
     /// without a multiplier, and some change of q would move x off it.
     pub fn new(model: &Model, x: &[f64]) -> Result<Self, KktError> {
+        Self::until(model, x, &Deadline::default())
+    }
+
+    /// [`new`](Self::new), whose factorisations give up at the deadline, that for the transpose too.
+    #[doc(hidden)]
+    pub fn until(model: &Model, x: &[f64], deadline: &Deadline) -> Result<Self, KktError> {
         if x.len() > model.shape().1 || !vector::all_finite(x) {
             return Err(KktError::Invalid("x must be finite, and no longer than the model's".into()));
         }
@@ -49,14 +56,14 @@ impl Derivative {
         let scaling = Scaling::new(model, style, is_dense(model), false);
         let given = scaling.scale(&Pair { x: x.to_vec(), y: Vec::new() }).x;
         let model = scaling.apply(model);
-        let pair = multipliers(&model, &given)?;
+        let pair = multipliers(&model, &given, deadline)?;
         let size = vector::max_abs(&pair.x) + vector::max_abs(&pair.y);
         let error = given.iter().zip(&pair.x).fold(0f64, |most, (a, b)| most.max((a - b).abs()));
         if error > LARGEST_ERROR * size {
             return Err(KktError::Invalid("x is not a solution".into()));
         }
         let projections = Projections::at(&model, &pair, 0.0);
-        let mut forward = Factorised::new(model, &projections)?;
+        let mut forward = Factorised::new(model, &projections, deadline)?;
         let mut random = ChaCha8Rng::seed_from_u64(0);
         // The extra variables of a conic form need not be unique, so they get no perturbation.
         let mut perturbation: Vec<f64> = x.iter().map(|_| random.random_range(-1.0..1.0)).collect();
@@ -67,7 +74,7 @@ impl Derivative {
                 "a constraint holds with a multiplier of 0, so x is at a kink",
             ));
         }
-        Ok(Self { scaling, projections, forward, backward: None })
+        Ok(Self { scaling, projections, forward, backward: None, deadline: deadline.clone() })
     }
 
     /// The change of x for a change of q. Entries that `change` leaves out are 0, and are left out of the result.
@@ -84,6 +91,7 @@ impl Derivative {
                 empty.insert(Factorised::new(
                     Model { matrix, ..self.forward.model.clone() },
                     &self.projections,
+                    &self.deadline,
                 )?)
             }
         };
@@ -98,7 +106,7 @@ impl Derivative {
 }
 
 /// The solution with its multipliers, by one proximal step from `x`.
-fn multipliers(model: &Model, x: &[f64]) -> Result<Pair, KktError> {
+fn multipliers(model: &Model, x: &[f64], deadline: &Deadline) -> Result<Pair, KktError> {
     let n = model.shape().1;
     let mut offset = model.offset.clone();
     let mut entries: Vec<_> = (0..x.len()).map(|j| (j, j, 1.0)).collect();
@@ -116,7 +124,11 @@ fn multipliers(model: &Model, x: &[f64]) -> Result<Pair, KktError> {
         options = options.with_monotonicity(Monotonicity::Strong);
     }
     let (step, enough) = (Model { matrix, offset, ..model.clone() }, USABLE * options.tolerance);
-    match Engine::default().solve(step, None, options, |_| ControlFlow::Continue(()))? {
+    let mut engine = Engine::default();
+    engine.set_deadline(deadline);
+    let outcome = engine.solve(step, None, options, |_| ControlFlow::Continue(()))?;
+    deadline.check().map_err(LinalgError::from)?;
+    match outcome {
         Outcome::Solved(point) => Ok(point.pair()),
         Outcome::Failed(Some(point)) if point.residual() <= enough => Ok(point.pair()),
         _ => Err(KktError::NoDerivative("its multipliers could not be found")),
@@ -146,9 +158,13 @@ fn moves_off_a_kink(model: &Model, pair: &Pair, response: &Direction, blur: f64)
 }
 
 impl Factorised {
-    fn new(model: Model, projections: &Projections) -> Result<Self, KktError> {
-        let mut system = System::new(&model, is_dense(&model), true, None, &Default::default())?;
-        projections.factorise(&model, &mut system).then_some(()).ok_or(NOT_ISOLATED)?;
+    fn new(model: Model, projections: &Projections, deadline: &Deadline) -> Result<Self, KktError> {
+        let mut system = System::new(&model, is_dense(&model), true, None, deadline)?;
+        system.set_deadline(deadline);
+        let is_regular = projections.factorise(&model, &mut system);
+        deadline.check().map_err(LinalgError::from)?;
+        is_regular.then_some(()).ok_or(NOT_ISOLATED)?;
+        system.set_deadline(&Deadline::default());
         Ok(Self { model, system })
     }
 

@@ -52,6 +52,11 @@ pub(crate) trait Algorithm: DynClone + Send + Sync {
         false
     }
 
+    /// Whether a call may take long enough for a look at the deadline before it.
+    fn may_be_slow(&self) -> bool {
+        self.is_expensive()
+    }
+
     fn separable(&self) -> Option<&Separable> {
         None
     }

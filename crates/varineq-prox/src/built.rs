@@ -30,6 +30,10 @@ impl Built {
         &self.term
     }
 
+    pub(crate) fn may_be_slow(&self) -> bool {
+        self.algorithm.may_be_slow()
+    }
+
     /// [`Prox::update`] for a term that is known to be valid.
     pub(crate) fn update_valid(&mut self, term: &Term) -> Result<(), ProxError> {
         self.has_answered = false;

@@ -162,6 +162,10 @@ impl<P: Prox + Clone + Sync> Algorithm for Foreign<P> {
         self.prox.is_expensive()
     }
 
+    fn may_be_slow(&self) -> bool {
+        true
+    }
+
     fn separable(&self) -> Option<&Separable> {
         self.prox.separable()
     }

@@ -58,6 +58,10 @@ impl Work {
     fn is_expensive(&self) -> bool {
         self.block().is_some_and(Algorithm::is_expensive)
     }
+
+    fn may_be_slow(&self) -> bool {
+        self.block().is_some_and(Algorithm::may_be_slow)
+    }
 }
 
 #[derive(Clone)]
@@ -153,18 +157,18 @@ fn apply_all(factors: &mut [Factor], call: Call, output: &mut [f64]) -> Result<(
     if let Some(pivot) = factors.get(middle)
         && (pivot.cost.start - begin).min(end - pivot.cost.start) >= PARALLEL_COST
     {
-        let may_be_long = factors.iter().any(|factor| factor.work.is_expensive());
+        let may_be_slow = factors.iter().any(|factor| factor.work.may_be_slow());
         let (output, factors) =
             (output.split_at_mut(pivot.entries.start - offset), factors.split_at_mut(middle));
         let (left, right) =
             (|| apply_all(factors.0, call, output.0), || apply_all(factors.1, call, output.1));
         let (left, right) =
-            if may_be_long { call.deadline.join(left, right) } else { parallel::join(left, right) };
+            if may_be_slow { call.deadline.join(left, right) } else { parallel::join(left, right) };
         return left.and(right);
     }
     for (k, Factor { entries, work, .. }) in factors.iter_mut().enumerate() {
         // Each block may be too quick to look at the deadline, however long they take together.
-        if k > 0 && work.is_expensive() {
+        if k > 0 && work.may_be_slow() {
             call.deadline.check()?;
         }
         let (call, output) =
@@ -248,6 +252,10 @@ impl Algorithm for Product {
 
     fn is_expensive(&self) -> bool {
         self.is_expensive
+    }
+
+    fn may_be_slow(&self) -> bool {
+        self.factors.iter().any(|factor| factor.work.may_be_slow())
     }
 
     fn heeds_backends(&self) -> bool {

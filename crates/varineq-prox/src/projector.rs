@@ -109,8 +109,8 @@ impl Projector {
         check_lengths(inputs.len().next_multiple_of(dimension), [inputs.len(), outputs.len()])?;
         let deadline = self.start_clock();
         for (k, (input, output)) in inputs.chunks(dimension).zip(outputs.chunks_mut(dimension)).enumerate() {
-            // A look at the clock costs as much as a short row.
-            if k > 0 && k % (1 + 256 / dimension) == 0 {
+            // A look at the clock costs as much as a short row of a formula.
+            if k > 0 && (k % (1 + 256 / dimension) == 0 || self.prox.may_be_slow()) {
                 deadline.check()?;
             }
             self.answer(input, step, output)?;

@@ -252,6 +252,18 @@ impl Set {
         }
     }
 
+    /// Whether it has a ball or a cone in it, with [multipliers](crate::Multipliers::cones) of their own.
+    #[doc(hidden)]
+    pub fn has_cones(&self) -> bool {
+        match self {
+            Self::Product { blocks } => blocks.iter().any(|block| block.set.has_cones()),
+            Self::Intersection { sets } => sets.iter().any(Self::has_cones),
+            Self::Preimage { set, .. } => set.has_cones(),
+            Self::Ball { .. } | Self::L1Ball { .. } | Self::PsdCone => true,
+            other => other.slope().is_some(),
+        }
+    }
+
     /// Checks that this describes a set of vectors with `dimension` entries. An empty set passes.
     pub fn validate(&self, dimension: usize) -> Result<(), ProxError> {
         let check_bounds = |lower: &Values, upper: &Values, len| {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use numpy::{PyArray1, PyArrayMethods, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
-use varineq::UserError;
+use varineq::{Deadline, UserError};
 
 /// How often native work takes the interpreter's lock to look for Ctrl-C.
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
@@ -37,6 +37,11 @@ impl Call {
             }
             None => for_other_threads.has_raised(),
         }
+    }
+
+    /// The same as a deadline.
+    pub(crate) fn interrupt(self: &Arc<Self>) -> Deadline {
+        Deadline::default().or_when(self.watcher())
     }
 
     fn look_for_signals(&self) {

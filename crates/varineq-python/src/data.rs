@@ -8,7 +8,7 @@ use varineq::io::{Data, term_and_warnings};
 use varineq::{DenseMatrix, Matrix, Penalty, SparseMatrix, Term};
 
 use crate::errors::{invalid, of_data};
-use crate::own_prox::OwnProx;
+use crate::weak_function::WeakFunction;
 
 /// Lists and dicts are themselves, a tuple is a sparse matrix, and a function is a prox.
 pub(crate) fn data(object: &Bound<'_, PyAny>) -> PyResult<Data> {
@@ -28,7 +28,7 @@ pub(crate) fn data(object: &Bound<'_, PyAny>) -> PyResult<Data> {
     } else if object.is_instance_of::<PyTuple>() {
         Data::Sparse(Box::new(sparse(object)?))
     } else if object.is_callable() {
-        Data::Penalty(Box::new(Penalty::try_from_fn(OwnProx::new(object).into_fn())))
+        Data::Penalty(Box::new(Penalty::try_from_fn(WeakFunction::new(object).into_prox())))
     } else {
         Data::Number(object.extract()?)
     })

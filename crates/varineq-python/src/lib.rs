@@ -6,12 +6,12 @@ mod data;
 mod errors;
 mod logging;
 mod operator;
-mod own_prox;
 mod problem;
 mod projector;
 mod results;
 mod sensitivity;
 mod solver;
+mod weak_function;
 
 use pyo3::pymodule;
 

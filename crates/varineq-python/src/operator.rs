@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
+use numpy::{PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 use varineq::{DomainError, Jacobian, JacobianForm, JacobianPlan, Matrix, Operator};
@@ -11,6 +11,7 @@ use varineq::{DomainError, Jacobian, JacobianForm, JacobianPlan, Matrix, Operato
 use crate::callbacks::{attached, copy_returned};
 use crate::data::{dense, matrix};
 use crate::errors::invalid;
+use crate::weak_function::WeakFunction;
 
 #[pyclass(frozen, module = "varineq._native")]
 pub(crate) struct Affine(pub(crate) varineq::Affine);
@@ -29,8 +30,8 @@ impl Affine {
 
 /// A user's F, with its Jacobian if there is one.
 pub(crate) struct Function {
-    value: Py<PyAny>,
-    jacobian: Option<Py<PyAny>>,
+    value: WeakFunction,
+    jacobian: Option<WeakFunction>,
     jacobians: Arc<AtomicU64>,
     /// A feasible point, at which the Jacobian shows its form.
     start: Arc<OnceLock<Vec<f64>>>,
@@ -41,8 +42,8 @@ pub(crate) struct Function {
 
 impl Function {
     pub(crate) fn new(
-        value: Py<PyAny>,
-        jacobian: Option<Py<PyAny>>,
+        value: WeakFunction,
+        jacobian: Option<WeakFunction>,
         jacobians: Arc<AtomicU64>,
         start: Arc<OnceLock<Vec<f64>>>,
     ) -> Self {
@@ -54,7 +55,7 @@ impl Function {
         let function = self.jacobian.as_ref()?;
         self.jacobians.fetch_add(1, Ordering::Relaxed);
         let call = |py: Python<'_>| {
-            let returned = function.bind(py).call1((PyArray1::from_slice(py, x),))?;
+            let returned = function.call(py, x)?;
             let Ok(parts) = returned.cast::<PyList>() else {
                 return (!returned.is_none()).then(|| matrix(&returned).map(Jacobian::Matrix)).transpose();
             };
@@ -68,10 +69,7 @@ impl Function {
 
 impl Operator for Function {
     fn evaluate(&self, x: &[f64], value: &mut [f64]) -> Result<(), DomainError> {
-        // Each call gets an array of its own, since users keep them.
-        let call = |py: Python<'_>| {
-            copy_returned(&self.value.bind(py).call1((PyArray1::from_slice(py, x),))?, "F", value)
-        };
+        let call = |py: Python<'_>| copy_returned(&self.value.call(py, x)?, "F", value);
         attached(call).map_err(|_| DomainError)
     }
 

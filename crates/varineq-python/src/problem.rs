@@ -12,6 +12,7 @@ use crate::callbacks::{Call, attached, detached};
 use crate::data::{data, matrix, sparse, term};
 use crate::errors::{invalid, of_data, of_problem};
 use crate::operator::{Affine, Function};
+use crate::weak_function::WeakFunction;
 
 /// A prox with this step moves a point into the set, and no further.
 const VANISHING_STEP: f64 = 1e-30;
@@ -33,9 +34,9 @@ enum Source {
 #[derive(Default, FromPyObject)]
 #[pyo3(from_item_all)]
 struct Facts<'py> {
-    jac: Option<Py<PyAny>>,
+    jac: Option<Bound<'py, PyAny>>,
     jac_sparsity: Option<Bound<'py, PyAny>>,
-    potential: Option<Py<PyAny>>,
+    potential: Option<Bound<'py, PyAny>>,
     lipschitz: Option<f64>,
     strong_monotonicity: Option<f64>,
     x_scale: Option<Vec<f64>>,
@@ -111,8 +112,8 @@ impl Problem {
         let problem = match operator.cast::<Affine>() {
             Ok(affine) => declared(affine.get().0.clone(), &facts, dimension, g),
             Err(_) => {
-                let jacobian = facts.jac.as_ref().map(|jac| jac.clone_ref(operator.py()));
-                let function = Function::new(operator.clone().unbind(), jacobian, jacobians.clone(), start);
+                let jacobian = facts.jac.as_ref().map(WeakFunction::new);
+                let function = Function::new(WeakFunction::new(operator), jacobian, jacobians.clone(), start);
                 declared(function, &facts, dimension, g)
             }
         }?;
@@ -176,7 +177,7 @@ impl Problem {
 
     fn residual(&self, py: Python<'_>, x: PyReadonlyArray1<'_, f64>) -> PyResult<f64> {
         let x = self.unknowns(&x)?;
-        self.with(py, |problem, _| problem.residual(&x).map_err(of_problem))
+        self.with(py, |problem, call| problem.residual_until(&x, &call.interrupt()).map_err(of_problem))
     }
 
     /// The files that were read for it.
@@ -201,9 +202,9 @@ fn declared(
         operator = operator.with_sparsity(sparse(pattern)?);
     }
     if let Some(potential) = &facts.potential {
-        let potential = Python::attach(|py| potential.clone_ref(py));
+        let potential = WeakFunction::new(potential);
         operator = operator.with_potential(move |x| {
-            let call = |py: Python<'_>| potential.bind(py).call1((PyArray1::from_slice(py, x),))?.extract();
+            let call = |py: Python<'_>| potential.call(py, x)?.extract();
             attached(call).unwrap_or(f64::NAN)
         });
     }

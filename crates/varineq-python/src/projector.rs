@@ -3,7 +3,7 @@ use std::time::Duration;
 
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
-use varineq::{Backend, Deadline, Prox, ProxError};
+use varineq::{Backend, Prox, ProxError};
 
 use crate::callbacks::detached;
 use crate::data::term;
@@ -54,9 +54,7 @@ impl Projector {
     ) -> PyResult<T> {
         detached(py, |call| {
             let mut state = exclusive(&self.state)?;
-            state
-                .projector
-                .set_deadline(&Deadline::default().or_when(call.watcher()).within(self.time_limit));
+            state.projector.set_deadline(&call.interrupt().within(self.time_limit));
             work(&mut state).map_err(of_prox)
         })
     }

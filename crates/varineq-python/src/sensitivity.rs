@@ -5,6 +5,7 @@ use pyo3::prelude::*;
 use varineq::problems::Instance;
 use varineq::{Matrix, SolveError};
 
+use crate::callbacks::detached;
 use crate::errors::{NoDerivative, of_solver};
 use crate::problem::Problem;
 use crate::solver::exclusive;
@@ -50,8 +51,9 @@ impl Sensitivity {
     #[new]
     fn new(py: Python<'_>, problem: &Problem, x: PyReadonlyArray1<'_, f64>) -> PyResult<Self> {
         let x = problem.unknowns(&x)?;
-        let of_unknowns =
-            problem.with(py, |problem, _| varineq::Sensitivity::new(&problem, &x).map_err(of_solver))?;
+        let of_unknowns = problem.with(py, |problem, call| {
+            varineq::Sensitivity::until(&problem, &x, &call.interrupt()).map_err(of_solver)
+        })?;
         let variables = match problem.file().map(|file| &file.instance) {
             Some(Instance::Model(model)) => {
                 let slopes = model
@@ -71,7 +73,7 @@ impl Sensitivity {
         transposed: bool,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
         let vector = vector.to_vec()?;
-        let product = py.detach(|| {
+        let product = detached(py, |_| {
             let of_unknowns = &mut *exclusive(&self.of_unknowns)?;
             let product = match (&self.variables, transposed) {
                 (None, false) => of_unknowns.apply(&vector),

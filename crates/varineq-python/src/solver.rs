@@ -8,14 +8,14 @@ use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use varineq::methods::{by_name, catalogue};
-use varineq::{Backend, CustomBackend, Deadline, Progress, WarmSolver};
+use varineq::{Backend, CustomBackend, Progress, WarmSolver};
 
 use crate::callbacks::{Call, attached};
 use crate::errors::{invalid, of_solver};
 use crate::logging;
-use crate::own_prox::OwnProx;
 use crate::problem::Problem;
 use crate::results::Outcome;
+use crate::weak_function::WeakFunction;
 
 /// The fields of a class get at least this long, even past the time limit.
 const TIME_TO_READ: Duration = Duration::from_millis(500);
@@ -108,11 +108,11 @@ impl Solver {
             if attached(call) == Ok(false) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         };
         let own_backend =
-            own_backend.map(|function| CustomBackend::try_from_fn(OwnProx::new(&function).into_fn()));
+            own_backend.map(|function| CustomBackend::try_from_fn(WeakFunction::new(&function).into_prox()));
         let outcome = problem.with(py, |native, call| {
             let (native, mut warm) = (native.with_backend(self.backend), exclusive(&self.warm)?);
             let native = own_backend.into_iter().fold(native, varineq::Problem::with_custom_backend);
-            let (interrupt, began) = (Deadline::default().or_when(call.watcher()), Instant::now());
+            let (interrupt, began) = (call.interrupt(), Instant::now());
             let start = problem.prepare_start(&native, start, &interrupt.clone().within(self.time_limit));
             let time_left = self.time_limit.map(|limit| limit.saturating_sub(began.elapsed()));
             warm.set_solver(time_left.into_iter().fold(self.rules(call), varineq::Solver::time_limit));

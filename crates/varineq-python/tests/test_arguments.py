@@ -1,12 +1,14 @@
 """Arguments are taken in once, and nothing in them is lost on the way."""
 
 import pickle
+from collections import deque
 from pathlib import Path
 
+import dask.array as da
 import numpy as np
 import pytest
 import varineq as vq
-from scipy import sparse
+from scipy import optimize, sparse
 
 HIDDEN = np.ma.array([[1.0, 999], [0, 2]], mask=[[0, 1], [0, 0]])
 
@@ -23,6 +25,7 @@ class OnDisk:
         (lambda: vq.Product((1, vq.Box(0, top)) for top in (1, 2)), [1, 2]),
         (lambda: vq.Product(zip([1, 1], [vq.Box(0, 1), vq.L1(1)], strict=True)), [1, 3]),
         (lambda: vq.GroupLasso((iter([i]) for i in range(2)), 1), [2, 3]),
+        (lambda: vq.GroupLasso({1: [0], 0: [1]}, [1, 2]), [2, 2]),
         (lambda: vq.Box(upper=map(float, "12")), [1, 2]),
     ],
 )
@@ -41,9 +44,10 @@ def test_so_it_does_in_a_dynamic_game():
 
 def test_later_changes_to_an_argument_do_not_reach_a_set():
     rows, top, parts = sparse.csr_array(np.eye(2)), np.ones(2), [vq.Nonnegative()]
-    sets = [vq.Polyhedron(rows, upper=top), vq.Intersection(parts)]
+    bounds = optimize.Bounds([0, 0], [5, 5])
+    sets = [vq.Polyhedron(rows, upper=top), vq.Intersection([*parts, bounds]), vq.Box(upper=memoryview(top))]
     project = vq.Projector(parts, 2)
-    rows.data[:], top[:] = 7, 9
+    rows.data[:], top[:], bounds.ub[:] = 7, 0, 0
     parts.append(vq.Box(0, 0))
     assert np.allclose(vq.Projector(sets, 2)([3, -4]), [1, 0])
     assert np.allclose(pickle.loads(pickle.dumps(project))([3, -4]), [3, 0])
@@ -55,6 +59,9 @@ def test_later_changes_to_an_argument_do_not_reach_a_set():
         lambda: vq.MatrixGame(list(HIDDEN)),
         lambda: vq.MatrixGame([list(row) for row in HIDDEN]),
         lambda: vq.MatrixGame(OnDisk()),
+        lambda: vq.MatrixGame(deque(HIDDEN)),
+        lambda: vq.MatrixGame(list(da.from_array(HIDDEN))),
+        lambda: vq.Projector(vq.Box(upper=da.from_array(HIDDEN[0])), 2),
         lambda: vq.Affine(tuple(HIDDEN), [0, 0]),
         lambda: vq.Mdp(0.5, [[1], [1]], [list(HIDDEN)]),
         lambda: vq.Logistic(np.eye(2), np.ma.array(["no", "yes"], mask=[0, 1])),
@@ -68,9 +75,12 @@ def test_masked_data_is_refused(use):
         use()
 
 
-@pytest.mark.parametrize("F", [lambda x: np.ma.log(x) + 3, lambda x: list(np.ma.log(x) + 3)])
+@pytest.mark.parametrize("form", [np.ma.array, list, da.from_array])
 @pytest.mark.parametrize("start", [[5.0], [5.0, 9.0]])
-def test_a_masked_value_is_outside_the_domain(F, start):
+def test_a_masked_value_is_outside_the_domain(form, start):
+    def F(x):
+        return form(np.ma.log(x) + 3)
+
     assert np.allclose(vq.solve(F, start).x, np.exp(-3))
     assert vq.solve(F, -np.array(start)).status == "domain_error"
 

@@ -137,6 +137,15 @@ def test_arrays_from_one_shuffled_table_keep_their_rows_together(client):
         assert np.array_equal(2 * (features[:, 0] - 1), labels)
 
 
+def test_a_term_may_take_args_and_bring_its_jacobian_in_the_same_round(client):
+    def both(x, k, weight):
+        return x - weight * k, np.eye(2)
+
+    operator = sharded_sum(client, both, client.map(int, [1, 2, 3]))
+    result = vq.solve(operator, [0, 0], args=(5,), jac=True, method="newton")
+    assert np.allclose(result.x, 10) and operator.rounds == result.nfev
+
+
 def test_the_client_need_not_be_the_default_one(client):
     with Client(client.scheduler.address, set_as_default=False) as other:
         shards = row_shards(other, da.ones(6, chunks=2))

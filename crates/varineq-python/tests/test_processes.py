@@ -7,6 +7,7 @@ import multiprocessing
 import signal
 import sys
 import threading
+import time
 import weakref
 
 import numpy as np
@@ -89,6 +90,19 @@ def test_a_signal_is_seen_while_other_threads_project_the_blocks_of_a_product(al
         project(np.full(6000, 9.0))
     # Had the signal waited for the end, there would be an answer.
     assert project.multipliers is None
+
+
+def test_the_time_limit_is_heeded_between_custom_projections():
+    calls = []
+
+    def slowly(v):
+        calls.append(time.sleep(0.02))
+        return v
+
+    result = vq.solve(lambda x: x - 3, np.zeros(50), vq.Product([(1, vq.CustomSet(slowly))] * 50), time_limit=0.01)
+    with pytest.raises(TimeoutError):
+        vq.Projector(vq.CustomSet(slowly), 1, time_limit=0.01)(np.ones((50, 1)))
+    assert result.status == "time_limit" and len(calls) == 2
 
 
 @pytest.mark.parametrize("kind", [SystemExit, KeyboardInterrupt, TimeoutError])
@@ -210,5 +224,22 @@ def test_an_object_may_hold_what_calls_its_methods_and_is_still_freed(make):
     assert np.allclose(owner.use([5, 5]) if is_projector else owner.use(), 1)
     watch = weakref.ref(owner)
     del owner
+    gc.collect()
+    assert watch() is None
+
+
+def test_an_object_that_keeps_the_exception_of_its_own_f_is_freed():
+    class Owner:
+        def F(self, x):
+            raise KeyError
+
+        def run(self):
+            try:
+                vq.solve(self.F, [0], jac=self.F, potential=self.F)
+            except KeyError as error:
+                self.error = error
+            return weakref.ref(self)
+
+    watch = Owner().run()
     gc.collect()
     assert watch() is None

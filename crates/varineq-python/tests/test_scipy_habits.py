@@ -117,6 +117,8 @@ def test_shapes_that_do_not_fit_are_named():
         vq.solve(lambda x: x.T, TABLE)
     with pytest.raises(ValueError, match=r"set.upper: has the shape \(3, 2\)"):
         vq.solve(lambda x: x, TABLE, vq.Box(upper=TABLE.T))
+    with pytest.raises(ValueError, match="coordinates"):
+        vq.solve(lambda x: x, TABLE, penalty=vq.GroupLasso([np.nonzero(TABLE > 2)], 1))
 
 
 ROWS = np.array([[1.0, 1, 0], [0, 1, -1]])
@@ -138,6 +140,13 @@ def test_every_method_gives_f_and_multipliers_that_balance_it(method, allowed, r
         result = vq.solve(F, np.zeros(3), allowed, method=method, lipschitz=2, tol=1e-9)
         assert result.success and np.allclose(result.fun, F(result.x), rtol=0, atol=1e-14)
         assert np.allclose(result.fun + rows.T @ result.multipliers.rows + result.multipliers.bounds, 0, atol=1e-7)
+
+
+@pytest.mark.parametrize("method", ["anderson", "newton"])
+@pytest.mark.parametrize("allowed", [vq.Ball(1), vq.L1Ball(1), vq.SecondOrderCone(0.1)])
+def test_balls_and_cones_have_multipliers_too(method, allowed):
+    result = vq.solve(vq.Affine(np.eye(3), -TABLE[0]), np.zeros(3), allowed, method=method, tol=1e-9)
+    assert np.allclose(result.fun + result.multipliers.bounds + result.multipliers.cones[0], 0, atol=1e-7)
 
 
 def test_an_unfinished_run_has_f_at_its_best_point_without_another_call():

@@ -75,6 +75,8 @@ def test_a_method_that_does_not_apply_is_left_out():
     assert "newton" not in vq.compare(F, [5, 5], vq.CustomSet(lambda v: np.maximum(v, 0)))
     with pytest.warns(vq.SolverWarning, match="popov is left out"):
         assert list(vq.compare(F, [5, 5], methods=["popov", "agraal"])) == ["agraal"]
+    with pytest.warns(vq.SolverWarning, match="left out"):
+        assert "hybrid1" in vq.compare(F, [5, 5], methods=vq.methods(), callback=lambda step: True)
     for methods in "popov", ["no such method"], []:
         with pytest.raises(ValueError, match="method"):
             vq.compare(F, [5, 5], methods=methods)

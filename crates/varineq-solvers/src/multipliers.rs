@@ -1,7 +1,7 @@
 //! F and the multipliers at the best point of a run that has ended.
 
 use varineq_linalg::vector;
-use varineq_prox::Multipliers;
+use varineq_prox::{Backend, Multipliers, Prox};
 
 use crate::Oracle;
 
@@ -21,27 +21,39 @@ impl Oracle<'_> {
         Some(value)
     }
 
-    /// A solution is the prox of `x - step F(x)`, whose multipliers are `step` times its own.
     pub(crate) fn best_multipliers(&mut self, value: Option<&[f64]>) -> Option<Multipliers> {
-        if let Some(kkt) = &self.record.best.kkt {
-            return Some(Multipliers::without_cones(
-                kkt.row_multipliers.clone(),
-                kkt.bound_multipliers.clone(),
-            ));
-        }
-        let (problem, x) = (self.problem(), &self.record.best.x);
-        let value = value.filter(|_| !problem.term().has_custom_prox())?;
-        let long_step = LEAST_MOVE * vector::max_abs(x) / vector::max_abs(value);
-        let step = if long_step.is_finite() { long_step.max(1.0) } else { 1.0 };
-        let (mut input, mut output) = (vec![0.0; x.len()], vec![0.0; x.len()]);
-        vector::combine(&mut input, 1.0, x, -step, value);
-
-        let prox = self.workspace.proxes(problem).ok()?.built_in();
-        prox.set_tolerance(0.0);
-        prox.apply(&input, step, &mut output).ok()?;
-        let mut multipliers = Multipliers::default();
-        prox.write_multipliers(&input, step, &output, &mut multipliers)?;
-        multipliers.scale(1.0 / step);
-        Some(multipliers)
+        let (problem, best) = (self.problem(), &self.record.best);
+        let value = value.filter(|_| !problem.term().has_custom_prox());
+        let Some(kkt) = &best.kkt else {
+            let value = value?;
+            return of_prox(self.workspace.proxes(problem).ok()?.built_in(), &best.x, value);
+        };
+        // Newton's method names none for cones. A formula adds them at little cost, where a solver might double the time.
+        let with_cones = || {
+            let value =
+                value.filter(|_| problem.term().set.has_cones() && problem.extended_form().is_none())?;
+            let built_in = problem.term().without_custom_backends();
+            let mut formula =
+                Backend::ClosedForm.build(built_in.as_ref().unwrap_or(problem.term()), best.x.len()).ok()?;
+            formula.set_deadline(self.deadline());
+            of_prox(&mut *formula, &best.x, value)
+        };
+        with_cones().or_else(|| {
+            Some(Multipliers::without_cones(kkt.row_multipliers.clone(), kkt.bound_multipliers.clone()))
+        })
     }
+}
+
+/// A solution is the prox of `x - step F(x)`, whose multipliers are `step` times its own.
+fn of_prox(prox: &mut dyn Prox, x: &[f64], value: &[f64]) -> Option<Multipliers> {
+    let long_step = LEAST_MOVE * vector::max_abs(x) / vector::max_abs(value);
+    let step = if long_step.is_finite() { long_step.max(1.0) } else { 1.0 };
+    let (mut input, mut output) = (vec![0.0; x.len()], vec![0.0; x.len()]);
+    vector::combine(&mut input, 1.0, x, -step, value);
+    prox.set_tolerance(0.0);
+    prox.apply(&input, step, &mut output).ok()?;
+    let mut multipliers = Multipliers::default();
+    prox.write_multipliers(&input, step, &output, &mut multipliers)?;
+    multipliers.scale(1.0 / step);
+    Some(multipliers)
 }

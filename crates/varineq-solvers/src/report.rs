@@ -31,8 +31,9 @@ pub struct Report {
     pub kkt: Option<Kkt>,
     /// F(x), if [`Solver::value_and_multipliers`](crate::Solver::value_and_multipliers) is on and a point was checked.
     pub value: Option<Vec<f64>>,
-    /// With the same option, multipliers that add up to `-F(x)` at a solution. They are those of [`kkt`](Self::kkt), which
-    /// has none for cones, or else those of the prox, unless that is a custom one or the deadline stops it.
+    /// With the same option, multipliers that add up to `-F(x)` at a solution. They come from [`kkt`](Self::kkt) or from a
+    /// last prox, so there are none if that is a custom one or the deadline stops it. After Newton's method, only a set
+    /// with a closed form has those of its cones.
     pub multipliers: Option<Multipliers>,
     /// With [`Status::Infeasible`] from Newton's method, the proof. For an empty set it holds multipliers y of the
     /// rows, then of the variables, that add the constraints up to `0 <= negative`. Otherwise it holds a direction d

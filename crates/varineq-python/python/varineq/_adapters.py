@@ -26,28 +26,33 @@ def with_flat_value(function: Callable[[Array], Any], shape: Shape) -> Callable[
 
 
 class ValueAndJacobian:
-    """An F that returns both, which is called once for the two at the same point."""
+    """An F that returns both. One call serves a request for each at the same point, in either order."""
 
     def __init__(self, function: Callable[[Array], Any]) -> None:
         self._function = function
         self._point: bytes | None = None
-        self._pair: Any = None
+        self._value: Any = None
+        self._jacobian: Any = None
         self.calls = 0
 
     def value(self, x: Array) -> Any:
-        return self._at(x)[0]
+        if self._value is None or x.tobytes() != self._point:
+            self._call(x)
+        value, self._value = self._value, None
+        return value
 
     def jacobian(self, x: Array) -> Any:
-        return self._at(x)[1]
+        if x.tobytes() != self._point:
+            self._call(x)
+        return self._jacobian
 
-    def _at(self, x: Array) -> Any:
-        if (point := x.tobytes()) != self._point:
-            self.calls += 1
-            pair = self._function(x)
-            if not isinstance(pair, tuple | list) or len(pair) != 2:
-                raise TypeError("F: with jac=True it must return a pair, its value and its Jacobian")
-            self._point, self._pair = point, pair
-        return self._pair
+    def _call(self, x: Array) -> None:
+        self.calls += 1
+        self._point = x.tobytes()
+        pair = self._function(x)
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise TypeError("F: with jac=True it must return a pair, its value and its Jacobian")
+        self._value, self._jacobian = pair
 
 
 @dataclass(frozen=True, eq=False)

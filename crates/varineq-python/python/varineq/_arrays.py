@@ -4,6 +4,7 @@ import hashlib
 import math
 import numbers
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -48,44 +49,51 @@ def _is_ready(value: NDArray[Any]) -> bool:
     return value.dtype is _REAL and value.flags.carray
 
 
+def loaded(value: Any) -> Any:
+    """An array that is read or computed on demand as one of NumPy's, with any mask. Other values stay as they are."""
+    if isinstance(value, np.ndarray) or not hasattr(value, "__array__"):
+        return value
+    # Dask's own conversion drops the mask.
+    return np.asanyarray(value.compute() if hasattr(value, "__dask_graph__") else value)
+
+
+def _has_rows(value: object) -> bool:
+    return isinstance(value, Sequence) and not isinstance(value, str | bytes | memoryview)
+
+
 def has_masked(value: Any) -> bool:
     """Whether an entry is masked, also in the rows of a list, whose masks NumPy would drop."""
     if type(value) is np.ndarray and value.dtype == object:
         value = value.ravel().tolist()
-    if isinstance(value, list | tuple):
+    if _has_rows(value):
         return not _PLAIN_NUMBERS.issuperset(map(type, value)) and any(map(has_masked, value))
-    return bool(np.ma.is_masked(value))
+    return bool(np.ma.is_masked(loaded(value)))
 
 
 def array(value: object, name: str) -> Array:
     """Real numbers in C order. It may share its memory with `value`."""
     if type(value) is np.ndarray and _is_ready(value):
         return value
-    if has_masked(value):
+    if has_masked(given := loaded(value)):
         raise ValueError(f"{name}: has masked entries")
     try:
-        given = np.asanyarray(value)
+        given = np.asarray(given)
     except ValueError as error:
         raise ValueError(f"{name}: must have rows of equal length") from error
-    # An array that is read on demand shows its mask only now.
-    if np.ma.is_masked(given):
-        raise ValueError(f"{name}: has masked entries")
     is_real = given.dtype.kind in "biuf" or (
         given.dtype.kind == "O" and all(isinstance(entry, numbers.Real) for entry in given.flat)
     )
     if not is_real:
         found = "complex ones" if given.dtype.kind == "c" else type(value).__name__
         raise TypeError(f"{name}: expected real numbers, but found {found}")
-    return np.require(given, np.float64, ["C", "A", "E"])
+    return np.require(given, np.float64, ["C", "A"])
 
 
 def returned_array(value: Any, name: str) -> Array:
     """Like `array`, for what a user's function returned. A masked entry is outside the domain, as NaN is."""
-    if not isinstance(value, np.ndarray) and hasattr(value, "__array__"):
-        value = np.asanyarray(value)
-    if isinstance(value, np.ma.MaskedArray):
+    if isinstance(value := loaded(value), np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(value), np.nan, array(value.filled(0), name))
-    if isinstance(value, list | tuple) and has_masked(value):
+    if _has_rows(value) and has_masked(value):
         value = [returned_array(item, name) for item in value]
     return array(value, name)
 
@@ -142,8 +150,9 @@ def widened(sparse: Any, name: str) -> Any:
     """A sparse matrix of doubles. SciPy's own conversions add up repeated entries in the narrow type."""
     if sparse.dtype == np.float64:
         return sparse
-    listed = sparse.tocoo()
-    return type(listed)((array(listed.data, name), (listed.row, listed.col)), shape=listed.shape)
+    listed = sparse.tocoo(copy=True)
+    listed.data = array(listed.data, name)
+    return listed
 
 
 def matrix(value: Any, name: str) -> NativeMatrix:

@@ -13,7 +13,7 @@ from ._plots import Against
 from ._problem import Problem
 from ._result import Result, SolverWarning
 from ._sets import SetLike
-from ._settings import Rules, Runner
+from ._settings import Callback, Method, Rules, Runner
 from ._snapshot import snapshot
 from ._statement import Statement
 
@@ -58,19 +58,21 @@ def compare(
     set: SetLike = None,
     *,
     methods: Iterable[str] | Mapping[str, Rules] | None = None,
+    callback: Callback | None = None,
     progress: bool = False,
     **keywords: Any,
 ) -> Comparison:
     """Runs several methods on one problem from one start, and keeps their histories.
 
     Args:
-        F, x0, set, keywords: As for `solve`. F may also be a `Problem`, which needs no start.
+        F, x0, set, callback, progress, keywords: As for `solve`. F may also be a `Problem`, which needs no start.
         methods: Names, or for each label the rules of its own, as in
             `{"bolder": {"method": "hybrid2", "options": {"phi_large": 3}}}`. By default they are "agraal", "hybrid1",
             "hybrid2", "anderson" and "newton". One that does not apply to the problem is left out.
     """
     if "method" in keywords:
         raise TypeError("method: a comparison takes several, as methods=[...]")
+    keywords.pop("history", None)
     shared = {name: keywords.pop(name) for name in Rules.__annotations__ if name in keywords}
     runners = {label: Runner(**(shared | own)) for label, own in _rules_by_label(methods).items()}
     if isinstance(F, Problem) and (set is not None or keywords):
@@ -81,10 +83,10 @@ def compare(
     for label, runner in runners.items():
         try:
             if isinstance(F, Problem):
-                runs[label] = runner.run(F._native, F._start_at(x0), None, True, progress)
+                runs[label] = runner.run(F._native, F._start_at(x0), callback, True, progress)
             else:
                 statement = Statement(F, x0, "x0", set, **keywords)
-                runs[label] = statement.counted(runner.run(statement.native, statement.x, None, True, progress))
+                runs[label] = statement.counted(runner.run(statement.native, statement.x, callback, True, progress))
         except _native.Unsuitable as reason:
             reasons.append(f"{label} is left out: {reason}")
     if not runs:
@@ -100,7 +102,7 @@ def _rules_by_label(methods: Iterable[str] | Mapping[str, Rules] | None) -> dict
         methods = _native.COMPARED
     if isinstance(methods, str):
         methods = [methods]
-    if not isinstance(methods, Mapping):
+    if not isinstance(methods, Mapping) or all(isinstance(value, Method) for value in methods.values()):
         methods = {name: {"method": name} for name in methods}
     if not methods or not all(isinstance(rules, Mapping) and "method" in rules for rules in methods.values()):
         raise ValueError("methods: expected some names, or a dict of labels with rules such as {'method': 'agraal'}")

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arrays, _native
@@ -81,7 +82,7 @@ def _native_jacobian(value: Any, shape: Shape) -> Any:
 
 
 def _jacobian_function(jac: Any, shape: Shape) -> Callable[[Array], Any] | None:
-    if jac is None or jac is False:
+    if jac is None or jac is False or jac is np.False_:
         return None
     if callable(jac):
         return lambda x: _native_jacobian(jac(x), shape)

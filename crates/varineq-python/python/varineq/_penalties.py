@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -73,13 +73,16 @@ class GroupLasso(Penalty):
     def _field(self, name: str, path: str, shape: Shape) -> Any:
         if name != "groups":
             return super()._field(name, path, shape)
-        return [_indices(group, f"{path}[{i}]", shape) for i, group in enumerate(self.groups)]
+        groups = self.groups.values() if isinstance(self.groups, Mapping) else self.groups
+        return [_indices(group, f"{path}[{i}]", shape) for i, group in enumerate(groups)]
 
 
 def _indices(group: ArrayLike, name: str, shape: Shape) -> Any:
     entries = _arrays.array(group, name)
     given = np.asarray(group)
     if not (given.size and all(isinstance(entry, bool | np.bool_) for entry in given.flat)):
+        if len(shape) > 1 and entries.ndim > 1:
+            raise ValueError(f"{name}: may be coordinates or flat indices; give a mask, or indices into x.ravel()")
         return entries.ravel().tolist()
     if shape and given.shape not in (shape, (math.prod(shape),)):
         raise ValueError(f"{name}: is a mask of the shape {given.shape}, but x has {shape}")

@@ -15,7 +15,7 @@ _AXIS_LABELS = {"nfev": "operator evaluations", "nit": "iteration", "seconds": "
 #: Those of Okabe and Ito, which stay distinct under colour blindness, without their yellow.
 _COLOURS = ["#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#000000"]
 _LINE_STYLES = ["solid", "dashed", "dotted"]
-_FAILURES = {"domain_error", "diverged", "backend_failure"}
+_REMARKS = dict.fromkeys(["domain_error", "diverged", "backend_failure"], " (failed)") | {"infeasible": " (infeasible)"}
 #: An exact zero is drawn at this share of the first residual, which is the level of rounding error.
 _FLOOR = 1e-17
 #: A run with no more points than this gets a mark at each.
@@ -38,7 +38,7 @@ def plot(runs: Mapping[str, "Result"], ax: Any, against: Against, path: str | os
         ax.plot(
             getattr(history, against),
             np.maximum(history.residual, _FLOOR * (first or 1)),
-            label=f"{label} (failed)" if runs[label].status in _FAILURES else label,
+            label=label + _REMARKS.get(runs[label].status, ""),
             color=_COLOURS[colour],
             linestyle=_LINE_STYLES[cycle % len(_LINE_STYLES)],
             marker="." if len(history.residual) <= _FEW_POINTS else None,
@@ -50,7 +50,8 @@ def plot(runs: Mapping[str, "Result"], ax: Any, against: Against, path: str | os
     ax.grid(alpha=0.3)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     if path is not None:
-        ax.figure.savefig(path, bbox_inches="tight")
+        # That of a subfigure is the whole one.
+        ax.figure.figure.savefig(path, bbox_inches="tight")
     return ax
 
 

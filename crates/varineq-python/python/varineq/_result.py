@@ -46,8 +46,8 @@ class Multipliers(_RowsAndBounds):
     """On a polyhedron, `F(x) + A.T @ rows + bounds == 0`. Each is positive at an upper bound, negative at a lower.
 
     It unpacks as `rows, bounds`. Those of a `Projector` also have `cones`: for each ball, L1 ball and cone in turn, an
-    outward normal that joins the sum, through the matrix of its `Preimage` if it has one. A result has them too,
-    unless its multipliers are from Newton's method.
+    outward normal that joins the sum, through the matrix of its `Preimage` if it has one. A result has them too, but
+    after Newton's method only for a set whose projection has a closed form.
     """
 
     cones: list[Array] | None = None

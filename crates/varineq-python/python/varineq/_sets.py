@@ -2,6 +2,7 @@
 
 import functools
 import math
+import numbers
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -51,6 +52,8 @@ def as_set(value: Any, path: str) -> Set:
     if isinstance(value, Set):
         return value
     if isinstance(value, list | tuple):
+        if value and all(part is None or isinstance(part, numbers.Real) for part in value):
+            raise TypeError(f"{path}: expected a set, but found {value!r}; write bounds as Box(lower, upper)")
         parts = [as_set(part, f"{path}[{i}]") for i, part in enumerate(value)]
         if len(parts) == 1:
             return parts[0]

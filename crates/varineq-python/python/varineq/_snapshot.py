@@ -1,14 +1,16 @@
 """Arguments as they are now, whatever later becomes of the objects, the working folder or the files."""
 
+import copy
 import dataclasses
 import os
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from . import _arrays
 from ._data_file import DataFile
 
 _IMMUTABLE = {float, int, bool, str, type(None)}
@@ -16,19 +18,21 @@ _CHUNK_BYTES = 1 << 20
 
 
 def snapshot(value: Any) -> Any:
-    """A copy of the same type, but with lists for generators and with absolute paths. Functions stay themselves."""
+    """A copy with NumPy's arrays, lists for generators, and absolute paths. Functions stay themselves."""
     if type(value) is np.ndarray:
         return value.copy()
-    if type(value) in _IMMUTABLE or callable(value):
+    if type(value) in _IMMUTABLE or callable(value) or isinstance(value, Snapshot):
         return value
-    if hasattr(value, "__array__") or hasattr(value, "tocsr"):
-        return value.copy() if hasattr(value, "copy") else value
+    if _arrays.is_sparse(value):
+        return value.copy()
+    if hasattr(value, "__array__") or isinstance(value, memoryview):
+        return value if isinstance(value, np.generic) else np.array(_arrays.loaded(value), subok=True)
     if isinstance(value, DataFile):
         return dataclasses.replace(value, path=Path(value).absolute())
     if isinstance(value, os.PathLike):
         return Path(value).absolute()
-    if not isinstance(value, Iterable) or isinstance(value, str | bytes | memoryview | Mapping | Set):
-        return value
+    if not isinstance(value, Iterable) or isinstance(value, str | bytes | Mapping | set | frozenset):
+        return copy.deepcopy(value)
     items = [item if type(item) in _IMMUTABLE else snapshot(item) for item in value]
     return tuple(items) if isinstance(value, tuple) else items
 

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, TypedDict
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arrays, _native
@@ -31,7 +32,7 @@ class Declarations(TypedDict, total=False):
 
 
 class Statement:
-    """The native problem with the functions that it calls, and the point `x` in the user's shape."""
+    """The native problem, whose functions live as long as this does, and the point `x` in the user's shape."""
 
     def __init__(
         self,
@@ -60,17 +61,20 @@ class Statement:
             raise TypeError(f"F: expected a function of x or an Affine, but found {type(F).__name__}")
         else:
             value = of_vector(F, shape, args)
-            if callable(jac := declared.get("jac")):
+            if hasattr(jac := declared.get("jac"), "matvec"):
+                raise TypeError("jac: Newton's method needs the entries, so give a matrix and not a LinearOperator")
+            if callable(jac):
                 declared["jac"] = of_vector(jac, shape, args)
-            elif jac is True:
+            elif jac is True or jac is np.True_:
                 self._both = ValueAndJacobian(value)
                 value, declared["jac"] = self._both.value, self._both.jacobian
             operator = with_flat_value(value, shape)
         if callable(potential := declared.get("potential")):
             declared["potential"] = of_vector(potential, shape, args)
         known = facts(shape, **declared) if declared else None
-        self._term = describe_term(set, penalty, prox, shape=shape)
-        self.native = _native.Problem.from_operator(operator, size, self._term, known)
+        term = describe_term(set, penalty, prox, shape=shape)
+        self._functions = operator, term, known
+        self.native = _native.Problem.from_operator(operator, size, term, known)
 
     def counted(self, result: Result) -> Result:
         """The result with all calls of F, also those that were made for its Jacobian alone."""

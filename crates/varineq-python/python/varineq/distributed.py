@@ -35,14 +35,22 @@ def _together(*blocks: Any) -> tuple[Any, ...]:
     return blocks
 
 
-def _term(function: Callable[[Any, Any], Any], x: Any, shard: Any) -> Any:
+def _term(function: Callable[..., Any], arguments: tuple[Any, ...], shard: Any) -> Any:
+    x, *args = arguments
     # The threads of one worker share x, and may share a buffer that the function returns.
-    value = function(x.copy(), shard)
+    value = function(x.copy(), shard, *args)
+    is_with_jacobian = isinstance(value, tuple) and len(value) == 2 and np.ndim(value[1]) > np.ndim(value[0])
+    return tuple(map(_doubles, value)) if is_with_jacobian else _doubles(value)
+
+
+def _doubles(value: Any) -> Any:
     convert = _arrays.widened if _arrays.is_sparse(value) else _arrays.returned_array
     return convert(value, "the value of function").copy()
 
 
 def _add(*terms: Any) -> Any:
+    if all(isinstance(term, tuple) for term in terms):
+        return tuple(_add(*parts) for parts in zip(*terms, strict=True))
     shapes = {term.shape for term in terms}
     if len(shapes) > 1:
         raise ValueError(f"function: returned different shapes for different shards: {sorted(shapes)}")
@@ -70,7 +78,7 @@ class ShardedSum:
         rounds: How often it has been evaluated.
     """
 
-    def __init__(self, client: Any, function: Callable[[Any, Any], Any], shards: Iterable[Any]) -> None:
+    def __init__(self, client: Any, function: Callable[..., Any], shards: Iterable[Any]) -> None:
         if not isinstance(client, Client):
             raise TypeError(f"client: expected a Dask Client, but found {type(client).__name__}")
         if not callable(function):
@@ -86,8 +94,8 @@ class ShardedSum:
         self._homes: list[str] | None = None
         self.rounds = 0
 
-    def __call__(self, x: ArrayLike) -> Any:
-        point = _arrays.array(x, "x").copy()
+    def __call__(self, x: ArrayLike, *args: Any) -> Any:
+        point = _arrays.array(x, "x").copy(), *args
         self.rounds += 1
         if self._homes is None:
             self._homes = self._locate()
@@ -125,9 +133,9 @@ class ShardedSum:
             if all(holders := self._holders()):
                 return [min(workers) for workers in holders]
 
-    def _sum(self, x: Any, homes: list[str] | None) -> Any:
+    def _sum(self, point: tuple[Any, ...], homes: list[str] | None) -> Any:
         """One try at a round. It gives None if a shard leaves its home before the sum has arrived here."""
-        total = self._submit(x, homes)
+        total = self._submit(point, homes)
         outcome = _collecting(total)
         try:
             while not concurrent.futures.wait([outcome], timeout=_SECONDS_BETWEEN_CHECKS).done:
@@ -138,12 +146,12 @@ class ShardedSum:
             if not outcome.done():
                 total.cancel()
 
-    def _submit(self, x: Any, homes: list[str] | None) -> Any:
+    def _submit(self, point: tuple[Any, ...], homes: list[str] | None) -> Any:
         """A term is tied to its home, or idle workers would steal its shard. The order of the additions is fixed."""
         submit, name = self._client.submit, uuid.uuid4().hex
-        point = submit(_same, x, key=f"point-{name}")
+        sent = submit(_same, point, key=f"point-{name}")
         terms = [
-            submit(_term, self._function, point, shard, key=(f"term-{name}", number), workers=homes and [homes[number]])
+            submit(_term, self._function, sent, shard, key=(f"term-{name}", number), workers=homes and [homes[number]])
             for number, shard in enumerate(self._shards)
         ]
         while len(terms) > 1:
@@ -152,7 +160,7 @@ class ShardedSum:
         return terms[0]
 
 
-def sharded_sum(client: Any, function: Callable[[Any, Any], Any], shards: Iterable[Any]) -> ShardedSum:
+def sharded_sum(client: Any, function: Callable[..., Any], shards: Iterable[Any]) -> ShardedSum:
     """The operator `x -> sum of function(x, shard)`, over shards that stay on their workers.
 
     Each call is one round: x goes out once, and the terms are added in a fixed order, so results repeat to the bit.
@@ -162,7 +170,8 @@ def sharded_sum(client: Any, function: Callable[[Any, Any], Any], shards: Iterab
 
     Args:
         client: A `distributed.Client`.
-        function: Gives a vector for `F`, a dense or sparse matrix for `jac`, or a number for `potential`.
+        function: Gives a vector for `F`, a dense or sparse matrix for `jac`, a number for `potential`, or
+            the first two as a pair for `jac=True`. Any `args` of the solve follow the shard.
         shards: Futures or delayed values, as from `client.map` or `row_shards`.
     """
     return ShardedSum(client, function, shards)

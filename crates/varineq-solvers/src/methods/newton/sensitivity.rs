@@ -36,6 +36,12 @@ impl Sensitivity {
     /// It is [`SolveError::NoDerivative`] if x is not an isolated solution, or if a constraint holds there with a
     /// multiplier of 0.
     pub fn new(problem: &Problem<'_>, x: &[f64]) -> Result<Self, SolveError> {
+        Self::until(problem, x, &Deadline::default())
+    }
+
+    /// [`new`](Self::new), whose factorisations give up at the deadline, that for the transpose too.
+    #[doc(hidden)]
+    pub fn until(problem: &Problem<'_>, x: &[f64], deadline: &Deadline) -> Result<Self, SolveError> {
         let dimension = problem.dimension();
         ProblemError::check_vector("x", x, dimension)?;
         let form = problem.extended_form().unwrap_or(problem);
@@ -50,10 +56,10 @@ impl Sensitivity {
                 let (base, jacobian) = linearise(problem, x, derivatives)?;
                 let none = &vec![0.0; dimension];
                 Linearisation { base: &base, jacobian: &jacobian, weights: none, damping: none }
-                    .model(set, &Deadline::default())
+                    .model(set, deadline)
             }
         };
-        let derivative = model.and_then(|model| Derivative::new(&model, x)).map_err(explain)?;
+        let derivative = model.and_then(|model| Derivative::until(&model, x, deadline)).map_err(explain)?;
         let weights = problem.extended_weights().map_or_else(|| vec![1.0; dimension], <[f64]>::to_vec);
         Ok(Self { derivative, weights })
     }

@@ -1,4 +1,4 @@
-//! A Python function as a prox.
+//! Python's functions inside native objects.
 
 use numpy::PyArray1;
 use pyo3::exceptions::PyReferenceError;
@@ -8,17 +8,17 @@ use varineq::UserError;
 
 use crate::callbacks::{attached, copy_returned};
 
-/// A function `prox(v, step)`, which the Python side must keep alive.
+/// A function that the Python side must keep alive.
 ///
-/// The garbage collector cannot see into a native term, so a strong reference from there would keep an object that
+/// The garbage collector cannot see into a native object, so a strong reference from there would keep an object that
 /// holds its own projector for ever.
-pub(crate) enum OwnProx {
+pub(crate) enum WeakFunction {
     Weak(Py<PyWeakrefReference>),
-    /// Of a type that has no weak references.
+    /// Of a type that has no weak references, such as NumPy's own functions.
     Strong(Py<PyAny>),
 }
 
-impl OwnProx {
+impl WeakFunction {
     pub(crate) fn new(function: &Bound<'_, PyAny>) -> Self {
         match PyWeakrefReference::new(function) {
             Ok(weak) => Self::Weak(weak.unbind()),
@@ -26,7 +26,13 @@ impl OwnProx {
         }
     }
 
-    pub(crate) fn into_fn(self) -> impl Fn(&[f64], f64, &mut [f64]) -> Result<(), UserError> + Send + Sync {
+    /// Each call gets an array of its own, since users keep them.
+    pub(crate) fn call<'py>(&self, py: Python<'py>, x: &[f64]) -> PyResult<Bound<'py, PyAny>> {
+        self.function(py)?.call1((PyArray1::from_slice(py, x),))
+    }
+
+    /// For a function `prox(v, step)`.
+    pub(crate) fn into_prox(self) -> impl Fn(&[f64], f64, &mut [f64]) -> Result<(), UserError> + Send + Sync {
         move |input, step, output| {
             attached(|py| {
                 let returned = self.function(py)?.call1((PyArray1::from_slice(py, input), step))?;
@@ -37,9 +43,10 @@ impl OwnProx {
 
     fn function<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         match self {
-            Self::Weak(weak) => {
-                weak.bind(py).upgrade().ok_or_else(|| PyReferenceError::new_err("prox: has been freed"))
-            }
+            Self::Weak(weak) => weak
+                .bind(py)
+                .upgrade()
+                .ok_or_else(|| PyReferenceError::new_err("the function has been freed")),
             Self::Strong(function) => Ok(function.bind(py).clone()),
         }
     }
