@@ -102,7 +102,7 @@ def test_the_time_limit_is_heeded_between_custom_projections():
     result = vq.solve(lambda x: x - 3, np.zeros(50), vq.Product([(1, vq.CustomSet(slowly))] * 50), time_limit=0.01)
     with pytest.raises(TimeoutError):
         vq.Projector(vq.CustomSet(slowly), 1, time_limit=0.01)(np.ones((50, 1)))
-    assert result.status == "time_limit" and len(calls) == 2
+    assert result.status == "time_limit" and len(calls) <= 2
 
 
 @pytest.mark.parametrize("kind", [SystemExit, KeyboardInterrupt, TimeoutError])

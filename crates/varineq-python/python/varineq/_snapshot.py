@@ -31,7 +31,10 @@ def snapshot(value: Any) -> Any:
         return dataclasses.replace(value, path=Path(value).absolute())
     if isinstance(value, os.PathLike):
         return Path(value).absolute()
-    if not isinstance(value, Iterable) or isinstance(value, str | bytes | Mapping | set | frozenset):
+    # These have no order, so they must not pass for a list.
+    if isinstance(value, set | frozenset):
+        return frozenset(value)
+    if not isinstance(value, Iterable) or isinstance(value, str | bytes | Mapping):
         return copy.deepcopy(value)
     items = [item if type(item) in _IMMUTABLE else snapshot(item) for item in value]
     return tuple(items) if isinstance(value, tuple) else items
