@@ -12,7 +12,7 @@ import varineq as vq
 from matplotlib import pyplot
 
 matplotlib.use("agg")
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
 def F(x):

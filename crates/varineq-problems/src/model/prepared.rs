@@ -153,6 +153,7 @@ impl PreparedModel {
     }
 
     /// The Jacobian of [`values`](Self::values), which carries a derivative of the unknowns over to all the variables.
+    #[doc(hidden)]
     pub fn value_slopes(&self, x: &[f64]) -> Option<SparseMatrix> {
         let slopes = self.definitions.slopes(x)?;
         let mut entries: Vec<_> = self.places().enumerate().map(|(j, place)| (place, j, 1.0)).collect();
