@@ -160,7 +160,6 @@ fn moves_off_a_kink(model: &Model, pair: &Pair, response: &Direction, blur: f64)
 impl Factorised {
     fn new(model: Model, projections: &Projections, deadline: &Deadline) -> Result<Self, KktError> {
         let mut system = System::new(&model, is_dense(&model), true, None, deadline)?;
-        system.set_deadline(deadline);
         let is_regular = projections.factorise(&model, &mut system);
         deadline.check().map_err(LinalgError::from)?;
         is_regular.then_some(()).ok_or(NOT_ISOLATED)?;

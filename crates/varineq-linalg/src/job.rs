@@ -11,7 +11,8 @@ use crate::{Deadline, Stopped, parallel};
 pub(crate) fn abandoned() -> &'static AtomicUsize {
     static COUNT: AtomicUsize = AtomicUsize::new(0);
     static COUNTED_IN: AtomicU32 = AtomicU32::new(0);
-    let (process, before) = (std::process::id(), COUNTED_IN.swap(std::process::id(), Relaxed));
+    let process = std::process::id();
+    let before = COUNTED_IN.swap(process, Relaxed);
     if before != 0 && before != process {
         COUNT.store(0, Relaxed);
     }

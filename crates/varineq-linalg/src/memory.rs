@@ -1,5 +1,6 @@
 //! Whether there is room for something large. A granted allocation proves nothing, since systems overcommit.
 
+use std::cell::LazyCell;
 use std::fs::read_to_string;
 use std::path::Path;
 
@@ -87,10 +88,13 @@ fn free_in_groups(root: &Path, memberships: &str) -> f64 {
 
 fn free_in_group(group: &Path, names: &Names) -> f64 {
     let number_in = |file: &str| read_to_string(group.join(file)).ok()?.trim().parse::<f64>().ok();
-    let statistics = read_to_string(group.join("memory.stat")).unwrap_or_default();
+    let statistics = LazyCell::new(|| read_to_string(group.join("memory.stat")).unwrap_or_default());
     let inherited = names.inherited_limit.and_then(|label| number_after(&statistics, label));
-    let limit =
-        names.limits.iter().filter_map(|file| number_in(file)).chain(inherited).fold(f64::INFINITY, f64::min);
+    let Some(limit) =
+        names.limits.iter().filter_map(|file| number_in(file)).chain(inherited).reduce(f64::min)
+    else {
+        return f64::INFINITY;
+    };
     let reclaimable: f64 =
         names.reclaimable.iter().filter_map(|label| number_after(&statistics, label)).sum();
     limit - (number_in(names.usage).unwrap_or(0.0) - reclaimable).max(0.0)

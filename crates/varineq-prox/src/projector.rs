@@ -108,9 +108,10 @@ impl Projector {
         let dimension = self.dimension();
         check_lengths(inputs.len().next_multiple_of(dimension), [inputs.len(), outputs.len()])?;
         let deadline = self.start_clock();
+        // A look at the clock costs as much as a short row of a formula.
+        let rows_a_look = if self.prox.may_be_slow() { 1 } else { 1 + 256 / dimension };
         for (k, (input, output)) in inputs.chunks(dimension).zip(outputs.chunks_mut(dimension)).enumerate() {
-            // A look at the clock costs as much as a short row of a formula.
-            if k > 0 && (k % (1 + 256 / dimension) == 0 || self.prox.may_be_slow()) {
+            if k > 0 && k % rows_a_look == 0 {
                 deadline.check()?;
             }
             self.answer(input, step, output)?;

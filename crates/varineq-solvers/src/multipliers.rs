@@ -23,15 +23,14 @@ impl Oracle<'_> {
 
     pub(crate) fn best_multipliers(&mut self, value: Option<&[f64]>) -> Option<Multipliers> {
         let (problem, best) = (self.problem(), &self.record.best);
-        let value = value.filter(|_| !problem.term().has_custom_prox());
         let Some(kkt) = &best.kkt else {
-            let value = value?;
+            let value = value.filter(|_| !problem.term().has_custom_prox())?;
             return of_prox(self.workspace.proxes(problem).ok()?.built_in(), &best.x, value);
         };
         // Newton's method names none for cones. A formula adds them at little cost, where a solver might double the time.
         let with_cones = || {
             let value =
-                value.filter(|_| problem.term().set.has_cones() && problem.extended_form().is_none())?;
+                value.filter(|_| problem.extended_form().is_none() && problem.term().set.has_cones())?;
             let built_in = problem.term().without_custom_backends();
             let mut formula =
                 Backend::ClosedForm.build(built_in.as_ref().unwrap_or(problem.term()), best.x.len()).ok()?;

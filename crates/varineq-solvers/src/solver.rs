@@ -110,7 +110,8 @@ impl Solver {
 
     /// Fills in [`Report::value`] and [`Report::multipliers`], whichever method runs.
     ///
-    /// That costs a copy of F at each better point and, unless Newton's method has multipliers, a built-in prox after the run, which is not counted.
+    /// That costs a copy of F at each better point and, unless Newton's method has multipliers, a built-in prox after
+    /// the run, which is not counted.
     pub fn value_and_multipliers(mut self) -> Self {
         self.settings.value_and_multipliers = true;
         self

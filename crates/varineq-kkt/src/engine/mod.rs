@@ -92,16 +92,13 @@ impl Engine {
         if self.setup.suits_pivoting(model, options.monotonicity) {
             return Ok(0.0);
         }
-        let style = match self
-            .setup
-            .suits_presolve(model, options)
-            .then(|| self.setup.presolved(model))
-            .transpose()?
-        {
-            Some(Presolved::Contradiction(_)) => return Ok(0.0),
-            Some(_) => Style::Reduced,
-            None => Style::Natural,
-        };
+        let mut style = Style::Natural;
+        if self.setup.suits_presolve(model, options) {
+            if let Presolved::Contradiction(_) = self.setup.presolved(model)? {
+                return Ok(0.0);
+            }
+            style = Style::Reduced;
+        }
         let factorisations = if self.is_in_series() { WARM_FACTORISATIONS } else { FACTORISATIONS };
         Ok(factorisations * self.setup.scaled(model, style)?.system.flops())
     }

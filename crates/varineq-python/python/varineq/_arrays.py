@@ -1,6 +1,5 @@
 """Arguments of any layout and type as the plain arrays that the native module takes."""
 
-import hashlib
 import math
 import numbers
 import os
@@ -192,11 +191,9 @@ def data(value: object, name: str) -> Any:
     """A number, an array, a sparse matrix or the path of a data file, as a field of a problem file."""
     if value is None or type(value) is float or (type(value) is np.ndarray and value.ndim and _is_ready(value)):
         return value
-    if isinstance(value, DataFile):
-        margins = {key: stated for key, stated in vars(value).items() if key != "path"}
-        return {"file": str(Path(value).absolute())} | margins
     if isinstance(value, os.PathLike):
-        return {"file": str(Path(value).absolute())}
+        fields = vars(value) if isinstance(value, DataFile) else {}
+        return {"file": str(Path(value).absolute())} | {key: stated for key, stated in fields.items() if key != "path"}
     if is_sparse(value):
         return finite_matrix(value, name)
     result = array(value, name)
@@ -257,4 +254,7 @@ def seed(value: object) -> int:
     """A seed of 64 bits. A longer one, such as NumPy's entropy, is hashed so that all its bits count."""
     if (whole := _whole(value, "seed", 0)) < 2**64:
         return whole
+    # It loads OpenSSL, which would slow down every start.
+    import hashlib
+
     return int.from_bytes(hashlib.blake2b(hex(whole).encode(), digest_size=8).digest(), "little")

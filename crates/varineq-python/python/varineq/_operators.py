@@ -33,8 +33,8 @@ class Affine:
 
     def __call__(self, x: ArrayLike) -> Array:
         problem = _native.Problem.from_operator(self._native, len(self), {}, None)
-        point = _arrays.point(x, "x")
-        return problem.evaluate(_arrays.vector(point.ravel(), "x", len(self))).reshape(point.shape)
+        point = _arrays.array(x, "x")
+        return problem.evaluate(_arrays.vector(point.ravel(), "x", len(self))).reshape(point.shape or 1)
 
     def __getstate__(self) -> tuple[_arrays.NativeMatrix, Array]:
         return self._matrix, self._offset

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _arrays, _native
-from ._adapters import Prox
+from ._adapters import OwnProx, Prox
 from ._arrays import Array
 from ._penalties import Penalty
 from ._result import Multipliers
-from ._sets import SetLike, describe_backend, describe_term
+from ._sets import SetLike, describe_term
 from ._snapshot import snapshot
 
 
@@ -54,7 +54,7 @@ class Projector:
     def _describe(self, set: object, penalty: object) -> dict[str, Any]:
         term = describe_term(set, penalty, shape=(self._n,))
         if callable(self._backend):
-            term["backend"] = describe_backend(self._backend, "backend", (self._n,))
+            term["backend"] = OwnProx(self._backend, (self._n,))
         return term
 
     def __call__(self, v: ArrayLike, step: float = 1.0) -> Array:

@@ -78,12 +78,10 @@ def describe_set(set: object, path: str, shape: Shape = ()) -> dict[str, Any]:
     return as_set(set, path)._describe(path, shape)
 
 
-def describe_backend(backend: Any, name: str, shape: Shape) -> str | OwnProx:
-    if isinstance(backend, str):
-        return backend
-    if not callable(backend):
+def checked_backend(backend: Any, name: str) -> Any:
+    if not (isinstance(backend, str) or callable(backend)):
         raise TypeError(f"{name}: expected a name or a function prox(v, step), but found {type(backend).__name__}")
-    return OwnProx(backend, shape)
+    return backend
 
 
 def describe_term(
@@ -262,7 +260,8 @@ class Product(Set):
         size = _arrays.count(block[0], f"{path}.size")
         term = describe_term(block[1], block[2] if len(block) > 2 else None, path=f"{path}.", shape=(size,))
         if len(block) == 4:
-            term["backend"] = describe_backend(block[3], f"{path}.backend", (size,))
+            backend = checked_backend(block[3], f"{path}.backend")
+            term["backend"] = OwnProx(backend, (size,)) if callable(backend) else backend
         return {"size": size} | term
 
 

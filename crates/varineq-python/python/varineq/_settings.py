@@ -9,7 +9,7 @@ from ._adapters import OwnProx, Prox
 from ._arrays import Array
 from ._progress import ProgressBar
 from ._result import Progress, Result, result_of
-from ._sets import describe_backend
+from ._sets import checked_backend
 
 Callback: TypeAlias = Callable[[Progress], object]
 
@@ -56,8 +56,8 @@ class Runner:
     ) -> None:
         if not isinstance(method, str):
             raise TypeError(f"method: expected a name, but found {type(method).__name__}")
-        described = describe_backend(backend, "backend", ())
-        self._own_backend = described.function if isinstance(described, OwnProx) else None
+        checked_backend(backend, "backend")
+        self._own_backend = backend if callable(backend) else None
         if not isinstance(options, Mapping | None):
             raise TypeError(f"options: expected a dict, but found {type(options).__name__}")
         self._rel_tol = 0.0 if rel_tol is None else _arrays.number(rel_tol, "rel_tol")
