@@ -149,5 +149,6 @@ fn count(text: &str) -> Result<u64, &'static str> {
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {
-    nonnegative(text).map(|seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+    let seconds = if text.parse() == Ok(f64::INFINITY) { f64::INFINITY } else { nonnegative(text)? };
+    Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
 }

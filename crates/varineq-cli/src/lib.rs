@@ -30,7 +30,9 @@ type Failure = Box<dyn std::error::Error + Send + Sync>;
 pub fn main(arguments: Vec<OsString>) -> u8 {
     exit_code(match arguments.get(1..).unwrap_or_default() {
         [flag] if flag == "-v" => console::print(&format!("{}\n", ampl::BANNER)).map(|()| true),
-        [stub, flag, options @ ..] | [flag, stub, options @ ..] if flag == "-AMPL" => {
+        [stub, flag, options @ ..] | [flag, stub, options @ ..]
+            if flag.as_encoded_bytes().starts_with(b"-AMPL") =>
+        {
             ampl::run(stub.as_ref(), options)
         }
         _ => run(Arguments::parse_from(arguments).command),

@@ -26,7 +26,7 @@ pub(crate) fn run(
         let solution = Solution::new(&job.file, &run.report);
         // Each output is tried, so that the failure of one loses no other.
         let saved = output.write(|| Ok(solution.to_json()));
-        let told = solution.check_square().map_err(Failure::from).and_then(|()| tell(&solution));
+        let told = tell(&solution);
         saved.and(job.write_histories(std::slice::from_ref(&run))).and(told)
     };
     deliver(job.run(&arguments.method, &solver, deliver).map_err(|error| job.blame(&error))?)

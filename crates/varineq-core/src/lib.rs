@@ -2,6 +2,7 @@
 
 mod affine;
 mod declared;
+mod equations;
 mod error;
 mod jacobian;
 mod operator;
@@ -9,6 +10,8 @@ mod problem;
 
 pub use affine::Affine;
 pub use declared::Declared;
+#[doc(hidden)]
+pub use equations::{Equations, Partner};
 pub use error::{DomainError, OperatorError, ProblemError};
 pub use jacobian::{Jacobian, JacobianForm, JacobianPlan, jacobian_error};
 pub use operator::{Operator, from_fn_mut, try_from_fn};

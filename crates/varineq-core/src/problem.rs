@@ -1,10 +1,11 @@
 use std::fmt;
 use std::sync::Arc;
 
-use varineq_linalg::{Deadline, vector};
-use varineq_prox::{Backend, CustomBackend, Prox, ProxError, Term};
+use varineq_linalg::{Deadline, memory, vector};
+use varineq_prox::{Backend, CustomBackend, Prox, ProxError, Set, Term};
 
-use crate::{DomainError, Operator, ProblemError};
+use crate::equations::LeadingRows;
+use crate::{DomainError, Equations, Operator, Partner, ProblemError};
 
 /// Find x with `<F(x), y - x> + g(y) - g(x) >= 0` for all y. Clones share the operator.
 #[derive(Clone)]
@@ -23,14 +24,24 @@ pub struct Problem<'a> {
     extended: Option<Arc<Problem<'a>>>,
     /// What an extended form has multiplied each entry of F by.
     weights: Option<Vec<f64>>,
+    equations: Option<Equations<'a>>,
 }
 
 type RelativeError<'a> = dyn Fn(&[f64], &[f64]) -> f64 + Send + Sync + 'a;
 
 #[derive(Clone)]
-enum Held<'a> {
+pub(crate) enum Held<'a> {
     Owned(Arc<dyn Operator + 'a>),
     Borrowed(&'a dyn Operator),
+}
+
+impl<'a> Held<'a> {
+    pub(crate) fn get(&self) -> &(dyn Operator + 'a) {
+        match self {
+            Self::Owned(operator) => &**operator,
+            Self::Borrowed(operator) => *operator,
+        }
+    }
 }
 
 impl<'a> Problem<'a> {
@@ -52,6 +63,83 @@ impl<'a> Problem<'a> {
         Self::checked(dimension, Held::Borrowed(operator), g.into())
     }
 
+    /// The problem of a root, `F(x) = 0`, of so many `equations` in `dimension` unknowns.
+    ///
+    /// There may be more equations than unknowns, in any order and with any signs and units. F writes a value for each,
+    /// and its Jacobian has a row for each. The `domain` is the whole space or a box. It keeps x where F is defined and
+    /// chooses among roots, but exerts no force: a point on a bound is solved only if F is 0 there.
+    ///
+    /// ```
+    /// use varineq_core::{Problem, Set};
+    ///
+    /// let circle_and_lines = |x: &[f64], f: &mut [f64]| {
+    ///     f.copy_from_slice(&[x[0].hypot(x[1]) - 5.0, x[1] - x[0] - 1.0, x[0] + x[1] - 7.0]);
+    /// };
+    /// let problem = Problem::root(2, 3, circle_and_lines, Set::Nonnegative)?;
+    /// assert_eq!(problem.residual(&[3.0, 4.0])?, 0.0);
+    /// # Ok::<(), varineq_core::ProblemError>(())
+    /// ```
+    pub fn root(
+        dimension: usize,
+        equations: usize,
+        operator: impl Operator + 'a,
+        domain: Set,
+    ) -> Result<Self, ProblemError> {
+        if equations < dimension {
+            let cause = format!("there are {dimension} unknowns, and only {equations} equations for them");
+            return Err(ProblemError::NotSquare(cause));
+        }
+        memory::reserve(equations as f64 * size_of::<Option<Partner>>() as f64)
+            .map_err(|error| ProblemError::invalid("equations", error))?;
+        let all = Held::Owned(Arc::new(operator));
+        let problem = Self::checked(dimension, all.clone(), domain.into())?;
+        check_domain(&problem.term, dimension)?;
+        let operator = match equations == dimension {
+            true => all.clone(),
+            false => Held::Owned(Arc::new(LeadingRows { all: all.clone(), rows: equations })),
+        };
+        if equations > dimension && all.get().affine().is_some() {
+            return Err(ProblemError::invalid(
+                "equations",
+                format!("are {equations}, but F has {dimension} entries"),
+            ));
+        }
+        let equations = Equations { operator: all, partners: vec![None; equations], is_root: true };
+        Ok(Self { operator, equations: Some(equations), ..problem })
+    }
+
+    /// Whether the problem comes from [`root`](Self::root).
+    pub fn is_root(&self) -> bool {
+        self.equations.as_ref().is_some_and(|equations| equations.is_root)
+    }
+
+    /// Gives Newton's method a problem on a box as a system of rows, with a partner or none for each.
+    ///
+    /// `solved` then means that those rows hold. A new offset or term removes them.
+    #[doc(hidden)]
+    pub fn with_equations(
+        self,
+        rows: &'a dyn Operator,
+        partners: Vec<Option<Partner>>,
+    ) -> Result<Self, ProblemError> {
+        check_domain(&self.term, self.dimension)?;
+        if partners.len() < self.dimension
+            || partners.iter().flatten().any(|partner| partner.unknown >= self.dimension)
+        {
+            return Err(ProblemError::invalid("partners", "do not fit the unknowns"));
+        }
+        Ok(Self {
+            equations: Some(Equations { operator: Held::Borrowed(rows), partners, is_root: false }),
+            ..self
+        })
+    }
+
+    /// The rows from [`root`](Self::root) or [`with_equations`](Self::with_equations).
+    #[doc(hidden)]
+    pub fn equations(&self) -> Option<&Equations<'a>> {
+        self.equations.as_ref()
+    }
+
     fn checked(dimension: usize, operator: Held<'a>, term: Term) -> Result<Self, ProblemError> {
         term.validate(dimension)?;
         let problem = Self {
@@ -68,6 +156,7 @@ impl<'a> Problem<'a> {
             relative_error: None,
             extended: None,
             weights: None,
+            equations: None,
         };
         match problem.operator().dimension().filter(|&own| own != dimension) {
             Some(own) => Err(ProblemError::invalid(
@@ -130,23 +219,14 @@ impl<'a> Problem<'a> {
     /// Solvers find sizes from the start and from F, so this is needed only where the start misleads them, such as a
     /// start at 0 for thousands of unknowns in very different units.
     pub fn with_x_scale(self, sizes: Vec<f64>) -> Result<Self, ProblemError> {
-        Ok(Self { x_scale: Some(self.checked_sizes("x_scale", sizes)?), ..self })
+        Ok(Self { x_scale: Some(checked_sizes("x_scale", sizes, self.dimension)?), ..self })
     }
 
     /// Gives each entry of F a typical magnitude: that of the terms which cancel in it at a solution.
     pub fn with_f_scale(self, sizes: Vec<f64>) -> Result<Self, ProblemError> {
-        Ok(Self { f_scale: Some(self.checked_sizes("f_scale", sizes)?), ..self })
-    }
-
-    fn checked_sizes(&self, field: &str, sizes: Vec<f64>) -> Result<Vec<f64>, ProblemError> {
-        ProblemError::check_vector(field, &sizes, self.dimension)?;
-        match sizes.iter().position(|&size| size <= 0.0) {
-            Some(i) => Err(ProblemError::invalid(
-                format!("{field}[{i}]"),
-                format!("must be positive, but is {}", sizes[i]),
-            )),
-            None => Ok(sizes),
-        }
+        let roots = self.equations.as_ref().filter(|equations| equations.is_root);
+        let entries = roots.map_or(self.dimension, |equations| equations.partners.len());
+        Ok(Self { f_scale: Some(checked_sizes("f_scale", sizes, entries)?), ..self })
     }
 
     /// The sizes from [`with_x_scale`](Self::with_x_scale).
@@ -200,7 +280,7 @@ impl<'a> Problem<'a> {
         extended: Problem<'a>,
         weights: Vec<f64>,
     ) -> Result<Self, ProblemError> {
-        let weights = Some(self.checked_sizes("weights", weights)?);
+        let weights = Some(checked_sizes("weights", weights, self.dimension)?);
         Ok(Self { weights, ..self.with_extended_form(extended)? })
     }
 
@@ -220,6 +300,8 @@ impl<'a> Problem<'a> {
         let affine =
             self.operator().affine().ok_or_else(|| ProblemError::invalid("offset", "F is not affine"))?;
         self.operator = Held::Owned(Arc::new(affine.with_offset(offset)?));
+        self.equations.take_if(|equations| !equations.is_root);
+        self.equations.iter_mut().for_each(|equations| equations.operator = self.operator.clone());
         (self.relative_error, self.extended) = (None, None);
         Ok(())
     }
@@ -228,6 +310,10 @@ impl<'a> Problem<'a> {
     pub fn set_term(&mut self, g: impl Into<Term>) -> Result<(), ProblemError> {
         let term = g.into();
         term.validate(self.dimension)?;
+        self.equations.take_if(|equations| !equations.is_root);
+        if self.equations.is_some() {
+            check_domain(&term, self.dimension)?;
+        }
         self.term = term;
         (self.relative_error, self.extended) = (None, None);
         Ok(())
@@ -238,12 +324,9 @@ impl<'a> Problem<'a> {
         self.dimension
     }
 
-    /// F.
+    /// F. Of a [`root`](Self::root) with equations to spare, it has only the first entries, one for each unknown.
     pub fn operator(&self) -> &(dyn Operator + 'a) {
-        match &self.operator {
-            Held::Owned(operator) => &**operator,
-            Held::Borrowed(operator) => *operator,
-        }
+        self.operator.get()
     }
 
     /// g.
@@ -283,6 +366,8 @@ impl<'a> Problem<'a> {
     }
 
     /// The natural residual `|x - prox_g(x - F(x))|_2`, which is zero exactly at solutions. Each call builds a prox.
+    ///
+    /// For a [`root`](Self::root) it is `|F(x)|_2`.
     pub fn residual(&self, x: &[f64]) -> Result<f64, ProblemError> {
         self.residual_until(x, &Deadline::default())
     }
@@ -291,12 +376,37 @@ impl<'a> Problem<'a> {
     #[doc(hidden)]
     pub fn residual_until(&self, x: &[f64], deadline: &Deadline) -> Result<f64, ProblemError> {
         ProblemError::check_vector("x", x, self.dimension)?;
+        if let Some(equations) = &self.equations {
+            return Ok(equations.residual(x)?);
+        }
         let mut value = vec![0.0; x.len()];
         self.operator().try_evaluate(x, &mut value)?;
         vector::all_finite(&value).then_some(()).ok_or(DomainError)?;
         let mut prox = self.prox()?;
         prox.set_deadline(deadline);
         Ok(natural_residual(&mut *prox, x, &value, &mut Default::default())?)
+    }
+}
+
+fn checked_sizes(field: &str, sizes: Vec<f64>, len: usize) -> Result<Vec<f64>, ProblemError> {
+    ProblemError::check_vector(field, &sizes, len)?;
+    match sizes.iter().position(|&size| size <= 0.0) {
+        Some(i) => Err(ProblemError::invalid(
+            format!("{field}[{i}]"),
+            format!("must be positive, but is {}", sizes[i]),
+        )),
+        None => Ok(sizes),
+    }
+}
+
+fn check_domain(term: &Term, dimension: usize) -> Result<(), ProblemError> {
+    match term.separable(dimension) {
+        Some(separable) if separable.is_box() => Ok(()),
+        _ => Err(ProblemError::invalid(
+            "set",
+            "the domain of equations must be bounds on the unknowns; state any other constraint as an equation, with a \
+             bounded slack if it is an inequality",
+        )),
     }
 }
 

@@ -8,6 +8,7 @@ use varineq_linalg::SparseMatrix;
 
 use crate::gradients::Gradients;
 use crate::graph::{Expr, Graph};
+use crate::operation::finite_or_nan;
 use crate::tape::{Step, Tape};
 
 /// Some expressions as functions of some variables. With as many of each, they are an [`Operator`].
@@ -79,7 +80,8 @@ impl Functions {
     /// The value of each output, or NaN where it is undefined.
     pub fn values(&self, x: &[f64]) -> Vec<f64> {
         let work = self.work_at(x);
-        let value = |&output: &usize| work.as_ref().map_or(f64::NAN, |work| work.values[output]);
+        let value =
+            |&output: &usize| work.as_ref().map_or(f64::NAN, |work| finite_or_nan(work.values[output]));
         self.tape.outputs.iter().map(value).collect()
     }
 
@@ -102,11 +104,14 @@ impl Functions {
         self.gradients.jacobian(&self.tape, &self.work_at(x)?.values).ok()
     }
 
-    /// The functions as a matrix and an offset, if they are square and only add up multiples of the variables.
+    /// Whether the functions only add up multiples of the variables.
+    pub fn is_affine(&self) -> bool {
+        (0..self.tape.steps.len()).all(|step| self.tape.is_affine(step))
+    }
+
+    /// The functions as a matrix and an offset, if they are square and [affine](Self::is_affine).
     pub fn to_affine(&self) -> Option<Affine> {
-        if !self.tape.steps.iter().all(|step| matches!(step, Step::Input | Step::Sum(_))) {
-            return None;
-        }
+        self.is_affine().then_some(())?;
         let origin = vec![0.0; self.tape.inputs];
         Affine::new(self.slopes(&origin)?, self.values(&origin)).ok()
     }

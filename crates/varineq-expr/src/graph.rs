@@ -68,6 +68,32 @@ impl Graph {
         self.nodes.contains(&Node::Variable(number))
     }
 
+    /// The numbers of the variables that some expressions use. There are none if one is from another graph.
+    pub fn variables_in(&self, expressions: &[Expr]) -> Vec<usize> {
+        let needed = self.nodes.iter().zip(self.needed(expressions).unwrap_or_default());
+        let number = |(node, is_needed): (&Node, bool)| match node {
+            Node::Variable(number) if is_needed => Some(*number),
+            _ => None,
+        };
+        needed.filter_map(number).collect()
+    }
+
+    /// Which nodes the outputs use, unless one of them is not the graph's.
+    pub(crate) fn needed(&self, outputs: &[Expr]) -> Option<Vec<bool>> {
+        let mut needed = vec![false; self.nodes.len()];
+        for output in outputs {
+            *needed.get_mut(output.0)? = true;
+        }
+        for (index, node) in self.nodes.iter().enumerate().rev() {
+            if needed[index] {
+                for argument in node.arguments() {
+                    *needed[..index].get_mut(argument.0)? = true;
+                }
+            }
+        }
+        Some(needed)
+    }
+
     /// A number.
     pub fn constant(&mut self, value: f64) -> Expr {
         self.sum(value, [])
@@ -113,9 +139,6 @@ impl Graph {
             }
             (Binary::Product, Some(factor), None) => self.sum(0.0, [(factor, b)]),
             (Binary::Product, None, Some(factor)) => self.sum(0.0, [(factor, a)]),
-            (Binary::Quotient, None, Some(divisor)) if divisor.is_normal() => {
-                self.sum(0.0, [(1.0 / divisor, a)])
-            }
             (Binary::Power, None, Some(1.0)) => a,
             (Binary::Power, None, Some(2.0)) => self.unary(Unary::Square, a),
             _ => self.add(Node::Binary(operation, [a, b])),

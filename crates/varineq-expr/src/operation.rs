@@ -2,6 +2,8 @@
 
 use std::f64::consts::LN_10;
 
+use crate::decimal;
+
 /// Where a slope is infinite, that of a chord over this share of the argument stands in.
 const CHORD: f64 = 1e-8;
 
@@ -31,6 +33,8 @@ pub enum Unary {
     Asinh,
     Acosh,
     Atanh,
+    /// `1 / (1 + exp(-a))`.
+    Logistic,
 }
 
 /// A function of two numbers, a and b.
@@ -51,11 +55,11 @@ pub enum Binary {
     Min,
     /// The larger.
     Max,
-    /// a rounded to b decimal places.
+    /// a rounded to b decimal places, with ties to even.
     Round,
     /// a cut off after b decimal places.
     Truncate,
-    /// a rounded to b significant digits.
+    /// a rounded to b significant digits, with ties to even. For b = 0 it is a.
     Precision,
     /// Whether a < b.
     Less,
@@ -67,6 +71,8 @@ pub enum Binary {
     And,
     /// Whether either is true. If a is true, b may be undefined.
     Or,
+    /// |a| to the power b, with the sign of a.
+    SignedPower,
 }
 
 pub(crate) fn finite_or_nan(value: f64) -> f64 {
@@ -80,6 +86,10 @@ fn finite_slope(exact: f64, at: f64, function: impl Fn(f64) -> f64) -> f64 {
     let width = CHORD * at.abs().max(1.0);
     let chords = [width, -width].map(|width| (function(at + width) - function(at)) / width);
     chords.into_iter().find(|slope| slope.is_finite()).unwrap_or(0.0)
+}
+
+fn logistic(a: f64) -> f64 {
+    1.0 / (1.0 + (-a).exp())
 }
 
 impl Unary {
@@ -107,6 +117,7 @@ impl Unary {
             Self::Asinh => a.asinh(),
             Self::Acosh => a.acosh(),
             Self::Atanh => a.atanh(),
+            Self::Logistic => logistic(a),
         })
     }
 
@@ -136,6 +147,7 @@ impl Unary {
             Self::Asinh => 1.0 / a.hypot(1.0),
             Self::Acosh => 1.0 / (a * a - 1.0).sqrt(),
             Self::Atanh => 1.0 / (1.0 - a * a),
+            Self::Logistic => value * logistic(-a),
         };
         finite_slope(exact, a, |a| self.value(a))
     }
@@ -143,10 +155,6 @@ impl Unary {
 
 impl Binary {
     pub(crate) fn value(self, a: f64, b: f64) -> f64 {
-        let at_places = |places: f64, round: fn(f64) -> f64| {
-            let scale = 10f64.powf(places.trunc());
-            if (a * scale).is_finite() { round(a * scale) / scale } else { a }
-        };
         finite_or_nan(match self {
             Self::And if a == 0.0 => 0.0,
             Self::Or if a.abs() > 0.0 => 1.0,
@@ -154,13 +162,14 @@ impl Binary {
             Self::Product => a * b,
             Self::Quotient => a / b,
             Self::Power => a.powf(b),
+            Self::SignedPower => a.abs().powf(b).copysign(a),
             Self::Remainder => a % b,
             Self::Atan2 => a.atan2(b),
             Self::Min => a.min(b),
             Self::Max => a.max(b),
-            Self::Round => at_places(b, f64::round),
-            Self::Truncate => at_places(b, f64::trunc),
-            Self::Precision => at_places(b - 1.0 - a.abs().log10().floor(), f64::round),
+            Self::Round => decimal::round(a, b),
+            Self::Truncate => decimal::truncate(a, b),
+            Self::Precision => decimal::precision(a, b),
             Self::Less => f64::from(a < b),
             Self::AtMost => f64::from(a <= b),
             Self::Equal => f64::from(a == b),
@@ -179,6 +188,7 @@ impl Binary {
             Self::Quotient => 1.0 / b,
             Self::Power if value.is_normal() => b * value / a,
             Self::Power => b * a.powf(b - 1.0),
+            Self::SignedPower => b * a.abs().powf(b - 1.0),
             Self::Remainder => 1.0,
             Self::Atan2 => b / (a * a + b * b),
             Self::Min | Self::Max => f64::from(value == a),
@@ -192,6 +202,7 @@ impl Binary {
             Self::Product => a,
             Self::Quotient => -value / b,
             Self::Power => value * a.ln(),
+            Self::SignedPower => value * a.abs().ln(),
             Self::Remainder => -(a / b).trunc(),
             Self::Atan2 => -a / (a * a + b * b),
             Self::Min | Self::Max => f64::from(value != a),

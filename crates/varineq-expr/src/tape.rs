@@ -32,7 +32,8 @@ pub(crate) struct Tape {
 
 impl Tape {
     pub(crate) fn new(graph: &Graph, outputs: &[Expr], inputs: &[usize]) -> Result<Self, ProblemError> {
-        let needed = needed(graph, outputs)
+        let needed = graph
+            .needed(outputs)
             .ok_or_else(|| ProblemError::invalid("outputs", "hold an expression of another graph"))?;
         let input_places: HashMap<usize, usize> = inputs.iter().copied().zip(0..).collect();
         let mut tape = Self {
@@ -73,6 +74,16 @@ impl Tape {
         self.first_edges[step]..self.first_edges[step + 1]
     }
 
+    /// Whether a step only adds up multiples of its arguments.
+    pub(crate) fn is_affine(&self, step: usize) -> bool {
+        let is_constant = |step: usize| step >= self.inputs && self.edges(step).is_empty();
+        match self.steps[step] {
+            Step::Input | Step::Sum(_) => true,
+            Step::Binary(Binary::Quotient) => is_constant(self.arguments[self.edges(step).end - 1]),
+            _ => false,
+        }
+    }
+
     /// Writes the value of every step.
     pub(crate) fn evaluate(&self, x: &[f64], values: &mut [f64]) {
         values[..self.inputs].copy_from_slice(x);
@@ -81,6 +92,8 @@ impl Tape {
             let argument = |k: usize| values[self.arguments[edges.start + k]];
             values[index] = match step {
                 Step::Input => continue,
+                // An infinite constant is a number like any other, as in `min(x, Inf)`.
+                Step::Sum(constant) if edges.is_empty() => constant,
                 Step::Sum(constant) => {
                     let terms = self.weights[edges.clone()].iter().zip(&self.arguments[edges]);
                     finite_or_nan(terms.fold(constant, |sum, (weight, &term)| sum + weight * values[term]))
@@ -139,20 +152,4 @@ impl Tape {
 
 fn branch(condition: f64) -> usize {
     if condition == 0.0 { 2 } else { 1 }
-}
-
-/// Which nodes the outputs use, unless one of them is not the graph's.
-fn needed(graph: &Graph, outputs: &[Expr]) -> Option<Vec<bool>> {
-    let mut needed = vec![false; graph.nodes.len()];
-    for output in outputs {
-        *needed.get_mut(output.0)? = true;
-    }
-    for (index, node) in graph.nodes.iter().enumerate().rev() {
-        if needed[index] {
-            for argument in node.arguments() {
-                *needed[..index].get_mut(argument.0)? = true;
-            }
-        }
-    }
-    Some(needed)
 }

@@ -9,6 +9,7 @@ mod error;
 mod frontal;
 mod fuse;
 mod job;
+mod least_squares;
 mod matrix;
 pub mod memory;
 pub mod parallel;
@@ -18,7 +19,9 @@ mod sparse;
 mod sparse_factor;
 mod sparse_lu;
 mod spectrum;
+mod static_lu;
 mod thin;
+mod transversal;
 pub mod vector;
 
 pub use deadline::{Deadline, Stopped};
@@ -28,6 +31,7 @@ pub use error::LinalgError;
 pub use fuse::{fuse, fuse_heavy, with_simd};
 #[doc(hidden)]
 pub use job::Job;
+pub use least_squares::LeastSquares;
 pub use matrix::{Matrix, Row};
 #[doc(hidden)]
 pub use pool::{Lent, Pool};

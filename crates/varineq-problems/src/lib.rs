@@ -27,7 +27,7 @@ pub use logistic::{Fit, Logistic};
 pub use lq_game::{Condensed, LqGame, Player, PreparedGame, Trajectory, Varying};
 pub use matrix_game::{MatrixGame, Outcome};
 pub use mdp::{Mdp, Policy};
-pub use model::{Model, PreparedModel, Relation, Violation};
+pub use model::{Model, Obstacle, PreparedModel, Relation, Violation};
 pub use nonmonotone::NonMonotone;
 pub use program::QuadraticProgram;
 pub use varineq_core::*;

@@ -13,16 +13,24 @@ impl Oracle<'_> {
         let best = &self.record.best;
         best.residual.is_finite().then_some(())?;
         let mut value = best.value.clone();
+        let (problem, equations) = (self.problem(), self.problem().equations());
+        let (operator, rows) = match equations.filter(|_| problem.is_root()) {
+            Some(equations) => (equations.operator(), equations.partners().len()),
+            None => (problem.operator(), best.x.len()),
+        };
         // Newton's method on an affine problem works with the matrix, and has no values to keep.
-        if value.is_empty() {
-            value.resize(best.x.len(), 0.0);
-            self.problem().operator().evaluate(&best.x, &mut value).ok()?;
+        if value.len() != rows {
+            value.resize(rows, 0.0);
+            operator.evaluate(&best.x, &mut value).ok()?;
         }
         Some(value)
     }
 
     pub(crate) fn best_multipliers(&mut self, value: Option<&[f64]>) -> Option<Multipliers> {
         let (problem, best) = (self.problem(), &self.record.best);
+        if problem.is_root() {
+            return None;
+        }
         let Some(kkt) = &best.kkt else {
             let value = value.filter(|_| !problem.term().has_custom_prox())?;
             return of_prox(self.workspace.proxes(problem).ok()?.built_in(), &best.x, value);

@@ -1,10 +1,11 @@
 use std::time::{Duration, Instant};
 
-use varineq_core::{Monotonicity, Problem, natural_residual};
+use varineq_core::{Monotonicity, Operator, Problem, natural_residual};
 use varineq_kkt::Engine;
 use varineq_linalg::{Deadline, vector};
 use varineq_prox::{Prox, Separable};
 
+use crate::methods::newton::equations::System;
 use crate::point::Point;
 use crate::report::Report;
 use crate::scales::{Frame, Scales};
@@ -19,6 +20,9 @@ pub(crate) const PROX_SHARE: f64 = 0.01;
 const VANISHING_STEP: f64 = 1e-30;
 /// A shorter step than this asks no more of an inexact prox, which could not deliver it.
 const SHORT_STEP: f64 = 1e-4;
+/// The most equations that a message names.
+const NAMED_EQUATIONS: usize = 5;
+const OWN_START: &str = "F is undefined at the given start, so the problem's own start was used";
 
 /// A method's only access to F and the prox. It counts every call, enforces the limits and keeps the best point.
 pub struct Oracle<'a> {
@@ -38,6 +42,8 @@ pub struct Oracle<'a> {
     pub(crate) frame: Option<Frame>,
     /// Whether F is known not to be monotone, or two of its values have shown that.
     pub(crate) has_shown_no_monotonicity: bool,
+    /// Whether the points are those of the problem's equations, and not of its operator.
+    pub(crate) is_solving_equations: bool,
     /// The steps that a method has taken before it had a state.
     pub(crate) steps_at_start_up: u64,
     warnings: Vec<String>,
@@ -68,6 +74,7 @@ impl<'a> Oracle<'a> {
             yardstick: Yardstick::new(0),
             frame: None,
             has_shown_no_monotonicity: false,
+            is_solving_equations: false,
             monotonicity: Monotonicity::Unknown,
             aborted: None,
             settings,
@@ -120,8 +127,18 @@ impl<'a> Oracle<'a> {
 
     /// Writes F(x). A value that is not finite is [`Stop::Domain`].
     pub fn evaluate(&mut self, x: &[f64], value: &mut [f64]) -> Result<(), Stop> {
+        self.evaluate_with(self.problem.operator(), x, value)
+    }
+
+    /// The same for another form of F.
+    #[inline]
+    pub(crate) fn evaluate_with(
+        &mut self,
+        operator: &dyn Operator,
+        x: &[f64],
+        value: &mut [f64],
+    ) -> Result<(), Stop> {
         self.charge_evaluation()?;
-        let operator = self.problem.operator();
         let outcome = match &mut self.frame {
             Some(frame) => frame.evaluate(x, value, |x, value| operator.try_evaluate(x, value)),
             None => operator.try_evaluate(x, value),
@@ -199,7 +216,7 @@ impl<'a> Oracle<'a> {
         self.project(start, &mut point.x)?;
         match (self.evaluate(&point.x, &mut point.value), self.problem.own_start()) {
             (Err(Stop::Domain), Some(own)) if own != start => {
-                self.warn("F is undefined at the given start, so the problem's own start was used");
+                self.warn(OWN_START);
                 return self.first_point(own);
             }
             (outcome, _) => outcome?,
@@ -208,6 +225,26 @@ impl<'a> Oracle<'a> {
             self.scales.set_start(&point);
         }
         self.screen(&point.x, &point.value, true)?;
+        Ok(point)
+    }
+
+    /// [`first_point`](Self::first_point) for the problem's equations.
+    pub(crate) fn first_root_point(&mut self, system: &System, start: &[f64]) -> Result<Point, Stop> {
+        self.is_solving_equations = true;
+        let mut x = start.to_vec();
+        self.project(start, &mut x)?;
+        let point = match (system.at(self, x), self.problem.own_start()) {
+            (Err(Stop::Domain), Some(own)) if own != start => {
+                self.warn(OWN_START);
+                return self.first_root_point(system, own);
+            }
+            (outcome, _) => outcome?,
+        };
+        if system.evaluations_of_jacobian() > 0 {
+            self.make_room();
+            self.scales.set_start(&point.leading());
+        }
+        self.note_root(&point);
         Ok(point)
     }
 
@@ -312,6 +349,9 @@ impl<'a> Oracle<'a> {
                 "the residual is small, but the point has not passed the test of its relative error; ",
             );
         }
+        if let Some((message, worst)) = message.as_mut().zip(self.worst_equations()) {
+            message.insert_str(0, &format!("the largest residuals are in {worst}; "));
+        }
         Report {
             status: stop.status(),
             message,
@@ -333,9 +373,22 @@ impl<'a> Oracle<'a> {
         }
     }
 
+    /// The entries of a root's F that are furthest from 0 at the best point. A model has names of its own for them.
+    fn worst_equations(&self) -> Option<String> {
+        let value = &self.record.best.value;
+        self.problem.is_root().then_some(())?;
+        let mut rows: Vec<usize> = (0..value.len()).filter(|&i| value[i] != 0.0).collect();
+        rows.sort_by(|&a, &b| value[b].abs().total_cmp(&value[a].abs()));
+        let named: Vec<_> =
+            rows.iter().take(NAMED_EQUATIONS).map(|&i| format!("F[{i}] ({:.1e})", value[i])).collect();
+        (!named.is_empty()).then(|| named.join(", "))
+    }
+
     fn circumstances(&self) -> Circumstances {
         Circumstances {
+            has_equations: self.problem.equations().is_some(),
             has_tried_default: self.has_tried("auto")
+                || self.is_solving_equations
                 || (self.has_tried("newton") && self.has_tried("anderson")),
             may_not_be_monotone: !matches!(self.monotonicity, Monotonicity::Monotone | Monotonicity::Strong),
             has_custom_backend: self.problem.term().without_custom_backends().is_some(),

@@ -44,6 +44,11 @@ impl Point {
         Iterate { value: Some(&self.value), ..Iterate::new(&self.x, step) }
     }
 
+    /// The point with one value for each unknown, where a system has more.
+    pub(crate) fn leading(&self) -> Self {
+        Self { x: self.x.clone(), value: self.value[..self.x.len()].to_vec() }
+    }
+
     /// Copies without allocating, which the derived `clone_from` does not.
     pub(crate) fn copy_from(&mut self, other: &Self) {
         self.x.clone_from(&other.x);

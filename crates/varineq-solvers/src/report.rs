@@ -33,7 +33,7 @@ pub struct Report {
     pub value: Option<Vec<f64>>,
     /// With the same option, multipliers that add up to `-F(x)` at a solution. They come from [`kkt`](Self::kkt) or from a
     /// last prox, so there are none if that is a custom one or the deadline stops it. After Newton's method, only a set
-    /// with a closed form has those of its cones.
+    /// with a closed form has those of its cones. The bounds of a [root](crate::Problem::root) have none.
     pub multipliers: Option<Multipliers>,
     /// With [`Status::Infeasible`] from Newton's method, the proof. For an empty set it holds multipliers y of the
     /// rows, then of the variables, that add the constraints up to `0 <= negative`. Otherwise it holds a direction d

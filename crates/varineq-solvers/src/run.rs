@@ -51,7 +51,8 @@ impl<'a> Run<'a> {
     ) -> Result<Self, SolveError> {
         let mut oracle = Oracle::new(problem, settings, workspace, start);
         oracle.set_method(method.name());
-        let is_ready = oracle.learn_monotonicity();
+        // Equations have no monotonicity, since each may have any sign.
+        let is_ready = if problem.equations().is_some() { Ok(()) } else { oracle.learn_monotonicity() };
         if oracle.has_shown_no_monotonicity {
             oracle.warn("F is not monotone, so the guarantees of convergence lapse");
         }
@@ -71,7 +72,7 @@ impl<'a> Run<'a> {
             return Err(error);
         }
         let mut value = Vec::new();
-        if state.is_ok() {
+        if state.is_ok() && !oracle.is_solving_equations {
             oracle.make_room();
             value.resize(start.len(), 0.0);
         }
@@ -175,6 +176,11 @@ impl<'a> Run<'a> {
 
     fn watch_progress(&mut self) -> Result<(), Stop> {
         let (Ok(state), oracle) = (&self.state, &mut self.oracle) else { return Ok(()) };
+        // Each attempt on equations is short, and has a last look at its own point.
+        if oracle.is_solving_equations {
+            self.has_run_away = false;
+            return Ok(());
+        }
         let (Iterate { x, fast, .. }, record) = (state.iterate(), &oracle.record);
         let growth = record.last_residual / record.first_residual;
         self.has_run_away = growth > GROWTH && oracle.scales.is_far(x);

@@ -1,6 +1,6 @@
 use std::borrow::Cow;
 
-use varineq_core::{DomainError, OperatorError, Stopped, UserError};
+use varineq_core::{DomainError, LinalgError, OperatorError, Stopped, UserError};
 use varineq_prox::ProxError;
 
 use crate::{SolveError, Status};
@@ -49,6 +49,7 @@ pub(crate) struct Circumstances {
     pub(crate) has_tried_default: bool,
     pub(crate) may_not_be_monotone: bool,
     pub(crate) has_custom_backend: bool,
+    pub(crate) has_equations: bool,
 }
 
 impl Stop {
@@ -73,6 +74,8 @@ impl Stop {
         let or_default = if circumstances.has_tried_default { "" } else { ", or use the default method" };
         let doubts = if circumstances.has_custom_backend {
             "check that the custom backend gives the prox of the term, that F is monotone and that a solution exists"
+        } else if circumstances.has_equations {
+            "check that the equations have a solution within the bounds"
         } else if circumstances.may_not_be_monotone {
             "check that F is monotone and that a solution exists"
         } else {
@@ -144,6 +147,16 @@ impl From<OperatorError> for Stop {
 impl From<Stopped> for Stop {
     fn from(reason: Stopped) -> Self {
         if reason == Stopped::TimeLimit { Self::TimeLimit } else { Self::Interrupted }
+    }
+}
+
+impl From<LinalgError> for Stop {
+    fn from(error: LinalgError) -> Self {
+        match error {
+            LinalgError::Stopped(reason) => reason.into(),
+            LinalgError::TooLarge | LinalgError::Memory { .. } => Self::Invalid(error.into()),
+            other => Self::Stalled(other.to_string().into()),
+        }
     }
 }
 

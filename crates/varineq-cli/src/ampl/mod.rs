@@ -63,6 +63,7 @@ fn code(solution: &Solution<'_>) -> u16 {
     match solution.report().status {
         Status::Solved => 0,
         _ if matches!(instance, Some(Instance::Model(model)) if model.crossed_bounds().is_some()) => 200,
+        _ if solution.check_square().is_err() => NOT_SQUARE,
         Status::Infeasible => 201,
         Status::EvaluationLimit => 400,
         Status::TimeLimit => 401,

@@ -1,13 +1,11 @@
 //! Why a model was not solved, by the names of its constraints.
 
-use varineq_problems::{PreparedModel, Violation};
+use varineq_problems::{Obstacle, PreparedModel, Violation};
 use varineq_solvers::{Report, Status};
 
 use crate::error::quote;
 
 const NAMED: usize = 5;
-/// A constraint this many times further off than all the paired ones is the cause by itself.
-const STANDS_OUT: f64 = 1e3;
 
 pub(super) fn of(model: &PreparedModel, report: &Report) -> Option<String> {
     if let Some(variable) = model.crossed_bounds() {
@@ -17,25 +15,53 @@ pub(super) fn of(model: &PreparedModel, report: &Report) -> Option<String> {
     if let Some((constraint, operation)) = fault {
         return Some(format!("{} is undefined, since it needs {operation}", quote(constraint)));
     }
+    if report.status == Status::Infeasible {
+        return None;
+    }
+    let causes =
+        [largest_residuals(model, report), obstacles(model, report), surplus_equations(model, report)];
+    let causes: Vec<_> = causes.into_iter().flatten().collect();
+    (!causes.is_empty()).then(|| causes.join("; "))
+}
+
+fn largest_residuals(model: &PreparedModel, report: &Report) -> Option<String> {
     let violations = model.violations(&report.x);
     let named = violations.iter().take(NAMED).map(|Violation { constraint, variable, amount, .. }| {
         let partner = variable.map_or_else(String::new, |variable| format!(" with {}", quote(variable)));
         format!("{}{partner} ({amount:.1e})", quote(constraint))
     });
     let list = named.collect::<Vec<_>>().join(", ");
-    (!list.is_empty() && report.status != Status::Infeasible)
-        .then(|| format!("the largest residuals are in {list}"))
+    (!list.is_empty()).then(|| format!("the largest residuals are in {list}"))
 }
 
-/// The complaint, if the run failed only because there is an equation too many.
-pub(super) fn surplus_equation(model: &PreparedModel, report: &Report) -> Option<String> {
+fn obstacles(model: &PreparedModel, report: &Report) -> Option<String> {
+    let obstacles = model.obstacles(&report.x);
+    let named = obstacles.iter().take(NAMED).filter_map(|obstacle| match obstacle {
+        Obstacle::Inequality(name) => Some(format!("the inequality {}", quote(name))),
+        Obstacle::Bound(variable) => Some(format!("the bound on {}", quote(variable))),
+        _ => None,
+    });
+    let list = named.collect::<Vec<_>>().join(", ");
+    (!list.is_empty()).then(|| {
+        format!(
+            "in the way of a solution: {list}; a plain inequality exerts no force, so if it is meant to bind, give it a \
+             multiplier and state the two as a complementarity"
+        )
+    })
+}
+
+/// The complaint, if the run has ended by itself at equations that may contradict each other.
+pub(super) fn surplus_equations(model: &PreparedModel, report: &Report) -> Option<String> {
+    let has_ended_by_itself =
+        matches!(report.status, Status::Stalled | Status::Diverged | Status::DomainError);
     let violations = model.violations(&report.x);
-    let worst =
-        violations.first().filter(|worst| worst.is_surplus && worst.amount > STANDS_OUT * report.residual)?;
-    Some(format!(
-        "the model is not square: it has more equations than variables, and where the others hold, {} is off by {:.1e}; \
-         if you fixed a variable, remove its equation",
-        quote(worst.constraint),
-        worst.amount
-    ))
+    let worst = violations.first().filter(|worst| worst.is_surplus && has_ended_by_itself)?;
+    model.obstacles(&report.x).is_empty().then(|| {
+        format!(
+            "the model is not square: it has more equations than variables, by {}, and {} may contradict the others; if \
+             you fixed a variable, its equation must follow from the rest",
+            model.surplus_equations(),
+            quote(worst.constraint),
+        )
+    })
 }

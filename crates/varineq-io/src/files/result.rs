@@ -89,14 +89,10 @@ impl<'a> Solution<'a> {
         self.message.as_deref()
     }
 
-    /// Fails if the run has shown that a model's surplus equations do not follow from the others.
+    /// Fails if a model has equations to spare, and the run has found no point at which they all hold.
     pub fn check_square(&self) -> Result<()> {
-        let has_ended_by_itself =
-            matches!(self.report.status, Status::Stalled | Status::Diverged | Status::DomainError);
         let complaint = match self.file.map(|file| &file.instance) {
-            Some(Instance::Model(model)) if has_ended_by_itself => {
-                diagnosis::surplus_equation(model, self.report)
-            }
+            Some(Instance::Model(model)) => diagnosis::surplus_equations(model, self.report),
             _ => None,
         };
         complaint.map_or(Ok(()), |cause| Err(Error::new(ErrorKind::NotSquare, cause)))

@@ -37,27 +37,30 @@ struct Search<'a> {
     queue: BinaryHeap<(u64, Reverse<(usize, usize)>)>,
 }
 
-/// A column for each row of the Jacobian, while there are any. The first `known` rows have the column of their number.
-pub(super) fn complete(jacobian: &SparseMatrix, known: usize) -> Vec<Option<Match>> {
+/// A column for each row of the Jacobian, while there are any. A row with a partner has that one.
+pub(super) fn complete(jacobian: &SparseMatrix, partners: &[Option<usize>]) -> Vec<Option<Match>> {
+    let known: Vec<_> =
+        partners.iter().map(|partner| partner.map(|column| Match { column, sign: 1.0 })).collect();
     let mut search = Search {
         rows: jacobian,
         columns: jacobian.transpose(),
-        matches: (0..jacobian.rows())
-            .map(|row| (row < known).then_some(Match { column: row, sign: 1.0 }))
-            .collect(),
-        is_taken: (0..jacobian.columns()).map(|column| column < known).collect(),
+        matches: known.clone(),
+        is_taken: vec![false; jacobian.columns()],
         evidence: HashMap::new(),
         queue: BinaryHeap::new(),
     };
-    search.propose_dominant_entries(known);
-    (0..known).for_each(|row| search.spread(row, Match { column: row, sign: 1.0 }));
+    partners.iter().flatten().for_each(|&column| search.is_taken[column] = true);
+    search.propose_dominant_entries();
+    for (row, found) in known.into_iter().enumerate() {
+        found.into_iter().for_each(|found| search.spread(row, found));
+    }
     while let Some((_, Reverse((row, column)))) = search.queue.pop() {
         if search.matches[row].is_none() && !search.is_taken[column] {
             search.settle(row, column);
         }
     }
-    let rows: Vec<_> = (known..jacobian.rows()).filter(|&row| search.matches[row].is_none()).collect();
-    let columns: Vec<_> = (known..jacobian.columns()).filter(|&column| !search.is_taken[column]).collect();
+    let rows: Vec<_> = (0..jacobian.rows()).filter(|&row| search.matches[row].is_none()).collect();
+    let columns: Vec<_> = (0..jacobian.columns()).filter(|&column| !search.is_taken[column]).collect();
     // What is left has no evidence. Empty rows and columns come last, so that they are the ones left over.
     let [rows, columns] = [(rows, jacobian), (columns, &search.columns)].map(|(mut lines, matrix)| {
         lines.sort_by_key(|&line| matrix.row(line).0.is_empty());
@@ -88,12 +91,18 @@ impl Search<'_> {
         self.queue.push((score.to_bits(), Reverse((row, column))));
     }
 
-    fn propose_dominant_entries(&mut self, known: usize) {
+    fn propose_dominant_entries(&mut self) {
         let largest: Vec<_> =
             (0..self.columns.rows()).map(|j| vector::max_abs(self.columns.row(j).1)).collect();
-        for row in known..self.rows.rows() {
+        for row in 0..self.rows.rows() {
+            if self.matches[row].is_some() {
+                continue;
+            }
             let largest_in_row = vector::max_abs(self.rows.row(row).1);
-            for (column, value) in entries(self.rows, row).filter(|entry| entry.0 >= known) {
+            for (column, value) in entries(self.rows, row) {
+                if self.is_taken[column] {
+                    continue;
+                }
                 // A little less than one exact mirror image is worth.
                 let likeness = 0.9 * (value / largest_in_row) * (value / largest[column]);
                 self.add(row, column, Evidence { likeness, ..Evidence::default() });

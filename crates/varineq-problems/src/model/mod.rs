@@ -1,11 +1,14 @@
-//! Models as a modelling language states them, and the complementarity problem behind them.
+//! Models as a modelling language states them, and the equations and pairs behind them.
 
+mod as_pairs;
 mod auxiliaries;
+mod failures;
 mod matching;
-mod pairing;
 mod prepared;
+mod roles;
 mod start;
 mod statement;
 
-pub use self::prepared::{PreparedModel, Violation};
+pub use self::failures::{Obstacle, Violation};
+pub use self::prepared::PreparedModel;
 pub use self::statement::{Model, Relation};

@@ -2,89 +2,115 @@
 
 use std::sync::Arc;
 
-use varineq_core::{Affine, Operator, Problem, ProblemError, Set};
-use varineq_expr::{Fault, Functions, Graph};
+use varineq_core::{Affine, Operator, Partner, Problem, ProblemError, Set};
+use varineq_expr::{Functions, Graph};
 use varineq_linalg::{SparseMatrix, vector};
 
-use super::pairing::{Pairing, SideCondition};
+use super::as_pairs::AsPairs;
+use super::failures::stops;
+use super::roles::{Condition, Limit, Roles};
 use super::start;
 use super::statement::{Body, Interval, Model, Variable};
 
 /// A relative error may be this many times the tolerance, and a side condition may not.
 const ALLOWANCE: f64 = 10.0;
 
-/// A [`Model`] with its auxiliaries removed and its equations matched to variables.
+/// A [`Model`] with its auxiliaries removed.
 ///
 /// The problem's unknowns are the other variables, in their order. [`values`](Self::values) restores the rest.
 #[derive(Clone, Debug)]
 pub struct PreparedModel {
-    variables: Vec<Variable>,
-    row_names: Vec<String>,
-    unknowns: Vec<Unknown>,
-    forces: Arc<Functions>,
-    affine: Option<Affine>,
+    pub(super) variables: Vec<Variable>,
+    pub(super) row_names: Vec<String>,
+    pub(super) unknowns: Vec<Unknown>,
+    /// The forces of the pairs and then the plain equations, each with its partner and its constraint.
+    pub(super) rows: Arc<Functions>,
+    pub(super) partners: Vec<Option<Partner>>,
+    pub(super) sources: Vec<Option<usize>>,
+    form: Form,
     auxiliaries: Vec<usize>,
     definitions: Arc<Functions>,
-    side_conditions: Vec<SideCondition>,
-    side_values: Arc<Functions>,
-    start: Vec<f64>,
+    pub(super) limits: Vec<Limit>,
+    pub(super) inequalities: Vec<Condition>,
+    inequality_values: Arc<Functions>,
+    pub(super) start: Vec<f64>,
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Unknown {
-    variable: usize,
-    row: Option<usize>,
-    bounds: Interval,
-    /// The bounds at which the force may be other than 0.
-    stops: Interval,
+pub(super) struct Unknown {
+    pub(super) variable: usize,
+    pub(super) bounds: Interval,
 }
 
-/// By how much a constraint fails at a point.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Violation<'a> {
-    /// The constraint's name.
-    pub constraint: &'a str,
-    /// The variable that it is paired with, if any.
-    pub variable: Option<&'a str>,
-    /// The size of its residual.
-    pub amount: f64,
-    /// Whether it is an equation for which no variable was left.
-    pub is_surplus: bool,
+#[derive(Clone, Debug)]
+enum Form {
+    /// Each row is the force of the unknown in its place.
+    Pairs(Option<Affine>),
+    WithEquations(Arc<AsPairs>),
 }
 
 impl Model {
-    /// Recovers the complementarity problem. It fails if a variable is left without a constraint.
+    /// Recovers the pairs and the plain equations. It fails if there are too few of those for the variables.
     ///
-    /// Plain inequalities, surplus equations and the bounds of variables without a stated partner are side conditions.
-    /// They hold at any point that is called solved.
+    /// Plain inequalities, and the bounds of variables without a stated partner, exert no force. They hold at any point
+    /// that is called solved. A variable that no constraint uses keeps its start.
     pub fn prepare(mut self) -> Result<PreparedModel, ProblemError> {
         self.validate()?;
-        let Pairing { pairs, definitions, side_conditions, bounds } = Pairing::new(&mut self)?;
+        let Roles { pairs, definitions, equations, open, limits, inequalities, bounds } =
+            Roles::new(&mut self)?;
         let Model { mut graph, variables, constraints } = self;
-        let inputs: Vec<usize> = pairs.iter().map(|pair| pair.variable).collect();
-        let forces = compile(&mut graph, pairs.iter().map(|pair| &pair.force), &inputs)?;
-        let side_bodies = side_conditions.iter().map(|condition| &constraints[condition.row].body);
+        let mut inputs: Vec<usize> =
+            pairs.iter().map(|pair| pair.variable).chain(open.iter().copied()).collect();
+        inputs.sort_unstable();
+        let (mut bodies, mut partners, mut sources) = (Vec::new(), Vec::new(), Vec::new());
+        for pair in pairs {
+            let (unknown, Interval { lower, upper }) =
+                (inputs.partition_point(|&j| j < pair.variable), pair.stops);
+            bodies.push(pair.force);
+            partners.push(Some(Partner { unknown, lower, upper }));
+            sources.push(pair.row);
+        }
+        for equation in &equations {
+            bodies.push(constraints[equation.row].body.mapped(&mut graph, 1.0, -equation.range.lower));
+            partners.push(None);
+            sources.push(Some(equation.row));
+        }
+        let rows = compile(&mut graph, bodies.iter(), &inputs)?;
         let (starts, bounds): (Vec<_>, Vec<_>) =
             inputs.iter().map(|&j| (variables[j].start, bounds[j])).unzip();
+        let start = start::defined(&rows, &starts, &bounds);
+        let as_pairs = || AsPairs::new(rows.clone(), &partners, start.clone(), bounds.clone());
+        if equations.len() < open.len() {
+            return Err(ProblemError::NotSquare(format!(
+                "{} variables have no complementary constraint, and there are only {} equations for them; the variable \
+                 `{}` is left over: give it an equation or a complementary constraint, or fix it",
+                open.len(),
+                equations.len(),
+                variables[as_pairs().left_over().map_or(open[0], |j| inputs[j])].name,
+            )));
+        }
+        let inequality_bodies = inequalities.iter().map(|inequality| &constraints[inequality.row].body);
         Ok(PreparedModel {
-            start: start::defined(&forces, &starts, &bounds),
-            affine: forces.to_affine(),
-            forces,
-            side_values: compile(&mut graph, side_bodies, &inputs)?,
+            form: match equations.is_empty() {
+                true => Form::Pairs(rows.to_affine()),
+                false => Form::WithEquations(as_pairs().into()),
+            },
+            inequality_values: compile(&mut graph, inequality_bodies, &inputs)?,
             definitions: compile(&mut graph, definitions.iter().map(|definition| &definition.1), &inputs)?,
             auxiliaries: definitions.iter().map(|definition| definition.0).collect(),
-            unknowns: (pairs.iter().zip(bounds))
-                .map(|(pair, bounds)| Unknown {
-                    variable: pair.variable,
-                    row: pair.row,
-                    bounds,
-                    stops: pair.stops,
-                })
+            unknowns: inputs
+                .iter()
+                .zip(bounds)
+                .map(|(&variable, bounds)| Unknown { variable, bounds })
                 .collect(),
             row_names: constraints.into_iter().map(|constraint| constraint.name).collect(),
             variables,
-            side_conditions,
+            rows,
+            partners,
+            sources,
+            limits,
+            inequalities,
+            start,
         })
     }
 }
@@ -103,13 +129,20 @@ impl PreparedModel {
     pub fn problem(&self) -> Result<Problem<'_>, ProblemError> {
         let (lower, upper): (Vec<_>, Vec<_>) =
             self.unknowns.iter().map(|unknown| (unknown.bounds.lower, unknown.bounds.upper)).unzip();
-        let operator: &dyn Operator = match &self.affine {
-            Some(affine) => affine,
-            None => &*self.forces,
+        let operator: &dyn Operator = match &self.form {
+            Form::Pairs(Some(affine)) => affine,
+            Form::Pairs(None) => &*self.rows,
+            Form::WithEquations(as_pairs) => &**as_pairs,
         };
         let problem = Problem::borrowing(self.unknowns.len(), operator, Set::bounds(lower, upper))?;
-        let problem = problem.with_relative_error(|x, forces| self.error(x, forces)).with_newton_first();
-        problem.with_own_start(self.start.clone())
+        let problem = match self.form {
+            Form::Pairs(_) => problem.with_relative_error(|x, forces| {
+                self.error_of_pairs(x, forces).max(self.error_of_inequalities(x))
+            }),
+            Form::WithEquations(_) => (problem.with_equations(&*self.rows, self.partners.clone())?)
+                .with_relative_error(|x, _| self.error_of_inequalities(x)),
+        };
+        problem.with_newton_first().with_own_start(self.start.clone())
     }
 
     /// The unknowns at the start that the model states.
@@ -120,12 +153,6 @@ impl PreparedModel {
     /// The name of each of the model's variables.
     pub fn names(&self) -> impl ExactSizeIterator<Item = &str> {
         self.variables.iter().map(|variable| &*variable.name)
-    }
-
-    /// The first variable whose bounds leave it no value.
-    pub fn crossed_bounds(&self) -> Option<&str> {
-        let unknown = self.unknowns.iter().find(|unknown| unknown.bounds.lower > unknown.bounds.upper)?;
-        Some(&self.variables[unknown.variable].name)
     }
 
     /// The unknowns among values for all of the model's variables.
@@ -164,54 +191,29 @@ impl PreparedModel {
         SparseMatrix::from_triplets(self.variables.len(), self.unknowns.len(), &entries).ok()
     }
 
-    /// The constraints that fail at x, the worst first. Undefined ones are left out.
-    pub fn violations(&self, x: &[f64]) -> Vec<Violation<'_>> {
-        let paired =
-            self.unknowns.iter().zip(x).zip(self.forces.values(x)).filter_map(|((unknown, &x), force)| {
-                Some(Violation {
-                    constraint: &self.row_names[unknown.row.filter(|_| !force.is_nan())?],
-                    variable: Some(&self.variables[unknown.variable].name),
-                    amount: unknown.stops.gap(x, force).abs(),
-                    is_surplus: false,
-                })
-            });
-        let side =
-            self.side_conditions.iter().zip(self.side_shortfalls(x)).map(|(condition, amount)| Violation {
-                constraint: &self.row_names[condition.row],
-                variable: None,
-                amount,
-                is_surplus: condition.range.is_point(),
-            });
-        let mut violations: Vec<_> = paired.chain(side).filter(|violation| violation.amount > 0.0).collect();
-        violations.sort_by(|a, b| b.amount.total_cmp(&a.amount));
-        violations
+    /// By how much each of the [`inequalities`](Self::inequalities) fails.
+    pub(super) fn shortfalls(&self, x: &[f64]) -> impl Iterator<Item = f64> {
+        let values = self.inequality_values.values(x);
+        self.inequalities.iter().zip(values).map(|(side, value)| (value - side.range.nearest(value)).abs())
     }
 
-    /// A constraint that is undefined at x or, failing that, was so at the last point that had one, with the operation.
-    pub fn fault(&self, x: &[f64]) -> Option<(&str, Fault)> {
-        let fault = self.forces.fault_at(x).or_else(|| self.forces.last_fault())?;
-        Some((&self.row_names[self.unknowns[fault.output()].row?], fault))
+    fn error_of_inequalities(&self, x: &[f64]) -> f64 {
+        let error = |amount: f64| if amount.is_nan() { f64::INFINITY } else { ALLOWANCE * amount };
+        self.shortfalls(x).map(error).fold(0.0, f64::max)
     }
 
-    fn side_shortfalls(&self, x: &[f64]) -> impl Iterator<Item = f64> {
-        let values = self.side_values.values(x);
-        self.side_conditions.iter().zip(values).map(|(side, value)| (value - side.range.nearest(value)).abs())
-    }
-
-    /// The residual with each force measured by what it could be at points of this size, or any failure of a side condition.
-    fn error(&self, x: &[f64], forces: &[f64]) -> f64 {
-        let Some(slopes) = self.forces.slopes(x) else { return f64::INFINITY };
+    /// The residual with each force measured by what it could be at points of this size, or any force that a bound holds
+    /// back without the right to.
+    fn error_of_pairs(&self, x: &[f64], forces: &[f64]) -> f64 {
+        let Some(slopes) = self.rows.slopes(x) else { return f64::INFINITY };
         let length = vector::max_abs(x).max(vector::max_abs(&self.start)).max(f64::MIN_POSITIVE);
-        let paired =
-            self.unknowns.iter().zip(self.forces.magnitudes(x)).enumerate().map(|(i, (unknown, terms))| {
-                let reach = terms + length * slopes.row(i).1.iter().map(|slope| slope.abs()).sum::<f64>();
-                let step = if forces[i] == 0.0 { 0.0 } else { length * (forces[i] / reach) };
-                let blocked = unknown.stops.gap(x[i], forces[i]) - unknown.bounds.gap(x[i], forces[i]);
-                (unknown.stops.gap(x[i], step).abs() / length).max(ALLOWANCE * blocked.abs())
-            });
-        let side = self
-            .side_shortfalls(x)
-            .map(|amount| if amount.is_nan() { f64::INFINITY } else { ALLOWANCE * amount });
-        paired.chain(side).fold(0.0, f64::max)
+        let errors = self.partners.iter().flatten().zip(self.rows.magnitudes(x)).map(|(&partner, terms)| {
+            let (i, stops) = (partner.unknown, stops(partner));
+            let reach = terms + length * slopes.row(i).1.iter().map(|slope| slope.abs()).sum::<f64>();
+            let step = if forces[i] == 0.0 { 0.0 } else { length * (forces[i] / reach) };
+            let blocked = stops.gap(x[i], forces[i]) - self.unknowns[i].bounds.gap(x[i], forces[i]);
+            (stops.gap(x[i], step).abs() / length).max(ALLOWANCE * blocked.abs())
+        });
+        errors.fold(0.0, f64::max)
     }
 }

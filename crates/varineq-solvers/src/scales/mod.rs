@@ -7,6 +7,7 @@ mod frame;
 pub(crate) mod metric;
 mod noise;
 mod probes;
+pub(crate) mod rows;
 mod tail;
 
 use varineq_core::Problem;
@@ -29,7 +30,7 @@ const DRIVEN: f64 = 1e-6;
 const TAIL: f64 = 1e3;
 const TAIL_FROM_ZERO: f64 = 1e5;
 /// Below this nothing has a size. A control loop that settles gets here, on its way to the subnormal numbers.
-const LEAST_SIZE: f64 = 1e-100;
+pub(crate) const LEAST_SIZE: f64 = 1e-100;
 /// An F that has not fallen since the start counts as this relative error, where x may have run off.
 const FIRST_VALUE_WEIGHT: f64 = 0.1;
 /// A measurement holds until x has moved by this share of its length.
@@ -68,7 +69,7 @@ impl<'a> Scales<'a> {
     pub(crate) fn new(problem: &'a Problem<'_>, start: &[f64], accuracy: f64) -> Self {
         Self {
             given_x: problem.x_scale(),
-            given_f: problem.f_scale(),
+            given_f: problem.f_scale().map(|sizes| &sizes[..start.len()]),
             start: Point::default(),
             has_start: false,
             start_length: 0.0,

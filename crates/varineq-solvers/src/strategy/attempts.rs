@@ -2,6 +2,8 @@
 
 use self::Attempt::*;
 use self::Budget::*;
+use self::Middle::Times;
+use crate::methods::newton::equations::Rule;
 use crate::scales::Units;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,4 +51,60 @@ pub(super) const DEFAULT: &[(Attempt, Budget)] = &[
     (NewStart(Centre::Given, 10.0), UntilItStalls),
     (NewStart(Centre::Given, 30.0), UntilItStalls),
     (Anderson, UntilItStalls),
+];
+
+/// An attempt on a system of equations.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum OnEquations {
+    /// Steps by a rule, until so many of them in a row have failed to halve the merit.
+    Steps(Rule, Origin, usize),
+    /// Newton's method for pairs, with each equation given to an unknown. It applies if there are pairs, on which it can
+    /// pivot, or if F is affine, where it can prove that there is no solution.
+    AsPairs,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Origin {
+    Given,
+    /// Where the interior-point steps ended, which are slow to settle the bounds that hold.
+    EndOfInterior,
+    /// A new start, with each entry moved at random by up to `spread` times its size.
+    Scattered {
+        centre: Middle,
+        spread: f64,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Middle {
+    /// This multiple of the given start.
+    Times(f64),
+    /// Many economies have their benchmark here.
+    Ones,
+}
+
+const fn new_start(centre: Middle, spread: f64) -> OnEquations {
+    OnEquations::Steps(Rule::Marquardt, Origin::Scattered { centre, spread }, 12)
+}
+
+pub(super) const EQUATIONS: &[OnEquations] = &[
+    OnEquations::Steps(Rule::Damped, Origin::Given, 6),
+    OnEquations::Steps(Rule::Interior, Origin::Given, 10),
+    OnEquations::Steps(Rule::Damped, Origin::EndOfInterior, 4),
+    OnEquations::AsPairs,
+    OnEquations::Steps(Rule::Marquardt, Origin::Given, 20),
+    OnEquations::Steps(Rule::Full, Origin::Given, 100),
+    new_start(Times(1.0), 0.3),
+    new_start(Middle::Ones, 0.01),
+    new_start(Times(1.0), 0.9),
+    new_start(Times(0.1), 0.5),
+    new_start(Times(10.0), 0.5),
+    new_start(Times(-1.0), 0.5),
+    new_start(Times(1.0), 3.0),
+    new_start(Times(0.01), 0.9),
+    new_start(Times(1.0), 0.6),
+    new_start(Times(0.3), 2.0),
+    new_start(Times(1.0), 10.0),
+    new_start(Times(0.001), 2.0),
+    new_start(Times(1.0), 100.0),
 ];

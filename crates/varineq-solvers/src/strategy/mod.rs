@@ -2,12 +2,14 @@
 
 mod attempts;
 mod choice;
+mod equations;
 
 use varineq_core::Monotonicity;
 use varineq_linalg::vector;
 
 use self::attempts::{Attempt, Budget, Centre, DEFAULT};
 use self::choice::Choice;
+pub(crate) use self::equations::ForEquations;
 use crate::methods::Anderson;
 use crate::methods::newton::Plan;
 use crate::random::Random;

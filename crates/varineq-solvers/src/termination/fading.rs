@@ -9,7 +9,7 @@ use crate::scales::PROBE;
 use crate::{Oracle, Point, Stop};
 
 /// F has faded if it jumps to exactly 0 from below this share of its first value.
-const FADED: f64 = 1e-9;
+pub(super) const FADED: f64 = 1e-9;
 /// Near a true root F falls like a power of the distance, so halving that leaves less than this share of it.
 const LEVEL: f64 = 0.9;
 /// The halvings that usually show F to be larger than a faded one, and those that show whether it levels off.
@@ -18,7 +18,7 @@ const MANY_HALVINGS: i32 = 24;
 /// Only a fading F carries a run so far past its edge that this share of the way is still beyond it.
 const NEAREST_EDGE: f64 = 1e-15;
 /// Each suspect costs a bisection, so only this many get one: those whose unknowns have grown most.
-const SUSPECTS: usize = 4;
+pub(super) const SUSPECTS: usize = 4;
 
 impl Oracle<'_> {
     /// Whether an entry of F has faded to 0 at a point where the scales have just been measured.
@@ -64,35 +64,41 @@ impl Oracle<'_> {
             }
         }
         for i in suspects.into_iter().rev().filter_map(|(_, i)| i) {
-            if self.jumps_to_zero(at, i, between)? {
+            let tiny = self.tiny(i);
+            let on_the_way = |share| self.evaluate_on_the_way(share, at, between).map(|()| between.value[i]);
+            if jumps_to_zero(tiny, on_the_way)? {
                 return Ok(Some(i));
             }
         }
         Ok(None)
     }
 
-    /// Whether entry `i` of F levels off at a tiny value before it turns 0, on the way from the start to the point.
-    fn jumps_to_zero(&mut self, at: &Point, i: usize, between: &mut Point) -> Result<bool, Stop> {
-        let (mut outside, mut inside, mut halvings_near_edge) = (0.0, 1.0, 0);
-        let (mut previous, mut last) = (0.0, 0.0);
-        while halvings_near_edge < if last < self.tiny(i) { MANY_HALVINGS } else { FEW_HALVINGS } {
-            if inside < NEAREST_EDGE && outside == 0.0 {
-                return Ok(true);
-            }
-            let share = (outside + inside) / 2.0;
-            match self.evaluate_on_the_way(share, at, between) {
-                Ok(()) if between.value[i].abs() < UNDERFLOW => inside = share,
-                Ok(()) => (outside, previous, last) = (share, last, between.value[i].abs()),
-                Err(Stop::Domain) => outside = share,
-                Err(stop) => return Err(stop),
-            }
-            halvings_near_edge += i32::from(outside > 0.0);
-        }
-        Ok(last < self.tiny(i) && last >= LEVEL * previous)
-    }
-
     fn evaluate_on_the_way(&mut self, share: f64, at: &Point, between: &mut Point) -> Result<(), Stop> {
         vector::combine(&mut between.x, 1.0 - share, &self.scales.start.x, share, &at.x);
         self.evaluate(&between.x, &mut between.value)
     }
+}
+
+/// Whether an entry of F levels off at a tiny value before it turns 0, given its value at each share of the way from the
+/// start to the point.
+pub(super) fn jumps_to_zero(
+    tiny: f64,
+    mut on_the_way: impl FnMut(f64) -> Result<f64, Stop>,
+) -> Result<bool, Stop> {
+    let (mut outside, mut inside, mut halvings_near_edge) = (0.0, 1.0, 0);
+    let (mut previous, mut last) = (0.0, 0.0);
+    while halvings_near_edge < if last < tiny { MANY_HALVINGS } else { FEW_HALVINGS } {
+        if inside < NEAREST_EDGE && outside == 0.0 {
+            return Ok(true);
+        }
+        let share = (outside + inside) / 2.0;
+        match on_the_way(share) {
+            Ok(value) if value.abs() < UNDERFLOW => inside = share,
+            Ok(value) => (outside, previous, last) = (share, last, value.abs()),
+            Err(Stop::Domain) => outside = share,
+            Err(stop) => return Err(stop),
+        }
+        halvings_near_edge += i32::from(outside > 0.0);
+    }
+    Ok(last < tiny && last >= LEVEL * previous)
 }

@@ -8,6 +8,7 @@ mod fading;
 mod kkt;
 mod record;
 mod referee;
+mod root;
 mod zero;
 
 use std::mem::take;
@@ -18,6 +19,7 @@ pub(crate) use self::error::Yardstick;
 pub(crate) use self::kkt::KktPoint;
 use self::record::Measurement;
 pub(crate) use self::record::Record;
+pub(crate) use self::root::RootPoint;
 use crate::oracle::PROX_SHARE;
 use crate::report::KktView;
 use crate::scales::Within;
@@ -84,7 +86,7 @@ impl Oracle<'_> {
         if is_due || self.needs_error(residual, self.yardstick.length) {
             let mut estimate = if measured_at.is_some() { self.estimated_error(x, value)? } else { 0.0 };
             if estimate <= self.record.aim(residual) {
-                estimate = self.own_error(x, value).unwrap_or(estimate);
+                estimate = self.class_error(x, value).unwrap_or(estimate);
             }
             if estimate <= self.record.aim(residual) || is_due {
                 self.examine(Some(x), is_own_value.then_some((value, residual)), false)?;
@@ -179,7 +181,7 @@ impl Oracle<'_> {
         self.record.was_close = error <= self.record.allowance();
         let allowed =
             if is_last || was_close { self.largest_error(noise) } else { self.record.aim(residual) };
-        let own_error = if error <= allowed { self.own_error(x, value) } else { None };
+        let own_error = if error <= allowed { self.own_error(x, value)? } else { None };
         let is_accurate = error <= allowed && own_error.is_none();
         let is_at_rounding = is_last && residual <= AT_ROUNDING * rounding;
         let is_waived = self.has_default_tolerance() && (self.is_beyond_rounding(terms) || is_at_rounding);
@@ -238,8 +240,16 @@ impl Oracle<'_> {
         if self.has_expensive_prox() { 1.0 - PROX_SHARE } else { 1.0 }
     }
 
+    /// An error that the natural residual does not show, if there is one that is too large.
+    fn own_error(&mut self, x: &[f64], value: &[f64]) -> Result<Option<f64>, Stop> {
+        match self.class_error(x, value) {
+            None if self.problem().equations().is_some() => self.error_of_equations(x),
+            error => Ok(error),
+        }
+    }
+
     /// The problem's own relative error, if it has one that is too large.
-    fn own_error(&self, x: &[f64], value: &[f64]) -> Option<f64> {
+    fn class_error(&self, x: &[f64], value: &[f64]) -> Option<f64> {
         let error = self.problem().relative_error(x, value)?;
         let error = if error.is_nan() { f64::INFINITY } else { error };
         (error > self.record.allowance()).then_some(error)

@@ -83,7 +83,7 @@ impl Record {
             tolerance: settings.tolerance(),
             relative_tolerance: settings.relative_tolerance,
             declared_noise: problem.noise(),
-            keeps_value: settings.value_and_multipliers,
+            keeps_value: settings.value_and_multipliers || problem.is_root(),
             measurements: 0,
             first_residual: f64::INFINITY,
             last_residual: f64::INFINITY,

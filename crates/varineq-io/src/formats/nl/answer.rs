@@ -5,6 +5,9 @@ use std::path::Path;
 use super::header::Header;
 use crate::Result;
 
+/// AMPL's library refuses an answer with fewer than three options, and Pyomo one without any. These are the usual ones.
+const LEAST_OPTIONS: [i64; 3] = [1, 1, 0];
+
 /// What a `.sol` file must repeat of its model. It is known even of a model that is refused.
 #[derive(Clone, Debug)]
 pub struct SolForm(Header);
@@ -19,6 +22,8 @@ impl SolForm {
     pub fn filled(&self, message: &str, code: u16, values: &[f64]) -> String {
         let Header { options, bound_tolerance, variables, constraints, .. } = &self.0;
         let values = if values.len() == *variables { values } else { &[] };
+        let mut options = options.clone();
+        options.extend(LEAST_OPTIONS.iter().skip(options.len()));
         // A blank line ends the message.
         let mut lines: Vec<String> =
             message.lines().filter(|line| !line.trim().is_empty()).map(String::from).collect();

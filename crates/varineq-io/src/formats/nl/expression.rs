@@ -91,15 +91,16 @@ fn operation(tokens: &mut Tokens<'_>) -> Result<(Operation, usize)> {
     use Binary::*;
     use Unary::*;
     #[rustfmt::skip]
-    const UNARY: [(i64, Unary); 21] = [
+    const UNARY: [(i64, Unary); 22] = [
         (13, Floor), (14, Ceil), (15, Abs), (34, Not), (37, Tanh), (38, Tan), (39, Sqrt), (40, Sinh), (41, Sin),
         (42, Log10), (43, Log), (44, Exp), (45, Cosh), (46, Cos), (47, Atanh), (49, Atan), (50, Asinh), (51, Asin),
-        (52, Acosh), (53, Acos), (77, Square),
+        (52, Acosh), (53, Acos), (77, Square), (79, Logistic),
     ];
     #[rustfmt::skip]
-    const BINARY: [(i64, Binary); 15] = [
+    const BINARY: [(i64, Binary); 16] = [
         (2, Product), (3, Quotient), (4, Remainder), (5, Power), (20, Or), (21, And), (22, Less), (23, AtMost),
         (24, Equal), (48, Atan2), (56, Precision), (57, Round), (58, Truncate), (76, Power), (78, Power),
+        (80, SignedPower),
     ];
     let code = tokens.integer()?;
     if let Some(&(_, operation)) = BINARY.iter().find(|entry| entry.0 == code) {

@@ -79,5 +79,6 @@ pub(crate) fn read(path: &Path) -> Result<ModelFile> {
             "the variable {column} is an integer, and varineq takes only continuous ones"
         )));
     }
-    Ok(ModelFile { model: segments::read(&bytes, &header, &names)?, sources, warnings })
+    let model = segments::read(&bytes, &header, &names, &mut warnings)?;
+    Ok(ModelFile { model, sources, warnings })
 }

@@ -28,10 +28,18 @@ struct Reader<'a> {
     relations: Vec<Relation>,
     linear: Vec<Vec<(usize, f64)>>,
     nonlinear: Vec<Option<Expr>>,
+    objectives: Vec<Objective>,
     functions: Vec<String>,
 }
 
-pub(super) fn read(file: &[u8], header: &Header, names: &Names) -> Result<Model> {
+/// The sum of an expression and of multiples of variables.
+#[derive(Clone, Default)]
+struct Objective {
+    linear: Vec<(usize, f64)>,
+    rest: Option<Expr>,
+}
+
+pub(super) fn read(file: &[u8], header: &Header, names: &Names, warnings: &mut Vec<String>) -> Result<Model> {
     let defined = vec![None; header.defined_variables];
     let mut reader = Reader {
         header,
@@ -43,12 +51,13 @@ pub(super) fn read(file: &[u8], header: &Header, names: &Names) -> Result<Model>
         relations: Vec::new(),
         linear: vec![Vec::new(); header.constraints],
         nonlinear: vec![None; header.constraints],
+        objectives: vec![Objective::default(); header.objectives],
         functions: Vec::new(),
     };
     while !reader.tokens.is_at_end() {
         reader.segment().map_err(|error| reader.tokens.blame(error))?;
     }
-    reader.finish()
+    reader.finish(warnings)
 }
 
 impl Reader<'_> {
@@ -104,25 +113,16 @@ impl Reader<'_> {
             .collect()
     }
 
-    /// Some tools always write an objective, so a constant one is no fault.
     fn objective(&mut self, tag: u8) -> Result<()> {
-        let name = quote(
-            &self.names.rows
-                [self.header.constraints + self.tokens.index(self.header.objectives, "objective")?],
-        );
-        let is_constant = if tag == b'G' {
-            self.entries(self.header.variables, "variable")?.iter().all(|entry| entry.1 == 0.0)
+        let number = self.tokens.index(self.header.objectives, "objective")?;
+        if tag == b'G' {
+            self.objectives[number].linear = self.entries(self.header.variables, "variable")?;
         } else {
             let _sense = self.tokens.integer()?;
-            let value = self.expression(&format!("the objective {name}"))?;
-            self.expressions.graph.as_constant(value).is_some()
-        };
-        is_constant.then_some(()).ok_or_else(|| {
-            Error::unsupported(format!(
-                "the model has the objective {name}, and varineq solves complementarity problems; remove the objective, or \
-                 state its optimality conditions"
-            ))
-        })
+            let name = quote(&self.names.rows[self.header.constraints + number]);
+            self.objectives[number].rest = Some(self.expression(&format!("the objective {name}"))?);
+        }
+        Ok(())
     }
 
     fn defined_variable(&mut self) -> Result<()> {
@@ -191,13 +191,23 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn finish(self) -> Result<Model> {
+    fn finish(mut self, warnings: &mut Vec<String>) -> Result<Model> {
         let has_all_terms = self.linear.iter().map(Vec::len).sum::<usize>() >= self.header.linear_terms;
         if self.bounds.len() < self.header.variables
             || self.relations.len() < self.header.constraints
             || !has_all_terms
         {
             return Err(cut_short());
+        }
+        let (graph, mut objectives) = (&mut self.expressions.graph, Vec::new());
+        for (name, Objective { linear, rest }) in
+            self.names.rows[self.header.constraints..].iter().zip(self.objectives)
+        {
+            let rest = rest.unwrap_or_else(|| graph.constant(0.0));
+            // Some tools always write an objective, so a constant one is no fault.
+            if graph.as_constant(rest).is_none() || linear.iter().any(|term| term.1 != 0.0) {
+                objectives.push((quote(name), linear, rest));
+            }
         }
         let mut model = Model::new(self.expressions.graph);
         for ((name, (lower, upper)), start) in self.names.columns.iter().zip(self.bounds).zip(self.starts) {
@@ -206,6 +216,18 @@ impl Reader<'_> {
         let bodies = self.linear.into_iter().zip(self.nonlinear);
         for ((name, (linear, rest)), relation) in self.names.rows.iter().zip(bodies).zip(self.relations) {
             model.add_constraint(name, linear, rest.ok_or_else(cut_short)?, relation);
+        }
+        for (name, linear, rest) in objectives {
+            if !model.leaves_no_choice(linear, rest) {
+                return Err(Error::unsupported(format!(
+                    "the model has the objective {name}, and varineq solves complementarity problems; remove the objective, \
+                     or state its optimality conditions"
+                )));
+            }
+            warnings.push(format!(
+                "the objective {name} was ignored, since there is an equation for each variable; the answer is a root of \
+                 those, and no other was compared with it"
+            ));
         }
         Ok(model)
     }

@@ -1,6 +1,7 @@
 //! Where Jacobians come from.
 
-use varineq_core::{Jacobian, Problem, ProblemError};
+use varineq_core::{Jacobian, Operator, ProblemError};
+use varineq_linalg::vector;
 
 use super::differences::Differences;
 use crate::{Oracle, Point, Stop};
@@ -12,20 +13,23 @@ pub(super) enum Derivatives {
 }
 
 impl Derivatives {
+    /// For an operator with so many rows, and with the bounds of each unknown.
     pub(super) fn new(
-        problem: &Problem<'_>,
+        operator: &dyn Operator,
+        rows: usize,
         bounds: impl Iterator<Item = (f64, f64)>,
     ) -> Result<Self, ProblemError> {
-        let (operator, n) = (problem.operator(), problem.dimension());
         if operator.jacobian_plan().is_some() {
             return Ok(Self::Declared);
         }
-        match operator.jacobian_sparsity() {
-            Some(pattern) if [pattern.rows(), pattern.columns()] != [n; 2] => {
-                let cause = format!("is {} x {}, but must be {n} x {n}", pattern.rows(), pattern.columns());
+        let bounds: Vec<_> = bounds.collect();
+        match (operator.jacobian_sparsity(), bounds.len()) {
+            (Some(pattern), n) if [pattern.rows(), pattern.columns()] != [rows, n] => {
+                let cause =
+                    format!("is {} x {}, but must be {rows} x {n}", pattern.rows(), pattern.columns());
                 Err(ProblemError::invalid("sparsity", cause))
             }
-            pattern => Ok(Self::Differences(Differences::new(pattern, bounds.collect()))),
+            (pattern, _) => Ok(Self::Differences(Differences::new(pattern, rows, bounds))),
         }
     }
 
@@ -38,14 +42,28 @@ impl Derivatives {
     }
 
     /// The Jacobian at a point. One that was declared and cannot be used gets a warning.
-    pub(super) fn at(&mut self, oracle: &mut Oracle<'_>, point: &Point) -> Result<Jacobian, Stop> {
+    pub(super) fn at(
+        &mut self,
+        oracle: &mut Oracle<'_>,
+        operator: &dyn Operator,
+        point: &Point,
+    ) -> Result<Jacobian, Stop> {
         if let Self::Differences(differences) = self {
-            return differences.jacobian(oracle, point);
+            return differences.jacobian(oracle, operator, point);
         }
-        let n = point.x.len();
-        let fault = match oracle.problem().operator().jacobian(&point.x) {
+        let (rows, n) = (point.value.len(), point.x.len());
+        let has_size = |jacobian: &Jacobian| match jacobian {
+            Jacobian::Matrix(matrix) => [matrix.rows(), matrix.columns()] == [rows, n],
+            unformed => rows == n && unformed.has_size(n),
+        };
+        let fault = match operator.jacobian(&point.x) {
+            Some(jacobian) if !has_size(&jacobian) => {
+                format!("has the wrong size, and should be {rows} x {n}")
+            }
+            Some(Jacobian::Matrix(matrix)) if vector::all_finite(matrix.values()) => {
+                return Ok(Jacobian::Matrix(matrix));
+            }
             Some(jacobian) if jacobian.fits(n) => return Ok(jacobian),
-            Some(jacobian) if !jacobian.has_size(n) => format!("has the wrong size, and should be {n} x {n}"),
             Some(_) => "is not finite at some point".into(),
             None => "is missing at some point".into(),
         };

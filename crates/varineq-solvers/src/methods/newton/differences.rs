@@ -1,6 +1,6 @@
 //! Jacobians by forward differences. Columns that share no row move together, after Curtis, Powell and Reid.
 
-use varineq_core::{DenseMatrix, Jacobian, SparseMatrix};
+use varineq_core::{DenseMatrix, Jacobian, Operator, SparseMatrix};
 
 use crate::scales::{FAR, Within};
 use crate::{Oracle, Point, Stop};
@@ -25,6 +25,7 @@ pub(super) struct Differences {
     pattern: Option<SparseMatrix>,
     /// The columns that move together.
     colours: Vec<Vec<usize>>,
+    rows: usize,
     bounds: Vec<(f64, f64)>,
     /// The size that each unknown has had to grow to before F responded. It is empty before the first Jacobian.
     grown: Vec<f64>,
@@ -34,13 +35,13 @@ pub(super) struct Differences {
 }
 
 impl Differences {
-    pub(super) fn new(rows: Option<&SparseMatrix>, bounds: Vec<(f64, f64)>) -> Self {
-        let pattern = rows.map(SparseMatrix::transpose);
-        let colours = match rows.zip(pattern.as_ref()) {
+    pub(super) fn new(by_rows: Option<&SparseMatrix>, rows: usize, bounds: Vec<(f64, f64)>) -> Self {
+        let pattern = by_rows.map(SparseMatrix::transpose);
+        let colours = match by_rows.zip(pattern.as_ref()) {
             Some((rows, columns)) => colours(rows, columns),
             None => (0..bounds.len()).map(|j| vec![j]).collect(),
         };
-        Self { pattern, colours, bounds, grown: Vec::new(), noise: f64::EPSILON, length_at_noise: 0.0 }
+        Self { pattern, colours, rows, bounds, grown: Vec::new(), noise: f64::EPSILON, length_at_noise: 0.0 }
     }
 
     pub(super) fn evaluations(&self) -> usize {
@@ -49,12 +50,17 @@ impl Differences {
 
     /// Each step is the root of F's noise times a size, which balances rounding against the error of the secant. The
     /// slopes show whether the sizes were right, and the columns of those that were not are taken again.
-    pub(super) fn jacobian(&mut self, oracle: &mut Oracle<'_>, at: &Point) -> Result<Jacobian, Stop> {
+    pub(super) fn jacobian(
+        &mut self,
+        oracle: &mut Oracle<'_>,
+        operator: &dyn Operator,
+        at: &Point,
+    ) -> Result<Jacobian, Stop> {
         let n = at.x.len();
         // Near 0, even single precision resolves tiny moves.
         if self.grown.is_empty() || oracle.scales.largest(&at.x) > FAR * self.length_at_noise {
             let confine = |x: &mut [f64]| (0..n).for_each(|j| x[j] = self.confined(j, x[j]));
-            self.noise = oracle.measure_noise(at, Within::Bounds(&confine))?;
+            self.noise = oracle.measure_noise(&at.leading(), Within::Bounds(&confine))?;
             self.length_at_noise = oracle.scales.largest(&at.x);
             self.grown.resize(n, 0.0);
         }
@@ -65,10 +71,11 @@ impl Differences {
         let first_size =
             |j: usize| at.x[j].abs().max(share * oracle.scales.typical(j, typical)).max(self.grown[j]);
         let mut steps: Vec<f64> = (0..n).map(|j| noise.sqrt() * first_size(j)).collect();
-        let mut slopes = vec![0.0; self.pattern.as_ref().map_or(n * n, |pattern| pattern.parts().2.len())];
+        let mut slopes =
+            vec![0.0; self.pattern.as_ref().map_or(self.rows * n, |pattern| pattern.parts().2.len())];
         let (mut is_pending, mut by_long_steps) = (vec![true; n], None);
         for pass in 1..=MAX_PASSES {
-            let is_undefined = self.take_columns(oracle, at, &steps, &is_pending, &mut slopes)?;
+            let is_undefined = self.take_columns(oracle, operator, at, &steps, &is_pending, &mut slopes)?;
             let terms = self.terms(at, &slopes);
             for j in 0..n {
                 let size =
@@ -102,13 +109,13 @@ impl Differences {
                 pattern.parts_mut().2.copy_from_slice(&slopes);
                 pattern.transpose().into()
             }
-            None => DenseMatrix::from_fn(n, n, |i, j| slopes[j * n + i]).into(),
+            None => DenseMatrix::from_fn(self.rows, n, |i, j| slopes[j * self.rows + i]).into(),
         }))
     }
 
     /// The row of each entry of a column, and its place among the slopes.
     fn places(&self, j: usize) -> impl Iterator<Item = (usize, usize)> {
-        let (n, parts) = (self.bounds.len(), self.pattern.as_ref().map(SparseMatrix::parts));
+        let (n, parts) = (self.rows, self.pattern.as_ref().map(SparseMatrix::parts));
         let places = parts.map_or(j * n..(j + 1) * n, |(offsets, ..)| offsets[j]..offsets[j + 1]);
         places.map(move |k| (parts.map_or_else(|| k - j * n, |(_, rows, _)| rows[k]), k))
     }
@@ -121,6 +128,7 @@ impl Differences {
     fn take_columns(
         &self,
         oracle: &mut Oracle<'_>,
+        operator: &dyn Operator,
         at: &Point,
         steps: &[f64],
         is_pending: &[bool],
@@ -136,7 +144,7 @@ impl Differences {
                     let [ahead, behind] = [sign, -sign].map(|sign| self.confined(j, x + sign * steps[j]));
                     moved.x[j] = if (ahead - x).abs() >= 0.5 * (behind - x).abs() { ahead } else { behind };
                 }
-                outcome = oracle.evaluate(&moved.x, &mut moved.value);
+                outcome = oracle.evaluate_with(operator, &moved.x, &mut moved.value);
                 if outcome != Err(Stop::Domain) {
                     break;
                 }
@@ -180,7 +188,7 @@ impl Differences {
 fn colours(rows: &SparseMatrix, columns: &SparseMatrix) -> Vec<Vec<usize>> {
     let n = columns.rows();
     // A full row would make the search take n² steps, only to find that no two columns can share a colour.
-    if (0..n).any(|i| 2 * rows.row(i).0.len() > n) {
+    if (0..rows.rows()).any(|i| 2 * rows.row(i).0.len() > n) {
         return (0..n).map(|j| vec![j]).collect();
     }
     let (mut groups, mut colour_of, mut barred_for) =

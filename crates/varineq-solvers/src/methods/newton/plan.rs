@@ -144,7 +144,7 @@ impl Structure {
                 )
             }
             Shape::Nonlinear(geometry) => {
-                let derivatives = Derivatives::new(problem, geometry.bounds(x.len()))?;
+                let derivatives = Derivatives::new(problem.operator(), x.len(), geometry.bounds(x.len()))?;
                 let cost = cost_of_steps(problem, &geometry, x, oracle.deadline())
                     .map_err(|error| refusal(error.into()))?;
                 (Work::Steps((geometry, derivatives).into()), cost)

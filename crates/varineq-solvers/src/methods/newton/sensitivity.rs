@@ -52,7 +52,7 @@ impl Sensitivity {
             Some(affine) => Model::new(affine.matrix().clone(), affine.offset(), set),
             None => {
                 let bounds = set.polyhedron.lower.iter().copied().zip(set.polyhedron.upper.iter().copied());
-                let derivatives = Derivatives::new(problem, bounds.take(dimension))?;
+                let derivatives = Derivatives::new(problem.operator(), dimension, bounds.take(dimension))?;
                 let (base, jacobian) = linearise(problem, x, derivatives)?;
                 let none = &vec![0.0; dimension];
                 Linearisation { base: &base, jacobian: &jacobian, weights: none, damping: none }
@@ -95,7 +95,10 @@ fn linearise(
         (Oracle::new(problem, settings, Default::default(), x), Point::zeros(x.len()));
     oracle.make_room();
     point.x.copy_from_slice(x);
-    match oracle.evaluate(x, &mut point.value).and_then(|()| derivatives.at(&mut oracle, &point)) {
+    match oracle
+        .evaluate(x, &mut point.value)
+        .and_then(|()| derivatives.at(&mut oracle, problem.operator(), &point))
+    {
         Ok(jacobian) => Ok((point, jacobian)),
         Err(Stop::Domain) => Err(ProblemError::from(DomainError).into()),
         Err(Stop::Aborted(error)) => Err(ProblemError::User(error).into()),

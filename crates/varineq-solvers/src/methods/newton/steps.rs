@@ -180,7 +180,7 @@ impl State for Steps {
     }
 
     fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
-        let jacobian = self.derivatives.at(oracle, &self.base)?;
+        let jacobian = self.derivatives.at(oracle, oracle.problem().operator(), &self.base)?;
         let weights = oracle.scales.weights(&jacobian, &self.base, self.objective.is_some());
         // Damping in proportion to the residual keeps quadratic convergence, even where solutions are not isolated.
         let merit = self.subproblem.merit(&self.base, &weights);

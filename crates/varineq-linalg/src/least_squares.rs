@@ -1,0 +1,176 @@
+use crate::static_lu::{StaticLu, solve_and_refine};
+use crate::{Deadline, DenseLu, LinalgError, SparseFactor, SparseLu, SparseMatrix, memory};
+
+/// A matrix is factorised as a dense one up to this size, or if it stores this share of its entries.
+const SMALL: usize = 40;
+const DENSE_SHARE: f64 = 0.2;
+/// The least root of the damping. It keeps the augmented matrix regular whatever the rank of A.
+const LEAST_SHIFT: f64 = 1e-12;
+/// Without pivoting, rounding errors grow with the inverse of the shift. From this one on, refinement removes them.
+const STABLE_SHIFT: f64 = 1e-7;
+const REFINEMENTS: usize = 2;
+/// Where no pivots can be chosen beforehand, none are sought for this many matrices, since those are mostly alike.
+const TURNS_TO_PIVOT: usize = 3;
+
+/// The x that minimises `|A x - b|² + damping |x|²`, for a matrix A with entries up to about 1.
+///
+/// A square matrix without damping gets an LU factorisation. Any other goes into the augmented matrix
+/// `[s I, A; Aᵀ, -s I]` with `s² = damping`, which stays sparse where one long row would fill `AᵀA`. Orderings are
+/// kept for as long as the pattern stays the same.
+///
+/// ```
+/// use varineq_linalg::{Deadline, LeastSquares, SparseMatrix};
+///
+/// let twice = SparseMatrix::from_triplets(2, 1, &[(0, 0, 1.0), (1, 0, 1.0)])?;
+/// let mut fit = LeastSquares::default();
+/// fit.factorise(&twice, 0.0, &Deadline::default())?;
+/// assert!((fit.solve(&[1.0, 2.0])[0] - 1.5).abs() < 1e-12);
+/// # Ok::<(), varineq_linalg::LinalgError>(())
+/// ```
+#[derive(Default)]
+pub struct LeastSquares {
+    /// The rows and columns of A.
+    shape: (usize, usize),
+    /// Which of the factors are those of the last matrix.
+    current: Option<Factors>,
+    is_augmented: bool,
+    dense: DenseLu,
+    static_lu: Option<StaticLu>,
+    turns_to_pivot: usize,
+    square: SparseLu,
+    pivoted: SparseLu,
+    symmetric: Option<(SparseMatrix, SparseFactor)>,
+}
+
+#[derive(Clone, Copy)]
+enum Factors {
+    Dense,
+    Static,
+    Square,
+    Pivoted,
+    Symmetric,
+}
+
+impl LeastSquares {
+    /// Factorises, or gives up at the deadline. Only a square matrix without damping can be
+    /// [singular](LinalgError::Singular).
+    pub fn factorise(
+        &mut self,
+        a: &SparseMatrix,
+        damping: f64,
+        deadline: &Deadline,
+    ) -> Result<(), LinalgError> {
+        let (rows, columns) = (a.rows(), a.columns());
+        (self.shape, self.current) = ((rows, columns), None);
+        self.is_augmented = rows != columns || damping != 0.0;
+        let shift = damping.sqrt().max(LEAST_SHIFT);
+        let is_dense =
+            rows.max(columns) <= SMALL || a.parts().2.len() as f64 >= DENSE_SHARE * (rows * columns) as f64;
+        let factors = match (is_dense, self.is_augmented) {
+            (true, false) => self.factorise_dense(a, deadline),
+            (true, true) => self.factorise_dense(&augmented(a, shift)?, deadline),
+            (false, false) => self.factorise_square(a, deadline),
+            (false, true) if shift >= STABLE_SHIFT => {
+                self.factorise_symmetric(augmented(a, shift)?, deadline)
+            }
+            (false, true) => {
+                self.pivoted.factorise_until(&augmented(a, shift)?, deadline).map(|()| Factors::Pivoted)
+            }
+        };
+        self.current = Some(factors?);
+        Ok(())
+    }
+
+    fn factorise_dense(
+        &mut self,
+        matrix: &SparseMatrix,
+        deadline: &Deadline,
+    ) -> Result<Factors, LinalgError> {
+        memory::reserve(8.0 * (matrix.rows() as f64).powi(2))?;
+        let dense = self.dense.matrix_mut();
+        dense.reset(matrix.rows(), matrix.columns());
+        matrix.stored().for_each(|(i, j, value)| dense[(i, j)] = value);
+        self.dense.factorise_until(deadline).map(|()| Factors::Dense)
+    }
+
+    /// Tries the last pivots, then the best that can be chosen beforehand, and then partial pivoting.
+    fn factorise_square(
+        &mut self,
+        matrix: &SparseMatrix,
+        deadline: &Deadline,
+    ) -> Result<Factors, LinalgError> {
+        if self.turns_to_pivot == 0 {
+            if let Some(old) = &mut self.static_lu
+                && old.factorise(matrix, deadline)?
+            {
+                return Ok(Factors::Static);
+            }
+            if self.static_lu.insert(StaticLu::analyse(matrix, deadline)?).factorise(matrix, deadline)? {
+                return Ok(Factors::Static);
+            }
+            (self.static_lu, self.turns_to_pivot) = (None, TURNS_TO_PIVOT);
+        }
+        self.turns_to_pivot -= 1;
+        self.square.factorise_until(matrix, deadline).map(|()| Factors::Square)
+    }
+
+    fn factorise_symmetric(
+        &mut self,
+        matrix: SparseMatrix,
+        deadline: &Deadline,
+    ) -> Result<Factors, LinalgError> {
+        let mut factor = match self.symmetric.take() {
+            Some((old, factor)) if old.has_pattern_of(&matrix) => factor,
+            _ => SparseFactor::analyse_until(&matrix, true, deadline)?,
+        };
+        memory::reserve(factor.bytes())?;
+        let outcome = factor.factorise_until(&matrix, deadline);
+        self.symmetric = Some((matrix, factor));
+        outcome.map(|()| Factors::Symmetric)
+    }
+
+    /// The solution for a right-hand side. It is NaN if there are no factors with a row for each entry of `b`.
+    pub fn solve(&mut self, b: &[f64]) -> Vec<f64> {
+        let (rows, columns) = self.shape;
+        let Some(factors) = self.current.filter(|_| b.len() == rows) else { return vec![f64::NAN; columns] };
+        let mut x = b.to_vec();
+        if self.is_augmented {
+            x.resize(rows + columns, 0.0);
+        }
+        match (factors, &mut self.static_lu, &mut self.symmetric) {
+            (Factors::Dense, ..) => self.dense.solve(&mut x),
+            (Factors::Static, Some(lu), _) => x = lu.solve(b),
+            (Factors::Square, ..) => self.square.solve(&mut x),
+            (Factors::Pivoted, ..) => self.pivoted.solve(&mut x),
+            (Factors::Symmetric, _, Some((matrix, factor))) => {
+                solve_and_refine(matrix, factor, REFINEMENTS, &mut x)
+            }
+            (Factors::Static | Factors::Symmetric, ..) => x.fill(f64::NAN),
+        }
+        x.drain(..x.len() - columns);
+        x
+    }
+}
+
+/// `[s I, A; Aᵀ, -s I]`.
+fn augmented(a: &SparseMatrix, shift: f64) -> Result<SparseMatrix, LinalgError> {
+    let (rows, size, transpose) = (a.rows(), a.rows() + a.columns(), a.transpose());
+    let stored = size + 2 * a.parts().2.len();
+    let (mut offsets, mut places, mut values) =
+        (vec![0], Vec::with_capacity(stored), Vec::with_capacity(stored));
+    for i in 0..rows {
+        places.push(i);
+        values.push(shift);
+        places.extend(a.row(i).0.iter().map(|j| rows + j));
+        values.extend_from_slice(a.row(i).1);
+        offsets.push(places.len());
+    }
+    for j in 0..a.columns() {
+        places.extend_from_slice(transpose.row(j).0);
+        values.extend_from_slice(transpose.row(j).1);
+        places.push(rows + j);
+        values.push(-shift);
+        offsets.push(places.len());
+    }
+    SparseMatrix::new(size, offsets, places, values)
+}

@@ -1,0 +1,258 @@
+//! One attempt on a system: measure its sizes, take a step by some rule, and show the new point to the test of `solved`.
+
+use std::f64::consts::LN_2;
+
+use varineq_linalg::{LeastSquares, LinalgError, SparseMatrix, vector};
+
+use super::damped::Damped;
+use super::interior::Interior;
+use super::marquardt::Marquardt;
+use super::scaled::Scaled;
+use super::system::{Slopes, System};
+use crate::scales::rows::Sizes;
+use crate::termination::RootPoint;
+use crate::{Iterate, Oracle, Point, Stop};
+
+/// In one step, the size of an unknown falls to no less than this share, so that one which passes through 0 keeps a size.
+const SIZE_MEMORY: f64 = 0.1;
+/// The same where there are pairs, whose unknowns may leave a bound again.
+const SIZE_MEMORY_WITH_PAIRS: f64 = 0.5;
+/// The most steps of an attempt, and the most in a row that may fail to halve its merit once the residual is small.
+const MOST_STEPS: usize = 200;
+const LAST_PATIENCE: usize = 3;
+/// A step this many times as long as the residual shows a singular Jacobian. The damping then gives the shortest step.
+const SINGULAR: f64 = 1e13;
+const SINGULAR_DAMPING: f64 = 1e-14;
+
+/// How the steps are chosen.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Rule {
+    /// Newton's step, shortened until it gains.
+    Damped,
+    /// Newton's step, shortened only where F is undefined. It gets past walls in the merit, as exponentials make.
+    Full,
+    /// The step of Levenberg and Marquardt.
+    Marquardt,
+    /// An interior-point step, which needs pairs.
+    Interior,
+}
+
+/// A rule under way.
+enum Stepper {
+    Damped(Damped),
+    Marquardt(Marquardt),
+    /// It begins with the first step.
+    Interior(Option<Interior>),
+}
+
+/// What every rule works with.
+pub(super) struct Context {
+    pub(super) system: System,
+    pub(super) base: Point,
+    pub(super) factors: LeastSquares,
+    /// Whether a Jacobian of this attempt was singular. The next ones mostly are too.
+    was_singular: bool,
+}
+
+/// A point that a rule accepts.
+pub(super) struct Accepted {
+    pub(super) point: Point,
+    /// The share of the rule's step that led there.
+    pub(super) length: f64,
+    /// An estimate of the step that is still to go, in the problem's units.
+    pub(super) correction: Vec<f64>,
+    /// The rule's merit there, as a share of that at the base.
+    pub(super) contraction: f64,
+}
+
+/// The attempts on a system, one at a time. They share the orderings of their factors.
+pub(crate) struct Steps {
+    context: Context,
+    start: Point,
+    attempt: Attempt,
+    /// The sizes of the unknowns at the start, once there has been a step.
+    first_sizes: Vec<f64>,
+    /// The rows and entries of all Jacobians so far.
+    work: usize,
+}
+
+struct Attempt {
+    stepper: Stepper,
+    slopes: Option<Slopes>,
+    /// The least size of each unknown in the next step, and the largest so far.
+    least: Vec<f64>,
+    peaks: Vec<f64>,
+    length: f64,
+    taken: usize,
+    /// The steps since the merit last halved, the most that are allowed, and the logarithm of what they have gained.
+    idle: usize,
+    patience: usize,
+    gain: f64,
+}
+
+impl Attempt {
+    fn new(rule: Rule, patience: usize, dimension: usize) -> Self {
+        let stepper = match rule {
+            Rule::Damped | Rule::Full => Stepper::Damped(Damped::new(rule == Rule::Full)),
+            Rule::Marquardt => Stepper::Marquardt(Marquardt::default()),
+            Rule::Interior => Stepper::Interior(None),
+        };
+        let [least, peaks] = [(); 2].map(|()| vec![0.0; dimension]);
+        Self { stepper, slopes: None, least, peaks, length: 1.0, taken: 0, idle: 0, patience, gain: 0.0 }
+    }
+}
+
+impl Steps {
+    pub(crate) fn new(system: System, start: Point) -> Self {
+        Self {
+            context: Context {
+                system,
+                base: start.clone(),
+                factors: LeastSquares::default(),
+                was_singular: false,
+            },
+            attempt: Attempt::new(Rule::Damped, 0, 0),
+            start,
+            first_sizes: Vec::new(),
+            work: 0,
+        }
+    }
+
+    /// Begins an attempt, which ends once `patience` steps in a row have failed to halve its merit.
+    pub(crate) fn begin(&mut self, rule: Rule, patience: usize, base: Point) {
+        self.attempt = Attempt::new(rule, patience, base.x.len());
+        (self.context.base, self.context.was_singular) = (base, false);
+    }
+
+    /// Begins an attempt where the last one ended. Unknowns that it has brought near 0 get their largest sizes back.
+    pub(crate) fn go_on(&mut self, rule: Rule, patience: usize) {
+        let peaks = std::mem::take(&mut self.attempt.peaks);
+        self.attempt = Attempt { least: peaks.clone(), peaks, ..Attempt::new(rule, patience, 0) };
+        self.context.was_singular = false;
+    }
+
+    pub(crate) fn system(&self) -> &System {
+        &self.context.system
+    }
+
+    pub(crate) fn start(&self) -> &Point {
+        &self.start
+    }
+
+    pub(crate) fn first_sizes(&self) -> &[f64] {
+        &self.first_sizes
+    }
+
+    pub(crate) fn work(&self) -> usize {
+        self.work
+    }
+
+    pub(crate) fn iterate(&self) -> Iterate<'_> {
+        Iterate::new(&self.context.base.x, self.attempt.length).with_fast(true)
+    }
+
+    pub(crate) fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        let Some(Accepted { point, length, correction, contraction }) = self.next_point(oracle)? else {
+            return self.give_up(oracle);
+        };
+        tracing::debug!(contraction, length, "step for equations");
+        self.context.base = point;
+        let is_small = self.check(oracle, Some(&correction))?;
+        let attempt = &mut self.attempt;
+        (attempt.length, attempt.taken, attempt.idle) = (length, attempt.taken + 1, attempt.idle + 1);
+        attempt.gain = (attempt.gain - contraction.ln()).max(0.0);
+        if attempt.gain > LN_2 {
+            (attempt.idle, attempt.gain) = (0, 0.0);
+        }
+        let patience = if is_small { attempt.patience.min(LAST_PATIENCE) } else { attempt.patience };
+        if attempt.idle > patience || attempt.taken >= MOST_STEPS { self.give_up(oracle) } else { Ok(()) }
+    }
+
+    fn next_point(&mut self, oracle: &mut Oracle<'_>) -> Result<Option<Accepted>, Stop> {
+        if let Stepper::Damped(damped) = &mut self.attempt.stepper
+            && let Some(accepted) = damped.secant_step(oracle, &mut self.context)?
+        {
+            return Ok(Some(accepted));
+        }
+        let (slopes, sizes) = self.linearise(oracle)?;
+        let context = &mut self.context;
+        let scaled = Scaled::new(&context.system, sizes);
+        let outcome = match &mut self.attempt.stepper {
+            Stepper::Damped(damped) => damped.step(oracle, context, &slopes, scaled),
+            Stepper::Marquardt(marquardt) => marquardt.step(oracle, context, &slopes, scaled),
+            Stepper::Interior(Some(interior)) => interior.step(oracle, context, &slopes, &scaled),
+            Stepper::Interior(none) => {
+                *none = Some(Interior::start(oracle, &context.system, &mut context.base, scaled.sizes)?);
+                return self.next_point(oracle);
+            }
+        };
+        self.attempt.slopes = Some(slopes);
+        outcome
+    }
+
+    /// The Jacobian and the sizes at the base.
+    fn linearise(&mut self, oracle: &mut Oracle<'_>) -> Result<(Slopes, Sizes), Stop> {
+        let (Context { system, base, .. }, Attempt { least, peaks, .. }) =
+            (&mut self.context, &mut self.attempt);
+        let slopes = system.slopes(oracle, base)?;
+        self.work += slopes.matrix.parts().2.len() + base.value.len();
+        let given = oracle.problem().x_scale().unwrap_or_default();
+        least.iter_mut().zip(given).for_each(|(least, given)| *least = least.max(*given));
+        let sizes = Sizes::new(&slopes.matrix, base, least, peaks);
+        let memory = if system.has_pairs() { SIZE_MEMORY_WITH_PAIRS } else { SIZE_MEMORY };
+        for (j, x) in base.x.iter().enumerate() {
+            // An unknown that starts at 0 has only the size at which it matters.
+            let own = if peaks[j] == 0.0 && *x == 0.0 { sizes.x[j] } else { x.abs().max(least[j]) };
+            (peaks[j], least[j]) = (peaks[j].max(own), memory * own);
+        }
+        if self.first_sizes.is_empty() {
+            self.first_sizes.clone_from(peaks);
+        }
+        Ok((slopes, sizes))
+    }
+
+    fn give_up(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        self.check(oracle, None)?;
+        Err(Stop::Stalled("no step brings the equations closer to holding".into()))
+    }
+
+    /// Shows the base to the test of `solved`, and returns whether its residual is small.
+    fn check(&mut self, oracle: &mut Oracle<'_>, correction: Option<&[f64]>) -> Result<bool, Stop> {
+        let Attempt { slopes: Some(slopes), peaks, .. } = &self.attempt else { return Ok(false) };
+        let point = RootPoint { at: &self.context.base, start: &self.start, slopes, peaks, correction };
+        oracle.check_root(&mut self.context.system, point)
+    }
+}
+
+impl Context {
+    /// Factorises a scaled Jacobian, and returns Newton's step against some residuals.
+    pub(super) fn newton_step(
+        &mut self,
+        oracle: &Oracle<'_>,
+        matrix: &SparseMatrix,
+        residuals: &[f64],
+    ) -> Result<Vec<f64>, Stop> {
+        if !self.was_singular {
+            match self.factors.factorise(matrix, 0.0, oracle.deadline()) {
+                Err(LinalgError::Singular) => {}
+                outcome => {
+                    outcome?;
+                    let step = self.solve(residuals);
+                    if vector::norm(&step) <= SINGULAR * vector::norm(residuals) {
+                        return Ok(step);
+                    }
+                }
+            }
+        }
+        self.was_singular = true;
+        self.factors.factorise(matrix, SINGULAR_DAMPING, oracle.deadline())?;
+        Ok(self.solve(residuals))
+    }
+
+    /// The scaled step that the last factors take against some residuals.
+    pub(super) fn solve(&mut self, residuals: &[f64]) -> Vec<f64> {
+        let mut step = self.factors.solve(residuals);
+        vector::scale(&mut step, -1.0);
+        step
+    }
+}

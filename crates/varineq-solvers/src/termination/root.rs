@@ -1,0 +1,247 @@
+//! The test of `solved` for a system of equations. It is the same test, with the terms read from the Jacobian, and with
+//! bounds that excuse only the rows that are paired with them.
+
+use varineq_core::Partner;
+use varineq_linalg::vector;
+
+use super::error::UNDERFLOW;
+use super::fading::{FADED, SUSPECTS, jumps_to_zero};
+use super::record::Measurement;
+use super::{AT_ROUNDING, NEAR_ROUNDING};
+use crate::methods::newton::equations::{Slopes, System};
+use crate::scales::rows::terms;
+use crate::scales::{FAR, LEAST_SIZE, PROBE, Within};
+use crate::{Oracle, Point, Stop};
+
+/// A Jacobian gives the terms of any point whose entries are within this share of those that it was taken at.
+const NEARBY: f64 = 1e-3;
+/// An entry may be on its way to 0 while its correction is above this share of it.
+const UNSETTLED: f64 = 1e-2;
+/// Far enough out, any residual is small beside its terms. There it must also have fallen to this share of the first.
+const FALLEN: f64 = 1e-4;
+
+/// A point of an attempt on a system.
+#[derive(Clone, Copy)]
+pub(crate) struct RootPoint<'a> {
+    pub(crate) at: &'a Point,
+    pub(crate) start: &'a Point,
+    /// The last Jacobian, and the largest size that each unknown has had.
+    pub(crate) slopes: &'a Slopes,
+    pub(crate) peaks: &'a [f64],
+    /// The step that would follow, which estimates the distance to the root. There is none if no more can be gained.
+    pub(crate) correction: Option<&'a [f64]>,
+}
+
+/// How well the rows hold at a point.
+struct Fit {
+    residual: f64,
+    /// The largest relative error of a row.
+    error: f64,
+    /// The terms of each row, and the length of those whose value is the residual.
+    terms: Vec<f64>,
+    length: f64,
+}
+
+impl Oracle<'_> {
+    /// Keeps a point of a system if it is the best so far, and returns its residual. It does not judge it.
+    pub(crate) fn note_root(&mut self, at: &Point) -> f64 {
+        let residual =
+            self.problem().equations().map_or(f64::NAN, |rows| vector::norm(&rows.gaps(&at.x, &at.value)));
+        self.keep(at, residual, None, false);
+        residual
+    }
+
+    /// Keeps a point of a system if it is the best so far, and ends the run if it is solved. Otherwise it returns whether
+    /// the residual is small.
+    pub(crate) fn check_root(&mut self, system: &mut System, point: RootPoint<'_>) -> Result<bool, Stop> {
+        let RootPoint { at, slopes, peaks, correction, .. } = point;
+        let fit = self.fit(system, at, slopes, &[]);
+        let is_small = self.is_small(&fit, &point, NEAR_ROUNDING * f64::EPSILON);
+        self.keep(at, fit.residual, is_small.then_some(fit.error), false);
+        if is_small {
+            // An ill-conditioned system magnifies its relative error, which the next step shows and cheaply removes.
+            let is_settled = correction.is_none_or(|correction| {
+                let allowed =
+                    |j: usize| (self.record.allowance() * at.x[j].abs()).max(f64::EPSILON * peaks[j]);
+                (0..at.x.len()).all(|j| correction[j].abs() <= allowed(j))
+            });
+            let aim =
+                if correction.is_some() { self.record.aim(fit.residual) } else { self.record.allowance() };
+            if fit.error <= NEAR_ROUNDING * f64::EPSILON || (is_settled && fit.error <= aim) {
+                self.judge_root(system, point, &[], f64::EPSILON)?;
+            }
+            self.try_with_zeros(system, point)?;
+        }
+        if correction.is_none() && (is_small || fit.error <= self.record.allowance()) {
+            self.judge_at_noise(system, point)?;
+        }
+        self.check_declared_noise(fit.residual).map(|()| is_small)
+    }
+
+    /// The relative error of the problem's equations, if they rule out a point that its operator and bounds allow.
+    pub(super) fn error_of_equations(&mut self, x: &[f64]) -> Result<Option<f64>, Stop> {
+        let mut system = System::new(self)?;
+        let Some(at) = system.try_at(self, x.to_vec())? else { return Ok(Some(f64::INFINITY)) };
+        let slopes = system.slopes(self, &at)?;
+        let fit = self.fit(&system, &at, &slopes, &self.scales.x);
+        let is_at_rounding =
+            self.has_default_tolerance() && fit.residual <= AT_ROUNDING * f64::EPSILON * fit.length;
+        let is_small = self.record.passes(fit.residual, 1.0) || is_at_rounding;
+        Ok(if is_small {
+            Some(fit.error).filter(|&error| error > self.record.allowance())
+        } else {
+            Some(f64::INFINITY)
+        })
+    }
+
+    fn keep(&mut self, at: &Point, residual: f64, error: Option<f64>, is_solved: bool) {
+        // Only a root's values are those of the problem's operator.
+        let value = if self.problem().is_root() { &at.value[..] } else { &[] };
+        self.record.note(
+            Measurement { x: &at.x, value, residual, error, kkt: None },
+            is_solved,
+            self.evaluations(),
+        );
+    }
+
+    /// `floors` are least sizes for the unknowns, if there are any.
+    fn fit(&self, system: &System, Point { x, value }: &Point, slopes: &Slopes, floors: &[f64]) -> Fit {
+        let mut sizes: Vec<f64> = x.iter().map(|x| x.abs().max(LEAST_SIZE)).collect();
+        for least in [floors, self.problem().x_scale().unwrap_or_default()] {
+            sizes.iter_mut().zip(least).for_each(|(size, least)| *size = size.max(*least));
+        }
+        let mut terms = terms(&slopes.matrix, &sizes);
+        let equations = self.problem().equations();
+        let given = self.problem().f_scale().filter(|_| self.problem().is_root());
+        terms.iter_mut().zip(given.unwrap_or_default()).for_each(|(terms, given)| *terms = terms.max(*given));
+        let gaps = equations.map_or_else(Vec::new, |equations| equations.gaps(x, value));
+        let (mut error, mut exposed) = (0f64, vec![0.0; terms.len()]);
+        for (i, partner) in system.partners.iter().enumerate() {
+            let share = value[i] / terms[i].max(f64::MIN_POSITIVE);
+            let gap = partner.map_or(share, |Partner { unknown: j, lower, upper }| {
+                ((x[j] - lower) / sizes[j]).min(((x[j] - upper) / sizes[j]).max(share))
+            });
+            error = error.max(gap.abs());
+            exposed[i] = if gaps[i] == value[i] { terms[i] } else { 0.0 };
+        }
+        Fit { residual: vector::norm(&gaps), error, terms, length: vector::norm(&exposed) }
+    }
+
+    /// Whether the residual meets the tolerance, or a default one is out of reach of this share of the terms.
+    fn is_small(&self, fit: &Fit, point: &RootPoint<'_>, rounding: f64) -> bool {
+        self.record.passes(fit.residual, 1.0)
+            || (self.has_default_tolerance() && self.is_at(fit, point, rounding))
+    }
+
+    fn is_at(&self, fit: &Fit, point: &RootPoint<'_>, rounding: f64) -> bool {
+        let has_run_off = vector::max_abs(&point.at.x) > FAR * vector::max_abs(&point.start.x)
+            && fit.residual > FALLEN * self.record.first_residual;
+        fit.residual <= rounding * fit.length && !has_run_off
+    }
+
+    /// The test itself, by the Jacobian at the point. `noise` is the error in F as a share of its terms.
+    fn judge_root(
+        &mut self,
+        system: &mut System,
+        point: RootPoint<'_>,
+        floors: &[f64],
+        noise: f64,
+    ) -> Result<(), Stop> {
+        let RootPoint { at, slopes, correction, .. } = point;
+        let is_nearby = slopes.x.iter().zip(&at.x).all(|(old, x)| (x - old).abs() <= NEARBY * x.abs());
+        let fit = if is_nearby {
+            self.fit(system, at, slopes, floors)
+        } else {
+            match system.slopes(self, at) {
+                Ok(slopes) => self.fit(system, at, &slopes, floors),
+                // A root may lie where F has no slope, as that of a square root does.
+                Err(Stop::Domain | Stop::Stalled(_)) => self.fit(system, at, slopes, floors),
+                Err(stop) => return Err(stop),
+            }
+        };
+        tracing::debug!(fit.residual, fit.error, noise, "examined");
+        let rounding = noise * if correction.is_some() { NEAR_ROUNDING } else { AT_ROUNDING };
+        if fit.error > self.record.allowance().max(NEAR_ROUNDING * noise)
+            || self.has_faded_row(system, &point, &fit)?
+        {
+            return Ok(());
+        }
+        if !self.is_small(&fit, &point, rounding) {
+            let is_out_of_reach = correction.is_none() && self.is_at(&fit, &point, rounding);
+            return if is_out_of_reach { Err(Stop::Precision { residual: fit.residual }) } else { Ok(()) };
+        }
+        let own_error = self.class_error(&at.x, &at.value[..at.x.len()]);
+        self.keep(at, fit.residual, Some(fit.error), own_error.is_none());
+        match own_error {
+            None => Err(Stop::Solved),
+            Some(_) => {
+                Err(Stop::Stalled("the equations hold at this point, but another condition does not".into()))
+            }
+        }
+    }
+
+    /// An entry whose answer is 0 has no relative error until it gets there, and neither has one that belongs on a bound.
+    /// So the point is tried with those that are near and still moving in their places. A trace that has settled is spared.
+    fn try_with_zeros(&mut self, system: &mut System, point: RootPoint<'_>) -> Result<(), Stop> {
+        let RootPoint { at, slopes, peaks, correction, .. } = point;
+        let mut x = at.x.clone();
+        for (j, &(lower, upper)) in system.bounds.iter().enumerate() {
+            let is_headed_for = |place: &f64| {
+                let distance = (at.x[j] - place).abs();
+                (lower..=upper).contains(place)
+                    && distance <= self.record.allowance().min(UNSETTLED) * peaks[j]
+                    && correction.is_none_or(|correction| correction[j].abs() >= UNSETTLED * distance)
+            };
+            x[j] = [lower, upper, 0.0].into_iter().find(is_headed_for).unwrap_or(x[j]);
+        }
+        if x == at.x {
+            return Ok(());
+        }
+        let Some(rounded) = system.try_at(self, x)? else { return Ok(()) };
+        let fit = self.fit(system, &rounded, slopes, &[]);
+        let is_settled = correction.is_none_or(|correction| {
+            (0..at.x.len())
+                .all(|j| rounded.x[j] != at.x[j] || correction[j].abs() <= self.record.allowance() * peaks[j])
+        });
+        if is_settled && fit.error <= self.record.aim(fit.residual) {
+            self.judge_root(system, RootPoint { at: &rounded, ..point }, &[], f64::EPSILON)?;
+        }
+        Ok(())
+    }
+
+    /// Once no more can be gained, the sizes get their floors, and the noise in F is allowed for.
+    fn judge_at_noise(&mut self, system: &mut System, point: RootPoint<'_>) -> Result<(), Stop> {
+        self.make_room();
+        let [start, at] = [point.start, point.at].map(|point| {
+            let mut square = Point { x: point.x.clone(), value: vec![0.0; point.x.len()] };
+            self.evaluate(&square.x, &mut square.value).map(|()| square)
+        });
+        self.scales.set_start(&start?);
+        let noise = self.measure_noise(&at?, Within::Set)?;
+        let outcome = self.judge_root(system, point, &self.scales.x.clone(), noise);
+        if matches!(outcome, Err(Stop::Solved | Stop::Precision { .. })) {
+            self.warn_if_imprecise(noise * self.scales.share_of_sizes(&point.at.x));
+        }
+        outcome
+    }
+
+    /// Whether a row is 0 only because it has underflowed or been rounded away.
+    fn has_faded_row(&mut self, system: &System, point: &RootPoint<'_>, fit: &Fit) -> Result<bool, Stop> {
+        let RootPoint { at, start, .. } = *point;
+        let tiny = |i: usize| FADED * start.value[i].abs();
+        let is_flat_zero = |&i: &usize| at.value[i].abs() < UNDERFLOW && PROBE * fit.terms[i] < tiny(i);
+        let mut suspects: Vec<usize> = (0..at.value.len()).filter(is_flat_zero).collect();
+        suspects.sort_by(|&a, &b| (fit.terms[a] / tiny(a)).total_cmp(&(fit.terms[b] / tiny(b))));
+        for i in suspects.into_iter().take(SUSPECTS) {
+            let on_the_way = |share: f64| {
+                let mut x = at.x.clone();
+                vector::combine(&mut x, 1.0 - share, &start.x, share, &at.x);
+                Ok(system.at(self, x)?.value[i])
+            };
+            if jumps_to_zero(tiny(i), on_the_way)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}
