@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 
-from modelling import Expr, Pairs
+from modelling import Expr
 
 # Setting up and differentiating happen before this is called, so that they go untimed.
 Solve = Callable[[], Any]
@@ -26,19 +26,21 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "exp": ca.exp,
     "log": ca.log,
     "sqrt": ca.sqrt,
+    "sin": ca.sin,
+    "cos": ca.cos,
 }
 QUIET = {"show_eval_warnings": False, "error_on_fail": False}
 
 
 class Problem:
-    """Pyomo's pairs as CasADi expressions."""
+    """Pyomo's variables, and expressions in them, in CasADi's terms."""
 
-    def __init__(self, pairs: Pairs) -> None:
-        self.x = ca.SX.sym("x", len(pairs))
-        self.lower = np.array([x.lb if x.has_lb() else -np.inf for x, _ in pairs], dtype=float)
-        self.upper = np.array([x.ub if x.has_ub() else np.inf for x, _ in pairs], dtype=float)
-        self.start = np.clip([x.value or 0 for x, _ in pairs], self.lower, self.upper)
-        known = {id(x): self.x[i] for i, (x, _) in enumerate(pairs)}
+    def __init__(self, variables: list[Expr], rows: list[Expr]) -> None:
+        self.x = ca.SX.sym("x", len(variables))
+        self.lower = np.array([x.lb if x.has_lb() else -np.inf for x in variables], dtype=float)
+        self.upper = np.array([x.ub if x.has_ub() else np.inf for x in variables], dtype=float)
+        self.start = np.clip([x.value or 0 for x in variables], self.lower, self.upper)
+        known = {id(x): self.x[i] for i, x in enumerate(variables)}
 
         def convert(node: Expr) -> Expr:
             if isinstance(node, int | float) or not node.is_potentially_variable():
@@ -49,7 +51,7 @@ class Problem:
                 known[id(node)] = parts[0] if named else OPERATORS[node.getname()](*parts)
             return known[id(node)]
 
-        self.f = ca.vertcat(*(convert(f) for _, f in pairs))
+        self.f = ca.vertcat(*(convert(row) for row in rows))
 
     def equations(self, least: Callable[[Expr, Expr], Expr]) -> Expr:
         """The natural residual, with `least` standing in for the smaller of two numbers."""

@@ -1,7 +1,8 @@
 """What the Pyomo models share.
 
 A model is a list of pairs (x, F). At a solution F >= 0 where x is at its lower bound, F <= 0 where it is
-at its upper bound, and F = 0 in between.
+at its upper bound, and F = 0 in between. A system is a list of plain equations, whose unknowns have
+their bounds only as a domain.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,7 +16,7 @@ from pyomo.mpec import ComplementarityList, complements
 
 Expr = Any
 Pairs = list[tuple[Expr, Expr]]
-Recipe = Callable[[], tuple[Any, Pairs]]
+Recipe = Callable[[], "Builder"]
 
 
 class Builder:
@@ -26,7 +27,9 @@ class Builder:
         self.model.x = pyo.VarList()
         self.model.named = pyo.Expression(pyo.Any)
         self.model.conditions = ComplementarityList()
+        self.model.laws = pyo.ConstraintList()
         self.pairs: Pairs = []
+        self.equations: list[Expr] = []
         self.random = Random(0)
 
     def draw(self, count: int, low: float, high: float) -> list[float]:
@@ -58,6 +61,12 @@ class Builder:
             condition = complements(f == 0, x)
         self.model.conditions.add(condition)
         self.pairs.append((x, f))
+
+    def equate(self, *sides: Expr) -> None:
+        """Adds a plain equation, `side == 0`, for each side."""
+        for side in sides:
+            self.model.laws.add(side == 0)
+            self.equations.append(side)
 
     def minimise(
         self, cost: Expr, xs: list[Expr], nonnegative: Sequence[Expr] = (), zero: Sequence[Expr] = ()
@@ -92,9 +101,9 @@ def inflows(nodes: int, arcs: list[tuple[int, int]], flows: list[Expr]) -> list[
 
 
 def recipes(*descriptions: Callable[[Builder], None]) -> dict[str, Recipe]:
-    def build(describe: Callable[[Builder], None]) -> tuple[Any, Pairs]:
+    def build(describe: Callable[[Builder], None]) -> Builder:
         builder = Builder()
         describe(builder)
-        return builder.model, builder.pairs
+        return builder
 
     return {describe.__name__: partial(build, describe) for describe in descriptions}

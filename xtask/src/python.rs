@@ -6,7 +6,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::shell::{Outcome, cargo, program, root, run, target};
+use crate::shell::{Outcome, program, root, run, target};
 use crate::tools::python_with;
 
 const PACKAGE: &str = "crates/varineq-python";
@@ -53,11 +53,8 @@ pub(crate) fn bench_cluster(options: &[&str]) -> Outcome {
     run(script(&with_wheel("cluster", &["dask-glm", "dask[array,distributed]"])?, "cluster").args(options))
 }
 
-/// It times the native command, since the package's would add Python's start-up to each model.
 pub(crate) fn bench_models(options: &[&str]) -> Outcome {
-    run(&mut cargo("build --release"))?;
-    let python = python_with("models", &["pyomo", "casadi", "numpy", "scipy"])?;
-    run(script(&python, "models").args(options).env("PATH", path_after(&target().join("release"))?))
+    run(script(&with_wheel("models", &["pyomo", "casadi", "numpy", "scipy"])?, "models").args(options))
 }
 
 fn script(python: &Path, suite: &str) -> Command {

@@ -26,6 +26,13 @@ pub struct Partner {
     pub upper: f64,
 }
 
+impl Partner {
+    /// The natural residual of a pair, in a form in which a huge x cannot swallow the row's value.
+    pub fn gap(self, x: f64, value: f64) -> f64 {
+        (x - self.lower).min((x - self.upper).max(value))
+    }
+}
+
 impl<'a> Equations<'a> {
     /// The function with a value for each row.
     pub fn operator(&self) -> &(dyn Operator + 'a) {
@@ -37,22 +44,19 @@ impl<'a> Equations<'a> {
         &self.partners
     }
 
-    /// The residual of each row, given the values of the function.
-    pub fn gaps(&self, x: &[f64], value: &[f64]) -> Vec<f64> {
-        let gap = |(partner, &value): (&Option<Partner>, &f64)| match *partner {
-            Some(Partner { unknown, lower, upper }) => {
-                (x[unknown] - lower).min((x[unknown] - upper).max(value))
-            }
-            None => value,
+    /// The length of the rows' residuals, given a value for each row at a point with all the unknowns.
+    pub fn residual_given(&self, x: &[f64], value: &[f64]) -> f64 {
+        let gap = |(partner, &value): (&Option<Partner>, &f64)| {
+            partner.map_or(value, |partner| partner.gap(x[partner.unknown], value))
         };
-        self.partners.iter().zip(value).map(gap).collect()
+        vector::norm(&self.partners.iter().zip(value).map(gap).collect::<Vec<_>>())
     }
 
     pub(crate) fn residual(&self, x: &[f64]) -> Result<f64, OperatorError> {
         let mut value = vec![0.0; self.partners.len()];
         self.operator().try_evaluate(x, &mut value)?;
         vector::all_finite(&value).then_some(()).ok_or(DomainError)?;
-        Ok(vector::norm(&self.gaps(x, &value)))
+        Ok(self.residual_given(x, &value))
     }
 }
 

@@ -2,7 +2,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use varineq_linalg::{Deadline, memory, vector};
-use varineq_prox::{Backend, CustomBackend, Prox, ProxError, Set, Term};
+use varineq_prox::{Backend, CustomBackend, Prox, ProxError, Term};
 
 use crate::equations::LeadingRows;
 use crate::{DomainError, Equations, Operator, Partner, ProblemError};
@@ -83,11 +83,11 @@ impl<'a> Problem<'a> {
         dimension: usize,
         equations: usize,
         operator: impl Operator + 'a,
-        domain: Set,
+        domain: impl Into<Term>,
     ) -> Result<Self, ProblemError> {
         if equations < dimension {
-            let cause = format!("there are {dimension} unknowns, and only {equations} equations for them");
-            return Err(ProblemError::NotSquare(cause));
+            let cause = format!("needs an entry for each of the {dimension} unknowns, but has {equations}");
+            return Err(ProblemError::invalid("F", cause));
         }
         memory::reserve(equations as f64 * size_of::<Option<Partner>>() as f64)
             .map_err(|error| ProblemError::invalid("equations", error))?;

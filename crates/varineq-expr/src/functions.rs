@@ -24,7 +24,9 @@ pub struct Functions {
 
 #[derive(Debug)]
 struct Work {
+    /// The value of every step at the last point, which comes first among them.
     values: Vec<f64>,
+    has_point: bool,
     last_fault: Option<Fault>,
 }
 
@@ -62,7 +64,8 @@ impl Functions {
     pub fn new(graph: &Graph, outputs: &[Expr], inputs: &[usize]) -> Result<Self, ProblemError> {
         let tape = Tape::new(graph, outputs, inputs)?;
         let gradients = Gradients::new(&tape).map_err(|error| ProblemError::invalid("Jacobian", error))?;
-        let work = Mutex::new(Work { values: vec![0.0; tape.steps.len()], last_fault: None });
+        let work =
+            Mutex::new(Work { values: vec![0.0; tape.steps.len()], has_point: false, last_fault: None });
         Ok(Self { tape, gradients, work })
     }
 
@@ -73,7 +76,11 @@ impl Functions {
     /// The value of every step, unless x has the wrong length.
     fn work_at(&self, x: &[f64]) -> Option<MutexGuard<'_, Work>> {
         let mut work = (x.len() == self.tape.inputs).then(|| self.work())?;
-        self.tape.evaluate(x, &mut work.values);
+        // A Jacobian is mostly wanted where the values have just been.
+        if !(work.has_point && x.iter().zip(&work.values).all(|(new, old)| new.to_bits() == old.to_bits())) {
+            self.tape.evaluate(x, &mut work.values);
+            work.has_point = true;
+        }
         Some(work)
     }
 
@@ -101,7 +108,7 @@ impl Functions {
 
     /// The Jacobian, with a row for each output and the same pattern at every point. Undefined outputs get zeros.
     pub fn slopes(&self, x: &[f64]) -> Option<SparseMatrix> {
-        self.gradients.jacobian(&self.tape, &self.work_at(x)?.values).ok()
+        Some(self.gradients.jacobian(&self.tape, &self.work_at(x)?.values))
     }
 
     /// Whether the functions only add up multiples of the variables.
@@ -155,7 +162,7 @@ impl Operator for Functions {
 
     fn jacobian_plan(&self) -> Option<JacobianPlan> {
         let evaluation = 10.0 * self.tape.arguments.len() as f64;
-        let jacobian = 3.0 * evaluation + 4.0 * self.gradients.entries(&self.tape) as f64;
+        let jacobian = 3.0 * evaluation + 4.0 * self.gradients.entries() as f64;
         Some(JacobianPlan::new(JacobianForm::Sparse).with_flops(evaluation, jacobian))
     }
 

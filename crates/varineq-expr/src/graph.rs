@@ -114,13 +114,24 @@ impl Graph {
             match self.as_constant(term) {
                 Some(value) => constant += weight * value,
                 None if weight == 0.0 => {}
-                None => kept.push((Number::new(weight), term)),
+                None => kept.push(self.merged(weight, term)),
             }
         }
         match kept[..] {
             [(weight, term)] if weight.get() == 1.0 && constant == 0.0 => term,
             _ => self.add(Node::Sum(Number::new(constant), kept.into())),
         }
+    }
+
+    /// A multiple of a multiple as one, where a weight of 1 or -1 makes that exact.
+    fn merged(&self, weight: f64, term: Expr) -> (Number, Expr) {
+        if let Some(Node::Sum(constant, terms)) = self.nodes.get_index(term.0)
+            && let (0.0, [(inner, term)]) = (constant.get(), &terms[..])
+            && (weight.abs() == 1.0 || inner.get().abs() == 1.0)
+        {
+            return (Number::new(weight * inner.get()), *term);
+        }
+        (Number::new(weight), term)
     }
 
     /// A function of one expression.

@@ -74,12 +74,15 @@ impl Tape {
         self.first_edges[step]..self.first_edges[step + 1]
     }
 
+    pub(crate) fn is_constant(&self, step: usize) -> bool {
+        step >= self.inputs && self.edges(step).is_empty()
+    }
+
     /// Whether a step only adds up multiples of its arguments.
     pub(crate) fn is_affine(&self, step: usize) -> bool {
-        let is_constant = |step: usize| step >= self.inputs && self.edges(step).is_empty();
         match self.steps[step] {
             Step::Input | Step::Sum(_) => true,
-            Step::Binary(Binary::Quotient) => is_constant(self.arguments[self.edges(step).end - 1]),
+            Step::Binary(Binary::Quotient) => self.is_constant(self.arguments[self.edges(step).end - 1]),
             _ => false,
         }
     }
@@ -98,6 +101,7 @@ impl Tape {
                     let terms = self.weights[edges.clone()].iter().zip(&self.arguments[edges]);
                     finite_or_nan(terms.fold(constant, |sum, (weight, &term)| sum + weight * values[term]))
                 }
+                Step::Binary(Binary::Product) => finite_or_nan(argument(0) * argument(1)),
                 Step::Unary(operation) => operation.value(argument(0)),
                 Step::Binary(operation) => operation.value(argument(0), argument(1)),
                 Step::Select if argument(0).is_nan() => f64::NAN,
@@ -118,11 +122,13 @@ impl Tape {
     }
 
     /// The slope of a step along one of its edges.
+    #[inline]
     pub(crate) fn slope(&self, step: usize, edge: usize, values: &[f64]) -> f64 {
         let first = self.first_edges[step];
         let argument = |k: usize| values[self.arguments[first + k]];
         match self.steps[step] {
             Step::Input | Step::Sum(_) => self.weights[edge],
+            Step::Binary(Binary::Product) => argument(first + 1 - edge),
             Step::Unary(operation) => operation.slope(argument(0), values[step]),
             Step::Binary(operation) if edge == first => {
                 operation.first_slope(argument(0), argument(1), values[step])

@@ -41,6 +41,8 @@ struct Facts<'py> {
     strong_monotonicity: Option<f64>,
     x_scale: Option<Vec<f64>>,
     f_scale: Option<Vec<f64>>,
+    /// The entries of F, if the problem is to find its root.
+    equations: Option<usize>,
 }
 
 impl Problem {
@@ -118,6 +120,18 @@ impl Problem {
             }
         }?;
         Ok(Self { source: Source::Operator(problem), jacobians, feasible_start })
+    }
+
+    /// The nearest point within the bounds of a root's domain.
+    #[staticmethod]
+    fn within_domain<'py>(
+        g: &Bound<'py, PyAny>,
+        x: PyReadonlyArray1<'_, f64>,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let (py, mut x) = (g.py(), x.to_vec()?);
+        let problem = root(x.len(), x.len(), |_: &[f64], _: &mut [f64]| {}, term(g, x.len())?)?;
+        problem.term().separable(x.len()).into_iter().for_each(|bounds| bounds.clamp(&mut x));
+        Ok(PyArray1::from_vec(py, x))
     }
 
     #[staticmethod]
@@ -210,7 +224,10 @@ fn declared(
     }
     operator = facts.lipschitz.into_iter().fold(operator, Declared::with_lipschitz);
     operator = facts.strong_monotonicity.into_iter().fold(operator, Declared::with_strong_monotonicity);
-    let mut problem = varineq::Problem::new(dimension, operator, g).map_err(invalid)?;
+    let mut problem = match facts.equations {
+        Some(equations) => root(dimension, equations, operator, g)?,
+        None => varineq::Problem::new(dimension, operator, g).map_err(invalid)?,
+    };
     if let Some(sizes) = &facts.x_scale {
         problem = problem.with_x_scale(sizes.clone()).map_err(invalid)?;
     }
@@ -218,4 +235,13 @@ fn declared(
         problem = problem.with_f_scale(sizes.clone()).map_err(invalid)?;
     }
     Ok(problem)
+}
+
+fn root(
+    dimension: usize,
+    equations: usize,
+    operator: impl Operator + 'static,
+    domain: varineq::Term,
+) -> PyResult<varineq::Problem<'static>> {
+    varineq::Problem::root(dimension, equations, operator, domain).map_err(invalid)
 }

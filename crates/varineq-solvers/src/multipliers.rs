@@ -1,5 +1,6 @@
 //! F and the multipliers at the best point of a run that has ended.
 
+use varineq_core::Equations;
 use varineq_linalg::vector;
 use varineq_prox::{Backend, Multipliers, Prox};
 
@@ -12,16 +13,16 @@ impl Oracle<'_> {
     pub(crate) fn best_value(&self) -> Option<Vec<f64>> {
         let best = &self.record.best;
         best.residual.is_finite().then_some(())?;
-        let mut value = best.value.clone();
-        let (problem, equations) = (self.problem(), self.problem().equations());
-        let (operator, rows) = match equations.filter(|_| problem.is_root()) {
-            Some(equations) => (equations.operator(), equations.partners().len()),
-            None => (problem.operator(), best.x.len()),
-        };
-        // Newton's method on an affine problem works with the matrix, and has no values to keep.
-        if value.len() != rows {
+        let (problem, mut value) = (self.problem(), best.value.clone());
+        let rows = problem.equations().map_or(best.x.len(), |equations| equations.partners().len());
+        // Newton's method has no values to keep of an affine problem, nor of a model with plain equations.
+        if value.is_empty() || (problem.is_root() && value.len() < rows) {
             value.resize(rows, 0.0);
+            let operator = problem.equations().map_or(problem.operator(), Equations::operator);
             operator.evaluate(&best.x, &mut value).ok()?;
+            if let Some(equations) = problem.equations().filter(|_| !problem.is_root()) {
+                return Some(by_unknown(equations, &value, best.x.len()));
+            }
         }
         Some(value)
     }
@@ -49,6 +50,19 @@ impl Oracle<'_> {
             Some(Multipliers::without_cones(kkt.row_multipliers.clone(), kkt.bound_multipliers.clone()))
         })
     }
+}
+
+/// The value of each pair in the place of its unknown, and those of the plain equations in the other places, in order.
+fn by_unknown(equations: &Equations<'_>, values: &[f64], dimension: usize) -> Vec<f64> {
+    let (mut placed, mut plain) = (vec![None; dimension], Vec::new());
+    for (partner, &value) in equations.partners().iter().zip(values) {
+        match partner {
+            Some(partner) => placed[partner.unknown] = Some(value),
+            None => plain.push(value),
+        }
+    }
+    let mut plain = plain.into_iter();
+    placed.into_iter().map(|value| value.or_else(|| plain.next()).unwrap_or(0.0)).collect()
 }
 
 /// A solution is the prox of `x - step F(x)`, whose multipliers are `step` times its own.

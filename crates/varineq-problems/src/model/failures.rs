@@ -1,6 +1,5 @@
 //! What fails at a point of a model, by the model's own names.
 
-use varineq_core::Partner;
 use varineq_expr::Fault;
 
 use super::prepared::PreparedModel;
@@ -53,7 +52,7 @@ impl PreparedModel {
             violations.push(Violation {
                 constraint: &self.row_names[row],
                 variable: partner.map(|partner| self.name_of(partner.unknown)),
-                amount: partner.map_or(value, |partner| stops(partner).gap(x[partner.unknown], value)).abs(),
+                amount: partner.map_or(value, |partner| partner.gap(x[partner.unknown], value)).abs(),
                 is_surplus: partner.is_none() && self.surplus_equations() > 0,
             });
         }
@@ -100,7 +99,8 @@ impl PreparedModel {
         let mut own_stops = vec![Interval::ALL; x.len()];
         for (partner, value) in self.partners.iter().zip(values) {
             if let Some(partner) = *partner {
-                (forces[partner.unknown], own_stops[partner.unknown]) = (value, stops(partner));
+                (forces[partner.unknown], own_stops[partner.unknown]) =
+                    (value, Interval { lower: partner.lower, upper: partner.upper });
             }
         }
         let held = |j: usize| {
@@ -122,8 +122,4 @@ impl PreparedModel {
     fn name_of(&self, unknown: usize) -> &str {
         &self.variables[self.unknowns[unknown].variable].name
     }
-}
-
-pub(super) fn stops(Partner { lower, upper, .. }: Partner) -> Interval {
-    Interval { lower, upper }
 }

@@ -7,7 +7,6 @@ use varineq_expr::{Functions, Graph};
 use varineq_linalg::{SparseMatrix, vector};
 
 use super::as_pairs::AsPairs;
-use super::failures::stops;
 use super::roles::{Condition, Limit, Roles};
 use super::start;
 use super::statement::{Body, Interval, Model, Variable};
@@ -208,11 +207,12 @@ impl PreparedModel {
         let Some(slopes) = self.rows.slopes(x) else { return f64::INFINITY };
         let length = vector::max_abs(x).max(vector::max_abs(&self.start)).max(f64::MIN_POSITIVE);
         let errors = self.partners.iter().flatten().zip(self.rows.magnitudes(x)).map(|(&partner, terms)| {
-            let (i, stops) = (partner.unknown, stops(partner));
+            let (i, Interval { lower, upper }) = (partner.unknown, self.unknowns[partner.unknown].bounds);
             let reach = terms + length * slopes.row(i).1.iter().map(|slope| slope.abs()).sum::<f64>();
             let step = if forces[i] == 0.0 { 0.0 } else { length * (forces[i] / reach) };
-            let blocked = stops.gap(x[i], forces[i]) - self.unknowns[i].bounds.gap(x[i], forces[i]);
-            (stops.gap(x[i], step).abs() / length).max(ALLOWANCE * blocked.abs())
+            let blocked =
+                partner.gap(x[i], forces[i]) - Partner { lower, upper, ..partner }.gap(x[i], forces[i]);
+            (partner.gap(x[i], step).abs() / length).max(ALLOWANCE * blocked.abs())
         });
         errors.fold(0.0, f64::max)
     }

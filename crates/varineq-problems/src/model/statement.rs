@@ -181,11 +181,6 @@ impl Interval {
     pub(super) fn nearest(self, value: f64) -> f64 {
         value.max(self.lower).min(self.upper)
     }
-
-    /// `x - nearest(x - force)`, in a form in which a huge x cannot swallow the force.
-    pub(super) fn gap(self, x: f64, force: f64) -> f64 {
-        (x - self.lower).min((x - self.upper).max(force))
-    }
 }
 
 impl Line {

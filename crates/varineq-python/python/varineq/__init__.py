@@ -1,6 +1,7 @@
 """Solve variational inequalities: find x with <F(x), y - x> + g(y) - g(x) >= 0 for all y.
 
 Start with `solve` for a function of your own, with a class such as `MatrixGame` or `Mdp`, or with `load` for a file.
+`root` solves plain equations.
 """
 
 from . import _native
@@ -19,7 +20,7 @@ from ._classes import (
 from ._compare import Comparison, compare
 from ._controller import Controller, Plan
 from ._data_file import DataFile
-from ._functions import WarmSolver, sensitivity, solve
+from ._functions import WarmSolver, root, sensitivity, solve
 from ._native import NoDerivative
 from ._operators import Affine, LowRank
 from ._penalties import L1, L2, ElasticNet, GroupLasso, Huber, Penalty
@@ -55,5 +56,5 @@ __all__ = [
     "Intersection", "L1Ball", "Logistic", "LowRank", "LqGame", "MatrixGame", "Mdp", "Method", "Multipliers",
     "NoDerivative", "NonMonotone", "Nonnegative", "Penalty", "Plan", "Player", "Polyhedron", "Preimage", "Problem",
     "Product", "Progress", "Projector", "PsdCone", "QuadraticProgram", "Result", "SecondOrderCone", "Set", "Simplex",
-    "Slab", "SolverWarning", "WarmSolver", "compare", "example", "load", "methods", "sensitivity", "solve",
+    "Slab", "SolverWarning", "WarmSolver", "compare", "example", "load", "methods", "root", "sensitivity", "solve",
 ]  # fmt: skip

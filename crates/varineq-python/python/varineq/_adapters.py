@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arrays
@@ -23,6 +24,21 @@ def with_flat_value(function: Callable[[Array], Any], shape: Shape) -> Callable[
     if len(shape) == 1:
         return function
     return lambda x: _arrays.returned_vector(function(x), "F", shape)
+
+
+class CalledAhead:
+    """An F that has been called once, to see its shape. That call serves the first request, if it is at the same point."""
+
+    def __init__(self, function: Callable[[Array], Any], x: Array) -> None:
+        self._function = function
+        self._point: bytes | None = x.tobytes()
+        self.first = np.atleast_1d(_arrays.returned_array(function(x), "the value of F")).copy()
+
+    def __call__(self, x: Array) -> Any:
+        if self._point is None:
+            return self._function(x)
+        point, self._point = self._point, None
+        return self.first if x.tobytes() == point else self._function(x)
 
 
 class ValueAndJacobian:

@@ -88,6 +88,44 @@ def solve(
     return statement.counted(runner.run(statement.native, statement.x, callback, history, progress))
 
 
+def root(
+    F: Operator,
+    x0: ArrayLike,
+    set: SetLike = None,
+    *,
+    args: Any = (),
+    jac: Jacobian = None,
+    jac_sparsity: MatrixLike | None = None,
+    x_scale: ArrayLike | None = None,
+    f_scale: ArrayLike | None = None,
+    callback: Callback | None = None,
+    history: bool = False,
+    progress: bool = False,
+    **rules: "Unpack[Rules]",
+) -> Result:
+    """Finds x with `F(x) == 0`. The order, the signs and the units of the equations do not matter.
+
+    The other arguments and the stopping rules, such as `tol` and `time_limit`, are those of `solve`.
+
+    Args:
+        F: A function of a NumPy array, or an `Affine`. It may return more entries than x has, in any shape, as long as
+            they all vanish together. `jac`, `jac_sparsity` and `f_scale` then have a row for each.
+        x0: The start, which need not be within the bounds.
+        set: Bounds on x, such as `Nonnegative()` or a `Box`. They keep x where F is defined and choose among roots, but
+            exert no force: a point on a bound is a root only if F is 0 there.
+
+    Returns:
+        The result, whatever its status; check `result.success`. If there is no root, its message names the entries of F
+        that are furthest from 0.
+    """
+    runner = Runner(**rules)
+    statement = Statement(
+        F, x0, "x0", set, args=args, is_root=True, jac=jac, jac_sparsity=jac_sparsity, x_scale=x_scale, f_scale=f_scale
+    )
+    result = runner.run(statement.native, statement.x, callback, history, progress, statement.value_shape)
+    return statement.counted(result)
+
+
 class WarmSolver:
     """Solves a series of related problems, and keeps the factors and the solution of each for the next.
 

@@ -64,31 +64,33 @@ Jacobian: TypeAlias = Callable[..., MatrixLike | LowRank] | MatrixLike | LowRank
 _VALUE_OF_JAC = "the value of jac"
 
 
-def _native_jacobian(value: Any, shape: Shape) -> Any:
-    n = math.prod(shape)
+def _native_jacobian(value: Any, shape: Shape, value_shape: Shape) -> Any:
+    n, rows = math.prod(shape), math.prod(value_shape)
     if isinstance(value, LowRank):
         left, right = (_arrays.returned_array(factor, _VALUE_OF_JAC) for factor in (value.left, value.right))
+        if rows != n:
+            raise ValueError(f"jac: returned a LowRank, which is square, but must return ({rows}, {n})")
         if left.shape != right.shape or not {left.shape, left.shape[1:]} & {(n,), shape}:
             raise ValueError(f"jac: returned factors of the shapes {left.shape} and {right.shape}, not (rank, {n})")
         return [_arrays.returned_vector(value.diagonal, "jac", shape), left.reshape(-1, n), right.reshape(-1, n)]
     if not _arrays.is_sparse(value):
         value = _arrays.returned_array(value, _VALUE_OF_JAC)
-        if n == 1 or value.shape == shape + shape:
+        if n == 1 or value.shape == value_shape + shape:
             value = value.reshape(-1, n)
     matrix = _arrays.matrix(value, _VALUE_OF_JAC)
-    if matrix.shape != (n, n):
-        raise ValueError(f"jac: returned the shape {matrix.shape}, but must return ({n}, {n})")
+    if matrix.shape != (rows, n):
+        raise ValueError(f"jac: returned the shape {matrix.shape}, but must return ({rows}, {n})")
     return None if isinstance(matrix, Sparse) and not _arrays.is_finite(matrix) else matrix
 
 
-def _jacobian_function(jac: Any, shape: Shape) -> Callable[[Array], Any] | None:
+def _jacobian_function(jac: Any, shape: Shape, value_shape: Shape) -> Callable[[Array], Any] | None:
     if jac is None or jac is False or jac is np.False_:
         return None
     if callable(jac):
-        return lambda x: _native_jacobian(jac(x), shape)
+        return lambda x: _native_jacobian(jac(x), shape, value_shape)
     if isinstance(jac, str):
         raise TypeError(f"jac: expected a function, a matrix or True, but found {jac!r}; without it, differences serve")
-    constant = _native_jacobian(jac, shape)
+    constant = _native_jacobian(jac, shape, value_shape)
     return lambda _: constant
 
 
@@ -104,6 +106,7 @@ def _sizes(value: ArrayLike | None, name: str, shape: Shape) -> list[float] | No
 
 def facts(
     shape: Shape,
+    equations: Shape | None,
     jac: Jacobian = None,
     jac_sparsity: MatrixLike | None = None,
     potential: Callable[[Array], float] | None = None,
@@ -112,18 +115,23 @@ def facts(
     x_scale: ArrayLike | None = None,
     f_scale: ArrayLike | None = None,
 ) -> dict[str, Any]:
-    """What is declared of F, as the native module takes it. The functions are those of a flat x."""
+    """What is declared of F, as the native module takes it. The functions are those of a flat x.
+
+    `equations` is the shape of F's value, if the problem is to find its root.
+    """
     if potential is not None and not callable(potential):
         raise TypeError(f"potential: expected a function of x, but found {type(potential).__name__}")
-    n = math.prod(shape)
+    value_shape = equations or shape
+    n, rows = math.prod(shape), math.prod(value_shape)
     pattern = None if jac_sparsity is None else _arrays.pattern(jac_sparsity, "jac_sparsity")
-    if pattern is not None and pattern.shape != (n, n):
-        raise ValueError(f"jac_sparsity: has the shape {pattern.shape}, but needs ({n}, {n})")
+    if pattern is not None and pattern.shape != (rows, n):
+        raise ValueError(f"jac_sparsity: has the shape {pattern.shape}, but needs ({rows}, {n})")
     constants = {"lipschitz": lipschitz, "strong_monotonicity": strong_monotonicity}
     return {
-        "jac": _jacobian_function(jac, shape),
+        "jac": _jacobian_function(jac, shape, value_shape),
         "jac_sparsity": pattern,
         "potential": potential,
         "x_scale": _sizes(x_scale, "x_scale", shape),
-        "f_scale": _sizes(f_scale, "f_scale", shape),
+        "f_scale": _sizes(f_scale, "f_scale", value_shape),
+        "equations": None if equations is None else rows,
     } | {name: None if value is None else _arrays.number(value, name) for name, value in constants.items()}

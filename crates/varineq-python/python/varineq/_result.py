@@ -68,13 +68,15 @@ class Result:
         status: "solved", or why the run ended: "evaluation_limit", "time_limit", "stalled", "diverged", "infeasible",
             "domain_error", "backend_failure" or "interrupted".
         message: What went wrong, and what to try.
-        residual: `norm(x - prox(x - F(x)))`, or the KKT residual where Newton's method certifies by that.
+        residual: `norm(x - prox(x - F(x)))`, or the KKT residual where Newton's method certifies by that. For
+            `root` it is `norm(F(x))`.
         method, backend: What ran last.
         nit, nfev, nprox: The steps, and all calls of F and of the prox.
         njev: The calls of `jac`.
         fields: What the problem's class adds, such as "objective" or "policy".
         names: The names of the entries of x, if the file has them.
-        multipliers: Those of the constraints. A `prox` or `CustomSet` has none, nor may a run that ran out of time.
+        multipliers: Those of the constraints. A `prox`, a `CustomSet` and `root` have none, nor may a run that ran out
+            of time.
         certificate: The proof of "infeasible", from Newton's method.
         average, history: Present if they were asked for.
     """
@@ -157,11 +159,13 @@ def _stacked(value: Any) -> Any:
     return [_stacked(item) for item in value]
 
 
-def result_of(parts: dict[str, Any], stacklevel: int, shape: Shape = ()) -> Result:
+def result_of(parts: dict[str, Any], stacklevel: int, shape: Shape = (), value_shape: Shape | None = None) -> Result:
     """The result of the native module's parts. Its warnings are issued `stacklevel` frames above the caller."""
     has_axes = len(shape) > 1
     if has_axes:
-        parts |= {name: parts[name].reshape(shape) for name in ("x", "fun", "average") if parts[name] is not None}
+        parts |= {name: parts[name].reshape(shape) for name in ("x", "average") if parts[name] is not None}
+    if len(value_shape := value_shape or shape) > 1 and parts["fun"] is not None:
+        parts["fun"] = parts["fun"].reshape(value_shape)
     if parts["multipliers"] is not None:
         rows, bounds, *cones = parts["multipliers"]
         parts["multipliers"] = Multipliers(rows, bounds.reshape(shape) if has_axes else bounds, cones or None)

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias, TypedDict
 
 from . import _arrays, _native
 from ._adapters import OwnProx, Prox
-from ._arrays import Array
+from ._arrays import Array, Shape
 from ._progress import ProgressBar
 from ._result import Progress, Result, result_of
 from ._sets import checked_backend
@@ -83,9 +83,18 @@ class Runner:
         return twin
 
     def run(
-        self, problem: _native.Problem, start: Array, callback: Callback | None, history: bool, progress: bool
+        self,
+        problem: _native.Problem,
+        start: Array,
+        callback: Callback | None,
+        history: bool,
+        progress: bool,
+        value_shape: Shape | None = None,
     ) -> Result:
-        """Solves, for a public function that the user has called. The result keeps the shape of the start."""
+        """Solves, for a public function that the user has called.
+
+        The result keeps the shape of the start. So does its `fun`, unless that has a shape of its own.
+        """
         if callback is not None and not callable(callback):
             raise TypeError(f"callback: expected a function, but found {type(callback).__name__}")
         bar = ProgressBar(self._tol, self._rel_tol) if progress else None
@@ -103,4 +112,4 @@ class Runner:
         finally:
             if bar is not None:
                 bar.close()
-        return result_of(parts, stacklevel=3, shape=start.shape)
+        return result_of(parts, stacklevel=3, shape=start.shape, value_shape=value_shape)

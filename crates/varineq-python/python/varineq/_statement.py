@@ -1,4 +1,4 @@
-"""A problem with an operator of your own, from the arguments of `solve`."""
+"""A problem with an operator of your own, from the arguments of `solve` or `root`."""
 
 import dataclasses
 from collections.abc import Callable
@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arrays, _native
-from ._adapters import Prox, ValueAndJacobian, of_vector, with_flat_value
-from ._arrays import MatrixLike
+from ._adapters import CalledAhead, Prox, ValueAndJacobian, of_vector, with_flat_value
+from ._arrays import MatrixLike, Shape
 from ._operators import Affine, Jacobian, Operator, facts
 from ._penalties import Penalty
 from ._result import Result
@@ -43,12 +43,15 @@ class Statement:
         penalty: Penalty | None = None,
         prox: Prox | None = None,
         args: Any = (),
+        is_root: bool = False,
         **declared: Any,
     ) -> None:
         self.x = _arrays.point(x, x_name)
         shape, size = self.x.shape, self.x.size
         args = args if isinstance(args, tuple) else (args,)
         self._both: ValueAndJacobian | None = None
+        term = describe_term(set, penalty, prox, shape=shape)
+        self.value_shape: Shape = shape
         operator: object
         if isinstance(F, Affine):
             if size != len(F):
@@ -68,11 +71,13 @@ class Statement:
             elif jac is True or jac is np.True_:
                 self._both = ValueAndJacobian(value)
                 value, declared["jac"] = self._both.value, self._both.jacobian
-            operator = with_flat_value(value, shape)
+            if is_root:
+                value = ahead = CalledAhead(value, _native.Problem.within_domain(term, self.x.ravel()))
+                self.value_shape = ahead.first.shape
+            operator = with_flat_value(value, self.value_shape)
         if callable(potential := declared.get("potential")):
             declared["potential"] = of_vector(potential, shape, args)
-        known = facts(shape, **declared) if declared else None
-        term = describe_term(set, penalty, prox, shape=shape)
+        known = facts(shape, self.value_shape if is_root else None, **declared) if declared or is_root else None
         self._functions = operator, term, known
         self.native = _native.Problem.from_operator(operator, size, term, known)
 

@@ -9,6 +9,7 @@ mod kkt;
 mod record;
 mod referee;
 mod root;
+mod rows;
 mod zero;
 
 use std::mem::take;

@@ -1,23 +1,20 @@
 //! The test of `solved` for a system of equations. It is the same test, with the terms read from the Jacobian, and with
 //! bounds that excuse only the rows that are paired with them.
 
-use varineq_core::Partner;
 use varineq_linalg::vector;
 
 use super::error::UNDERFLOW;
 use super::fading::{FADED, SUSPECTS, jumps_to_zero};
 use super::record::Measurement;
+use super::rows::Fit;
 use super::{AT_ROUNDING, NEAR_ROUNDING};
 use crate::methods::newton::equations::{Slopes, System};
-use crate::scales::rows::terms;
-use crate::scales::{FAR, LEAST_SIZE, PROBE, Within};
+use crate::scales::{FAR, PROBE, Within};
 use crate::{Oracle, Point, Stop};
 
-/// A Jacobian gives the terms of any point whose entries are within this share of those that it was taken at.
-const NEARBY: f64 = 1e-3;
 /// An entry may be on its way to 0 while its correction is above this share of it.
 const UNSETTLED: f64 = 1e-2;
-/// Far enough out, any residual is small beside its terms. There it must also have fallen to this share of the first.
+/// What a residual must fall to where x may have run off.
 const FALLEN: f64 = 1e-4;
 
 /// A point of an attempt on a system.
@@ -32,23 +29,12 @@ pub(crate) struct RootPoint<'a> {
     pub(crate) correction: Option<&'a [f64]>,
 }
 
-/// How well the rows hold at a point.
-struct Fit {
-    residual: f64,
-    /// The largest relative error of a row.
-    error: f64,
-    /// The terms of each row, and the length of those whose value is the residual.
-    terms: Vec<f64>,
-    length: f64,
-}
-
 impl Oracle<'_> {
-    /// Keeps a point of a system if it is the best so far, and returns its residual. It does not judge it.
-    pub(crate) fn note_root(&mut self, at: &Point) -> f64 {
-        let residual =
-            self.problem().equations().map_or(f64::NAN, |rows| vector::norm(&rows.gaps(&at.x, &at.value)));
-        self.keep(at, residual, None, false);
-        residual
+    /// Keeps the first point of a system, without judging it.
+    pub(crate) fn note_root(&mut self, at: &Point) {
+        if let Some(equations) = self.problem().equations() {
+            self.keep(at, equations.residual_given(&at.x, &at.value), None, false);
+        }
     }
 
     /// Keeps a point of a system if it is the best so far, and ends the run if it is solved. Otherwise it returns whether
@@ -72,7 +58,7 @@ impl Oracle<'_> {
             }
             self.try_with_zeros(system, point)?;
         }
-        if correction.is_none() && (is_small || fit.error <= self.record.allowance()) {
+        if correction.is_none() && (is_small || fit.residual <= self.record.allowance() * fit.length) {
             self.judge_at_noise(system, point)?;
         }
         self.check_declared_noise(fit.residual).map(|()| is_small)
@@ -95,7 +81,7 @@ impl Oracle<'_> {
     }
 
     fn keep(&mut self, at: &Point, residual: f64, error: Option<f64>, is_solved: bool) {
-        // Only a root's values are those of the problem's operator.
+        // A model's rows are not in the order of its unknowns.
         let value = if self.problem().is_root() { &at.value[..] } else { &[] };
         self.record.note(
             Measurement { x: &at.x, value, residual, error, kkt: None },
@@ -104,39 +90,24 @@ impl Oracle<'_> {
         );
     }
 
-    /// `floors` are least sizes for the unknowns, if there are any.
-    fn fit(&self, system: &System, Point { x, value }: &Point, slopes: &Slopes, floors: &[f64]) -> Fit {
-        let mut sizes: Vec<f64> = x.iter().map(|x| x.abs().max(LEAST_SIZE)).collect();
-        for least in [floors, self.problem().x_scale().unwrap_or_default()] {
-            sizes.iter_mut().zip(least).for_each(|(size, least)| *size = size.max(*least));
-        }
-        let mut terms = terms(&slopes.matrix, &sizes);
-        let equations = self.problem().equations();
-        let given = self.problem().f_scale().filter(|_| self.problem().is_root());
-        terms.iter_mut().zip(given.unwrap_or_default()).for_each(|(terms, given)| *terms = terms.max(*given));
-        let gaps = equations.map_or_else(Vec::new, |equations| equations.gaps(x, value));
-        let (mut error, mut exposed) = (0f64, vec![0.0; terms.len()]);
-        for (i, partner) in system.partners.iter().enumerate() {
-            let share = value[i] / terms[i].max(f64::MIN_POSITIVE);
-            let gap = partner.map_or(share, |Partner { unknown: j, lower, upper }| {
-                ((x[j] - lower) / sizes[j]).min(((x[j] - upper) / sizes[j]).max(share))
-            });
-            error = error.max(gap.abs());
-            exposed[i] = if gaps[i] == value[i] { terms[i] } else { 0.0 };
-        }
-        Fit { residual: vector::norm(&gaps), error, terms, length: vector::norm(&exposed) }
-    }
-
     /// Whether the residual meets the tolerance, or a default one is out of reach of this share of the terms.
     fn is_small(&self, fit: &Fit, point: &RootPoint<'_>, rounding: f64) -> bool {
         self.record.passes(fit.residual, 1.0)
             || (self.has_default_tolerance() && self.is_at(fit, point, rounding))
     }
 
-    fn is_at(&self, fit: &Fit, point: &RootPoint<'_>, rounding: f64) -> bool {
-        let has_run_off = vector::max_abs(&point.at.x) > FAR * vector::max_abs(&point.start.x)
-            && fit.residual > FALLEN * self.record.first_residual;
-        fit.residual <= rounding * fit.length && !has_run_off
+    /// Whether the residual is within this share of the terms.
+    ///
+    /// Far enough along a null direction of the Jacobian, any residual is. So far from the start it must also be small
+    /// beside the first one, and beside what does not cancel in the terms.
+    fn is_at(&self, fit: &Fit, RootPoint { at, start, slopes, .. }: &RootPoint<'_>, rounding: f64) -> bool {
+        let has_fallen = || {
+            let mut uncancelled = vec![0.0; at.value.len()];
+            slopes.matrix.apply(&at.x, &mut uncancelled);
+            fit.residual <= FALLEN * self.record.first_residual.min(vector::norm(&uncancelled))
+        };
+        fit.residual <= rounding * fit.length
+            && (vector::max_abs(&at.x) <= FAR * vector::max_abs(&start.x) || has_fallen())
     }
 
     /// The test itself, by the Jacobian at the point. `noise` is the error in F as a share of its terms.
@@ -148,17 +119,7 @@ impl Oracle<'_> {
         noise: f64,
     ) -> Result<(), Stop> {
         let RootPoint { at, slopes, correction, .. } = point;
-        let is_nearby = slopes.x.iter().zip(&at.x).all(|(old, x)| (x - old).abs() <= NEARBY * x.abs());
-        let fit = if is_nearby {
-            self.fit(system, at, slopes, floors)
-        } else {
-            match system.slopes(self, at) {
-                Ok(slopes) => self.fit(system, at, &slopes, floors),
-                // A root may lie where F has no slope, as that of a square root does.
-                Err(Stop::Domain | Stop::Stalled(_)) => self.fit(system, at, slopes, floors),
-                Err(stop) => return Err(stop),
-            }
-        };
+        let fit = self.measure_fit(system, at, slopes, floors)?;
         tracing::debug!(fit.residual, fit.error, noise, "examined");
         let rounding = noise * if correction.is_some() { NEAR_ROUNDING } else { AT_ROUNDING };
         if fit.error > self.record.allowance().max(NEAR_ROUNDING * noise)

@@ -72,7 +72,7 @@ pub(crate) struct Steps {
     attempt: Attempt,
     /// The sizes of the unknowns at the start, once there has been a step.
     first_sizes: Vec<f64>,
-    /// The rows and entries of all Jacobians so far.
+    /// The entries of all Jacobians so far, and of the values that they took.
     work: usize,
 }
 
@@ -195,7 +195,8 @@ impl Steps {
         let (Context { system, base, .. }, Attempt { least, peaks, .. }) =
             (&mut self.context, &mut self.attempt);
         let slopes = system.slopes(oracle, base)?;
-        self.work += slopes.matrix.parts().2.len() + base.value.len();
+        self.work +=
+            slopes.matrix.parts().2.len() + base.value.len() * (1 + system.evaluations_of_jacobian());
         let given = oracle.problem().x_scale().unwrap_or_default();
         least.iter_mut().zip(given).for_each(|(least, given)| *least = least.max(*given));
         let sizes = Sizes::new(&slopes.matrix, base, least, peaks);
