@@ -20,7 +20,7 @@ fn every_slope_matches_differences() {
     use Unary::*;
     let smooth =
         [Abs, Square, Sqrt, Exp, Log, Log10, Sin, Cos, Tan, Asin, Acos, Atan, Sinh, Cosh, Tanh, Asinh];
-    for operation in smooth.into_iter().chain([Acosh, Atanh, Floor, Ceil]) {
+    for operation in smooth.into_iter().chain([Acosh, Atanh, Logistic, Floor, Ceil]) {
         let functions = of_two(|graph, x, y| {
             let product = graph.binary(Product, x, y);
             graph.unary(operation, product)
@@ -28,7 +28,7 @@ fn every_slope_matches_differences() {
         let x = if operation == Acosh { [1.3, 1.7] } else { [0.3, 1.7] };
         assert!(jacobian_error(&functions, &x).unwrap() < 1e-7, "{operation:?}");
     }
-    for operation in [Product, Quotient, Power, Remainder, Atan2, Min, Max, Less] {
+    for operation in [Product, Quotient, Power, SignedPower, Remainder, Atan2, Min, Max, Less] {
         let functions = of_two(|graph, x, y| graph.binary(operation, x, y));
         for x in [[2.3, 0.7], [0.4, 1.9]] {
             assert!(jacobian_error(&functions, &x).unwrap() < 1e-7, "{operation:?}");

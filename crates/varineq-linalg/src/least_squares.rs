@@ -1,5 +1,5 @@
-use crate::static_lu::{StaticLu, solve_and_refine};
-use crate::{Deadline, DenseLu, LinalgError, SparseFactor, SparseLu, SparseMatrix, memory};
+use crate::static_lu::{StaticLu, solve_and_refine, trial_vector};
+use crate::{Deadline, DenseLu, LinalgError, SparseFactor, SparseLu, SparseMatrix, memory, vector};
 
 /// A matrix is factorised as a dense one up to this size, or if it stores this share of its entries.
 const SMALL: usize = 40;
@@ -9,6 +9,8 @@ const LEAST_SHIFT: f64 = 1e-12;
 /// Without pivoting, rounding errors grow with the inverse of the shift. From this one on, refinement removes them.
 const STABLE_SHIFT: f64 = 1e-7;
 const REFINEMENTS: usize = 2;
+/// A solution this many times its right-hand side is rounding error.
+const SINGULAR: f64 = 1e14;
 /// Where no pivots can be chosen beforehand, none are sought for this many matrices, since those are mostly alike.
 const TURNS_TO_PIVOT: usize = 3;
 
@@ -111,7 +113,10 @@ impl LeastSquares {
             (self.static_lu, self.turns_to_pivot) = (None, TURNS_TO_PIVOT);
         }
         self.turns_to_pivot -= 1;
-        self.square.factorise_until(matrix, deadline).map(|()| Factors::Square)
+        self.square.factorise_until(matrix, deadline)?;
+        let mut x = trial_vector(matrix.rows());
+        self.square.solve(&mut x);
+        if vector::max_abs(&x) <= SINGULAR { Ok(Factors::Square) } else { Err(LinalgError::Singular) }
     }
 
     fn factorise_symmetric(

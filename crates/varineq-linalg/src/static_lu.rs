@@ -9,7 +9,6 @@ use crate::{Deadline, LinalgError, SparseFactor, SparseMatrix, memory, vector};
 /// The largest backward error of a trial solve, for a matrix with entries up to about 1.
 const STABLE: f64 = 1e-12;
 const MOST_REFINEMENTS: usize = 3;
-/// Multiples of this, less their whole parts, make a right-hand side without a pattern.
 const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
 
 pub(crate) struct StaticLu {
@@ -61,7 +60,7 @@ impl StaticLu {
 
     /// Finds the steps of refinement that make a trial solve stable, if a few do.
     fn is_stable(&mut self) -> bool {
-        let b: Vec<f64> = (1..=self.rows.len()).map(|i| (i as f64 * GOLDEN_RATIO).fract() - 0.5).collect();
+        let b = trial_vector(self.rows.len());
         let (mut x, mut excess) = (b.clone(), b.clone());
         self.factor.solve(&mut x);
         for refinements in 0..=MOST_REFINEMENTS {
@@ -83,6 +82,11 @@ impl StaticLu {
         solve_and_refine(&self.ordered, &mut self.factor, self.refinements, &mut x);
         x
     }
+}
+
+/// A right-hand side without a pattern, with entries up to a half.
+pub(crate) fn trial_vector(len: usize) -> Vec<f64> {
+    (1..=len).map(|i| (i as f64 * GOLDEN_RATIO).fract() - 0.5).collect()
 }
 
 /// Replaces a right-hand side by its solution, with so many steps of iterative refinement.

@@ -93,6 +93,42 @@ def test_a_fixed_variable_may_keep_an_equation_that_follows_from_the_others():
     assert code == 504 and "not square" in message and ("`labour`" in message or "`goods`" in message)
 
 
+def test_a_trace_amount_is_resolved():
+    m = variables(h=(1, 0, None), oh=(1, 0, None))
+    m.water = pyo.Constraint(expr=m.h * m.oh == 1e-14)
+    m.charge = pyo.Constraint(expr=m.oh - m.h == 0.1)
+    assert solve(m, time_limit="inf")[0] == 0 and m.h() == pytest.approx(1e-13, rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_pairs_and_equations_in_any_order_signs_and_units(seed):
+    # The cheapest flow of 10 from node 0 to node 3. The balances add up to 0, and two routes cost the same.
+    rng, cost = np.random.default_rng(seed), {(0, 1): 1, (1, 3): 2, (0, 2): 2, (2, 3): 1, (1, 2): 1, (0, 3): 4}
+    m = pyo.ConcreteModel()
+    m.flow, m.price, m.balance = pyo.Var(cost.keys()), pyo.Var(range(4), initialize=0), pyo.ConstraintList()
+    m.price[0].fix()
+    m.arc = Complementarity(
+        cost.keys(), rule=lambda m, i, j: complements(cost[i, j] + m.price[i] - m.price[j] >= 0, m.flow[i, j] >= 0)
+    )
+    for node in rng.permutation(4).tolist():
+        inflow = sum(m.flow[i, j] * ((j == node) - (i == node)) for i, j in cost)
+        m.balance.add(float(rng.choice([-1, 1]) * 10 ** rng.uniform(-3, 3)) * (inflow - [-10, 0, 0, 10][node]) == 0)
+    assert solve(m)[0] == 0
+    assert m.price[3]() == pytest.approx(3) and sum(cost[arc] * m.flow[arc]() for arc in cost) == pytest.approx(30)
+
+
+def test_what_stands_in_the_way_is_named():
+    m = market()
+    m.kiln = pyo.Constraint(expr=m.output <= 1)
+    assert "the inequality `kiln`" in (message := solve(m)[1]) and "give it a multiplier" in message
+    m = variables(x=(1, 0, 2), y=(1,))
+    m.same, m.cube = pyo.Constraint(expr=m.x == m.y), pyo.Constraint(expr=m.x**3 == 27)
+    assert "the bound on `x`" in solve(m)[1]
+    m.x.setub(None)
+    m.budget = pyo.Constraint(expr=m.x + m.y <= 5)
+    assert "the inequality `budget`" in solve(m)[1]
+
+
 @pytest.mark.parametrize("unit", [1e-9, 1e6])
 def test_solved_is_true_in_any_units(unit):
     m = variables(x=(unit,))

@@ -2,6 +2,7 @@ use rand::Rng;
 use varineq_core::Monotonicity;
 use varineq_io::{ProblemFile, Result, SolForm, Solution, read_problem};
 use varineq_solvers::Solver;
+use varineq_solvers::methods::Anderson;
 
 use crate::support::{assert_refused, generators, read};
 
@@ -91,6 +92,23 @@ fn operators_have_their_values() {
         ("o64; 3; n1; n8; n2; n9; n10; v0", 7.0),
         ("o48; n0; v0", 0.0),
         ("o54; 3; v0; v0; o13; n1.5", 15.0),
+        ("o13; o3; o77; v0; n49", 1.0),
+        ("o79; o1; v0; n7", 0.5),
+        ("o79; o2; v0; n-1000", 0.0),
+        ("o80; o16; v0; n2", -49.0),
+        ("o11; 2; v0; nInf", 7.0),
+        ("o35; o22; n-Inf; v0; n1; nInf", 1.0),
+        // Ties go to even, and 2.675 is a little less than it looks.
+        ("o57; o1; v0; n4.5; n0", 2.0),
+        ("o57; o3; v0; n56; n2", 0.12),
+        ("o57; n2.675; o1; v0; n5", 2.67),
+        ("o57; n1250; o1; n5; v0", 1200.0),
+        ("o57; v0; n-1", 10.0),
+        ("o57; v0; n-2", 0.0),
+        ("o58; n0.29; o1; v0; n5", 0.29),
+        ("o58; o3; v0; n-9; n2", -0.77),
+        ("o56; o3; v0; n3; n0", 7.0 / 3.0),
+        ("o56; o2; v0; n50; n1", 400.0),
     ];
     for (expression, known) in at_seven {
         let (file, mut value) =
@@ -102,7 +120,8 @@ fn operators_have_their_values() {
 
 #[test]
 fn a_deep_sum_is_read_and_found_affine() {
-    let body = format!("C0; {}n-200000; r; 5 1 1; b; 2 0", "o0; v0; ".repeat(100_000));
+    let body =
+        format!("C0; {}n-200000; r; 5 1 1; b; 2 0", "o0; v0; ".repeat(99_999) + "o0; o3; o2; n3; v0; n3; ");
     let file = model(file([1, 1, 0], &body)).unwrap();
     assert!(file.instance.problem().unwrap().operator().affine().is_some());
     assert_eq!(solve(&file), [2.0]);
@@ -118,7 +137,7 @@ fn a_partner_that_names_the_force_is_swapped_back() {
 }
 
 #[test]
-fn shuffled_and_negated_equations_become_monotone_again() {
+fn first_order_methods_get_shuffled_and_negated_equations_monotone_again() {
     for mut rng in generators() {
         // The optimality conditions of a sparse convex program: 4 bounded and 8 free variables, and 5 multipliers.
         let (mut matrix, turn) = ([[0.0; 17]; 17], rng.random_range(0..17));
@@ -138,7 +157,14 @@ fn shuffled_and_negated_equations_become_monotone_again() {
         }
         let bounds = "2 0; ".repeat(4) + &"3; ".repeat(13);
         let file = model(file([17, 17, 0], &format!("{body}r; {relations}b; {bounds}"))).unwrap();
-        assert_eq!(file.instance.problem().unwrap().operator().monotonicity(), Monotonicity::Monotone);
+        let problem = file.instance.problem().unwrap();
+        assert_eq!(problem.operator().monotonicity(), Monotonicity::Monotone);
+        let first_order =
+            Solver::new(Anderson::default()).tolerance(1e-8).solve(&problem, &[0.0; 17]).unwrap();
+        assert!(
+            first_order.is_solved()
+                && first_order.x.iter().zip(solve(&file)).all(|(a, b)| (a - b).abs() < 1e-4)
+        );
     }
 }
 
@@ -155,6 +181,31 @@ fn what_cannot_be_solved_is_refused_by_name() {
     assert_refused(model(&call), "`bessel`");
     assert_refused(model(sample().replace("o16", "o74")), "line 27, column 2");
     assert_refused(model(&sample()[..sample().find("\nr\n").unwrap()]), "cut short");
+}
+
+#[test]
+fn an_objective_is_ignored_only_where_the_equations_leave_no_choice() {
+    // The utility x2 = x0 x1, where x0 = 2 x1 and x0 + x1 = 6.
+    let rows = "C0; o2; v0; v1; C1; n0; C2; n0; J0 1; 2 -1; J1 2; 0 1; 1 -2; J2 2; 0 1; 1 1";
+    let text = file([4, 3, 1], &format!("{rows}; O0 1; n0; G0 1; 2 1; r; 4 0; 4 0; 4 6; b; 3; 3; 3; 2 5"));
+    let square = model(&text).unwrap();
+    assert!(square.warnings[0].contains("the objective `o0` was ignored"));
+    assert!(solve(&square).iter().zip([4.0, 2.0, 8.0, 5.0]).all(|(x, known)| (x - known).abs() < 1e-6));
+    assert_refused(model(text.replace("4 6", "1 6")), "the objective `o0`");
+    assert_refused(model(text.replace("G0 1\n2 1", "G0 1\n3 1")), "the objective `o0`");
+}
+
+#[test]
+fn fixed_and_unused_variables_keep_their_values() {
+    // x0 is fixed at 2, nothing uses x1, and x2 x0 = 6.
+    let file = model(file([3, 1, 0], "C0; o2; v0; v2; x1; 1 7; r; 4 6; b; 4 2; 2 0; 3")).unwrap();
+    assert!(solve(&file).iter().zip([2.0, 7.0, 3.0]).all(|(x, known)| (x - known).abs() < 1e-9));
+}
+
+#[test]
+fn an_answer_has_at_least_three_options() {
+    let form = read("model.nl", sample().replace("g3 1 1 0", "g"), SolForm::read).unwrap();
+    assert!(form.filled("done", 0, &[]).starts_with("done\n\nOptions\n3\n1\n1\n0\n3\n"));
 }
 
 #[test]
@@ -181,7 +232,7 @@ fn damaged_files_never_panic() {
                     1 => bytes[at] = rng.random_range(b'0'..=b'9'),
                     2 => drop(bytes.remove(at)),
                     3 => {
-                        drop(bytes.splice(at..at, format!("o{}\nv0\n", rng.random_range(0..80)).into_bytes()))
+                        drop(bytes.splice(at..at, format!("o{}\nv0\n", rng.random_range(0..82)).into_bytes()))
                     }
                     _ => drop(bytes.splice(at..at, bytes[from..bytes.len().min(from + 9)].to_vec())),
                 }

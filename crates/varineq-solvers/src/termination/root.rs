@@ -42,8 +42,8 @@ impl Oracle<'_> {
     pub(crate) fn check_root(&mut self, system: &mut System, point: RootPoint<'_>) -> Result<bool, Stop> {
         let RootPoint { at, slopes, peaks, correction, .. } = point;
         let fit = self.fit(system, at, slopes, &[]);
-        let is_small = self.is_small(&fit, &point, NEAR_ROUNDING * f64::EPSILON);
-        self.keep(at, fit.residual, is_small.then_some(fit.error), false);
+        let is_small = self.is_small(&fit, NEAR_ROUNDING * f64::EPSILON);
+        self.keep(at, fit.residual, self.record.passes(fit.residual, 1.0).then_some(fit.error), false);
         if is_small {
             // An ill-conditioned system magnifies its relative error, which the next step shows and cheaply removes.
             let is_settled = correction.is_none_or(|correction| {
@@ -91,26 +91,12 @@ impl Oracle<'_> {
     }
 
     /// Whether the residual meets the tolerance, or a default one is out of reach of this share of the terms.
-    fn is_small(&self, fit: &Fit, point: &RootPoint<'_>, rounding: f64) -> bool {
+    fn is_small(&self, fit: &Fit, rounding: f64) -> bool {
         self.record.passes(fit.residual, 1.0)
-            || (self.has_default_tolerance() && self.is_at(fit, point, rounding))
+            || (self.has_default_tolerance() && fit.residual <= rounding * fit.length)
     }
 
-    /// Whether the residual is within this share of the terms.
-    ///
-    /// Far enough along a null direction of the Jacobian, any residual is. So far from the start it must also be small
-    /// beside the first one, and beside what does not cancel in the terms.
-    fn is_at(&self, fit: &Fit, RootPoint { at, start, slopes, .. }: &RootPoint<'_>, rounding: f64) -> bool {
-        let has_fallen = || {
-            let mut uncancelled = vec![0.0; at.value.len()];
-            slopes.matrix.apply(&at.x, &mut uncancelled);
-            fit.residual <= FALLEN * self.record.first_residual.min(vector::norm(&uncancelled))
-        };
-        fit.residual <= rounding * fit.length
-            && (vector::max_abs(&at.x) <= FAR * vector::max_abs(&start.x) || has_fallen())
-    }
-
-    /// The test itself, by the Jacobian at the point. `noise` is the error in F as a share of its terms.
+    /// The test itself, by the slopes at the point. `noise` is the error in F as a share of its terms.
     fn judge_root(
         &mut self,
         system: &mut System,
@@ -124,11 +110,12 @@ impl Oracle<'_> {
         let rounding = noise * if correction.is_some() { NEAR_ROUNDING } else { AT_ROUNDING };
         if fit.error > self.record.allowance().max(NEAR_ROUNDING * noise)
             || self.has_faded_row(system, &point, &fit)?
+            || self.has_run_off(system, &point, &fit)?
         {
             return Ok(());
         }
-        if !self.is_small(&fit, &point, rounding) {
-            let is_out_of_reach = correction.is_none() && self.is_at(&fit, &point, rounding);
+        if !self.is_small(&fit, rounding) {
+            let is_out_of_reach = correction.is_none() && fit.residual <= rounding * fit.length;
             return if is_out_of_reach { Err(Stop::Precision { residual: fit.residual }) } else { Ok(()) };
         }
         let own_error = self.class_error(&at.x, &at.value[..at.x.len()]);
@@ -139,6 +126,19 @@ impl Oracle<'_> {
                 Err(Stop::Stalled("the equations hold at this point, but another condition does not".into()))
             }
         }
+    }
+
+    /// Far enough along a null direction of the Jacobian, any residual is lost in the rounding of the terms. So far from the
+    /// start, that rounding must also be small beside the first residual, and beside the change of F from x to half of x.
+    fn has_run_off(&mut self, system: &System, point: &RootPoint<'_>, fit: &Fit) -> Result<bool, Stop> {
+        let (RootPoint { at, start, .. }, doubt) = (*point, fit.residual.max(f64::EPSILON * fit.length));
+        let is_far = vector::max_abs(&at.x) > FAR * vector::max_abs(&start.x);
+        if !is_far || self.record.passes(doubt, 1.0) {
+            return Ok(false);
+        }
+        let half = system.try_at(self, system.moved(&at.x, -0.5, &at.x))?;
+        let change = half.map_or(f64::INFINITY, |half| vector::distance(&half.value, &at.value));
+        Ok(doubt > FALLEN * self.record.first_residual.min(change))
     }
 
     /// An entry whose answer is 0 has no relative error until it gets there, and neither has one that belongs on a bound.

@@ -10,6 +10,7 @@ mod multipliers;
 mod newton;
 mod nonlinear;
 mod programs;
+mod roots;
 mod scales;
 mod sensitivity;
 
