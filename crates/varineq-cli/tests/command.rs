@@ -144,6 +144,15 @@ fn bad_usage_exits_with_two_and_loses_nothing() {
 }
 
 #[test]
+fn the_ampl_flag_may_have_letters_after_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let header = "g3 1 1 0\n 1 1 0 0 1\n 0 0\n 0 0\n 0 0 0\n 0 0 0 1\n 0 0 0 0 0\n 1 0\n 0 0\n 0 0 0 0 0\n";
+    fs::write(folder.path().join("m.nl"), format!("{header}C0\nn0\nr\n4 6\nb\n3\nJ0 1\n0 2\n")).unwrap();
+    run(&folder, "m -AMPLn time_limit=inf", 0);
+    assert!(fs::read_to_string(folder.path().join("m.sol")).unwrap().ends_with("3e0\nobjno 0 0\n"));
+}
+
+#[test]
 fn methods_and_completions_are_listed() {
     assert!(run(".", "methods", 0).0.contains("phi_large"));
     assert!(run(".", "completions bash", 0).0.contains("--max-evals"));

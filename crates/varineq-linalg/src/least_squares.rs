@@ -1,7 +1,8 @@
+use crate::dense_qr::DenseQr;
 use crate::static_lu::{StaticLu, solve_and_refine, trial_vector};
 use crate::{Deadline, DenseLu, LinalgError, SparseFactor, SparseLu, SparseMatrix, memory, vector};
 
-/// A matrix is factorised as a dense one up to this size, or if it stores this share of its entries.
+/// A matrix is factorised as a dense one with up to this many columns, or if it stores this share of its entries.
 const SMALL: usize = 40;
 const DENSE_SHARE: f64 = 0.2;
 /// The least root of the damping. It keeps the augmented matrix regular whatever the rank of A.
@@ -9,16 +10,18 @@ const LEAST_SHIFT: f64 = 1e-12;
 /// Without pivoting, rounding errors grow with the inverse of the shift. From this one on, refinement removes them.
 const STABLE_SHIFT: f64 = 1e-7;
 const REFINEMENTS: usize = 2;
+/// That shift may stand in for a smaller one if it changes a trial solution by less than this share.
+const UNNOTICED: f64 = 1e-8;
 /// A solution this many times its right-hand side is rounding error.
 const SINGULAR: f64 = 1e14;
-/// Where no pivots can be chosen beforehand, none are sought for this many matrices, since those are mostly alike.
+/// Once a matrix has needed pivoting, so many get it at once, since they are mostly alike.
 const TURNS_TO_PIVOT: usize = 3;
 
 /// The x that minimises `|A x - b|² + damping |x|²`, for a matrix A with entries up to about 1.
 ///
-/// A square matrix without damping gets an LU factorisation. Any other goes into the augmented matrix
-/// `[s I, A; Aᵀ, -s I]` with `s² = damping`, which stays sparse where one long row would fill `AᵀA`. Orderings are
-/// kept for as long as the pattern stays the same.
+/// A square matrix without damping gets an LU factorisation, and any other a QR factorisation if it is dense. A sparse or
+/// small one goes into the augmented matrix `[s I, A; Aᵀ, -s I]` with `s² = damping`, which stays sparse where one long
+/// row would fill `AᵀA`. Orderings are kept for as long as the pattern stays the same.
 ///
 /// ```
 /// use varineq_linalg::{Deadline, LeastSquares, SparseMatrix};
@@ -44,9 +47,9 @@ pub struct LeastSquares {
     symmetric: Option<(SparseMatrix, SparseFactor)>,
 }
 
-#[derive(Clone, Copy)]
 enum Factors {
     Dense,
+    Qr(DenseQr),
     Static,
     Square,
     Pivoted,
@@ -67,17 +70,18 @@ impl LeastSquares {
         self.is_augmented = rows != columns || damping != 0.0;
         let shift = damping.sqrt().max(LEAST_SHIFT);
         let is_dense =
-            rows.max(columns) <= SMALL || a.parts().2.len() as f64 >= DENSE_SHARE * (rows * columns) as f64;
+            columns <= SMALL || a.parts().2.len() as f64 >= DENSE_SHARE * rows as f64 * columns as f64;
         let factors = match (is_dense, self.is_augmented) {
             (true, false) => self.factorise_dense(a, deadline),
-            (true, true) => self.factorise_dense(&augmented(a, shift)?, deadline),
+            (true, true) if rows + columns <= 2 * SMALL => {
+                self.factorise_dense(&augmented(a, shift)?, deadline)
+            }
+            (true, true) => DenseQr::new(a, shift, deadline).map(Factors::Qr),
             (false, false) => self.factorise_square(a, deadline),
             (false, true) if shift >= STABLE_SHIFT => {
                 self.factorise_symmetric(augmented(a, shift)?, deadline)
             }
-            (false, true) => {
-                self.pivoted.factorise_until(&augmented(a, shift)?, deadline).map(|()| Factors::Pivoted)
-            }
+            (false, true) => self.factorise_nearly_undamped(a, shift, deadline),
         };
         self.current = Some(factors?);
         Ok(())
@@ -119,6 +123,27 @@ impl LeastSquares {
         if vector::max_abs(&x) <= SINGULAR { Ok(Factors::Square) } else { Err(LinalgError::Singular) }
     }
 
+    /// Most matrices are too well conditioned to notice a stable shift, which is far cheaper than pivoting.
+    fn factorise_nearly_undamped(
+        &mut self,
+        a: &SparseMatrix,
+        shift: f64,
+        deadline: &Deadline,
+    ) -> Result<Factors, LinalgError> {
+        if self.turns_to_pivot == 0 {
+            self.current = Some(self.factorise_symmetric(augmented(a, STABLE_SHIFT)?, deadline)?);
+            let (x, mut b) = (trial_vector(a.columns()), vec![0.0; a.rows()]);
+            a.apply(&x, &mut b);
+            let error = vector::distance(&self.solve(&b), &x);
+            if let Some(factors) = self.current.take().filter(|_| error <= UNNOTICED * vector::norm(&x)) {
+                return Ok(factors);
+            }
+            self.turns_to_pivot = TURNS_TO_PIVOT;
+        }
+        self.turns_to_pivot -= 1;
+        self.pivoted.factorise_until(&augmented(a, shift)?, deadline).map(|()| Factors::Pivoted)
+    }
+
     fn factorise_symmetric(
         &mut self,
         matrix: SparseMatrix,
@@ -137,13 +162,16 @@ impl LeastSquares {
     /// The solution for a right-hand side. It is NaN if there are no factors with a row for each entry of `b`.
     pub fn solve(&mut self, b: &[f64]) -> Vec<f64> {
         let (rows, columns) = self.shape;
-        let Some(factors) = self.current.filter(|_| b.len() == rows) else { return vec![f64::NAN; columns] };
+        let Some(factors) = self.current.as_ref().filter(|_| b.len() == rows) else {
+            return vec![f64::NAN; columns];
+        };
         let mut x = b.to_vec();
         if self.is_augmented {
             x.resize(rows + columns, 0.0);
         }
         match (factors, &mut self.static_lu, &mut self.symmetric) {
             (Factors::Dense, ..) => self.dense.solve(&mut x),
+            (Factors::Qr(qr), ..) => x = qr.solve(b),
             (Factors::Static, Some(lu), _) => x = lu.solve(b),
             (Factors::Square, ..) => self.square.solve(&mut x),
             (Factors::Pivoted, ..) => self.pivoted.solve(&mut x),

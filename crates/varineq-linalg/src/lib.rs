@@ -4,6 +4,7 @@ mod convert;
 mod deadline;
 mod dense;
 mod dense_lu;
+mod dense_qr;
 pub mod elementary;
 mod error;
 mod frontal;

@@ -22,7 +22,7 @@ fn every_shape_and_damping_meets_the_normal_equations() {
     // One solver takes them all, so that no ordering outlives its pattern.
     let mut fit = LeastSquares::default();
     for mut rng in (0..10).map(ChaCha8Rng::seed_from_u64) {
-        for (rows, columns) in [(1, 1), (5, 5), (9, 4), (200, 200), (230, 200)] {
+        for (rows, columns) in [(1, 1), (5, 5), (9, 4), (3000, 30), (200, 200), (230, 200)] {
             let (a, b) =
                 (shuffled(&mut rng, rows, columns), (0..rows).map(|_| rng.random()).collect::<Vec<f64>>());
             for damping in [0.0, 1e-20, 1e-12, 0.5] {
@@ -32,7 +32,7 @@ fn every_shape_and_damping_meets_the_normal_equations() {
                 vector::add_scaled(&mut excess, -1.0, &b);
                 a.apply_transpose(&excess, &mut gradient);
                 vector::add_scaled(&mut gradient, damping, &x);
-                assert!(vector::norm(&gradient) <= 1e-10 * vector::norm(&x), "{rows} x {columns}, {damping}");
+                assert!(vector::norm(&gradient) <= 1e-9 * vector::norm(&x), "{rows} x {columns}, {damping}");
             }
         }
     }

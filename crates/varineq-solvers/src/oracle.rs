@@ -233,17 +233,19 @@ impl<'a> Oracle<'a> {
         self.is_solving_equations = true;
         let mut x = start.to_vec();
         self.project(start, &mut x)?;
+        let inside = system.off_bounds(&x);
+        let is_on_bound = inside != x;
         let point = match (system.at(self, x), self.problem.own_start()) {
             (Err(Stop::Domain), Some(own)) if own != start => {
                 self.warn(OWN_START);
                 return self.first_root_point(system, own);
             }
+            (Err(Stop::Domain), None) if is_on_bound => {
+                self.warn("F is undefined at the given start, so that was moved off its bounds");
+                system.at(self, inside)?
+            }
             (outcome, _) => outcome?,
         };
-        if system.evaluations_of_jacobian() > 0 {
-            self.make_room();
-            self.scales.set_start(&point.leading());
-        }
         self.note_root(&point);
         Ok(point)
     }
@@ -343,7 +345,10 @@ impl<'a> Oracle<'a> {
     /// The report of a run that ends here, without what only the driver knows.
     pub(crate) fn report(&self, stop: &Stop) -> Report {
         let (best, mut message) = (&self.record.best, stop.advice(&self.circumstances()));
-        if let Some(message) = message.as_mut().filter(|_| self.record.passes(best.residual, 1.0)) {
+        // A first-order method ranks the points of a root by the natural residual, which a bound can take to 0.
+        let is_of_root = self.problem.is_root() && !best.value.is_empty();
+        let residual = if is_of_root { vector::norm(&best.value).max(best.residual) } else { best.residual };
+        if let Some(message) = message.as_mut().filter(|_| self.record.passes(residual, 1.0)) {
             message.insert_str(
                 0,
                 "the residual is small, but the point has not passed the test of its relative error; ",
@@ -360,7 +365,7 @@ impl<'a> Oracle<'a> {
             method: self.workspace.methods.lines().last().unwrap_or_default().into(),
             backend: self.workspace.used_prox().map_or("none", |prox| prox.backend()).into(),
             x: best.x.clone(),
-            residual: best.residual,
+            residual,
             kkt: best.kkt.clone(),
             value: None,
             multipliers: None,

@@ -8,6 +8,12 @@ impl Random {
         self.0 as i64 as f64 / i64::MAX as f64
     }
 
+    /// A number of either sign, between a half and 1 in size.
+    pub(crate) fn long_share(&mut self) -> f64 {
+        let share = self.share();
+        0.5 * (share + share.signum())
+    }
+
     /// 1 or -1.
     pub(crate) fn sign(&mut self) -> f64 {
         self.share().signum()

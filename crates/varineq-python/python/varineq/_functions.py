@@ -98,14 +98,19 @@ def root(
     jac_sparsity: MatrixLike | None = None,
     x_scale: ArrayLike | None = None,
     f_scale: ArrayLike | None = None,
+    method: str = "auto",
+    options: Mapping[str, object] | None = None,
+    tol: float | None = None,
+    rel_tol: float | None = None,
+    max_evals: int | None = None,
+    time_limit: float | None = None,
     callback: Callback | None = None,
     history: bool = False,
     progress: bool = False,
-    **rules: "Unpack[Rules]",
 ) -> Result:
     """Finds x with `F(x) == 0`. The order, the signs and the units of the equations do not matter.
 
-    The other arguments and the stopping rules, such as `tol` and `time_limit`, are those of `solve`.
+    The other arguments are those of `solve`.
 
     Args:
         F: A function of a NumPy array, or an `Affine`. It may return more entries than x has, in any shape, as long as
@@ -118,7 +123,7 @@ def root(
         The result, whatever its status; check `result.success`. If there is no root, its message names the entries of F
         that are furthest from 0.
     """
-    runner = Runner(**rules)
+    runner = Runner(method, options, tol=tol, rel_tol=rel_tol, max_evals=max_evals, time_limit=time_limit)
     statement = Statement(
         F, x0, "x0", set, args=args, is_root=True, jac=jac, jac_sparsity=jac_sparsity, x_scale=x_scale, f_scale=f_scale
     )

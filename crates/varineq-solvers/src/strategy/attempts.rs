@@ -58,6 +58,8 @@ pub(super) const DEFAULT: &[(Attempt, Budget)] = &[
 pub(super) enum OnEquations {
     /// Steps by a rule, until so many of them in a row have failed to halve the merit.
     Steps(Rule, Origin, usize),
+    /// The first attempt again by finite differences, if the user's Jacobian proves to be wrong.
+    ByDifferences,
     /// Newton's method for pairs, with each equation given to an unknown. It applies if there are pairs, on which it can
     /// pivot, or if F is affine, where it can prove that there is no solution.
     AsPairs,
@@ -87,8 +89,11 @@ const fn new_start(centre: Middle, spread: f64) -> OnEquations {
     OnEquations::Steps(Rule::Marquardt, Origin::Scattered { centre, spread }, 12)
 }
 
+pub(super) const FIRST: OnEquations = OnEquations::Steps(Rule::Damped, Origin::Given, 6);
+
 pub(super) const EQUATIONS: &[OnEquations] = &[
-    OnEquations::Steps(Rule::Damped, Origin::Given, 6),
+    FIRST,
+    OnEquations::ByDifferences,
     OnEquations::Steps(Rule::Interior, Origin::Given, 10),
     OnEquations::Steps(Rule::Damped, Origin::EndOfInterior, 4),
     OnEquations::AsPairs,
@@ -107,4 +112,7 @@ pub(super) const EQUATIONS: &[OnEquations] = &[
     new_start(Times(1.0), 10.0),
     new_start(Times(0.001), 2.0),
     new_start(Times(1.0), 100.0),
+    new_start(Times(1e-8), 0.5),
+    new_start(Times(1e8), 0.5),
+    new_start(Times(1e16), 0.5),
 ];

@@ -1,6 +1,6 @@
 //! Runs the list of attempts on a system of equations.
 
-use super::attempts::{EQUATIONS, Middle, OnEquations, Origin};
+use super::attempts::{EQUATIONS, FIRST, Middle, OnEquations, Origin};
 use crate::methods::newton::Structure;
 use crate::methods::newton::equations::{Rule, Steps, System};
 use crate::random::Random;
@@ -55,7 +55,13 @@ impl ForEquations {
 
     /// Returns whether the attempt applies.
     fn begin(&mut self, oracle: &mut Oracle<'_>, attempt: OnEquations) -> Result<bool, Stop> {
-        let OnEquations::Steps(rule, origin, patience) = attempt else { return self.begin_as_pairs(oracle) };
+        let (rule, origin, patience) = match attempt {
+            OnEquations::Steps(rule, origin, patience) => (rule, origin, patience),
+            OnEquations::ByDifferences => {
+                return Ok(self.steps.drop_wrong_jacobian(oracle)? && self.begin(oracle, FIRST)?);
+            }
+            OnEquations::AsPairs => return self.begin_as_pairs(oracle),
+        };
         oracle.is_solving_equations = true;
         if (rule == Rule::Interior || origin == Origin::EndOfInterior) && !self.steps.system().has_pairs() {
             return Ok(false);

@@ -20,7 +20,7 @@ pub(crate) use self::error::Yardstick;
 pub(crate) use self::kkt::KktPoint;
 use self::record::Measurement;
 pub(crate) use self::record::Record;
-pub(crate) use self::root::RootPoint;
+pub(crate) use self::root::{RootPoint, Standing};
 use crate::oracle::PROX_SHARE;
 use crate::report::KktView;
 use crate::scales::Within;
@@ -33,6 +33,7 @@ const AT_ROUNDING: f64 = 200.0;
 const LARGE_TERMS: f64 = 1e3;
 /// F is said to be imprecise if its noise is above this share of its terms.
 const IMPRECISE: f64 = 1e-9;
+const FEW_DIGITS: &str = "F has few digits, as in single precision or where large terms cancel, so x is only as exact as that allows";
 /// The evaluations between two measurements of the scales, unless a point promises to be solved. The second is for
 /// an x that has outgrown them, as it does after a start at 0.
 const USUAL_GAP: u64 = 25;
@@ -266,9 +267,7 @@ impl Oracle<'_> {
 
     fn warn_if_imprecise(&mut self, noise: f64) {
         if noise > IMPRECISE || self.scales.look_single_precision() {
-            self.warn(
-                "F has few digits, as in single precision or where large terms cancel, so x is only as exact as that allows",
-            );
+            self.warn(FEW_DIGITS);
         }
     }
 }

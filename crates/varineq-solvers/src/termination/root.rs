@@ -7,7 +7,7 @@ use super::error::UNDERFLOW;
 use super::fading::{FADED, SUSPECTS, jumps_to_zero};
 use super::record::Measurement;
 use super::rows::Fit;
-use super::{AT_ROUNDING, NEAR_ROUNDING};
+use super::{AT_ROUNDING, FEW_DIGITS, NEAR_ROUNDING};
 use crate::methods::newton::equations::{Slopes, System};
 use crate::scales::{FAR, PROBE, Within};
 use crate::{Oracle, Point, Stop};
@@ -29,6 +29,15 @@ pub(crate) struct RootPoint<'a> {
     pub(crate) correction: Option<&'a [f64]>,
 }
 
+/// How near a point is to being solved.
+#[derive(Clone, Copy)]
+pub(crate) struct Standing {
+    pub(crate) residual: f64,
+    /// Whether the residual passes, and whether the relative error does.
+    pub(crate) is_small: bool,
+    pub(crate) is_accurate: bool,
+}
+
 impl Oracle<'_> {
     /// Keeps the first point of a system, without judging it.
     pub(crate) fn note_root(&mut self, at: &Point) {
@@ -37,9 +46,8 @@ impl Oracle<'_> {
         }
     }
 
-    /// Keeps a point of a system if it is the best so far, and ends the run if it is solved. Otherwise it returns whether
-    /// the residual is small.
-    pub(crate) fn check_root(&mut self, system: &mut System, point: RootPoint<'_>) -> Result<bool, Stop> {
+    /// Keeps a point of a system if it is the best so far, and ends the run if it is solved.
+    pub(crate) fn check_root(&mut self, system: &mut System, point: RootPoint<'_>) -> Result<Standing, Stop> {
         let RootPoint { at, slopes, peaks, correction, .. } = point;
         let fit = self.fit(system, at, slopes, &[]);
         let is_small = self.is_small(&fit, NEAR_ROUNDING * f64::EPSILON);
@@ -61,7 +69,8 @@ impl Oracle<'_> {
         if correction.is_none() && (is_small || fit.residual <= self.record.allowance() * fit.length) {
             self.judge_at_noise(system, point)?;
         }
-        self.check_declared_noise(fit.residual).map(|()| is_small)
+        self.check_declared_noise(fit.residual)?;
+        Ok(Standing { residual: fit.residual, is_small, is_accurate: fit.error <= self.record.allowance() })
     }
 
     /// The relative error of the problem's equations, if they rule out a point that its operator and bounds allow.
@@ -108,7 +117,9 @@ impl Oracle<'_> {
         let fit = self.measure_fit(system, at, slopes, floors)?;
         tracing::debug!(fit.residual, fit.error, noise, "examined");
         let rounding = noise * if correction.is_some() { NEAR_ROUNDING } else { AT_ROUNDING };
-        if fit.error > self.record.allowance().max(NEAR_ROUNDING * noise)
+        // Floors that noise calls for may be far above x, so then the noise itself must explain the error.
+        let allowed = if noise > f64::EPSILON { rounding } else { self.record.allowance() };
+        if fit.error > allowed
             || self.has_faded_row(system, &point, &fit)?
             || self.has_run_off(system, &point, &fit)?
         {
@@ -178,10 +189,16 @@ impl Oracle<'_> {
             self.evaluate(&square.x, &mut square.value).map(|()| square)
         });
         self.scales.set_start(&start?);
-        let noise = self.measure_noise(&at?, Within::Set)?;
+        let at = at?;
+        self.measure_scales(&at, Within::Set)?;
+        self.judge_root(system, point, &self.scales.x.clone(), f64::EPSILON)?;
+        let noise = self.measure_noise(&at, Within::Set)?;
+        if noise <= f64::EPSILON {
+            return Ok(());
+        }
         let outcome = self.judge_root(system, point, &self.scales.x.clone(), noise);
         if matches!(outcome, Err(Stop::Solved | Stop::Precision { .. })) {
-            self.warn_if_imprecise(noise * self.scales.share_of_sizes(&point.at.x));
+            self.warn(FEW_DIGITS);
         }
         outcome
     }

@@ -13,6 +13,8 @@ use crate::{Oracle, Point, Stop};
 const NEARBY: f64 = 1e-3;
 /// Probes with random signs. A row's terms cancel in one of them now and then, but hardly ever in both.
 const PROBES: usize = 2;
+/// The terms of a row are believed up to this many times what the probes show.
+const MOST_MISSED: f64 = 100.0;
 
 /// How well the rows hold at a point.
 pub(super) struct Fit {
@@ -39,30 +41,34 @@ impl Oracle<'_> {
         last: &Slopes,
         floors: &[f64],
     ) -> Result<Fit, Stop> {
-        if last.x.iter().zip(&at.x).all(|(old, x)| (x - old).abs() <= NEARBY * x.abs()) {
-            return Ok(self.fit(system, at, last, floors));
+        // A model's Jacobian is exact. One that a user wrote, or one by differences of a noisy F, may be far too steep.
+        let mut probed =
+            if self.problem().is_root() { Some(self.fit_by_probes(system, at, floors)?) } else { None };
+        let is_enough =
+            |fit: &mut Fit| fit.error <= self.record.allowance() && self.record.passes(fit.residual, 1.0);
+        if let Some(fit) = probed.take_if(is_enough) {
+            return Ok(fit);
         }
-        // Probes can only miss terms, so a point that passes by them needs no finite differences.
-        if system.evaluations_of_jacobian() > PROBES {
-            let fit = self.fit_by_probes(system, at, floors)?;
-            if fit.error <= self.record.allowance() && self.record.passes(fit.residual, 1.0) {
-                return Ok(fit);
-            }
+        let sizes = self.sizes_at(&at.x, floors);
+        let is_nearby = last.x.iter().zip(&at.x).all(|(old, x)| (x - old).abs() <= NEARBY * x.abs());
+        let mut terms = match (!is_nearby).then(|| system.slopes(self, at)) {
+            None => terms(&last.matrix, &sizes),
+            Some(Ok(slopes)) => terms(&slopes.matrix, &sizes),
+            // A root may lie where F has no slope.
+            Some(Err(Stop::Domain | Stop::Stalled(_))) => vec![0.0; at.value.len()],
+            Some(Err(stop)) => return Err(stop),
+        };
+        for (terms, least) in terms.iter_mut().zip(probed.iter().flat_map(|fit| &fit.terms)) {
+            *terms = terms.max(*least).min(MOST_MISSED * least);
         }
-        match system.slopes(self, at) {
-            Ok(slopes) => Ok(self.fit(system, at, &slopes, floors)),
-            // A root may lie where F has no slope, as that of a square root does. Without terms, a row must be 0.
-            Err(Stop::Domain | Stop::Stalled(_)) => self.fit_by_probes(system, at, floors),
-            Err(stop) => Err(stop),
-        }
+        Ok(self.fit_by_terms(system, at, &sizes, terms))
     }
 
     fn fit_by_probes(&mut self, system: &System, at: &Point, floors: &[f64]) -> Result<Fit, Stop> {
         let (sizes, mut terms, mut random) =
-            (self.sizes_at(&at.x, floors), vec![0f64; at.value.len()], Random(1));
+            (self.sizes_at(&at.x, floors), vec![0f64; at.value.len()], Random(self.evaluations()));
         for _ in 0..PROBES {
-            let step: Vec<f64> =
-                sizes.iter().map(|size| size * random.sign() * (0.75 + 0.25 * random.share())).collect();
+            let step: Vec<f64> = sizes.iter().map(|size| size * random.long_share()).collect();
             let Some(probe) = system.try_at(self, system.moved(&at.x, PROBE, &step))? else { continue };
             for (terms, (value, moved)) in terms.iter_mut().zip(at.value.iter().zip(probe.value)) {
                 *terms = terms.max((moved - value).abs() / PROBE).min(f64::MAX);

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use rand::Rng;
 use rand::seq::SliceRandom;
-use varineq_core::{Affine, Declared, Jacobian, JacobianForm, Matrix, SparseMatrix};
+use varineq_core::{Affine, Declared, DenseMatrix, Jacobian, JacobianForm, Matrix, SparseMatrix};
 use varineq_solvers::{Problem, Report, Set, Solver, Status};
 
 use crate::{seeded, solver};
@@ -141,8 +141,14 @@ fn singular_jacobians_are_no_obstacle() {
 
 #[test]
 fn what_only_fades_or_runs_off_is_not_a_root() {
-    let fading: [fn(f64) -> f64; 5] =
-        [|x| (-x).exp(), |x| (-x * x).exp(), |x| x.tanh() - 1.0, |x| 1.0 / x, |x| x * x + 1e-12];
+    let fading: [fn(f64) -> f64; 6] = [
+        |x| 1e-12 + (x - 1e-4).max(0.0),
+        |x| (-x).exp(),
+        |x| (-x * x).exp(),
+        |x| x.tanh() - 1.0,
+        |x| 1.0 / x,
+        |x| x * x + 1e-12,
+    ];
     for f in fading {
         let report = root(|x| [f(x[0])], &[1.0], Set::Free);
         assert!(!report.is_solved(), "{report:?}");
@@ -196,6 +202,34 @@ fn a_sparse_system_takes_few_evaluations_with_or_without_its_jacobian() {
             assert!(report.operator_evaluations <= most, "{}", report.operator_evaluations);
         }
     }
+}
+
+#[test]
+fn a_wrong_jacobian_costs_only_time() {
+    for slope in [-1.0, 1e20, f64::NAN] {
+        let wrong = move |_: &[f64]| Some(Jacobian::Matrix(DenseMatrix::from_fn(1, 1, |_, _| slope).into()));
+        let operator = Declared::new(|x: &[f64], f: &mut [f64]| f[0] = 1e-9 * (x[0].powi(3) - 8.0));
+        let problem =
+            Problem::root(1, 1, operator.with_jacobian(JacobianForm::Dense, wrong), Set::Free).unwrap();
+        let report = Solver::default().solve(&problem, &[1.0]).unwrap();
+        assert_root(&report, &[2.0]);
+        assert!(report.warnings[0].starts_with("the Jacobian"), "{report:?}");
+    }
+}
+
+#[test]
+fn a_start_may_be_undefined_on_its_bound_or_far_too_small() {
+    let moved = root(|x| [x[0].ln() - 1.0], &[0.0], Set::Nonnegative);
+    assert_root(&moved, &[1f64.exp()]);
+    assert!(moved.warnings[0].contains("moved off its bounds"));
+    assert_root(&root(|x| [x[0] - 6e23], &[1.0], Set::Free), &[6e23]);
+}
+
+#[test]
+fn single_precision_ends_soon_with_a_warning() {
+    let report = root(|x| [f64::from((x[0] as f32).powi(3)) - 8000.1], &[1.0], Set::Free);
+    assert_root(&report, &[8000.1f64.cbrt()]);
+    assert!(report.warnings[0].contains("few digits") && report.operator_evaluations < 150, "{report:?}");
 }
 
 #[test]

@@ -18,6 +18,8 @@ const GROWTH: f64 = 10.0;
 const SHRINKING: (f64, f64) = (0.1, 0.5);
 /// Where a shorter step than this is needed, the Jacobian is nearly singular, and another rule does better.
 const SHORTEST: f64 = 1e-3;
+/// A step that would remove less than this share of the residuals shows a least-squares point that is no root.
+const STATIONARY: f64 = 1e-3;
 /// Broyden's steps go on while each is within this share of the last, and up to so many.
 const FAST: f64 = 0.25;
 const MOST_SECANTS: usize = 12;
@@ -50,6 +52,11 @@ impl Damped {
         self.smoothing = scaled.smooth(&context.system, &context.base, self.smoothing);
         let (residuals, matrix) = scaled.linearise(&context.system, &context.base, &slopes.matrix)?;
         let step = context.newton_step(oracle, &matrix, &residuals)?;
+        let mut removed = residuals.clone();
+        matrix.apply(&step, &mut removed);
+        if vector::norm(&removed) <= STATIONARY * vector::norm(&residuals) {
+            return Ok(None);
+        }
         let (norm, in_units) = (vector::norm(&step), scaled.in_units(&step));
         let mut length = (GROWTH * self.length).min(1.0);
         while length >= SHORTEST {

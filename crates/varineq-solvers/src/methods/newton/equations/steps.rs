@@ -10,14 +10,14 @@ use super::marquardt::Marquardt;
 use super::scaled::Scaled;
 use super::system::{Slopes, System};
 use crate::scales::rows::Sizes;
-use crate::termination::RootPoint;
+use crate::termination::{RootPoint, Standing};
 use crate::{Iterate, Oracle, Point, Stop};
 
 /// In one step, the size of an unknown falls to no less than this share, so that one which passes through 0 keeps a size.
 const SIZE_MEMORY: f64 = 0.1;
 /// The same where there are pairs, whose unknowns may leave a bound again.
 const SIZE_MEMORY_WITH_PAIRS: f64 = 0.5;
-/// The most steps of an attempt, and the most in a row that may fail to halve its merit once the residual is small.
+/// The most steps of an attempt, and the most in a row that may fail to halve its merit near a root.
 const MOST_STEPS: usize = 200;
 const LAST_PATIENCE: usize = 3;
 /// A step this many times as long as the residual shows a singular Jacobian. The damping then gives the shortest step.
@@ -88,6 +88,7 @@ struct Attempt {
     idle: usize,
     patience: usize,
     gain: f64,
+    least_residual: f64,
 }
 
 impl Attempt {
@@ -98,7 +99,35 @@ impl Attempt {
             Rule::Interior => Stepper::Interior(None),
         };
         let [least, peaks] = [(); 2].map(|()| vec![0.0; dimension]);
-        Self { stepper, slopes: None, least, peaks, length: 1.0, taken: 0, idle: 0, patience, gain: 0.0 }
+        Self {
+            stepper,
+            slopes: None,
+            least,
+            peaks,
+            length: 1.0,
+            taken: 0,
+            idle: 0,
+            patience,
+            gain: 0.0,
+            least_residual: f64::INFINITY,
+        }
+    }
+
+    /// Counts a step.
+    fn is_spent_after(&mut self, mut contraction: f64, standing: Standing) -> bool {
+        // In the noise of F, steps seem to gain without end. There only a new least residual counts.
+        if standing.is_accurate {
+            contraction = contraction.max(standing.residual / self.least_residual);
+        }
+        self.least_residual = self.least_residual.min(standing.residual);
+        (self.taken, self.idle, self.gain) =
+            (self.taken + 1, self.idle + 1, (self.gain - contraction.ln()).max(0.0));
+        if self.gain > LN_2 {
+            (self.idle, self.gain) = (0, 0.0);
+        }
+        let is_near = standing.is_small || standing.is_accurate;
+        self.taken >= MOST_STEPS
+            || self.idle > if is_near { self.patience.min(LAST_PATIENCE) } else { self.patience }
     }
 }
 
@@ -131,6 +160,12 @@ impl Steps {
         self.context.was_singular = false;
     }
 
+    /// Returns whether the Jacobian has proved wrong at the start, and differences have taken over.
+    pub(crate) fn drop_wrong_jacobian(&mut self, oracle: &mut Oracle<'_>) -> Result<bool, Stop> {
+        Ok(!self.first_sizes.is_empty()
+            && self.context.system.drop_wrong_jacobian(oracle, &self.start, &self.first_sizes)?)
+    }
+
     pub(crate) fn system(&self) -> &System {
         &self.context.system
     }
@@ -157,15 +192,9 @@ impl Steps {
         };
         tracing::debug!(contraction, length, "step for equations");
         self.context.base = point;
-        let is_small = self.check(oracle, Some(&correction))?;
-        let attempt = &mut self.attempt;
-        (attempt.length, attempt.taken, attempt.idle) = (length, attempt.taken + 1, attempt.idle + 1);
-        attempt.gain = (attempt.gain - contraction.ln()).max(0.0);
-        if attempt.gain > LN_2 {
-            (attempt.idle, attempt.gain) = (0, 0.0);
-        }
-        let patience = if is_small { attempt.patience.min(LAST_PATIENCE) } else { attempt.patience };
-        if attempt.idle > patience || attempt.taken >= MOST_STEPS { self.give_up(oracle) } else { Ok(()) }
+        let standing = self.check(oracle, Some(&correction))?;
+        self.attempt.length = length;
+        if self.attempt.is_spent_after(contraction, standing) { self.give_up(oracle) } else { Ok(()) }
     }
 
     fn next_point(&mut self, oracle: &mut Oracle<'_>) -> Result<Option<Accepted>, Stop> {
@@ -217,9 +246,9 @@ impl Steps {
         Err(Stop::Stalled("no step brings the equations closer to holding".into()))
     }
 
-    /// Shows the base to the test of `solved`, and returns whether its residual is small.
-    fn check(&mut self, oracle: &mut Oracle<'_>, correction: Option<&[f64]>) -> Result<bool, Stop> {
-        let Attempt { slopes: Some(slopes), peaks, .. } = &self.attempt else { return Ok(false) };
+    /// Shows the base to the test of `solved`.
+    fn check(&mut self, oracle: &mut Oracle<'_>, correction: Option<&[f64]>) -> Result<Standing, Stop> {
+        let Attempt { slopes: Some(slopes), peaks, .. } = &self.attempt else { return Err(Stop::Domain) };
         let point = RootPoint { at: &self.context.base, start: &self.start, slopes, peaks, correction };
         oracle.check_root(&mut self.context.system, point)
     }

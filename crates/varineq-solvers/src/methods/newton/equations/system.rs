@@ -1,13 +1,23 @@
 //! A system's values and slopes, and the domain in which they may be taken.
 
 use varineq_core::{DenseMatrix, Equations, Jacobian, Matrix, Partner, SparseMatrix};
-use varineq_linalg::{LinalgError, memory};
+use varineq_linalg::{LinalgError, memory, vector};
 
 use super::super::derivatives::Derivatives;
+use super::super::differences::Differences;
+use crate::random::Random;
+use crate::scales::PROBE;
+use crate::scales::rows::terms;
 use crate::{Oracle, Point, SolveError, Stop};
 
 /// A step that would pass a bound leaves at most this share of the distance to it.
 const FRACTION_LEFT: f64 = 0.1;
+/// How far a start is moved off a bound, as a share of the bound or of 1.
+const OFF_BOUND: f64 = 0.01;
+/// A Jacobian is wrong if it misses the change of a row by this share of its terms.
+const MISMATCH: f64 = 0.1;
+/// The most entries of a Jacobian by differences that stands in for a declared one.
+const MOST_DIFFERENCES: usize = 4_000_000;
 /// The memory that an entry of a dense Jacobian takes in all, with its scaled copy and its factors.
 const BYTES_PER_ENTRY: f64 = 64.0;
 
@@ -53,7 +63,7 @@ impl System {
         self.partners.iter().flatten().any(can_switch)
     }
 
-    pub(crate) fn evaluations_of_jacobian(&self) -> usize {
+    pub(super) fn evaluations_of_jacobian(&self) -> usize {
         self.derivatives.evaluations()
     }
 
@@ -66,7 +76,7 @@ impl System {
 
     /// The same, or `None` where a row is undefined.
     pub(crate) fn try_at(&self, oracle: &mut Oracle<'_>, x: Vec<f64>) -> Result<Option<Point>, Stop> {
-        if !varineq_linalg::vector::all_finite(&x) {
+        if !vector::all_finite(&x) {
             return Ok(None);
         }
         match self.at(oracle, x) {
@@ -75,9 +85,68 @@ impl System {
         }
     }
 
+    /// The Jacobian at a point. Where a declared one cannot be used, differences take over if they can.
     pub(crate) fn slopes(&mut self, oracle: &mut Oracle<'_>, at: &Point) -> Result<Slopes, Stop> {
-        let jacobian = self.derivatives.at(oracle, equations(oracle)?.operator(), at)?;
-        Ok(Slopes { x: at.x.clone(), matrix: entries(jacobian, at.x.len())? })
+        if self.evaluations_of_jacobian() > 0 && !oracle.scales.has_start() {
+            oracle.make_room();
+            oracle.scales.set_start(&at.leading());
+        }
+        match self.derivatives.at(oracle, equations(oracle)?.operator(), at) {
+            Err(Stop::Stalled(_)) if self.turn_to_differences(oracle) => self.slopes(oracle, at),
+            jacobian => Ok(Slopes { x: at.x.clone(), matrix: entries(jacobian?, at.x.len())? }),
+        }
+    }
+
+    /// Holds a user's Jacobian against one central difference, and turns to differences if it is far off.
+    ///
+    /// Returns whether it has done so.
+    pub(crate) fn drop_wrong_jacobian(
+        &mut self,
+        oracle: &mut Oracle<'_>,
+        at: &Point,
+        sizes: &[f64],
+    ) -> Result<bool, Stop> {
+        if !oracle.problem().is_root() || self.evaluations_of_jacobian() > 0 {
+            return Ok(false);
+        }
+        let (slopes, mut random) = (self.slopes(oracle, at)?, Random(0));
+        let step: Vec<f64> = sizes.iter().map(|size| size * random.long_share()).collect();
+        let ahead = self.at(oracle, self.moved(&at.x, PROBE, &step))?;
+        let behind = self.at(oracle, self.moved(&at.x, -PROBE, &step))?;
+        let (mut chord, mut expected) = (ahead.x.clone(), at.value.clone());
+        vector::add_scaled(&mut chord, -1.0, &behind.x);
+        slopes.matrix.apply(&chord, &mut expected);
+        let is_wrong = terms(&slopes.matrix, sizes).iter().enumerate().any(|(i, terms)| {
+            (ahead.value[i] - behind.value[i] - expected[i]).abs()
+                > MISMATCH * PROBE * (terms + at.value[i].abs())
+        });
+        let is_dropped = is_wrong && self.turn_to_differences(oracle);
+        if is_wrong {
+            let remedy = if is_dropped { ", so finite differences were used" } else { "" };
+            oracle.warn(format!("the Jacobian does not match F at the start{remedy}"));
+        }
+        Ok(is_dropped)
+    }
+
+    /// Returns whether a declared Jacobian was in use, and differences are affordable.
+    fn turn_to_differences(&mut self, oracle: &Oracle<'_>) -> bool {
+        let entries = self.partners.len().saturating_mul(self.bounds.len());
+        let turns =
+            oracle.problem().is_root() && self.evaluations_of_jacobian() == 0 && entries <= MOST_DIFFERENCES;
+        if turns {
+            self.derivatives =
+                Derivatives::Differences(Differences::new(None, self.partners.len(), self.bounds.clone()));
+        }
+        turns
+    }
+
+    /// The point with each entry that is on a bound moved a little inside.
+    pub(crate) fn off_bounds(&self, x: &[f64]) -> Vec<f64> {
+        let entry = |(&x, &(lower, upper)): (&f64, &(f64, f64))| {
+            let step = OFF_BOUND * x.abs().max(1.0).min(upper - lower);
+            x + step * (f64::from(x == lower) - f64::from(x == upper))
+        };
+        x.iter().zip(&self.bounds).map(entry).collect()
     }
 
     /// `x + length * step`, with each entry that would leave the domain held back on its own.
