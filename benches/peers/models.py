@@ -67,7 +67,11 @@ def relative_error(problem: Problem) -> Judge:
     """The largest entry of F as a share of the terms that it adds up, at a point within the bounds."""
     terms = ca.fabs(ca.jacobian(problem.f, problem.x)) @ ca.fabs(problem.x)
     shares = ca.Function("shares", [problem.x], [ca.fabs(problem.f) / (terms + 1e-300)])
-    return lambda x: float(shares(x).full().max()) if all((problem.lower <= x) & (x <= problem.upper)) else math.inf
+    return (
+        lambda x: float(shares(x).full().max())
+        if all((problem.lower <= x) & (x <= problem.upper))
+        else math.inf
+    )
 
 
 def write(name: str, folder: Path) -> Builder:
@@ -146,7 +150,9 @@ def times_faster(ours: Timing, theirs: Timing) -> str:
 
 def summarise(we: str, peer: str, timings: list[tuple[Timing, Timing]]) -> None:
     ours, theirs = (sum(math.isfinite(pair[side].seconds) for pair in timings) for side in (0, 1))
-    ratios = [their.seconds / our.seconds for our, their in timings if math.isfinite(our.seconds + their.seconds)]
+    ratios = [
+        their.seconds / our.seconds for our, their in timings if math.isfinite(our.seconds + their.seconds)
+    ]
     summary = f"Of {len(timings)}, {we} solves {ours} and {peer} {theirs}."
     if ratios:
         summary += f" On the {len(ratios)} that both solve, it is {geometric_mean(ratios):.2f} times as fast"
@@ -161,7 +167,10 @@ def compare_pairs(names: list[str], folder: Path) -> None:
     for name in names:
         built = write(name, folder)
         problem = Problem([x for x, _ in built.pairs], [f for _, f in built.pairs])
-        loaded, judge = partial(from_file, folder / f"{name}.nl", [x.name for x, _ in built.pairs]), natural_residual(problem)
+        loaded, judge = (
+            partial(from_file, folder / f"{name}.nl", [x.name for x, _ in built.pairs]),
+            natural_residual(problem),
+        )
         ours, casadi = (fastest(approaches, problem, judge) for approaches in ({"": loaded}, APPROACHES))
         timings.append((ours, casadi))
         row(name, len(problem.start), ours, casadi, casadi.approach, times_faster(ours, casadi))
@@ -170,21 +179,46 @@ def compare_pairs(names: list[str], folder: Path) -> None:
 
 
 def compare_systems(names: list[str], folder: Path) -> None:
-    row("system", "unknowns", "varineq, ms", "CasADi, ms", "by", "SciPy, ms", "by", "times faster", "vq.root, ms")
+    row(
+        "system",
+        "unknowns",
+        "varineq, ms",
+        "CasADi, ms",
+        "by",
+        "SciPy, ms",
+        "by",
+        "times faster",
+        "vq.root, ms",
+    )
     row(*["---"] * 9)
     timings = []
     for name in names:
         built = write(name, folder)
         unknowns = list(built.model.x.values())
         problem = Problem(unknowns, built.equations)
-        loaded, judge = partial(from_file, folder / f"{name}.nl", [x.name for x in unknowns]), relative_error(problem)
+        loaded, judge = (
+            partial(from_file, folder / f"{name}.nl", [x.name for x in unknowns]),
+            relative_error(problem),
+        )
         ours, casadi, scipy, root = (
             fastest(approaches, problem, judge)
             for approaches in ({"": loaded}, root_peers.CASADI, root_peers.SCIPY, {"": root_peers.our_root})
         )
         better = min(casadi, scipy, key=lambda timing: timing.seconds)
-        timings.append({"ours": ours, "CasADi": casadi, "SciPy": scipy, "the better peer": better, "root": root})
-        row(name, len(unknowns), ours, casadi, casadi.approach, scipy, scipy.approach, times_faster(ours, better), root)
+        timings.append(
+            {"ours": ours, "CasADi": casadi, "SciPy": scipy, "the better peer": better, "root": root}
+        )
+        row(
+            name,
+            len(unknowns),
+            ours,
+            casadi,
+            casadi.approach,
+            scipy,
+            scipy.approach,
+            times_faster(ours, better),
+            root,
+        )
     print()
     for peer in ("CasADi", "SciPy", "the better peer"):
         summarise("varineq", peer, [(timing["ours"], timing[peer]) for timing in timings])

@@ -51,7 +51,9 @@ def compiled(problem: Problem, expression: Any) -> Callable[[Any], Any]:
     return function
 
 
-def functions(problem: Problem, rows: Any, is_sparse: bool) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
+def functions(
+    problem: Problem, rows: Any, is_sparse: bool
+) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
     """F and its Jacobian, as Python functions."""
     jacobian = ca.jacobian(rows, problem.x)
     entries, (starts, places) = compiled(problem, jacobian), map(np.array, jacobian.sparsity().get_ccs())
@@ -96,9 +98,15 @@ CASADI = at_each_tolerance(
         "KINSOL": partial(
             rootfinder,
             "kinsol",
-            {"strategy": "linesearch", "linear_solver_type": "user_defined", "disable_internal_warnings": True},
+            {
+                "strategy": "linesearch",
+                "linear_solver_type": "user_defined",
+                "disable_internal_warnings": True,
+            },
         ),
         "Ipopt": feasibility,
     }
 )
-SCIPY = at_each_tolerance({method: partial(scipy_root, method) for method in ("hybr", "lm", "krylov", "df-sane")})
+SCIPY = at_each_tolerance(
+    {method: partial(scipy_root, method) for method in ("hybr", "lm", "krylov", "df-sane")}
+)

@@ -10,7 +10,12 @@ from modelling import Builder, Expr, dot, inflows, recipes
 
 def taxed_economy(b: Builder, n: int = 8) -> None:
     """CES producers with intermediate inputs and output taxes. The wage is the numeraire, and Walras' law is left in."""
-    prices, outputs, rent, income = b.vars(n, start=1), b.vars(n, start=100), b.var(start=1), b.var(start=50 * n)
+    prices, outputs, rent, income = (
+        b.vars(n, start=1),
+        b.vars(n, start=100),
+        b.var(start=1),
+        b.var(start=50 * n),
+    )
     uses = [b.draw(n, 0, 0.8 / n) for _ in range(n)]
     taxes, tastes, labour, capital = b.draw(n, 0, 0.3), b.draw(n, 1, 3), [], []
     for j in range(n):
@@ -75,7 +80,10 @@ def speciation(b: Builder, components: int = 5, complexes: int = 20) -> None:
     free, totals = b.vars(components, start=1e-3), list(answer)
     balances: list[Expr] = list(free)
     for species in b.vars(complexes, start=1e-3):
-        parts, amount = b.random.choices(range(components), k=b.random.randint(2, 3)), 10 ** b.random.uniform(-16, -3)
+        parts, amount = (
+            b.random.choices(range(components), k=b.random.randint(2, 3)),
+            10 ** b.random.uniform(-16, -3),
+        )
         constant = amount / math.prod(answer[j] for j in parts)
         b.equate(species - constant * math.prod(free[j] for j in parts))
         for j in parts:
@@ -150,7 +158,9 @@ def robot_arm(b: Builder) -> None:
     joints = b.vars(3, None, start=0.3)
     headings = [sum(joints[: k + 1]) for k in range(3)]
     reach = partial(dot, [0.8, 0.6, 0.2])
-    b.equate(reach([*map(pyo.cos, headings)]) - 0.7, reach([*map(pyo.sin, headings)]) - 0.9, headings[2] - 1.2)
+    b.equate(
+        reach([*map(pyo.cos, headings)]) - 0.7, reach([*map(pyo.sin, headings)]) - 0.9, headings[2] - 1.2
+    )
 
 
 MODELS = recipes(
