@@ -98,8 +98,9 @@ impl Stated {
     /// If either side is a multiple of a variable that has no role yet, that one becomes the partner.
     fn without_named_partner(&mut self, model: &mut Model, pair: Pair) -> Pair {
         let Some((equation, value)) = self.definition(model, pair.variable, None) else { return pair };
-        let spare_line =
-            |body: &Body| body.as_line(&model.graph).filter(|line| !self.has_role[line.variable]);
+        // A fixed variable is a constant. As a partner it would spend an equation that another variable needs.
+        let is_spare = |j: usize| !self.has_role[j] && !model.variables[j].bounds.is_point();
+        let spare_line = |body: &Body| body.as_line(&model.graph).filter(|line| is_spare(line.variable));
         let Interval { lower, upper } = pair.stops;
         let (line, range, force, row) = match (spare_line(&value), spare_line(&pair.force)) {
             (Some(line), _) => (line, pair.stops, pair.force, pair.row),
