@@ -203,6 +203,39 @@ fn fixed_and_unused_variables_keep_their_values() {
 }
 
 #[test]
+fn a_fixed_variable_in_a_force_is_not_taken_for_its_partner() {
+    // `x0 >= 0 ⟂ 1 - x1` with x1 fixed at -1, `x0 + x2 + x3 = 9` and `x2 = 2 x3`.
+    let rows = "C0; n1; C1; n0; C2; n0; J0 1; 1 -1; J1 3; 0 1; 2 1; 3 1; J2 2; 2 1; 3 -2";
+    let file = model(file([4, 3, 0], &format!("{rows}; r; 5 1 1; 4 9; 4 0; b; 2 0; 4 -1; 3; 3"))).unwrap();
+    assert!(solve(&file).iter().zip([0.0, -1.0, 6.0, 3.0]).all(|(x, known)| (x - known).abs() < 1e-6));
+}
+
+#[test]
+fn pairs_that_stall_josephys_method_get_the_steps_for_equations() {
+    // Each force is a sum of powers, and 0 at `known`.
+    let known = [0.0, 1.0, 100.0, 5.0];
+    let rows = [
+        [(-2.0, 2.0), (-2.0, 0.25), (-1.0, 0.5), (3.0, 2.0)],
+        [(2.0, 2.0), (1.0, 1.0), (3.0, 2.0), (0.0, 1.0)],
+        [(0.0, 1.0), (-2.0, 1.0), (0.0, 1.0), (1.0, 1.0)],
+        [(-1.0, 1.0), (3.0, 1.0), (1.0, 1.0), (2.0, 0.25)],
+    ];
+    let sum = |row: &[(f64, f64); 4], x: &[f64]| -> f64 {
+        row.iter().zip(x).map(|(&(weight, power), x)| weight * x.powf(power)).sum()
+    };
+    let mut body = String::new();
+    for (i, row) in rows.iter().enumerate() {
+        body += &format!("C{i}; o54; 5; n{}; ", -sum(row, &known));
+        for (j, (weight, power)) in row.iter().enumerate() {
+            body += &format!("o2; n{weight}; o5; v{j}; n{power}; ");
+        }
+    }
+    body += "x4; 0 1; 1 1; 2 1; 3 1; r; 5 1 1; 5 1 2; 5 1 3; 5 1 4; b; 2 0; 2 0; 2 0; 2 0";
+    let x = solve(&model(file([4, 4, 0], &body)).unwrap());
+    assert!(rows.iter().zip(&x).all(|(row, entry)| entry.min(sum(row, &x) - sum(row, &known)).abs() < 1e-6));
+}
+
+#[test]
 fn an_answer_has_at_least_three_options() {
     let form = read("model.nl", sample().replace("g3 1 1 0", "g"), SolForm::read).unwrap();
     assert!(form.filled("done", 0, &[]).starts_with("done\n\nOptions\n3\n1\n1\n0\n3\n"));

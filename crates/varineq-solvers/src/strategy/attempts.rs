@@ -14,6 +14,9 @@ pub(super) enum Attempt {
     RescaledAnderson(Units),
     /// Newton's method from the best point.
     Newton,
+    /// The steps for equations from the given start, for an F on a box that gets new starts. They scale each row on its
+    /// own, so a few slopes without bound, as of a power at 0, do not cost the other rows their digits.
+    AsEquations,
     /// Newton's method from a point at random, within this many times the size of the centre from it. It is for an F
     /// that has shown that it is not monotone, and whose merit can therefore have false minima.
     NewStart(Centre, f64),
@@ -44,6 +47,7 @@ pub(super) const DEFAULT: &[(Attempt, Budget)] = &[
     (RescaledAnderson(Units::Equilibrated), WhileGaining),
     (Anderson, WhileCheaper),
     (Newton, UntilItStalls),
+    (AsEquations, UntilItStalls),
     (NewStart(Centre::Ones, 0.01), UntilItStalls),
     (NewStart(Centre::Given, 0.1), UntilItStalls),
     (NewStart(Centre::Given, 1.0), UntilItStalls),
@@ -89,7 +93,8 @@ const fn new_start(centre: Middle, spread: f64) -> OnEquations {
     OnEquations::Steps(Rule::Marquardt, Origin::Scattered { centre, spread }, 12)
 }
 
-pub(super) const FIRST: OnEquations = OnEquations::Steps(Rule::Damped, Origin::Given, 6);
+pub(super) const FIRST_PATIENCE: usize = 6;
+pub(super) const FIRST: OnEquations = OnEquations::Steps(Rule::Damped, Origin::Given, FIRST_PATIENCE);
 
 pub(super) const EQUATIONS: &[OnEquations] = &[
     FIRST,

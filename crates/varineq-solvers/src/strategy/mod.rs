@@ -7,14 +7,15 @@ mod equations;
 use varineq_core::Monotonicity;
 use varineq_linalg::vector;
 
-use self::attempts::{Attempt, Budget, Centre, DEFAULT};
+use self::attempts::{Attempt, Budget, Centre, DEFAULT, FIRST_PATIENCE};
 use self::choice::Choice;
 pub(crate) use self::equations::ForEquations;
 use crate::methods::Anderson;
 use crate::methods::newton::Plan;
+use crate::methods::newton::equations::{Rule, Steps, System};
 use crate::random::Random;
 use crate::scales::Units;
-use crate::{Iterate, Method, Oracle, State, Stop};
+use crate::{Iterate, Method, Oracle, SolveError, State, Stop};
 
 /// The evaluations in which Anderson's method solves an easy problem.
 const OPENING: u64 = 80;
@@ -154,6 +155,10 @@ impl Strategy {
                 Some(plan) => Some(oracle.with_best(|oracle, best| plan.start(oracle, best))?),
                 None => None,
             },
+            Attempt::AsEquations => match self.newton.plan_for_new_starts(oracle) {
+                Some(plan) if plan.has_matrix_on_box(oracle.problem()) => as_equations(oracle, &self.given)?,
+                _ => None,
+            },
             Attempt::NewStart(centre, spread) => match self.newton.plan_for_new_starts(oracle) {
                 Some(plan) => {
                     let start = scattered(oracle, &self.given, centre, spread)?;
@@ -184,6 +189,18 @@ impl Strategy {
         }
         Ok(true)
     }
+}
+
+/// A run of the steps for equations, if their Jacobian fits in memory.
+fn as_equations(oracle: &mut Oracle<'_>, given: &[f64]) -> Result<Option<Box<dyn State>>, Stop> {
+    let system = match System::new(oracle) {
+        Err(Stop::Invalid(SolveError::Unsuitable(_))) => return Ok(None),
+        system => system?,
+    };
+    let start = oracle.first_point(given)?;
+    let mut steps = Steps::new(system, start.clone());
+    steps.begin(Rule::Damped, FIRST_PATIENCE, start);
+    Ok(Some(Box::new(steps)))
 }
 
 /// A point at random, within about `spread` times the size of the centre from it.

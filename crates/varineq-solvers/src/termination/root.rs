@@ -51,6 +51,12 @@ impl Oracle<'_> {
         let RootPoint { at, slopes, peaks, correction, .. } = point;
         let fit = self.fit(system, at, slopes, &[]);
         let is_small = self.is_small(&fit, NEAR_ROUNDING * f64::EPSILON);
+        let standing =
+            Standing { residual: fit.residual, is_small, is_accurate: fit.error <= self.record.allowance() };
+        // Pairs alone keep the test that their other methods meet.
+        if self.problem().equations().is_none() {
+            return self.screen(&at.x, &at.value, true).map(|_| standing);
+        }
         self.keep(at, fit.residual, self.record.passes(fit.residual, 1.0).then_some(fit.error), false);
         if is_small {
             // An ill-conditioned system magnifies its relative error, which the next step shows and cheaply removes.
@@ -69,8 +75,7 @@ impl Oracle<'_> {
         if correction.is_none() && (is_small || fit.residual <= self.record.allowance() * fit.length) {
             self.judge_at_noise(system, point)?;
         }
-        self.check_declared_noise(fit.residual)?;
-        Ok(Standing { residual: fit.residual, is_small, is_accurate: fit.error <= self.record.allowance() })
+        self.check_declared_noise(fit.residual).map(|()| standing)
     }
 
     /// The relative error of the problem's equations, if they rule out a point that its operator and bounds allow.

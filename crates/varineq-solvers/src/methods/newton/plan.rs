@@ -189,6 +189,14 @@ impl Plan {
         matches!(self.work, Work::Affine { .. })
     }
 
+    /// Whether F is nonlinear, with a Jacobian that is a plain matrix, and the set is a box.
+    pub(crate) fn has_matrix_on_box(&self, problem: &Problem<'_>) -> bool {
+        let Work::Steps(steps) = &self.work else { return false };
+        let form = problem.operator().jacobian_plan().map(|plan| plan.form);
+        matches!(&steps.0, Geometry::Separable(separable) if separable.is_box())
+            && !matches!(form, Some(JacobianForm::Gram | JacobianForm::LowRank))
+    }
+
     /// Whether the KKT engine has the last word, since it can also prove that there is no solution.
     pub(crate) fn is_exhaustive(&self) -> bool {
         matches!(self.work, Work::Affine { has_cones: false, .. })

@@ -11,7 +11,7 @@ use super::scaled::Scaled;
 use super::system::{Slopes, System};
 use crate::scales::rows::Sizes;
 use crate::termination::{RootPoint, Standing};
-use crate::{Iterate, Oracle, Point, Stop};
+use crate::{Iterate, Oracle, Point, State, Stop};
 
 /// In one step, the size of an unknown falls to no less than this share, so that one which passes through 0 keeps a size.
 const SIZE_MEMORY: f64 = 0.1;
@@ -182,21 +182,6 @@ impl Steps {
         self.work
     }
 
-    pub(crate) fn iterate(&self) -> Iterate<'_> {
-        Iterate::new(&self.context.base.x, self.attempt.length).with_fast(true)
-    }
-
-    pub(crate) fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
-        let Some(Accepted { point, length, correction, contraction }) = self.next_point(oracle)? else {
-            return self.give_up(oracle);
-        };
-        tracing::debug!(contraction, length, "step for equations");
-        self.context.base = point;
-        let standing = self.check(oracle, Some(&correction))?;
-        self.attempt.length = length;
-        if self.attempt.is_spent_after(contraction, standing) { self.give_up(oracle) } else { Ok(()) }
-    }
-
     fn next_point(&mut self, oracle: &mut Oracle<'_>) -> Result<Option<Accepted>, Stop> {
         if let Stepper::Damped(damped) = &mut self.attempt.stepper
             && let Some(accepted) = damped.secant_step(oracle, &mut self.context)?
@@ -251,6 +236,27 @@ impl Steps {
         let Attempt { slopes: Some(slopes), peaks, .. } = &self.attempt else { return Err(Stop::Domain) };
         let point = RootPoint { at: &self.context.base, start: &self.start, slopes, peaks, correction };
         oracle.check_root(&mut self.context.system, point)
+    }
+}
+
+impl State for Steps {
+    fn has_average(&self) -> bool {
+        false
+    }
+
+    fn iterate(&self) -> Iterate<'_> {
+        Iterate::new(&self.context.base.x, self.attempt.length).with_fast(true)
+    }
+
+    fn step(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
+        let Some(Accepted { point, length, correction, contraction }) = self.next_point(oracle)? else {
+            return self.give_up(oracle);
+        };
+        tracing::debug!(contraction, length, "step for equations");
+        self.context.base = point;
+        let standing = self.check(oracle, Some(&correction))?;
+        self.attempt.length = length;
+        if self.attempt.is_spent_after(contraction, standing) { self.give_up(oracle) } else { Ok(()) }
     }
 }
 

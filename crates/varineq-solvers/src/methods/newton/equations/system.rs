@@ -1,6 +1,6 @@
 //! A system's values and slopes, and the domain in which they may be taken.
 
-use varineq_core::{DenseMatrix, Equations, Jacobian, Matrix, Partner, SparseMatrix};
+use varineq_core::{DenseMatrix, Equations, Jacobian, Matrix, Operator, Partner, SparseMatrix};
 use varineq_linalg::{LinalgError, memory, vector};
 
 use super::super::derivatives::Derivatives;
@@ -22,6 +22,8 @@ const MOST_DIFFERENCES: usize = 4_000_000;
 const BYTES_PER_ENTRY: f64 = 64.0;
 
 /// What a run needs to work on the [`Equations`] of its problem. The points have a value for each row.
+///
+/// A problem on a box that has none is a system of pairs, with a row for each unknown.
 pub(crate) struct System {
     pub(crate) partners: Vec<Option<Partner>>,
     /// The domain of each unknown.
@@ -37,22 +39,28 @@ pub(crate) struct Slopes {
 
 impl System {
     pub(crate) fn new(oracle: &Oracle<'_>) -> Result<Self, Stop> {
-        let (problem, equations) = (oracle.problem(), equations(oracle)?);
-        let (n, rows) = (problem.dimension(), equations.partners().len());
-        let domain = problem.term().separable(n).ok_or_else(not_equations)?;
+        let (problem, operator) = (oracle.problem(), operator(oracle));
+        let n = problem.dimension();
+        let domain = (problem.term().separable(n)).ok_or_else(|| {
+            SolveError::Unsuitable("the problem is not a system of equations on a box".into())
+        })?;
         let bounds: Vec<_> = (0..n).map(|j| domain.bounds(j)).collect();
+        let own_partner = |(unknown, &(lower, upper))| Some(Partner { unknown, lower, upper });
+        let partners = match problem.equations() {
+            Some(equations) => equations.partners().to_vec(),
+            None => bounds.iter().enumerate().map(own_partner).collect(),
+        };
+        let rows = partners.len();
         let derivatives =
-            Derivatives::new(equations.operator(), rows, bounds.iter().copied()).map_err(SolveError::from)?;
-        if equations.operator().jacobian_plan().is_none()
-            && equations.operator().jacobian_sparsity().is_none()
-        {
+            Derivatives::new(operator, rows, bounds.iter().copied()).map_err(SolveError::from)?;
+        if operator.jacobian_plan().is_none() && operator.jacobian_sparsity().is_none() {
             memory::reserve(BYTES_PER_ENTRY * rows as f64 * n as f64).map_err(|error| {
                 SolveError::Unsuitable(format!(
                     "the Jacobian is too large to be dense: {error}; give it, or its sparsity"
                 ))
             })?;
         }
-        Ok(Self { partners: equations.partners().to_vec(), bounds, derivatives })
+        Ok(Self { partners, bounds, derivatives })
     }
 
     /// Whether any row may be other than 0 at a solution, but for those of fixed unknowns.
@@ -70,7 +78,7 @@ impl System {
     /// The point with its values.
     pub(crate) fn at(&self, oracle: &mut Oracle<'_>, x: Vec<f64>) -> Result<Point, Stop> {
         let mut value = vec![0.0; self.partners.len()];
-        oracle.evaluate_with(equations(oracle)?.operator(), &x, &mut value)?;
+        oracle.evaluate_with(operator(oracle), &x, &mut value)?;
         Ok(Point { x, value })
     }
 
@@ -91,7 +99,7 @@ impl System {
             oracle.make_room();
             oracle.scales.set_start(&at.leading());
         }
-        match self.derivatives.at(oracle, equations(oracle)?.operator(), at) {
+        match self.derivatives.at(oracle, operator(oracle), at) {
             Err(Stop::Stalled(_)) if self.turn_to_differences(oracle) => self.slopes(oracle, at),
             jacobian => Ok(Slopes { x: at.x.clone(), matrix: entries(jacobian?, at.x.len())? }),
         }
@@ -171,12 +179,8 @@ impl System {
     }
 }
 
-fn equations<'a>(oracle: &Oracle<'a>) -> Result<&'a Equations<'a>, Stop> {
-    oracle.problem().equations().ok_or_else(not_equations)
-}
-
-fn not_equations() -> Stop {
-    SolveError::Unsuitable("the problem is not a system of equations on a box".into()).into()
+fn operator<'a>(oracle: &Oracle<'a>) -> &'a dyn Operator {
+    oracle.problem().equations().map_or(oracle.problem().operator(), Equations::operator)
 }
 
 fn entries(jacobian: Jacobian, n: usize) -> Result<SparseMatrix, LinalgError> {
