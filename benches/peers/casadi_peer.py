@@ -8,12 +8,14 @@ from typing import Any
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
+from numpy.typing import NDArray
 
 from modelling import Expr
 
 # Setting up and differentiating happen before this is called, so that they go untimed.
 Solve = Callable[[], Any]
 Solver = Any
+Array = NDArray[np.float64]
 
 OPERATORS: dict[str, Callable[..., Any]] = {
     "sum": lambda *terms: sum(terms),

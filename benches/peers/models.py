@@ -1,4 +1,4 @@
-"""Pyomo's complementarity models and systems of equations, beside CasADi and SciPy, for `cargo xtask bench models`.
+"""Pyomo's pairs and systems of equations, beside CasADi and SciPy, for `cargo xtask bench models`.
 
 Every solver is timed on its solve call from Python, after any reading and differentiating. A peer is credited
 with the fastest of its approaches that is accurate on each model.
@@ -17,18 +17,17 @@ from pathlib import Path
 from statistics import geometric_mean
 from tempfile import TemporaryDirectory
 from time import perf_counter
-from typing import Any
 
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
+import varineq as vq
 
 import economies
 import mechanics
 import root_peers
 import systems
-import varineq as vq
-from casadi_peer import APPROACHES, Problem, Solve
+from casadi_peer import APPROACHES, Array, Problem, Solve
 from modelling import Builder
 
 PAIRS = economies.MODELS | mechanics.MODELS
@@ -40,7 +39,7 @@ SETUP_SECONDS = 60
 # A quick solve is repeated, and its best time counts.
 REPEATS, QUICK_SECONDS = 5, 0.5
 
-Judge = Callable[[Any], float]
+Judge = Callable[[Array], float]
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ def natural_residual(problem: Problem) -> Judge:
     """The error of a complementarity model, in the max norm."""
     residual = ca.Function("residual", [problem.x], [problem.equations(ca.fmin), problem.f])
 
-    def error(x: Any) -> float:
+    def error(x: Array) -> float:
         gaps, values = (part.full() for part in residual(x))
         return float(np.abs(gaps).max()) if np.isfinite(values).all() else math.inf
 
@@ -88,7 +87,7 @@ def from_file(path: Path, names: list[str], _: Problem) -> Solve:
     columns = {name: column for column, name in enumerate(path.with_suffix(".col").read_text().splitlines())}
     order = np.array([columns[name] for name in names])
 
-    def solve() -> Any:
+    def solve() -> Array:
         solved.append(loaded.pop())
         result = solved[-1].solve()
         return result.x[order] if result.success else np.full(len(order), np.nan)

@@ -11,17 +11,20 @@ import casadi as ca
 import numpy as np
 import scipy.optimize
 import scipy.sparse
-
 import varineq as vq
-from casadi_peer import QUIET, Problem, Solve, ipopt
+
+from casadi_peer import QUIET, Array, Problem, Solve, ipopt
+from modelling import Expr
 
 Approaches = dict[str, Callable[[Problem], Solve]]
+Function = Callable[[Array], Array]
+Jacobian = Callable[[Array], Any]
 
 # Absolute tolerances cannot suit every system's units, so each approach runs with both.
 TOLERANCES = (1e-6, 1e-12)
 
 
-def square(problem: Problem) -> Any:
+def square(problem: Problem) -> Expr:
     return problem.f[: len(problem.start)]
 
 
@@ -36,14 +39,14 @@ def feasibility(tolerance: float, problem: Problem) -> Solve:
     return lambda: solver(x0=problem.start, lbx=problem.lower, ubx=problem.upper, lbg=0, ubg=0)["x"]
 
 
-def compiled(problem: Problem, expression: Any) -> Callable[[Any], Any]:
+def compiled(problem: Problem, expression: Expr) -> Function:
     """The stored entries of an expression as a function of an array, without CasADi's conversions."""
     buffer, evaluate = ca.Function("f", [problem.x], [expression]).buffer()
     x, entries = problem.start.copy(), np.zeros(expression.nnz())
     buffer.set_arg(0, x.data)
     buffer.set_res(0, entries.data)
 
-    def function(point: Any, _keep: object = buffer) -> Any:
+    def function(point: Array, _keep: object = buffer) -> Array:
         x[:] = point
         evaluate()
         return entries.copy()
@@ -51,20 +54,18 @@ def compiled(problem: Problem, expression: Any) -> Callable[[Any], Any]:
     return function
 
 
-def functions(
-    problem: Problem, rows: Any, is_sparse: bool
-) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
+def functions(problem: Problem, rows: Expr, is_sparse: bool) -> tuple[Function, Jacobian]:
     """F and its Jacobian, as Python functions."""
     jacobian = ca.jacobian(rows, problem.x)
     entries, (starts, places) = compiled(problem, jacobian), map(np.array, jacobian.sparsity().get_ccs())
     columns = np.repeat(np.arange(len(problem.start)), np.diff(starts))
 
-    def dense(x: Any) -> Any:
+    def dense(x: Array) -> Array:
         matrix = np.zeros(jacobian.shape)
         matrix[places, columns] = entries(x)
         return matrix
 
-    def sparse(x: Any) -> Any:
+    def sparse(x: Array) -> object:
         return scipy.sparse.csc_array((entries(x), places, starts), jacobian.shape)
 
     return compiled(problem, ca.densify(rows)), sparse if is_sparse else dense

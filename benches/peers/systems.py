@@ -9,7 +9,7 @@ from modelling import Builder, Expr, dot, inflows, recipes
 
 
 def taxed_economy(b: Builder, n: int = 8) -> None:
-    """CES producers with intermediate inputs and output taxes. The wage is the numeraire, and Walras' law is left in."""
+    """CES producers with inputs and taxes. The wage is the numeraire, and Walras' law stays in."""
     prices, outputs, rent, income = (
         b.vars(n, start=1),
         b.vars(n, start=100),

@@ -27,7 +27,7 @@ def with_flat_value(function: Callable[[Array], Any], shape: Shape) -> Callable[
 
 
 class CalledAhead:
-    """An F that has been called once, to see its shape. That call serves the first request, if it is at the same point."""
+    """An F that has been called once, to see its shape. That call serves a first request at the same point."""
 
     def __init__(self, function: Callable[[Array], Any], x: Array) -> None:
         self._function = function
