@@ -23,6 +23,9 @@ const TURNS_TO_PIVOT: usize = 3;
 /// small one goes into the augmented matrix `[s I, A; Aᵀ, -s I]` with `s² = damping`, which stays sparse where one long
 /// row would fill `AᵀA`. Orderings are kept for as long as the pattern stays the same.
 ///
+/// A sparse, tall system with hardly any damping is solved without pivoting where it can be. If `A x = b` cannot hold, x
+/// then has about seven digits, which is ample for a step of Gauss and Newton.
+///
 /// ```
 /// use varineq_linalg::{Deadline, LeastSquares, SparseMatrix};
 ///

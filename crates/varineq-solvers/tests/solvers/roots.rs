@@ -142,7 +142,7 @@ fn singular_jacobians_are_no_obstacle() {
 #[test]
 fn what_only_fades_or_runs_off_is_not_a_root() {
     let fading: [fn(f64) -> f64; 6] = [
-        |x| 1e-12 + (x - 1e-4).max(0.0),
+        |x| 1e-12 + (x - 1e-8).max(0.0),
         |x| (-x).exp(),
         |x| (-x * x).exp(),
         |x| x.tanh() - 1.0,
