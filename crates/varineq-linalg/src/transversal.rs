@@ -75,10 +75,10 @@ impl<'a> Assignment<'a> {
         let (mut row, mut length) = (first, 0.0);
         let free = loop {
             let (offsets, columns, _) = self.matrix.parts();
-            for k in offsets[row]..offsets[row + 1] {
-                let j = columns[k];
-                let further = length + (self.costs[k] - self.row_duals[row] - self.column_duals[j]).max(0.0);
-                if self.costs[k].is_finite() && further < self.paths[j].0 {
+            let entries = offsets[row]..offsets[row + 1];
+            for (&j, cost) in columns[entries.clone()].iter().zip(&self.costs[entries]) {
+                let further = length + (cost - self.row_duals[row] - self.column_duals[j]).max(0.0);
+                if cost.is_finite() && further < self.paths[j].0 {
                     self.paths[j] = (further, row);
                     reached.push(j);
                     queue.push((Reverse(further.to_bits()), self.row_of[j].is_none(), j));

@@ -1,3 +1,5 @@
+mod summary;
+
 use std::time::{Duration, Instant};
 
 use varineq_core::{Monotonicity, Operator, Problem, natural_residual};
@@ -7,10 +9,9 @@ use varineq_prox::{Prox, Separable};
 
 use crate::methods::newton::equations::System;
 use crate::point::Point;
-use crate::report::Report;
 use crate::scales::{Frame, Scales};
 use crate::settings::Settings;
-use crate::stop::{Circumstances, Stop};
+use crate::stop::Stop;
 use crate::termination::{Record, Yardstick};
 use crate::workspace::Workspace;
 
@@ -20,8 +21,6 @@ pub(crate) const PROX_SHARE: f64 = 0.01;
 const VANISHING_STEP: f64 = 1e-30;
 /// A shorter step than this asks no more of an inexact prox, which could not deliver it.
 const SHORT_STEP: f64 = 1e-4;
-/// The most equations that a message names.
-const NAMED_EQUATIONS: usize = 5;
 const OWN_START: &str = "F is undefined at the given start, so the problem's own start was used";
 
 /// A method's only access to F and the prox. It counts every call, enforces the limits and keeps the best point.
@@ -340,64 +339,6 @@ impl<'a> Oracle<'a> {
         self.record.dismantle(&mut self.workspace);
         self.scratch.into_iter().for_each(|scratch| self.workspace.pool.put(scratch));
         self.workspace
-    }
-
-    /// The report of a run that ends here, without what only the driver knows.
-    pub(crate) fn report(&self, stop: &Stop) -> Report {
-        let (best, mut message) = (&self.record.best, stop.advice(&self.circumstances()));
-        // A first-order method ranks the points of a root by the natural residual, which a bound can take to 0.
-        let is_of_root = self.problem.is_root() && !best.value.is_empty();
-        let residual = if is_of_root { vector::norm(&best.value).max(best.residual) } else { best.residual };
-        if let Some(message) = message.as_mut().filter(|_| self.record.passes(residual, 1.0)) {
-            message.insert_str(
-                0,
-                "the residual is small, but the point has not passed the test of its relative error; ",
-            );
-        }
-        if let Some((message, worst)) = message.as_mut().zip(self.worst_equations()) {
-            message.insert_str(0, &format!("the largest residuals are in {worst}; "));
-        }
-        Report {
-            status: stop.status(),
-            message,
-            error: if let Stop::Aborted(error) = stop { Some(error.clone()) } else { None },
-            warnings: self.warnings.clone(),
-            method: self.workspace.methods.lines().last().unwrap_or_default().into(),
-            backend: self.workspace.used_prox().map_or("none", |prox| prox.backend()).into(),
-            x: best.x.clone(),
-            residual,
-            kkt: best.kkt.clone(),
-            value: None,
-            multipliers: None,
-            certificate: self.certificate.clone(),
-            average: None,
-            iterations: 0,
-            operator_evaluations: self.evaluations,
-            prox_evaluations: self.proxes,
-            elapsed: self.elapsed(),
-        }
-    }
-
-    /// The entries of a root's F that are furthest from 0 at the best point. A model has names of its own for them.
-    fn worst_equations(&self) -> Option<String> {
-        let value = &self.record.best.value;
-        self.problem.is_root().then_some(())?;
-        let mut rows: Vec<usize> = (0..value.len()).filter(|&i| value[i] != 0.0).collect();
-        rows.sort_by(|&a, &b| value[b].abs().total_cmp(&value[a].abs()));
-        let named: Vec<_> =
-            rows.iter().take(NAMED_EQUATIONS).map(|&i| format!("F[{i}] ({:.1e})", value[i])).collect();
-        (!named.is_empty()).then(|| named.join(", "))
-    }
-
-    fn circumstances(&self) -> Circumstances {
-        Circumstances {
-            has_equations: self.problem.equations().is_some(),
-            has_tried_default: self.has_tried("auto")
-                || self.is_solving_equations
-                || (self.has_tried("newton") && self.has_tried("anderson")),
-            may_not_be_monotone: !matches!(self.monotonicity, Monotonicity::Monotone | Monotonicity::Strong),
-            has_custom_backend: self.problem.term().without_custom_backends().is_some(),
-        }
     }
 
     /// Names the method that does the work from here on.
