@@ -14,8 +14,10 @@ const REFINEMENTS: usize = 2;
 const UNNOTICED: f64 = 1e-8;
 /// A solution this many times its right-hand side is rounding error.
 const SINGULAR: f64 = 1e14;
-/// Once a matrix has needed pivoting, so many get it at once, since they are mostly alike.
+/// Once a matrix has needed pivoting, so many get it at once, since they are mostly alike. A new try costs about three
+/// factorisations, so each further failure in a row multiplies the turns by as much.
 const TURNS_TO_PIVOT: usize = 3;
+const MOST_FAILURES: u32 = 4;
 
 /// The x that minimises `|A x - b|² + damping |x|²`, for a matrix A with entries up to about 1.
 ///
@@ -44,6 +46,8 @@ pub struct LeastSquares {
     is_augmented: bool,
     dense: DenseLu,
     static_lu: Option<StaticLu>,
+    /// The tries in a row that have failed to do without pivoting, and the matrices to go until the next.
+    failures: u32,
     turns_to_pivot: usize,
     square: SparseLu,
     pivoted: SparseLu,
@@ -86,8 +90,15 @@ impl LeastSquares {
             }
             (false, true) => self.factorise_nearly_undamped(a, shift, deadline),
         };
-        self.current = Some(factors?);
+        if matches!(self.current.insert(factors?), Factors::Static | Factors::Symmetric) {
+            self.failures = 0;
+        }
         Ok(())
+    }
+
+    fn turn_to_pivoting(&mut self) {
+        self.failures = (self.failures + 1).min(MOST_FAILURES);
+        self.turns_to_pivot = TURNS_TO_PIVOT.pow(self.failures);
     }
 
     fn factorise_dense(
@@ -117,7 +128,8 @@ impl LeastSquares {
             if self.static_lu.insert(StaticLu::analyse(matrix, deadline)?).factorise(matrix, deadline)? {
                 return Ok(Factors::Static);
             }
-            (self.static_lu, self.turns_to_pivot) = (None, TURNS_TO_PIVOT);
+            self.static_lu = None;
+            self.turn_to_pivoting();
         }
         self.turns_to_pivot -= 1;
         self.square.factorise_until(matrix, deadline)?;
@@ -141,7 +153,7 @@ impl LeastSquares {
             if let Some(factors) = self.current.take().filter(|_| error <= UNNOTICED * vector::norm(&x)) {
                 return Ok(factors);
             }
-            self.turns_to_pivot = TURNS_TO_PIVOT;
+            self.turn_to_pivoting();
         }
         self.turns_to_pivot -= 1;
         self.pivoted.factorise_until(&augmented(a, shift)?, deadline).map(|()| Factors::Pivoted)
