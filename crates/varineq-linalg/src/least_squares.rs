@@ -12,6 +12,8 @@ const STABLE_SHIFT: f64 = 1e-7;
 const REFINEMENTS: usize = 2;
 /// That shift may stand in for a smaller one if it changes a trial solution by less than this share.
 const UNNOTICED: f64 = 1e-8;
+/// It must do so if pivoting could fill this many times the entries of the matrix.
+const MOST_FILL: usize = 20;
 /// A solution this many times its right-hand side is rounding error.
 const SINGULAR: f64 = 1e14;
 /// Once a matrix has needed pivoting, so many get it at once, since they are mostly alike. A new try costs about three
@@ -26,7 +28,8 @@ const MOST_FAILURES: u32 = 4;
 /// row would fill `AᵀA`. Orderings are kept for as long as the pattern stays the same.
 ///
 /// A sparse, tall system with hardly any damping is solved without pivoting where it can be. If `A x = b` cannot hold, x
-/// then has about seven digits, which is ample for a step of Gauss and Newton.
+/// then has about seven digits, which is ample for a step of Gauss and Newton. With a long row or column it is always
+/// solved so, as if the damping were 1e-14.
 ///
 /// ```
 /// use varineq_linalg::{Deadline, LeastSquares, SparseMatrix};
@@ -145,6 +148,9 @@ impl LeastSquares {
         shift: f64,
         deadline: &Deadline,
     ) -> Result<Factors, LinalgError> {
+        if has_long_line(a) {
+            return self.factorise_symmetric(augmented(a, STABLE_SHIFT)?, deadline);
+        }
         if self.turns_to_pivot == 0 {
             self.current = Some(self.factorise_symmetric(augmented(a, STABLE_SHIFT)?, deadline)?);
             let (x, mut b) = (trial_vector(a.columns()), vec![0.0; a.rows()]);
@@ -198,6 +204,14 @@ impl LeastSquares {
         x.drain(..x.len() - columns);
         x
     }
+}
+
+/// Whether pivoting could fill a dense block that is far larger than the matrix, as one long row or column lets it.
+fn has_long_line(a: &SparseMatrix) -> bool {
+    let mut in_column = vec![0; a.columns()];
+    a.parts().1.iter().for_each(|&j| in_column[j] += 1);
+    let longest = (0..a.rows()).map(|i| a.row(i).0.len()).chain(in_column).max().unwrap_or(0);
+    longest.saturating_mul(longest) > MOST_FILL * a.parts().1.len()
 }
 
 /// `[s I, A; Aᵀ, -s I]`.

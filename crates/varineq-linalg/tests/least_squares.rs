@@ -41,6 +41,19 @@ fn every_shape_and_damping_meets_the_normal_equations() {
 }
 
 #[test]
+fn long_rows_do_not_fill_a_tall_system() {
+    // A chain of differences with its sum, given twice. A dense block of this size would take 20 GB.
+    let n = 50_000;
+    let mut entries: Vec<_> = (1..n).flat_map(|j| [(j - 1, j - 1, -1.0), (j - 1, j, 1.0)]).collect();
+    entries.extend((0..n).flat_map(|j| [(n - 1, j, 1.0 / n as f64), (n, j, 1.0 / n as f64)]));
+    let (a, mut fit) = (SparseMatrix::from_triplets(n + 1, n, &entries).unwrap(), LeastSquares::default());
+    let (known, mut b) = (Vec::from_iter((0..n).map(|j| (j as f64).sin())), vec![0.0; n + 1]);
+    a.apply(&known, &mut b);
+    fit.factorise(&a, 0.0, &Deadline::default()).unwrap();
+    assert!(vector::distance(&fit.solve(&b), &known) < 1e-4 * vector::norm(&known));
+}
+
+#[test]
 fn a_singular_matrix_needs_damping_and_then_gives_the_shortest_solution() {
     // The differences around a ring, which leave the mean open.
     let n = 100;

@@ -16,7 +16,7 @@ pub(super) fn of(model: &PreparedModel, report: &Report) -> Option<String> {
         return Some(format!("{} is undefined, since it needs {operation}", quote(constraint)));
     }
     if report.status == Status::Infeasible {
-        return None;
+        return largest_residuals(model, report).filter(|_| model.has_equations());
     }
     let causes =
         [largest_residuals(model, report), obstacles(model, report), surplus_equations(model, report)];
@@ -44,8 +44,8 @@ fn obstacles(model: &PreparedModel, report: &Report) -> Option<String> {
     let list = named.collect::<Vec<_>>().join(", ");
     (!list.is_empty()).then(|| {
         format!(
-            "in the way of a solution: {list}; a plain inequality exerts no force, so if it is meant to bind, give it a \
-             multiplier and state the two as a complementarity"
+            "in the way of a solution: {list}; a limit without a pair exerts no force, so if it is meant to bind, give it \
+             a multiplier and state the two as a complementarity"
         )
     })
 }

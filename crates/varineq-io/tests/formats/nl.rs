@@ -196,6 +196,36 @@ fn an_objective_is_ignored_only_where_the_equations_leave_no_choice() {
 }
 
 #[test]
+fn a_redundant_equation_does_not_make_a_transport_problem_square() {
+    let sums = "J0 2; 0 1; 1 1; J1 2; 2 1; 3 1; J2 2; 0 1; 2 1; J3 2; 1 1; 3 1";
+    let with_costs = |costs: &str| {
+        let rows = format!("C0; n0; C1; n0; C2; n0; C3; n0; {sums}; r; 4 5; 4 5; 4 5; 4 5");
+        model(file([4, 4, 1], &format!("{rows}; O0 0; n0; G0 4; {costs}; b; 2 0; 2 0; 2 0; 2 0")))
+    };
+    assert_refused(with_costs("0 1; 1 9; 2 9; 3 1"), "the objective `o0`");
+    // Every plan costs the same here.
+    assert!(with_costs("0 1; 1 1; 2 2; 3 2").is_ok());
+}
+
+#[test]
+fn conditions_are_judged_in_their_own_units() {
+    let is_solved = |size: [usize; 3], body: &str| {
+        let file = model(file(size, body)).unwrap();
+        let problem = file.instance.problem().unwrap();
+        Solver::default().solve(&problem, file.start.as_ref().unwrap()).unwrap().is_solved()
+    };
+    // x0 = 1e-9 and x1 = 1e-9, with a limit on their sum.
+    let limited = "C0; v0; C1; v1; C2; o0; v0; v1; b; 3; 3; r; 4 1e-9; 4 1e-9";
+    assert!(is_solved([2, 3, 0], &format!("{limited}; 1 2e-9")));
+    assert!(!is_solved([2, 3, 0], &format!("{limited}; 1 1e-9")));
+    // x0 is negative, beside a huge x1.
+    assert!(!is_solved([2, 2, 0], "C0; v0; C1; v1; b; 2 0; 2 0; r; 4 -1e-3; 4 2.5e19"));
+    // What Pyomo leaves of an equation whose variables are all fixed.
+    assert!(is_solved([1, 2, 0], "C0; v0; C1; n0; b; 3; r; 4 2; 4 4.4e-16"));
+    assert!(!is_solved([1, 2, 0], "C0; v0; C1; n0; b; 3; r; 4 2; 4 0.1"));
+}
+
+#[test]
 fn fixed_and_unused_variables_keep_their_values() {
     // x0 is fixed at 2, nothing uses x1, and x2 x0 = 6.
     let file = model(file([3, 1, 0], "C0; o2; v0; v2; x1; 1 7; r; 4 6; b; 4 2; 2 0; 3")).unwrap();

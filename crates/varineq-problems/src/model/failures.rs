@@ -39,9 +39,15 @@ impl PreparedModel {
         Some(&self.variables[unknown.variable].name)
     }
 
+    /// Whether there are plain equations beside any pairs.
+    pub fn has_equations(&self) -> bool {
+        self.partners.contains(&None)
+    }
+
     /// How many more plain equations there are than variables for them.
     pub fn surplus_equations(&self) -> usize {
-        self.partners.len() - self.unknowns.len()
+        let constant = self.inequalities.iter().filter(|condition| condition.range.is_point());
+        self.partners.len() - self.unknowns.len() + constant.count()
     }
 
     /// The constraints that fail at x, the worst first. Undefined ones are left out.
@@ -58,7 +64,12 @@ impl PreparedModel {
         }
         for (inequality, amount) in self.inequalities.iter().zip(self.shortfalls(x)) {
             let constraint = &self.row_names[inequality.row];
-            violations.push(Violation { constraint, variable: None, amount, is_surplus: false });
+            violations.push(Violation {
+                constraint,
+                variable: None,
+                amount,
+                is_surplus: inequality.range.is_point(),
+            });
         }
         violations.retain(|violation| violation.amount > 0.0);
         violations.sort_by(|a, b| b.amount.total_cmp(&a.amount));
@@ -67,7 +78,11 @@ impl PreparedModel {
 
     /// What may be in the way at a point that is not a solution, the inequalities first.
     pub fn obstacles(&self, x: &[f64]) -> Vec<Obstacle<'_>> {
-        let broken = self.inequalities.iter().zip(self.shortfalls(x)).filter(|(_, amount)| *amount > 0.0);
+        let broken = self
+            .inequalities
+            .iter()
+            .zip(self.shortfalls(x))
+            .filter(|(condition, amount)| *amount > 0.0 && !condition.range.is_point());
         let mut obstacles: Vec<_> =
             broken.map(|(broken, _)| Obstacle::Inequality(&self.row_names[broken.row])).collect();
         for (j, bound) in self.held_back(x) {

@@ -4,6 +4,7 @@ mod as_pairs;
 mod auxiliaries;
 mod failures;
 mod matching;
+mod objective;
 mod prepared;
 mod roles;
 mod start;

@@ -13,6 +13,8 @@ use super::statement::{Body, Interval, Model, Variable};
 
 /// A relative error may be this many times the tolerance, and a side condition may not.
 const ALLOWANCE: f64 = 10.0;
+/// The rounding error of a sum, as a share of its terms.
+const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 /// A [`Model`] with its auxiliaries removed.
 ///
@@ -139,7 +141,7 @@ impl PreparedModel {
                 self.error_of_pairs(x, forces).max(self.error_of_inequalities(x))
             }),
             Form::WithEquations(_) => (problem.with_equations(&*self.rows, self.partners.clone())?)
-                .with_relative_error(|x, _| self.error_of_inequalities(x)),
+                .with_relative_error(|x, _| self.error_of_inequalities(x).max(self.relative_shortfall(x))),
         };
         problem.with_newton_first().with_own_start(self.start.clone())
     }
@@ -196,9 +198,36 @@ impl PreparedModel {
         self.inequalities.iter().zip(values).map(|(side, value)| (value - side.range.nearest(value)).abs())
     }
 
+    /// The largest shortfall that rounding does not explain, as an error that must meet the tolerance.
     fn error_of_inequalities(&self, x: &[f64]) -> f64 {
-        let error = |amount: f64| if amount.is_nan() { f64::INFINITY } else { ALLOWANCE * amount };
-        self.shortfalls(x).map(error).fold(0.0, f64::max)
+        let error = |(amount, terms): (f64, f64)| match amount.is_nan() {
+            true => f64::INFINITY,
+            false => ALLOWANCE * (amount - ROUNDING * terms),
+        };
+        self.shortfalls(x).zip(self.inequality_values.magnitudes(x)).map(error).fold(0.0, f64::max)
+    }
+
+    /// The largest shortfall as a share of its terms, so that a limit on traces counts.
+    fn relative_shortfall(&self, x: &[f64]) -> f64 {
+        let Some(slopes) = self.inequality_values.slopes(x) else { return f64::INFINITY };
+        // An entry whose answer is 0 may hold the rounding error of the largest.
+        let noise = ROUNDING * vector::max_abs(x);
+        let share = |(i, (amount, terms)): (usize, (f64, f64))| {
+            let (columns, slopes) = slopes.row(i);
+            let sum = |size: &dyn Fn(usize) -> f64| -> f64 {
+                columns.iter().zip(slopes).map(|(&j, slope)| slope.abs() * size(j)).sum()
+            };
+            if columns.is_empty() || amount <= sum(&|_| noise) {
+                0.0
+            } else {
+                amount / (terms + sum(&|j| x[j].abs()))
+            }
+        };
+        self.shortfalls(x)
+            .zip(self.inequality_values.magnitudes(x))
+            .enumerate()
+            .map(share)
+            .fold(0.0, f64::max)
     }
 
     /// The residual with each force measured by what it could be at points of this size, or any force that a bound holds

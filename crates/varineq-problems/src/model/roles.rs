@@ -28,7 +28,8 @@ pub(super) struct Roles {
     /// The variables that are left for the equations to determine.
     pub(super) open: Vec<usize>,
     pub(super) limits: Vec<Limit>,
-    /// The other plain inequalities.
+    /// The other plain inequalities, and the equations without variables. Pyomo leaves those of fixed variables so,
+    /// with their rounding error but without their terms, and only the tolerance can judge them.
     pub(super) inequalities: Vec<Condition>,
     /// Each variable's bounds, with those that constraints state.
     pub(super) bounds: Vec<Interval>,
@@ -76,8 +77,10 @@ impl Roles {
         let constraint = &model.constraints[row];
         let Relation::Between(lower, upper) = constraint.relation else { return };
         let range = Interval { lower, upper };
+        let is_constant =
+            constraint.body.linear.is_empty() && model.graph.as_constant(constraint.body.rest).is_some();
         match constraint.body.as_line(&model.graph) {
-            _ if range.is_point() => self.equations.push(Condition { row, range }),
+            _ if range.is_point() && !is_constant => self.equations.push(Condition { row, range }),
             _ if range == Interval::ALL => {}
             Some(line) => {
                 let limit = Limit { row, variable: line.variable, bounds: line.preimage(range) };

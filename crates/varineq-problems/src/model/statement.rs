@@ -94,20 +94,6 @@ impl Model {
         self.constraints.push(Constraint { name: name.into(), body: Body { linear, rest }, relation });
     }
 
-    /// Whether these are plain equations without a pair, and enough of them to leave an objective nothing to choose.
-    ///
-    /// The objective is the sum of `rest` and the `linear` terms.
-    #[doc(hidden)]
-    pub fn leaves_no_choice(&self, linear: Vec<(usize, f64)>, rest: Expr) -> bool {
-        let equations = || self.constraints.iter().filter(|constraint| constraint.relation.level().is_some());
-        let is_determined = self.variables_in(equations().map(|equation| &equation.body));
-        let is_in_objective = self.variables_in([&Body { linear, rest }].into_iter());
-        let free = || (0..self.variables.len()).filter(|&j| !self.variables[j].bounds.is_point());
-        self.constraints.iter().all(|constraint| matches!(constraint.relation, Relation::Between(..)))
-            && free().all(|j| is_determined[j] || !is_in_objective[j])
-            && free().filter(|&j| is_determined[j]).count() <= equations().count()
-    }
-
     /// Whether each variable occurs in some of these expressions.
     pub(super) fn variables_in<'a>(&self, bodies: impl Iterator<Item = &'a Body>) -> Vec<bool> {
         let (mut used, mut rests) = (Vec::new(), Vec::new());

@@ -14,9 +14,7 @@ impl Oracle<'_> {
     /// The report of a run that ends here, without what only the driver knows.
     pub(crate) fn report(&self, stop: &Stop) -> Report {
         let (best, mut message) = (&self.record.best, stop.advice(&self.circumstances()));
-        // A first-order method ranks the points of a root by the natural residual, which a bound can take to 0.
-        let is_of_root = self.problem.is_root() && !best.value.is_empty();
-        let residual = if is_of_root { vector::norm(&best.value).max(best.residual) } else { best.residual };
+        let residual = self.residual_of_equations(stop).map_or(best.residual, |own| own.max(best.residual));
         if let Some(message) = message.as_mut().filter(|_| self.record.passes(residual, 1.0)) {
             message.insert_str(
                 0,
@@ -45,6 +43,16 @@ impl Oracle<'_> {
             prox_evaluations: self.proxes,
             elapsed: self.elapsed(),
         }
+    }
+
+    /// Methods for pairs rank points by the natural residual, which overlooks equations at a bound, and those to spare.
+    fn residual_of_equations(&self, stop: &Stop) -> Option<f64> {
+        let best = &self.record.best;
+        if self.problem.is_root() {
+            return (!best.value.is_empty()).then(|| vector::norm(&best.value));
+        }
+        self.problem.equations().filter(|_| !matches!(stop, Stop::Solved))?;
+        self.problem.residual(&best.x).ok()
     }
 
     /// The entries of a root's F that are furthest from 0 at the best point. A model has names of its own for them.

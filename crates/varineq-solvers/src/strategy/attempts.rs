@@ -104,6 +104,7 @@ pub(super) const EQUATIONS: &[OnEquations] = &[
     OnEquations::AsPairs,
     OnEquations::Steps(Rule::Marquardt, Origin::Given, 20),
     OnEquations::Steps(Rule::Full, Origin::Given, 100),
+    OnEquations::Steps(Rule::Damped, Origin::Scattered { centre: Middle::Ones, spread: 0.0 }, FIRST_PATIENCE),
     new_start(Times(1.0), 0.3),
     new_start(Middle::Ones, 0.01),
     new_start(Times(1.0), 0.9),

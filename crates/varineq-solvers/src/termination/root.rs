@@ -27,6 +27,8 @@ pub(crate) struct RootPoint<'a> {
     pub(crate) peaks: &'a [f64],
     /// The step that would follow, which estimates the distance to the root. There is none if no more can be gained.
     pub(crate) correction: Option<&'a [f64]>,
+    /// Whether the steps have tried to give the small entries digits of their own.
+    pub(crate) has_sought_traces: bool,
 }
 
 /// How near a point is to being solved.
@@ -83,7 +85,9 @@ impl Oracle<'_> {
         let mut system = System::new(self)?;
         let Some(at) = system.try_at(self, x.to_vec())? else { return Ok(Some(f64::INFINITY)) };
         let slopes = system.slopes(self, &at)?;
-        let fit = self.fit(&system, &at, &slopes, &self.scales.x);
+        let floors = self.scales.x.clone();
+        let has_floors = self.fails_only_at_zeros(&mut system, &at, &slopes, &floors)?;
+        let fit = self.fit(&system, &at, &slopes, if has_floors { &floors } else { &[] });
         let is_at_rounding =
             self.has_default_tolerance() && fit.residual <= AT_ROUNDING * f64::EPSILON * fit.length;
         let is_small = self.record.passes(fit.residual, 1.0) || is_at_rounding;
@@ -186,7 +190,7 @@ impl Oracle<'_> {
         Ok(())
     }
 
-    /// Once no more can be gained, the sizes get their floors, and the noise in F is allowed for.
+    /// Once no more can be gained, the sizes may get their floors, and the noise in F is allowed for.
     fn judge_at_noise(&mut self, system: &mut System, point: RootPoint<'_>) -> Result<(), Stop> {
         self.make_room();
         let [start, at] = [point.start, point.at].map(|point| {
@@ -196,16 +200,38 @@ impl Oracle<'_> {
         self.scales.set_start(&start?);
         let at = at?;
         self.measure_scales(&at, Within::Set)?;
-        self.judge_root(system, point, &self.scales.x.clone(), f64::EPSILON)?;
+        let floors = self.scales.x.clone();
+        let has_floors =
+            point.has_sought_traces && self.fails_only_at_zeros(system, point.at, point.slopes, &floors)?;
+        self.judge_root(system, point, if has_floors { &floors } else { &[] }, f64::EPSILON)?;
         let noise = self.measure_noise(&at, Within::Set)?;
         if noise <= f64::EPSILON {
             return Ok(());
         }
-        let outcome = self.judge_root(system, point, &self.scales.x.clone(), noise);
+        let outcome = self.judge_root(system, point, &floors, noise);
         if matches!(outcome, Err(Stop::Solved | Stop::Precision { .. })) {
             self.warn(FEW_DIGITS);
         }
         outcome
+    }
+
+    /// Whether every row that fails by its own terms would hold exactly if the entries under their floors were 0. Its
+    /// constants then cancel, as in `exp(x) - 1`, and their rounding hides such entries. Any other row asks for them.
+    fn fails_only_at_zeros(
+        &mut self,
+        system: &mut System,
+        at: &Point,
+        slopes: &Slopes,
+        floors: &[f64],
+    ) -> Result<bool, Stop> {
+        let entry = |((&x, floor), &(lower, upper)): ((&f64, &f64), &(f64, f64))| {
+            if x.abs() < *floor { 0f64.max(lower).min(upper) } else { x }
+        };
+        let x = at.x.iter().zip(floors).zip(&system.bounds).map(entry).collect();
+        let Some(zeroed) = system.try_at(self, x)? else { return Ok(false) };
+        let own = self.measure_fit(system, at, slopes, &[])?.errors;
+        let at_zeros = self.fit(system, &zeroed, slopes, &[]).errors;
+        Ok(own.iter().zip(at_zeros).all(|(&own, at_zeros)| own <= self.record.allowance() || at_zeros == 0.0))
     }
 
     /// Whether a row is 0 only because it has underflowed or been rounded away.

@@ -19,7 +19,8 @@ const MOST_MISSED: f64 = 100.0;
 /// How well the rows hold at a point.
 pub(super) struct Fit {
     pub(super) residual: f64,
-    /// The largest relative error of a row.
+    /// The relative error of each row, and the largest.
+    pub(super) errors: Vec<f64>,
     pub(super) error: f64,
     /// The terms of each row, and the length of those of the rows that no bound excuses.
     pub(super) terms: Vec<f64>,
@@ -93,7 +94,8 @@ impl Oracle<'_> {
     ) -> Fit {
         // A model's `f_scale` is not in the order of its rows.
         raise(&mut terms, self.problem().f_scale().filter(|_| self.problem().is_root()).unwrap_or_default());
-        let (mut error, mut gaps, mut exposed) = (0f64, value.clone(), terms.clone());
+        let (mut errors, mut gaps, mut exposed) =
+            (Vec::with_capacity(value.len()), value.clone(), terms.clone());
         for (i, partner) in system.partners.iter().enumerate() {
             let mut share = value[i] / terms[i].max(f64::MIN_POSITIVE);
             if let Some(partner @ Partner { unknown: j, .. }) = *partner {
@@ -101,9 +103,10 @@ impl Oracle<'_> {
                 gaps[i] = partner.gap(x[j], value[i]);
                 exposed[i] = if gaps[i] == value[i] { terms[i] } else { 0.0 };
             }
-            error = error.max(share.abs());
+            errors.push(share.abs());
         }
-        Fit { residual: vector::norm(&gaps), error, terms, length: vector::norm(&exposed) }
+        let error = errors.iter().copied().fold(0.0, f64::max);
+        Fit { residual: vector::norm(&gaps), errors, error, terms, length: vector::norm(&exposed) }
     }
 }
 

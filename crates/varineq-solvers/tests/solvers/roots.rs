@@ -161,6 +161,30 @@ fn what_only_fades_or_runs_off_is_not_a_root() {
 }
 
 #[test]
+fn a_huge_unknown_excuses_no_error_in_a_small_one() {
+    for huge in [1.0, 2.5e19] {
+        let small = 1e-22 * huge;
+        let contradiction = root(|x| [x[0] - small, x[0] - 2.0 * small, x[1] - huge], &[0.0; 2], Set::Free);
+        let outside = root(|x| [x[0] + small, x[1] - huge], &[0.0; 2], Set::Nonnegative);
+        assert!(!contradiction.is_solved() && !outside.is_solved(), "{contradiction:?} {outside:?}");
+    }
+}
+
+#[test]
+fn a_tail_gets_its_own_digits_unless_constants_hide_it() {
+    // Each of a row of tanks turns more than half of its inflow into something else.
+    let inflow = |x: &[f64], i: usize| if i == 0 { 1.0 } else { x[i - 1] };
+    let tanks = |x: &[f64]| std::array::from_fn::<_, 100, _>(|i| inflow(x, i) - 2.0 * x[i] - x[i] * x[i]);
+    let outflow = |inflow: &f64| Some(inflow / (1.0 + (1.0 + inflow).sqrt()));
+    let known: Vec<f64> = std::iter::successors(Some(1.0), outflow).skip(1).take(100).collect();
+    assert_root(&root(tanks, &[1.0; 100], Set::Nonnegative), &known);
+    // The same, with `(1 + x)² - 1` for `2 x + x²`.
+    let rounded =
+        |x: &[f64]| std::array::from_fn::<_, 100, _>(|i| inflow(x, i) - ((1.0 + x[i]).powi(2) - 1.0));
+    assert_root(&root(rounded, &[1.0; 100], Set::Nonnegative), &known[..20]);
+}
+
+#[test]
 fn only_the_default_tolerance_gives_way_to_rounding() {
     let problem =
         Problem::root(1, 1, |x: &[f64], f: &mut [f64]| f[0] = 1e15 * (x[0] * x[0] - 2.0), Set::Free).unwrap();

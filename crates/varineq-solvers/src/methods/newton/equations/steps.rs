@@ -20,6 +20,7 @@ const SIZE_MEMORY_WITH_PAIRS: f64 = 0.5;
 /// The most steps of an attempt, and the most in a row that may fail to halve its merit near a root.
 const MOST_STEPS: usize = 200;
 const LAST_PATIENCE: usize = 3;
+const TRACE_PATIENCE: usize = 6;
 /// A step this many times as long as the residual shows a singular Jacobian. The damping then gives the shortest step.
 const SINGULAR: f64 = 1e13;
 const SINGULAR_DAMPING: f64 = 1e-14;
@@ -82,6 +83,8 @@ struct Attempt {
     /// The least size of each unknown in the next step, and the largest so far.
     least: Vec<f64>,
     peaks: Vec<f64>,
+    /// Whether the sizes have no memory, since only small entries are still wrong.
+    seeks_traces: bool,
     length: f64,
     taken: usize,
     /// The steps since the merit last halved, the most that are allowed, and the logarithm of what they have gained.
@@ -104,6 +107,7 @@ impl Attempt {
             slopes: None,
             least,
             peaks,
+            seeks_traces: false,
             length: 1.0,
             taken: 0,
             idle: 0,
@@ -206,7 +210,7 @@ impl Steps {
 
     /// The Jacobian and the sizes at the base.
     fn linearise(&mut self, oracle: &mut Oracle<'_>) -> Result<(Slopes, Sizes), Stop> {
-        let (Context { system, base, .. }, Attempt { least, peaks, .. }) =
+        let (Context { system, base, .. }, Attempt { least, peaks, seeks_traces, .. }) =
             (&mut self.context, &mut self.attempt);
         let slopes = system.slopes(oracle, base)?;
         self.work +=
@@ -214,7 +218,8 @@ impl Steps {
         let given = oracle.problem().x_scale().unwrap_or_default();
         least.iter_mut().zip(given).for_each(|(least, given)| *least = least.max(*given));
         let sizes = Sizes::new(&slopes.matrix, base, least, peaks);
-        let memory = if system.has_pairs() { SIZE_MEMORY_WITH_PAIRS } else { SIZE_MEMORY };
+        let usual = if system.has_pairs() { SIZE_MEMORY_WITH_PAIRS } else { SIZE_MEMORY };
+        let memory = if *seeks_traces { 0.0 } else { usual };
         for (j, x) in base.x.iter().enumerate() {
             // An unknown that starts at 0 has only the size at which it matters.
             let own = if peaks[j] == 0.0 && *x == 0.0 { sizes.x[j] } else { x.abs().max(least[j]) };
@@ -227,14 +232,35 @@ impl Steps {
     }
 
     fn give_up(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
-        self.check(oracle, None)?;
-        Err(Stop::Stalled("no step brings the equations closer to holding".into()))
+        let standing = self.check(oracle, None)?;
+        if !standing.is_small || standing.is_accurate || self.attempt.seeks_traces {
+            return Err(Stop::Stalled("no step brings the equations closer to holding".into()));
+        }
+        // In the sizes that they once had, traces are lost in the rounding of the other rows.
+        tracing::debug!("seeking traces");
+        let peaks = std::mem::take(&mut self.attempt.peaks);
+        self.attempt = Attempt {
+            seeks_traces: true,
+            peaks,
+            ..Attempt::new(Rule::Damped, TRACE_PATIENCE, self.start.x.len())
+        };
+        self.context.was_singular = false;
+        self.step(oracle)
     }
 
     /// Shows the base to the test of `solved`.
     fn check(&mut self, oracle: &mut Oracle<'_>, correction: Option<&[f64]>) -> Result<Standing, Stop> {
-        let Attempt { slopes: Some(slopes), peaks, .. } = &self.attempt else { return Err(Stop::Domain) };
-        let point = RootPoint { at: &self.context.base, start: &self.start, slopes, peaks, correction };
+        let Attempt { slopes: Some(slopes), peaks, seeks_traces, .. } = &self.attempt else {
+            return Err(Stop::Domain);
+        };
+        let point = RootPoint {
+            at: &self.context.base,
+            start: &self.start,
+            slopes,
+            peaks,
+            correction,
+            has_sought_traces: *seeks_traces,
+        };
         oracle.check_root(&mut self.context.system, point)
     }
 }
