@@ -109,7 +109,7 @@ impl Stop {
                 "the residual has reached the rounding error of F, at {residual:.0e}, so the tolerance is out of reach; \
                  loosen it"
             ),
-            Self::Infeasible(_) if circumstances.has_equations => {
+            Self::Infeasible(reason) if circumstances.has_equations && *reason != EMPTY_SET => {
                 "the conditions are proved to contradict each other or the bounds; check their signs and constants".into()
             }
             Self::Infeasible(reason) => format!("{reason}; check the bounds and their signs"),

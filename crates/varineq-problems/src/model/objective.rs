@@ -7,7 +7,7 @@ use super::start;
 use super::statement::{Body, Model, Relation};
 
 /// A direction counts as free if the scaled equations change along it by less than about the root of this.
-const DAMPING: f64 = 1e-14;
+const DAMPING: f64 = 1e-20;
 /// Each pass takes the part that the equations determine out of the objective's gradient, until this share is left.
 const PASSES: usize = 20;
 const NEGLIGIBLE: f64 = 1e-6;

@@ -74,6 +74,8 @@ pub(super) enum Origin {
     Given,
     /// Where the interior-point steps ended, which are slow to settle the bounds that hold.
     EndOfInterior,
+    /// For an economy that was given no start, and so has begun with all its prices at 0.
+    Ones,
     /// A new start, with each entry moved at random by up to `spread` times its size.
     Scattered {
         centre: Middle,
@@ -104,7 +106,7 @@ pub(super) const EQUATIONS: &[OnEquations] = &[
     OnEquations::AsPairs,
     OnEquations::Steps(Rule::Marquardt, Origin::Given, 20),
     OnEquations::Steps(Rule::Full, Origin::Given, 100),
-    OnEquations::Steps(Rule::Damped, Origin::Scattered { centre: Middle::Ones, spread: 0.0 }, FIRST_PATIENCE),
+    OnEquations::Steps(Rule::Damped, Origin::Ones, FIRST_PATIENCE),
     new_start(Times(1.0), 0.3),
     new_start(Middle::Ones, 0.01),
     new_start(Times(1.0), 0.9),

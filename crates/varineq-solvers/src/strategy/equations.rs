@@ -69,6 +69,7 @@ impl ForEquations {
         match origin {
             Origin::Given => self.steps.begin(rule, patience, self.steps.start().clone()),
             Origin::EndOfInterior => self.steps.go_on(rule, patience),
+            Origin::Ones => self.steps.begin(rule, patience, self.scattered(oracle, Middle::Ones, 0.0)?),
             Origin::Scattered { .. } if self.steps.work() > MOST_WORK => return Ok(false),
             Origin::Scattered { centre, spread } => {
                 self.steps.begin(rule, patience, self.scattered(oracle, centre, spread)?)
