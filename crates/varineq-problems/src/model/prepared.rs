@@ -212,22 +212,20 @@ impl PreparedModel {
         let Some(slopes) = self.inequality_values.slopes(x) else { return f64::INFINITY };
         // An entry whose answer is 0 may hold the rounding error of the largest.
         let noise = ROUNDING * vector::max_abs(x);
-        let share = |(i, (amount, terms)): (usize, (f64, f64))| {
-            let (columns, slopes) = slopes.row(i);
-            let sum = |size: &dyn Fn(usize) -> f64| -> f64 {
-                columns.iter().zip(slopes).map(|(&j, slope)| slope.abs() * size(j)).sum()
-            };
-            if columns.is_empty() || amount <= sum(&|_| noise) {
-                0.0
-            } else {
-                amount / (terms + sum(&|j| x[j].abs()))
+        let mut largest = 0f64;
+        for (i, (amount, mut terms)) in
+            self.shortfalls(x).zip(self.inequality_values.magnitudes(x)).enumerate()
+        {
+            let ((columns, slopes), mut doubt) = (slopes.row(i), 0.0);
+            for (&j, slope) in columns.iter().zip(slopes) {
+                terms += (slope * x[j]).abs();
+                doubt += slope.abs() * noise;
             }
-        };
-        self.shortfalls(x)
-            .zip(self.inequality_values.magnitudes(x))
-            .enumerate()
-            .map(share)
-            .fold(0.0, f64::max)
+            if !columns.is_empty() && amount > doubt {
+                largest = largest.max(amount / terms);
+            }
+        }
+        largest
     }
 
     /// The residual with each force measured by what it could be at points of this size, or any force that a bound holds

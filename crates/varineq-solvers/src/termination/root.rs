@@ -38,6 +38,8 @@ pub(crate) struct Standing {
     /// Whether the residual passes, and whether the relative error does.
     pub(crate) is_small: bool,
     pub(crate) is_accurate: bool,
+    /// Whether the residual passes, or is small beside the terms of all rows together.
+    pub(crate) is_near: bool,
 }
 
 impl Oracle<'_> {
@@ -53,8 +55,9 @@ impl Oracle<'_> {
         let RootPoint { at, slopes, peaks, correction, .. } = point;
         let fit = self.fit(system, at, slopes, &[]);
         let is_small = self.is_small(&fit, NEAR_ROUNDING * f64::EPSILON);
-        let standing =
-            Standing { residual: fit.residual, is_small, is_accurate: fit.error <= self.record.allowance() };
+        let is_accurate = fit.error <= self.record.allowance();
+        let is_near = is_small || fit.residual <= self.record.allowance() * fit.length;
+        let standing = Standing { residual: fit.residual, is_small, is_accurate, is_near };
         // Pairs alone keep the test that their other methods meet.
         if self.problem().equations().is_none() {
             return self.screen(&at.x, &at.value, true).map(|_| standing);
@@ -74,7 +77,7 @@ impl Oracle<'_> {
             }
             self.try_with_zeros(system, point)?;
         }
-        if correction.is_none() && (is_small || fit.residual <= self.record.allowance() * fit.length) {
+        if correction.is_none() && is_near {
             self.judge_at_noise(system, point)?;
         }
         self.check_declared_noise(fit.residual).map(|()| standing)

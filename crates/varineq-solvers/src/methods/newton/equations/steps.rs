@@ -20,6 +20,7 @@ const SIZE_MEMORY_WITH_PAIRS: f64 = 0.5;
 /// The most steps of an attempt, and the most in a row that may fail to halve its merit near a root.
 const MOST_STEPS: usize = 200;
 const LAST_PATIENCE: usize = 3;
+/// The same while the merit is that of the small entries.
 const TRACE_PATIENCE: usize = 6;
 /// A step this many times as long as the residual shows a singular Jacobian. The damping then gives the shortest step.
 const SINGULAR: f64 = 1e13;
@@ -129,9 +130,9 @@ impl Attempt {
         if self.gain > LN_2 {
             (self.idle, self.gain) = (0, 0.0);
         }
-        let is_near = standing.is_small || standing.is_accurate;
+        let is_ending = standing.is_small || standing.is_accurate;
         self.taken >= MOST_STEPS
-            || self.idle > if is_near { self.patience.min(LAST_PATIENCE) } else { self.patience }
+            || self.idle > if is_ending { self.patience.min(LAST_PATIENCE) } else { self.patience }
     }
 }
 
@@ -233,7 +234,7 @@ impl Steps {
 
     fn give_up(&mut self, oracle: &mut Oracle<'_>) -> Result<(), Stop> {
         let standing = self.check(oracle, None)?;
-        if !standing.is_small || standing.is_accurate || self.attempt.seeks_traces {
+        if !standing.is_near || standing.is_accurate || self.attempt.seeks_traces {
             return Err(Stop::Stalled("no step brings the equations closer to holding".into()));
         }
         // In the sizes that they once had, traces are lost in the rounding of the other rows.
