@@ -18,8 +18,7 @@ impl Oracle<'_> {
         // Newton's method has no values to keep of an affine problem, nor of a model with plain equations.
         if value.is_empty() || (problem.is_root() && value.len() < rows) {
             value.resize(rows, 0.0);
-            let operator = problem.equations().map_or(problem.operator(), Equations::operator);
-            operator.evaluate(&best.x, &mut value).ok()?;
+            self.operator_of_rows().evaluate(&best.x, &mut value).ok()?;
             if let Some(equations) = problem.equations().filter(|_| !problem.is_root()) {
                 return Some(by_unknown(equations, &value, best.x.len()));
             }

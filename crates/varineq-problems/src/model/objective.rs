@@ -11,6 +11,7 @@ const DAMPING: f64 = 1e-20;
 /// Each pass takes the part that the equations determine out of the objective's gradient, until this share is left.
 const PASSES: usize = 20;
 const NEGLIGIBLE: f64 = 1e-6;
+const RUIZ_PASSES: usize = 20;
 
 impl Model {
     /// Whether these are plain equations without a pair, which leave an objective nothing to choose.
@@ -69,7 +70,7 @@ impl Model {
 /// Scales the rows and columns to largest entries near 1 by Ruiz's iteration, and a gradient along with the columns.
 fn equilibrate(entries: &mut [(usize, usize, f64)], rows: usize, gradient: &mut [f64]) {
     let factor = |largest: f64| if largest.is_normal() { 1.0 / largest.sqrt() } else { 1.0 };
-    for _ in 0..PASSES {
+    for _ in 0..RUIZ_PASSES {
         let (mut in_row, mut in_column) = (vec![0f64; rows], vec![0f64; gradient.len()]);
         for &(i, j, slope) in &*entries {
             (in_row[i], in_column[j]) = (in_row[i].max(slope.abs()), in_column[j].max(slope.abs()));

@@ -2,7 +2,7 @@ mod summary;
 
 use std::time::{Duration, Instant};
 
-use varineq_core::{Monotonicity, Operator, Problem, natural_residual};
+use varineq_core::{Equations, Monotonicity, Operator, Problem, natural_residual};
 use varineq_kkt::Engine;
 use varineq_linalg::{Deadline, vector};
 use varineq_prox::{Prox, Separable};
@@ -225,6 +225,11 @@ impl<'a> Oracle<'a> {
         }
         self.screen(&point.x, &point.value, true)?;
         Ok(point)
+    }
+
+    /// F with a value for each of the problem's equations, if it has any.
+    pub(crate) fn operator_of_rows(&self) -> &'a dyn Operator {
+        self.problem.equations().map_or(self.problem.operator(), Equations::operator)
     }
 
     /// [`first_point`](Self::first_point) for the problem's equations.

@@ -91,10 +91,7 @@ impl Oracle<'_> {
         let floors = self.scales.x.clone();
         let has_floors = self.fails_only_at_zeros(&mut system, &at, &slopes, &floors)?;
         let fit = self.fit(&system, &at, &slopes, if has_floors { &floors } else { &[] });
-        let is_at_rounding =
-            self.has_default_tolerance() && fit.residual <= AT_ROUNDING * f64::EPSILON * fit.length;
-        let is_small = self.record.passes(fit.residual, 1.0) || is_at_rounding;
-        Ok(if is_small {
+        Ok(if self.is_small(&fit, AT_ROUNDING * f64::EPSILON) {
             Some(fit.error).filter(|&error| error > self.record.allowance())
         } else {
             Some(f64::INFINITY)

@@ -239,13 +239,9 @@ impl Steps {
         }
         // In the sizes that they once had, traces are lost in the rounding of the other rows.
         tracing::debug!("seeking traces");
-        let peaks = std::mem::take(&mut self.attempt.peaks);
-        self.attempt = Attempt {
-            seeks_traces: true,
-            peaks,
-            ..Attempt::new(Rule::Damped, TRACE_PATIENCE, self.start.x.len())
-        };
-        self.context.was_singular = false;
+        self.go_on(Rule::Damped, TRACE_PATIENCE);
+        self.attempt.least.fill(0.0);
+        self.attempt.seeks_traces = true;
         self.step(oracle)
     }
 

@@ -1,6 +1,6 @@
 //! A system's values and slopes, and the domain in which they may be taken.
 
-use varineq_core::{DenseMatrix, Equations, Jacobian, Matrix, Operator, Partner, SparseMatrix};
+use varineq_core::{DenseMatrix, Jacobian, Matrix, Partner, SparseMatrix};
 use varineq_linalg::{LinalgError, memory, vector};
 
 use super::super::derivatives::Derivatives;
@@ -21,7 +21,7 @@ const MOST_DIFFERENCES: usize = 4_000_000;
 /// The memory that an entry of a dense Jacobian takes in all, with its scaled copy and its factors.
 const BYTES_PER_ENTRY: f64 = 64.0;
 
-/// What a run needs to work on the [`Equations`] of its problem. The points have a value for each row.
+/// What a run needs to work on the equations of its problem. The points have a value for each row.
 ///
 /// A problem on a box that has none is a system of pairs, with a row for each unknown.
 pub(crate) struct System {
@@ -39,7 +39,7 @@ pub(crate) struct Slopes {
 
 impl System {
     pub(crate) fn new(oracle: &Oracle<'_>) -> Result<Self, Stop> {
-        let (problem, operator) = (oracle.problem(), operator(oracle));
+        let (problem, operator) = (oracle.problem(), oracle.operator_of_rows());
         let n = problem.dimension();
         let domain = (problem.term().separable(n)).ok_or_else(|| {
             SolveError::Unsuitable("the problem is not a system of equations on a box".into())
@@ -78,7 +78,7 @@ impl System {
     /// The point with its values.
     pub(crate) fn at(&self, oracle: &mut Oracle<'_>, x: Vec<f64>) -> Result<Point, Stop> {
         let mut value = vec![0.0; self.partners.len()];
-        oracle.evaluate_with(operator(oracle), &x, &mut value)?;
+        oracle.evaluate_with(oracle.operator_of_rows(), &x, &mut value)?;
         Ok(Point { x, value })
     }
 
@@ -99,7 +99,7 @@ impl System {
             oracle.make_room();
             oracle.scales.set_start(&at.leading());
         }
-        match self.derivatives.at(oracle, operator(oracle), at) {
+        match self.derivatives.at(oracle, oracle.operator_of_rows(), at) {
             Err(Stop::Stalled(_)) if self.turn_to_differences(oracle) => self.slopes(oracle, at),
             jacobian => Ok(Slopes { x: at.x.clone(), matrix: entries(jacobian?, at.x.len())? }),
         }
@@ -177,10 +177,6 @@ impl System {
         };
         x.iter().zip(step).zip(&self.bounds).map(entry).collect()
     }
-}
-
-fn operator<'a>(oracle: &Oracle<'a>) -> &'a dyn Operator {
-    oracle.problem().equations().map_or(oracle.problem().operator(), Equations::operator)
 }
 
 fn entries(jacobian: Jacobian, n: usize) -> Result<SparseMatrix, LinalgError> {
