@@ -109,6 +109,7 @@ impl<'a> Problem<'a> {
     }
 
     /// Whether the problem comes from [`root`](Self::root).
+    #[doc(hidden)]
     pub fn is_root(&self) -> bool {
         self.equations.as_ref().is_some_and(|equations| equations.is_root)
     }

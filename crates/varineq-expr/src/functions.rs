@@ -112,11 +112,12 @@ impl Functions {
     }
 
     /// Whether the functions only add up multiples of the variables.
+    #[doc(hidden)]
     pub fn is_affine(&self) -> bool {
         (0..self.tape.steps.len()).all(|step| self.tape.is_affine(step))
     }
 
-    /// The functions as a matrix and an offset, if they are square and [affine](Self::is_affine).
+    /// The functions as a matrix and an offset, if they are square and affine.
     pub fn to_affine(&self) -> Option<Affine> {
         self.is_affine().then_some(())?;
         let origin = vec![0.0; self.tape.inputs];

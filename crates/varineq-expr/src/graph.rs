@@ -69,6 +69,7 @@ impl Graph {
     }
 
     /// The numbers of the variables that some expressions use. There are none if one is from another graph.
+    #[doc(hidden)]
     pub fn variables_in(&self, expressions: &[Expr]) -> Vec<usize> {
         let needed = self.nodes.iter().zip(self.needed(expressions).unwrap_or_default());
         let number = |(node, is_needed): (&Node, bool)| match node {

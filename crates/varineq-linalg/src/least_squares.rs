@@ -40,6 +40,7 @@ const MOST_FAILURES: u32 = 4;
 /// assert!((fit.solve(&[1.0, 2.0])[0] - 1.5).abs() < 1e-12);
 /// # Ok::<(), varineq_linalg::LinalgError>(())
 /// ```
+#[doc(hidden)]
 #[derive(Default)]
 pub struct LeastSquares {
     /// The rows and columns of A.

@@ -25,6 +25,7 @@ pub struct Violation<'a> {
 /// A plain inequality or a bound that is in the way of a solution. Neither exerts a force.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum Obstacle<'a> {
     /// The name of an inequality that is broken, or that holds a variable back.
     Inequality(&'a str),
@@ -40,11 +41,13 @@ impl PreparedModel {
     }
 
     /// Whether there are plain equations beside any pairs.
+    #[doc(hidden)]
     pub fn has_equations(&self) -> bool {
         self.partners.contains(&None)
     }
 
     /// How many more plain equations there are than variables for them.
+    #[doc(hidden)]
     pub fn surplus_equations(&self) -> usize {
         let constant = self.inequalities.iter().filter(|condition| condition.range.is_point());
         self.partners.len() - self.unknowns.len() + constant.count()
@@ -77,6 +80,7 @@ impl PreparedModel {
     }
 
     /// What may be in the way at a point that is not a solution, the inequalities first.
+    #[doc(hidden)]
     pub fn obstacles(&self, x: &[f64]) -> Vec<Obstacle<'_>> {
         let broken = self
             .inequalities
