@@ -1,19 +1,33 @@
 //! Building expressions.
 
 use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+use varineq_linalg::{LinalgError, memory};
 
 use crate::operation::{Binary, Unary};
 
+/// About what a node takes in a graph, and in the functions that are compiled from it.
+const BYTES_PER_NODE: f64 = 400.0;
+
 /// An expression in the [`Graph`] that made it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Expr(pub(crate) usize);
 
+impl Expr {
+    /// Its place in the graph, for a language that keeps expressions in arrays of its own.
+    #[doc(hidden)]
+    pub fn index(self) -> usize {
+        self.0
+    }
+}
+
 /// A number that is compared by its bits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Number(u64);
 
 impl Number {
-    fn new(value: f64) -> Self {
+    pub(crate) fn new(value: f64) -> Self {
         Self(value.to_bits())
     }
 
@@ -22,7 +36,7 @@ impl Number {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Node {
     Variable(usize),
     /// A constant plus weighted terms, of which there may be none.
@@ -50,7 +64,25 @@ impl Node {
 #[derive(Clone, Debug, Default)]
 pub struct Graph {
     /// Arguments come before their uses.
-    pub(crate) nodes: IndexSet<Node>,
+    pub(crate) nodes: IndexSet<Node, FxBuildHasher>,
+}
+
+impl Serialize for Graph {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(&self.nodes)
+    }
+}
+
+impl<'de> Deserialize<'de> for Graph {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let mut graph = Self::default();
+        for (index, node) in Vec::<Node>::deserialize(deserializer)?.into_iter().enumerate() {
+            if node.arguments().any(|argument| argument.0 >= index) || graph.add(node).0 != index {
+                return Err(de::Error::custom(format!("the node {index} is repeated or out of order")));
+            }
+        }
+        Ok(graph)
+    }
 }
 
 impl Graph {
@@ -61,6 +93,32 @@ impl Graph {
     /// The variable of this number.
     pub fn variable(&mut self, number: usize) -> Expr {
         self.add(Node::Variable(number))
+    }
+
+    /// The number of an expression that is a variable.
+    #[doc(hidden)]
+    pub fn as_variable(&self, expr: Expr) -> Option<usize> {
+        match self.nodes.get_index(expr.0)? {
+            Node::Variable(number) => Some(*number),
+            _ => None,
+        }
+    }
+
+    /// The expression with this [`index`](Expr::index), if there is one.
+    #[doc(hidden)]
+    pub fn at(&self, index: usize) -> Option<Expr> {
+        (index < self.nodes.len()).then_some(Expr(index))
+    }
+
+    /// Fails if there would be no room for the graph to double. It asks the system only once it has doubled since it had
+    /// `checked` nodes.
+    #[doc(hidden)]
+    pub fn check_room(&self, checked: &mut usize) -> Result<(), LinalgError> {
+        if self.nodes.len() < 2 * *checked {
+            return Ok(());
+        }
+        *checked = self.nodes.len();
+        memory::reserve(2.0 * BYTES_PER_NODE * *checked as f64)
     }
 
     /// Whether [`variable`](Self::variable) has been called with this number.
@@ -149,12 +207,42 @@ impl Graph {
             (_, Some(a), Some(b)) if operation.value(a, b).is_finite() => {
                 self.constant(operation.value(a, b))
             }
-            (Binary::Product, Some(factor), None) => self.sum(0.0, [(factor, b)]),
+            (Binary::Product | Binary::Masked, Some(factor), None) => self.sum(0.0, [(factor, b)]),
             (Binary::Product, None, Some(factor)) => self.sum(0.0, [(factor, a)]),
             (Binary::Power, None, Some(1.0)) => a,
             (Binary::Power, None, Some(2.0)) => self.unary(Unary::Square, a),
             _ => self.add(Node::Binary(operation, [a, b])),
         }
+    }
+
+    /// [`Binary::Power`], written without a kink where the power smooths one away, as in `max(a, 0)²` or a squared norm.
+    #[doc(hidden)]
+    pub fn smooth_power(&mut self, base: Expr, exponent: Expr) -> Expr {
+        let Some(power) = self.as_constant(exponent) else {
+            return self.binary(Binary::Power, base, exponent);
+        };
+        let zero = self.constant(0.0);
+        let base = match self.nodes.get_index(base.0) {
+            Some(&Node::Unary(Unary::Sqrt, a)) if power == 2.0 => return a,
+            Some(&Node::Unary(Unary::Abs, a)) if power == 2.0 => a,
+            Some(&Node::Unary(Unary::Abs, a)) if power > 1.0 => {
+                let (is_negative, opposite) =
+                    (self.binary(Binary::Less, a, zero), self.sum(0.0, [(-1.0, a)]));
+                self.select(is_negative, opposite, a)
+            }
+            Some(&Node::Binary(operation @ (Binary::Min | Binary::Max), [a, b]))
+                if power > 1.0 && (a == zero || b == zero) =>
+            {
+                let a_is_less = self.binary(Binary::Less, a, b);
+                if operation == Binary::Min {
+                    self.select(a_is_less, a, b)
+                } else {
+                    self.select(a_is_less, b, a)
+                }
+            }
+            _ => base,
+        };
+        self.binary(Binary::Power, base, exponent)
     }
 
     /// `then` where the condition is other than 0, and `otherwise` elsewhere. The branch not taken may be undefined.

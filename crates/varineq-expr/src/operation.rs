@@ -2,13 +2,15 @@
 
 use std::f64::consts::LN_10;
 
+use serde::{Deserialize, Serialize};
+
 use crate::decimal;
 
 /// Where a slope is infinite, that of a chord over this share of the argument stands in.
 const CHORD: f64 = 1e-8;
 
 /// A function of one number. Truth is 1 and falsehood 0, and any number but 0 is true.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each is the function of its name")]
 pub enum Unary {
@@ -35,10 +37,14 @@ pub enum Unary {
     Atanh,
     /// `1 / (1 + exp(-a))`.
     Logistic,
+    /// `exp(a) - 1`, with all its digits near 0.
+    Expm1,
+    /// `log(1 + a)`, likewise.
+    Log1p,
 }
 
 /// A function of two numbers, a and b.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Binary {
     /// a b.
@@ -73,6 +79,9 @@ pub enum Binary {
     Or,
     /// |a| to the power b, with the sign of a.
     SignedPower,
+    /// a b, and 0 where a is 0 even if b is undefined.
+    #[doc(hidden)]
+    Masked,
 }
 
 pub(crate) fn finite_or_nan(value: f64) -> f64 {
@@ -118,6 +127,8 @@ impl Unary {
             Self::Acosh => a.acosh(),
             Self::Atanh => a.atanh(),
             Self::Logistic => logistic(a),
+            Self::Expm1 => a.exp_m1(),
+            Self::Log1p => a.ln_1p(),
         })
     }
 
@@ -148,6 +159,8 @@ impl Unary {
             Self::Acosh => 1.0 / (a * a - 1.0).sqrt(),
             Self::Atanh => 1.0 / (1.0 - a * a),
             Self::Logistic => value * logistic(-a),
+            Self::Expm1 => a.exp(),
+            Self::Log1p => 1.0 / (1.0 + a),
         };
         finite_slope(exact, a, |a| self.value(a))
     }
@@ -156,10 +169,10 @@ impl Unary {
 impl Binary {
     pub(crate) fn value(self, a: f64, b: f64) -> f64 {
         finite_or_nan(match self {
-            Self::And if a == 0.0 => 0.0,
+            Self::And | Self::Masked if a == 0.0 => 0.0,
             Self::Or if a.abs() > 0.0 => 1.0,
             _ if a.is_nan() || b.is_nan() => f64::NAN,
-            Self::Product => a * b,
+            Self::Product | Self::Masked => a * b,
             Self::Quotient => a / b,
             Self::Power => a.powf(b),
             Self::SignedPower => a.abs().powf(b).copysign(a),
@@ -184,7 +197,7 @@ impl Binary {
 
     pub(crate) fn first_slope(self, a: f64, b: f64, value: f64) -> f64 {
         let exact = match self {
-            Self::Product => b,
+            Self::Product | Self::Masked => b,
             Self::Quotient => 1.0 / b,
             Self::Power if value.is_normal() => b * value / a,
             Self::Power => b * a.powf(b - 1.0),
@@ -199,7 +212,7 @@ impl Binary {
 
     pub(crate) fn second_slope(self, a: f64, b: f64, value: f64) -> f64 {
         let exact = match self {
-            Self::Product => a,
+            Self::Product | Self::Masked => a,
             Self::Quotient => -value / b,
             Self::Power => value * a.ln(),
             Self::SignedPower => value * a.abs().ln(),
@@ -213,7 +226,7 @@ impl Binary {
 
     pub(crate) fn describe(self, a: &str, b: &str) -> String {
         match self {
-            Self::Product => format!("{a} * {b}"),
+            Self::Product | Self::Masked => format!("{a} * {b}"),
             Self::Quotient => format!("{a} / {b}"),
             Self::Power => format!("({a}) ^ {b}"),
             other => format!("{other:?}({a}, {b})").to_lowercase(),

@@ -6,6 +6,7 @@ mod dense;
 mod dense_lu;
 mod dense_qr;
 pub mod elementary;
+mod equilibrate;
 mod error;
 mod frontal;
 mod fuse;
@@ -28,6 +29,7 @@ pub mod vector;
 pub use deadline::{Deadline, Stopped};
 pub use dense::DenseMatrix;
 pub use dense_lu::DenseLu;
+pub use equilibrate::equilibrate;
 pub use error::LinalgError;
 pub use fuse::{fuse, fuse_heavy, with_simd};
 #[doc(hidden)]

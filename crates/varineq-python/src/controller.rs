@@ -11,7 +11,7 @@ use crate::data::{data, warn};
 use crate::errors::{invalid, of_data, of_problem, of_solver};
 use crate::logging;
 use crate::problem::Problem;
-use crate::results::Outcome;
+use crate::results::Parts;
 use crate::solver::{Solver, exclusive};
 
 #[pyclass(frozen, module = "varineq._native")]
@@ -60,7 +60,7 @@ impl Controller {
         })?;
         let arrays =
             |rows: Vec<Vec<f64>>| rows.into_iter().map(|row| PyArray1::from_vec(py, row)).collect::<Vec<_>>();
-        let (result, fields) = (Outcome::plain(plan.report).into_dict(py)?, PyDict::new(py));
+        let (result, fields) = (Parts::plain(plan.report).into_dict(py)?, PyDict::new(py));
         if !plan.violations.is_empty() {
             match PyArray2::from_vec2(py, &plan.violations) {
                 Ok(table) => fields.set_item("violations", table)?,

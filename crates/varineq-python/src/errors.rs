@@ -2,6 +2,7 @@
 
 use pyo3::exceptions::{PyMemoryError, PyTimeoutError, PyValueError};
 use pyo3::{PyErr, Python, create_exception};
+use varineq::games::GameError;
 use varineq::io::{Error, ErrorKind, Place};
 use varineq::{ProblemError, ProxError, SolveError, UserError};
 
@@ -18,6 +19,17 @@ pub(crate) fn of_solver(error: SolveError) -> PyErr {
         SolveError::Unsuitable(reason) => Unsuitable::new_err(reason),
         SolveError::Aborted { error, .. } => of_user(&error),
         SolveError::Problem(error) => of_problem(error),
+        other => invalid(other),
+    }
+}
+
+pub(crate) fn of_game(error: GameError) -> PyErr {
+    match error {
+        GameError::TooLarge(_) | GameError::Solve(SolveError::TooLarge(_)) => {
+            PyMemoryError::new_err(error.to_string())
+        }
+        GameError::NoDerivative(_) => NoDerivative::new_err(error.to_string()),
+        GameError::Solve(error) => of_solver(error),
         other => invalid(other),
     }
 }

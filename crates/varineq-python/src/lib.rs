@@ -4,8 +4,10 @@ mod callbacks;
 mod controller;
 mod data;
 mod errors;
+mod game;
 mod logging;
 mod operator;
+mod outcome;
 mod problem;
 mod projector;
 mod results;
@@ -23,8 +25,9 @@ mod _native {
 
     #[pymodule_export]
     use crate::{
-        controller::Controller, data::all_finite, errors::NoDerivative, errors::Unsuitable, operator::Affine,
-        problem::Problem, projector::Projector, sensitivity::Sensitivity, solver::Solver, solver::methods,
+        controller::Controller, data::all_finite, errors::NoDerivative, errors::Unsuitable, game::Game,
+        operator::Affine, outcome::Case, outcome::Outcome, problem::Problem, projector::Projector,
+        sensitivity::Sensitivity, solver::Solver, solver::methods,
     };
 
     #[pymodule_export]

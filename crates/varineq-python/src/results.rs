@@ -8,13 +8,13 @@ use varineq::prox::Multipliers;
 use varineq::{Deadline, Report};
 
 /// A report with what its class adds, made without the interpreter's lock.
-pub(crate) struct Outcome {
+pub(crate) struct Parts {
     report: Report,
     fields: Vec<(String, Value)>,
     names: Option<Vec<String>>,
 }
 
-impl Outcome {
+impl Parts {
     pub(crate) fn plain(report: Report) -> Self {
         Self { report, fields: Vec::new(), names: None }
     }

@@ -10,11 +10,12 @@ use pyo3::types::PyDict;
 use varineq::methods::{by_name, catalogue};
 use varineq::{Backend, CustomBackend, Progress, WarmSolver};
 
-use crate::callbacks::{Call, attached};
-use crate::errors::{invalid, of_solver};
+use crate::callbacks::{Call, attached, detached};
+use crate::errors::{invalid, of_game, of_solver};
 use crate::logging;
+use crate::outcome::{Case, Outcome};
 use crate::problem::Problem;
-use crate::results::Outcome;
+use crate::results::Parts;
 use crate::weak_function::WeakFunction;
 
 /// The fields of a class get at least this long, even past the time limit.
@@ -92,23 +93,10 @@ impl Solver {
         callback: Option<Py<PyAny>>,
         keeps_history: bool,
     ) -> PyResult<Bound<'py, PyDict>> {
-        let (start, logger, mut history) = (problem.unknowns(&start)?, logging::subscriber(py)?, Vec::new());
-        let observe = |progress: &Progress<'_>| {
-            let (&Progress { iteration, operator_evaluations, .. }, seconds) =
-                (progress, progress.elapsed.as_secs_f64());
-            if let Some(residual) = progress.residual.filter(|_| keeps_history) {
-                history.extend([iteration as f64, operator_evaluations as f64, residual, seconds]);
-            }
-            let Some(callback) = &callback else { return ControlFlow::Continue(()) };
-            let residual = progress.residual.unwrap_or(progress.best_residual);
-            let call = |py: Python<'_>| {
-                let x = PyArray1::from_slice(py, progress.iterate.x);
-                callback.bind(py).call1((iteration, operator_evaluations, residual, seconds, x))?.is_truthy()
-            };
-            if attached(call) == Ok(false) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-        };
-        let own_backend =
-            own_backend.map(|function| CustomBackend::try_from_fn(WeakFunction::new(&function).into_prox()));
+        let (start, logger) = (problem.unknowns(&start)?, logging::subscriber(py)?);
+        let (own_backend, mut watch) =
+            (own_backend.as_ref().map(custom), Watch::new(callback, keeps_history));
+        let observe = |progress: &Progress<'_>| watch.observe(progress);
         let outcome = problem.with(py, |native, call| {
             let (native, mut warm) = (native.with_backend(self.backend), exclusive(&self.warm)?);
             let native = own_backend.into_iter().fold(native, varineq::Problem::with_custom_backend);
@@ -120,15 +108,71 @@ impl Solver {
                 logging::within(logger, || warm.solve_with(&native, &start, observe)).map_err(of_solver)?;
             // After an exception nobody sees the result.
             let Some(file) = problem.file().filter(|_| !call.has_raised()) else {
-                return Ok(Outcome::plain(report));
+                return Ok(Parts::plain(report));
             };
             let time_to_read =
                 self.time_limit.map(|limit| limit.saturating_sub(began.elapsed()).max(TIME_TO_READ));
-            Ok(Outcome::of_class(report, file, &interrupt.within(time_to_read)))
+            Ok(Parts::of_class(report, file, &interrupt.within(time_to_read)))
         })?;
         let result = outcome.into_dict(py)?;
         result.set_item(intern!(py, "njev"), problem.jacobians())?;
-        result.set_item(intern!(py, "history"), keeps_history.then(|| PyArray1::from_vec(py, history)))?;
+        watch.add_history(result)
+    }
+
+    /// [`solve`](Self::solve) for a stated game.
+    fn solve_game<'py>(
+        &self,
+        py: Python<'py>,
+        case: &Case,
+        own_backend: Option<Bound<'_, PyAny>>,
+        callback: Option<Py<PyAny>>,
+        keeps_history: bool,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let (logger, mut watch) = (logging::subscriber(py)?, Watch::new(callback, keeps_history));
+        let case = case.0.clone().with_backend(self.backend);
+        let case = own_backend.iter().map(custom).fold(case, varineq::games::Case::with_custom_backend);
+        let outcome = detached(py, |call| {
+            let solve = || case.solve_with(&self.rules(call), |progress| watch.observe(progress));
+            logging::within(logger, solve).map_err(of_game)
+        })?;
+        watch.add_history(Outcome(outcome).into_dict(py)?)
+    }
+}
+
+fn custom(function: &Bound<'_, PyAny>) -> CustomBackend {
+    CustomBackend::try_from_fn(WeakFunction::new(function).into_prox())
+}
+
+/// What looks at each step of a run.
+struct Watch {
+    callback: Option<Py<PyAny>>,
+    history: Option<Vec<f64>>,
+}
+
+impl Watch {
+    fn new(callback: Option<Py<PyAny>>, keeps_history: bool) -> Self {
+        Self { callback, history: keeps_history.then(Vec::new) }
+    }
+
+    fn observe(&mut self, progress: &Progress<'_>) -> ControlFlow<()> {
+        let (&Progress { iteration, operator_evaluations, .. }, seconds) =
+            (progress, progress.elapsed.as_secs_f64());
+        if let Some((history, residual)) = self.history.as_mut().zip(progress.residual) {
+            history.extend([iteration as f64, operator_evaluations as f64, residual, seconds]);
+        }
+        let Some(callback) = &self.callback else { return ControlFlow::Continue(()) };
+        let residual = progress.residual.unwrap_or(progress.best_residual);
+        let call = |py: Python<'_>| {
+            let x = PyArray1::from_slice(py, progress.iterate.x);
+            callback.bind(py).call1((iteration, operator_evaluations, residual, seconds, x))?.is_truthy()
+        };
+        if attached(call) == Ok(false) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    }
+
+    fn add_history(self, result: Bound<'_, PyDict>) -> PyResult<Bound<'_, PyDict>> {
+        let py = result.py();
+        result
+            .set_item(intern!(py, "history"), self.history.map(|history| PyArray1::from_vec(py, history)))?;
         Ok(result)
     }
 }

@@ -25,6 +25,7 @@ pub use oracle::Oracle;
 pub use point::{Iterate, Point};
 pub use report::{Kkt, Report};
 pub use run::{Progress, Run};
+pub use scales::rows::sizes_of_system;
 pub use solver::{Solver, WarmSolver};
 pub use status::Status;
 pub use stop::Stop;

@@ -117,6 +117,30 @@ impl Solver {
         self
     }
 
+    /// The name of the method.
+    #[doc(hidden)]
+    pub fn method_name(&self) -> &str {
+        self.method.name()
+    }
+
+    /// The time limit from now, with the interrupt, for work between runs.
+    #[doc(hidden)]
+    pub fn deadline(&self) -> Deadline {
+        self.settings.start_clock()
+    }
+
+    /// The same with what is left of its limits after the counts of a report and some time, unless the counts are used up.
+    #[doc(hidden)]
+    pub fn after(&self, spent: &Report, elapsed: Duration) -> Option<Self> {
+        let mut rest = self.clone();
+        let Settings { max_evaluations, max_iterations, time_limit, .. } = &mut rest.settings;
+        *max_evaluations =
+            max_evaluations.checked_sub(spent.operator_evaluations).filter(|&left| left > 0)?;
+        *max_iterations = max_iterations.checked_sub(spent.iterations)?;
+        *time_limit = time_limit.map(|limit| limit.saturating_sub(elapsed));
+        Some(rest)
+    }
+
     /// Runs from `start`, which need not be feasible.
     pub fn solve(&self, problem: &Problem<'_>, start: &[f64]) -> Result<Report, SolveError> {
         unless_aborted(self.start(problem, start)?.finish())

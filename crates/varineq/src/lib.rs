@@ -13,8 +13,8 @@ pub use varineq_solvers::{
     Kkt, Progress, Report, Sensitivity, SolveError, Solver, Status, WarmSolver, methods,
 };
 pub use {
-    varineq_expr as expr, varineq_io as io, varineq_kkt as kkt, varineq_linalg as linalg,
-    varineq_problems as problems, varineq_prox as prox, varineq_solvers as solvers,
+    varineq_expr as expr, varineq_games as games, varineq_io as io, varineq_kkt as kkt,
+    varineq_linalg as linalg, varineq_problems as problems, varineq_prox as prox, varineq_solvers as solvers,
 };
 
 /// What most programs need.

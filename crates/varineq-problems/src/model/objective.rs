@@ -1,7 +1,7 @@
 //! Whether a model's equations leave an objective anything to choose.
 
 use varineq_expr::{Expr, Functions};
-use varineq_linalg::{Deadline, LeastSquares, SparseMatrix, vector};
+use varineq_linalg::{Deadline, LeastSquares, SparseMatrix, equilibrate, vector};
 
 use super::start;
 use super::statement::{Body, Model, Relation};
@@ -11,7 +11,6 @@ const DAMPING: f64 = 1e-20;
 /// Each pass takes the part that the equations determine out of the objective's gradient, until this share is left.
 const PASSES: usize = 20;
 const NEGLIGIBLE: f64 = 1e-6;
-const RUIZ_PASSES: usize = 20;
 
 impl Model {
     /// Whether these are plain equations without a pair, which leave an objective nothing to choose.
@@ -51,7 +50,8 @@ impl Model {
                 gradient[j] = slope;
             }
         }
-        equilibrate(&mut entries, equations.len(), &mut gradient);
+        let [_, factors] = equilibrate(&mut entries, equations.len(), x.len());
+        gradient.iter_mut().zip(factors).for_each(|(slope, factor)| *slope *= factor);
         let jacobian = SparseMatrix::from_triplets(equations.len(), x.len(), &entries).ok()?;
         let (mut fit, mut change) = (LeastSquares::default(), vec![0.0; equations.len()]);
         fit.factorise(&jacobian, DAMPING, &Deadline::default()).ok()?;
@@ -64,18 +64,5 @@ impl Model {
             }
         }
         Some(true)
-    }
-}
-
-/// Scales the rows and columns to largest entries near 1 by Ruiz's iteration, and a gradient along with the columns.
-fn equilibrate(entries: &mut [(usize, usize, f64)], rows: usize, gradient: &mut [f64]) {
-    let factor = |largest: f64| if largest.is_normal() { 1.0 / largest.sqrt() } else { 1.0 };
-    for _ in 0..RUIZ_PASSES {
-        let (mut in_row, mut in_column) = (vec![0f64; rows], vec![0f64; gradient.len()]);
-        for &(i, j, slope) in &*entries {
-            (in_row[i], in_column[j]) = (in_row[i].max(slope.abs()), in_column[j].max(slope.abs()));
-        }
-        entries.iter_mut().for_each(|(i, j, slope)| *slope *= factor(in_row[*i]) * factor(in_column[*j]));
-        gradient.iter_mut().zip(in_column).for_each(|(slope, largest)| *slope *= factor(largest));
     }
 }

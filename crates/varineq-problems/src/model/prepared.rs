@@ -128,6 +128,22 @@ fn compile<'a>(
 impl PreparedModel {
     /// The problem to solve. Its own start is the model's, or a point near that at which the model is defined.
     pub fn problem(&self) -> Result<Problem<'_>, ProblemError> {
+        match self.form {
+            Form::Pairs(_) => Ok(self.problem_on_box()?.with_relative_error(|x, forces| {
+                self.error_of_pairs(x, forces).max(self.error_of_inequalities(x))
+            })),
+            Form::WithEquations(_) => self.problem_as_equations(),
+        }
+    }
+
+    /// [`problem`](Self::problem), for which the default takes the steps for equations even if there are only pairs.
+    #[doc(hidden)]
+    pub fn problem_as_equations(&self) -> Result<Problem<'_>, ProblemError> {
+        Ok((self.problem_on_box()?.with_equations(&*self.rows, self.partners.clone())?)
+            .with_relative_error(|x, _| self.error_of_inequalities(x).max(self.relative_shortfall(x))))
+    }
+
+    fn problem_on_box(&self) -> Result<Problem<'_>, ProblemError> {
         let (lower, upper): (Vec<_>, Vec<_>) =
             self.unknowns.iter().map(|unknown| (unknown.bounds.lower, unknown.bounds.upper)).unzip();
         let operator: &dyn Operator = match &self.form {
@@ -136,13 +152,6 @@ impl PreparedModel {
             Form::WithEquations(as_pairs) => &**as_pairs,
         };
         let problem = Problem::borrowing(self.unknowns.len(), operator, Set::bounds(lower, upper))?;
-        let problem = match self.form {
-            Form::Pairs(_) => problem.with_relative_error(|x, forces| {
-                self.error_of_pairs(x, forces).max(self.error_of_inequalities(x))
-            }),
-            Form::WithEquations(_) => (problem.with_equations(&*self.rows, self.partners.clone())?)
-                .with_relative_error(|x, _| self.error_of_inequalities(x).max(self.relative_shortfall(x))),
-        };
         problem.with_newton_first().with_own_start(self.start.clone())
     }
 
@@ -229,7 +238,8 @@ impl PreparedModel {
     }
 
     /// The residual with each force measured by what it could be at points of this size, or any force that a bound holds
-    /// back without the right to.
+    /// back without the right to. A pair that misses the tolerance must also be small beside its own terms, or unknowns that
+    /// have run off elsewhere would excuse it.
     fn error_of_pairs(&self, x: &[f64], forces: &[f64]) -> f64 {
         let Some(slopes) = self.rows.slopes(x) else { return f64::INFINITY };
         let length = vector::max_abs(x).max(vector::max_abs(&self.start)).max(f64::MIN_POSITIVE);
@@ -239,7 +249,16 @@ impl PreparedModel {
             let step = if forces[i] == 0.0 { 0.0 } else { length * (forces[i] / reach) };
             let blocked =
                 partner.gap(x[i], forces[i]) - Partner { lower, upper, ..partner }.gap(x[i], forces[i]);
-            (partner.gap(x[i], step).abs() / length).max(ALLOWANCE * blocked.abs())
+            let (gap, (columns, own_slopes)) = (partner.gap(x[i], forces[i]), slopes.row(i));
+            let own_terms = match gap == forces[i] {
+                true => {
+                    terms
+                        + columns.iter().zip(own_slopes).map(|(&j, slope)| (slope * x[j]).abs()).sum::<f64>()
+                }
+                false => x[i].abs(),
+            };
+            let own_error = gap.abs() * ALLOWANCE.min(1.0 / own_terms);
+            (partner.gap(x[i], step).abs() / length).max(ALLOWANCE * blocked.abs()).max(own_error)
         });
         errors.fold(0.0, f64::max)
     }

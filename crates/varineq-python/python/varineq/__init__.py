@@ -1,7 +1,7 @@
 """Solve variational inequalities: find x with <F(x), y - x> + g(y) - g(x) >= 0 for all y.
 
-Start with `solve` for a function of your own, with a class such as `MatrixGame` or `Mdp`, or with `load` for a file.
-`root` solves plain equations.
+Start with `Model` for a game by its costs, with `solve` for a function of your own, with a class such as `MatrixGame`
+or `Mdp`, or with `load` for a file. `root` solves plain equations.
 """
 
 from . import _native
@@ -18,9 +18,13 @@ from ._classes import (
     QuadraticProgram,
 )
 from ._compare import Comparison, compare
+from ._conditions import Constraint
 from ._controller import Controller, Plan
 from ._data_file import DataFile
+from ._expression import Expression
 from ._functions import WarmSolver, root, sensitivity, solve
+from ._model import Model
+from ._model_result import ModelResult
 from ._native import NoDerivative
 from ._operators import Affine, LowRank
 from ._penalties import L1, L2, ElasticNet, GroupLasso, Huber, Penalty
@@ -51,10 +55,11 @@ from ._settings import Method, methods
 __version__ = _native.VERSION
 
 __all__ = [
-    "L1", "L2", "Active", "Affine", "AffineSet", "Ball", "Box", "ByTime", "Comparison", "Controller", "Cournot",
-    "CustomSet", "DataFile", "ElasticNet", "Feasibility", "Free", "GroupLasso", "Halfspace", "History", "Huber",
-    "Intersection", "L1Ball", "Logistic", "LowRank", "LqGame", "MatrixGame", "Mdp", "Method", "Multipliers",
-    "NoDerivative", "NonMonotone", "Nonnegative", "Penalty", "Plan", "Player", "Polyhedron", "Preimage", "Problem",
-    "Product", "Progress", "Projector", "PsdCone", "QuadraticProgram", "Result", "SecondOrderCone", "Set", "Simplex",
-    "Slab", "SolverWarning", "WarmSolver", "compare", "example", "load", "methods", "root", "sensitivity", "solve",
+    "L1", "L2", "Active", "Affine", "AffineSet", "Ball", "Box", "ByTime", "Comparison", "Constraint", "Controller",
+    "Cournot", "CustomSet", "DataFile", "ElasticNet", "Expression", "Feasibility", "Free", "GroupLasso", "Halfspace",
+    "History", "Huber", "Intersection", "L1Ball", "Logistic", "LowRank", "LqGame", "MatrixGame", "Mdp", "Method",
+    "Model", "ModelResult", "Multipliers", "NoDerivative", "NonMonotone", "Nonnegative", "Penalty", "Plan", "Player",
+    "Polyhedron", "Preimage", "Problem", "Product", "Progress", "Projector", "PsdCone", "QuadraticProgram", "Result",
+    "SecondOrderCone", "Set", "Simplex", "Slab", "SolverWarning", "WarmSolver", "compare", "example", "load", "methods",
+    "root", "sensitivity", "solve",
 ]  # fmt: skip

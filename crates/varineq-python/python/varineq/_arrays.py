@@ -218,14 +218,14 @@ def ragged(value: Any, name: str) -> Any:
 
 def bound(value: Any, name: str, absent: float) -> Any:
     """Like `data`, where None stands for no bound, in a list too."""
-    return None if value is None else data(_replace_none(value, absent), name)
+    return None if value is None else data(without_none(value, absent), name)
 
 
-def _replace_none(value: Any, absent: float) -> Any:
+def without_none(value: Any, absent: float) -> Any:
     if type(value) is np.ndarray and value.dtype == object:
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return [entry if type(entry) is float else _replace_none(entry, absent) for entry in value]
+        return [entry if type(entry) is float else without_none(entry, absent) for entry in value]
     return absent if value is None else value
 
 

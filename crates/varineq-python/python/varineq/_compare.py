@@ -5,9 +5,8 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from numpy.typing import ArrayLike
-
 from . import _native, _plots, _tables
+from ._model import Model
 from ._operators import Operator
 from ._plots import Against
 from ._problem import Problem
@@ -53,8 +52,8 @@ class Comparison(Mapping[str, Result]):
 
 
 def compare(
-    F: Operator | Problem,
-    x0: ArrayLike | None = None,
+    F: Operator | Problem | Model,
+    x0: Any = None,
     set: SetLike = None,
     *,
     methods: Iterable[str] | Mapping[str, Rules] | None = None,
@@ -65,7 +64,8 @@ def compare(
     """Runs several methods on one problem from one start, and keeps their histories.
 
     Args:
-        F, x0, set, callback, progress, keywords: As for `solve`. F may also be a `Problem`, which needs no start.
+        F, x0, set, callback, progress, keywords: As for `solve`. F may also be a `Problem` or a `Model`, which need no
+            start. A `Model` takes `parameters`.
         methods: Names, or for each label the rules of its own, as in
             `{"bolder": {"method": "hybrid2", "options": {"phi_large": 3}}}`. By default they are "agraal", "hybrid1",
             "hybrid2", "anderson" and "newton". One that does not apply to the problem is left out.
@@ -75,14 +75,20 @@ def compare(
     keywords.pop("history", None)
     shared = {name: keywords.pop(name) for name in Rules.__annotations__ if name in keywords}
     runners = {label: Runner(**(shared | own)) for label, own in _rules_by_label(methods).items()}
-    if isinstance(F, Problem) and (set is not None or keywords):
-        raise TypeError(f"{next(iter(keywords), 'set')}: a Problem takes only a start and the stopping rules")
-    if not isinstance(F, Problem) and x0 is None:
+    case = F._case(keywords.pop("parameters", None), x0) if isinstance(F, Model) else None
+    if isinstance(F, Problem | Model) and (set is not None or keywords):
+        kind = "Model" if isinstance(F, Model) else "Problem"
+        raise TypeError(f"{next(iter(keywords), 'set')}: a {kind} takes only a start and the stopping rules")
+    if not isinstance(F, Problem | Model) and x0 is None:
         raise TypeError("x0: a start is needed")
-    runs, reasons, x0 = {}, [], snapshot(x0)
+    runs: dict[str, Result] = {}
+    reasons, x0 = [], None if case else snapshot(x0)
     for label, runner in runners.items():
         try:
-            if isinstance(F, Problem):
+            if isinstance(F, Model):
+                assert case is not None
+                runs[label] = F._run(runner, case, callback, True, progress)
+            elif isinstance(F, Problem):
                 runs[label] = runner.run(F._native, F._start_at(x0), callback, True, progress)
             else:
                 statement = Statement(F, x0, "x0", set, **keywords)

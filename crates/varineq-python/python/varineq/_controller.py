@@ -78,7 +78,7 @@ class Controller:
                 kept.pop("options", None)
             solver = _solver(kept | rules)
         inputs, parts = self._native.plan(_arrays.vector(state, "state"), solver)
-        return Plan(inputs, result_of(parts, stacklevel=2))
+        return Plan(inputs, result_of(Result, parts, stacklevel=2))
 
     def __copy__(self) -> "Controller":
         twin = object.__new__(type(self))

@@ -3,7 +3,7 @@
 import os
 import warnings
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from . import _plots, _tables
 from ._arrays import Array, Shape
 from ._plots import Against
+
+Kind = TypeVar("Kind", bound="Result")
 
 
 class SolverWarning(UserWarning):
@@ -159,7 +161,7 @@ def _stacked(value: Any) -> Any:
     return [_stacked(item) for item in value]
 
 
-def result_of(parts: dict[str, Any], stacklevel: int, shape: Shape = (), value_shape: Shape | None = None) -> Result:
+def result_of(kind: type[Kind], parts: dict[str, Any], stacklevel: int, shape: Shape = (), value_shape: Shape | None = None) -> Kind:
     """The result of the native module's parts. Its warnings are issued `stacklevel` frames above the caller."""
     has_axes = len(shape) > 1
     if has_axes:
@@ -176,6 +178,6 @@ def result_of(parts: dict[str, Any], stacklevel: int, shape: Shape = (), value_s
     for text in parts["warnings"]:
         warnings.warn(text, SolverWarning, stacklevel=stacklevel + 1)
     # A frozen class sets its fields one by one, which takes a tenth of a small warm solve.
-    result = object.__new__(Result)
+    result = object.__new__(kind)
     vars(result).update(parts)
     return result

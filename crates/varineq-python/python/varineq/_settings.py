@@ -2,7 +2,8 @@
 
 import copy
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, TypeAlias, TypedDict
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias, TypedDict
 
 from . import _arrays, _native
 from ._adapters import OwnProx, Prox
@@ -95,21 +96,28 @@ class Runner:
 
         The result keeps the shape of the start. So does its `fun`, unless that has a shape of its own.
         """
+        solve = partial(self.native.solve, problem, start.ravel())
+        parts = self.observe(solve, start.shape, callback, history, progress)
+        return result_of(Result, parts, stacklevel=3, shape=start.shape, value_shape=value_shape)
+
+    def observe(
+        self, solve: Callable[..., dict[str, Any]], shape: Shape, callback: Callback | None, history: bool, progress: bool
+    ) -> dict[str, Any]:
+        """Calls a native solve with the backend, the observer and the wish for a history, for an x of this shape."""
         if callback is not None and not callable(callback):
             raise TypeError(f"callback: expected a function, but found {type(callback).__name__}")
         bar = ProgressBar(self._tol, self._rel_tol) if progress else None
 
         def observe(nit: int, nfev: int, residual: float, seconds: float, x: Array) -> object:
-            state = Progress(nit, nfev, residual, seconds, x.reshape(start.shape))
+            state = Progress(nit, nfev, residual, seconds, x.reshape(shape))
             if bar is not None:
                 bar.update(state)
             return callback is not None and callback(state)
 
-        backend = None if self._own_backend is None else OwnProx(self._own_backend, start.shape)
+        backend = None if self._own_backend is None else OwnProx(self._own_backend, shape)
         try:
             is_watched = callback is not None or bar is not None
-            parts = self.native.solve(problem, start.ravel(), backend, observe if is_watched else None, bool(history))
+            return solve(backend, observe if is_watched else None, bool(history))
         finally:
             if bar is not None:
                 bar.close()
-        return result_of(parts, stacklevel=3, shape=start.shape, value_shape=value_shape)

@@ -24,6 +24,15 @@ pub(crate) fn terms(jacobian: &SparseMatrix, sizes: &[f64]) -> Vec<f64> {
     (0..jacobian.rows()).map(|i| of_row(jacobian.row(i))).collect()
 }
 
+/// The sizes of the unknowns and of the rows of a system at a solution, where an entry near 0 has the size at which it
+/// would matter.
+#[doc(hidden)]
+pub fn sizes_of_system(jacobian: &SparseMatrix, x: &[f64], values: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    let at = Point { x: x.to_vec(), value: values.to_vec() };
+    let Sizes { x, rows } = Sizes::new(jacobian, &at, &vec![0.0; x.len()], &vec![f64::INFINITY; x.len()]);
+    (x, rows)
+}
+
 impl Sizes {
     /// An unknown's size is the least move that changes some row by as much as its terms, so one that passes through 0
     /// keeps a size. It is at least its magnitude, and its entry of `least`. `peaks` are the largest sizes so far, or 0.

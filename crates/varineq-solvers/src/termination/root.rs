@@ -75,7 +75,7 @@ impl Oracle<'_> {
             if fit.error <= NEAR_ROUNDING * f64::EPSILON || (is_settled && fit.error <= aim) {
                 self.judge_root(system, point, &[], f64::EPSILON)?;
             }
-            self.try_with_zeros(system, point)?;
+            self.try_with_zeros(system, point, &fit)?;
         }
         if correction.is_none() && is_near {
             self.judge_at_noise(system, point)?;
@@ -162,16 +162,24 @@ impl Oracle<'_> {
     }
 
     /// An entry whose answer is 0 has no relative error until it gets there, and neither has one that belongs on a bound.
-    /// So the point is tried with those that are near and still moving in their places. A trace that has settled is spared.
-    fn try_with_zeros(&mut self, system: &mut System, point: RootPoint<'_>) -> Result<(), Stop> {
+    /// So the point is tried with those that are near and still moving in their places. A trace that has settled is spared,
+    /// unless its own row pushes it there.
+    fn try_with_zeros(&mut self, system: &mut System, point: RootPoint<'_>, fit: &Fit) -> Result<(), Stop> {
         let RootPoint { at, slopes, peaks, correction, .. } = point;
-        let mut x = at.x.clone();
+        let (mut x, mut pushed_to) = (at.x.clone(), vec![None; at.x.len()]);
+        for (i, partner) in system.partners.iter().enumerate() {
+            if let Some(partner) = partner.filter(|_| fit.errors[i] > self.record.aim(fit.residual)) {
+                pushed_to[partner.unknown] =
+                    Some(if at.value[i] > 0.0 { partner.lower } else { partner.upper });
+            }
+        }
         for (j, &(lower, upper)) in system.bounds.iter().enumerate() {
             let is_headed_for = |place: &f64| {
                 let distance = (at.x[j] - place).abs();
                 (lower..=upper).contains(place)
                     && distance <= self.record.allowance().min(UNSETTLED) * peaks[j]
-                    && correction.is_none_or(|correction| correction[j].abs() >= UNSETTLED * distance)
+                    && (pushed_to[j] == Some(*place)
+                        || correction.is_none_or(|correction| correction[j].abs() >= UNSETTLED * distance))
             };
             x[j] = [lower, upper, 0.0].into_iter().find(is_headed_for).unwrap_or(x[j]);
         }

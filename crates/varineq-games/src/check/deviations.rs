@@ -1,0 +1,172 @@
+//! What each player could gain at a point that meets the optimality conditions.
+//!
+//! Second derivatives clear most players. The others are tried along each doubtful direction, and only a cost that really
+//! falls, at a point that the player may choose, counts against the equilibrium.
+
+use varineq_core::Deadline;
+use varineq_linalg::vector;
+
+use super::Shares;
+use super::curvature::{Curvature, Finding};
+use super::linearisation::{Linearisation, Slopes, Standing};
+use super::own_block::OwnBlock;
+use super::replies::Replies;
+use super::reply::Probe;
+use crate::conditions::Conditions;
+use crate::error::Result;
+
+/// Newton's method stops short of an inflection, where the curvature is still positive. So that is also tested to both
+/// sides, at this share of each variable, or at this multiple of the player's next step.
+const SIDE_SHARE: f64 = 1e-3;
+const SIDE_STEPS: f64 = 4.0;
+/// The directions that are tried for a doubtful player, since a bound may block some.
+const DIRECTIONS: usize = 4;
+
+pub(crate) struct Deviations {
+    pub(crate) gains: Vec<f64>,
+    /// The players who can do better, the one who gains most first.
+    pub(crate) replies: Vec<BetterReply>,
+}
+
+pub(crate) struct BetterReply {
+    pub(crate) player: usize,
+    /// A value for each of its variables.
+    choice: Vec<f64>,
+}
+
+impl Deviations {
+    /// Moves the players to their replies. If all move, they may land on the same kind of point again. So after the first
+    /// time, only about half of them do.
+    pub(crate) fn apply(&self, conditions: &Conditions, point: &mut [f64], earlier_moves: usize) {
+        let mut shares = Shares::new(earlier_moves);
+        for (rank, BetterReply { player, choice }) in self.replies.iter().enumerate() {
+            if rank == 0 || earlier_moves == 0 || shares.next() > 0.0 {
+                let own = &conditions.players[*player];
+                own.variables.iter().zip(choice).for_each(|(&j, &value)| point[j] = value);
+                own.multipliers.iter().for_each(|&k| point[k] = 0.0);
+            }
+        }
+    }
+}
+
+impl Linearisation {
+    pub(super) fn deviations(&self, deadline: &Deadline) -> Result<Deviations> {
+        let (players, steps) = (self.conditions.players.len(), vec![0.0; self.bounds.len()]);
+        let mut screen =
+            Screen { at: self, deadline, shares: Shares::new(0), steps, doubts: vec![None; players] };
+        let mut gains =
+            (0..players).map(|player| screen.estimate_gain(player)).collect::<Result<Vec<_>>>()?;
+        screen.look_to_both_sides()?;
+
+        let mut better = Vec::new();
+        if screen.doubts.iter().any(Option::is_some) {
+            let replies = Replies::new(&self.conditions, &self.bounds)?.at(&self.point);
+            for (player, probe) in screen.doubts.iter().enumerate() {
+                let Some(probe) = probe else { continue };
+                if let Some((choice, gain)) =
+                    replies.of(player, &self.point, &self.sizes)?.improve(probe, deadline)?
+                {
+                    gains[player] = gain;
+                    better.push(BetterReply { player, choice });
+                }
+            }
+        }
+        better.sort_by(|a, b| gains[b.player].total_cmp(&gains[a.player]));
+        Ok(Deviations { gains, replies: better })
+    }
+}
+
+struct Screen<'a> {
+    at: &'a Linearisation,
+    deadline: &'a Deadline,
+    shares: Shares,
+    /// The next step of each variable, in its player's own Newton method.
+    steps: Vec<f64>,
+    doubts: Vec<Option<Probe>>,
+}
+
+impl Screen<'_> {
+    /// What the player would gain by using up any slack, and by Newton's step.
+    fn estimate_gain(&mut self, player: usize) -> Result<f64> {
+        let (at, values) = (self.at, &self.at.slopes.values);
+        let block = OwnBlock::new(at, &at.slopes, player);
+        let mut gain: f64 = block.binding.iter().map(|&k| (at.point[k] * values[k]).abs()).sum();
+        for &j in &at.conditions.players[player].variables {
+            if let Standing::Held { side } = at.standings[j] {
+                gain += (values[j] * (at.point[j] - at.bounds[j][side])).abs();
+            }
+        }
+        let gradient: Vec<_> = block.variables.iter().map(|&j| values[j] * at.sizes[j]).collect();
+        if let Some(mut curvature) = self.examine(player, &block)?
+            && let Finding::Solution(step) = curvature.step(&gradient)
+        {
+            block.variables.iter().zip(&step).for_each(|(&j, step)| self.steps[j] = step * at.sizes[j]);
+            gain += vector::dot(&gradient, &step).abs() / 2.0;
+        }
+        Ok(gain)
+    }
+
+    /// Notes any doubt, and returns the curvature if it is positive.
+    fn examine<'b>(&mut self, player: usize, block: &'b OwnBlock) -> Result<Option<Curvature<'b>>> {
+        self.deadline.check()?;
+        let mut directions = Vec::from_iter(block.across_ridge.clone());
+        if !block.is_linear() {
+            let mut curvature = Curvature::new(block, self.deadline)?;
+            for _ in 0..DIRECTIONS.min(block.variables.len().pow(2)) {
+                match curvature.solve(self.shares.vector(block.variables.len())) {
+                    Finding::Doubtful(direction) => directions.push(direction),
+                    Finding::Solution(_) if directions.is_empty() => return Ok(Some(curvature)),
+                    Finding::Solution(_) => break,
+                }
+            }
+        }
+        if !directions.is_empty() {
+            self.doubts[player] = Some(self.probe(player, block, directions));
+        }
+        Ok(None)
+    }
+
+    fn probe(&self, player: usize, block: &OwnBlock, directions: Vec<Vec<f64>>) -> Probe {
+        let (at, own) = (self.at, &self.at.conditions.players[player].variables);
+        let for_all = |entry: &dyn Fn(usize, usize) -> f64| -> Vec<f64> {
+            own.iter()
+                .map(|&j| block.variables.binary_search(&j).map_or(0.0, |place| entry(j, place)))
+                .collect()
+        };
+        let in_units = |direction: &Vec<f64>| {
+            let largest = vector::max_abs(direction);
+            for_all(&|j, place| direction[place] / largest * at.sizes[j])
+        };
+        Probe {
+            directions: directions.iter().map(in_units).collect(),
+            residuals: for_all(&|j, _| at.slopes.values[j].abs()),
+            binding: block.binding.clone(),
+            blur: at.blur(),
+        }
+    }
+
+    fn look_to_both_sides(&mut self) -> Result<()> {
+        let (at, conditions) = (self.at, &self.at.conditions);
+        if conditions.players.is_empty() || conditions.functions.is_affine() {
+            return Ok(());
+        }
+        let signs = self.shares.vector(conditions.layout.variables);
+        for side in [1.0, -1.0] {
+            let mut point = at.point.clone();
+            for (j, sign) in signs.iter().enumerate().filter(|&(j, _)| conditions.owners[j].is_some()) {
+                let (x, [lower, upper]) = (point[j], at.bounds[j]);
+                let length = (SIDE_SHARE * x.abs()).max(SIDE_STEPS * self.steps[j].abs());
+                point[j] += (side * length.copysign(*sign))
+                    .clamp((lower - x).min(0.0) / 2.0, (upper - x).max(0.0) / 2.0);
+            }
+            conditions.settle_totals(&mut point);
+            let slopes = Slopes::at(conditions, &point);
+            for player in 0..conditions.players.len() {
+                if self.doubts[player].is_none() {
+                    self.examine(player, &OwnBlock::new(at, &slopes, player))?;
+                }
+            }
+        }
+        Ok(())
+    }
+}

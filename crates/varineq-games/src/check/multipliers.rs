@@ -1,0 +1,81 @@
+//! The least multipliers, where constraints leave a choice.
+//!
+//! If two constraints oppose each other, both multipliers can grow together without limit. They then overstate what a
+//! player would gain from either, and make a constraint that merely touches look as if it held the point in place.
+
+use varineq_core::{Deadline, LinalgError, Projector, Prox, Set, SparseMatrix};
+use varineq_linalg::vector;
+
+use super::Linearisation;
+use super::linearisation::Standing;
+
+/// A multiplier that falls to this share of its size is 0.
+const ROUNDING: f64 = 1e-12;
+/// New multipliers may leave this relative error, or twice that of the old ones.
+const LEAST_ERROR: f64 = 1e-10;
+
+impl Linearisation {
+    /// The same with the shortest multipliers that balance the same forces, each measured by its size, if they are found.
+    pub(super) fn with_least_multipliers(&self, deadline: &Deadline) -> Result<Option<Self>, LinalgError> {
+        let layout = &self.conditions.layout;
+        let priced = (layout.variables..layout.shared.end).filter(|&k| !self.is_held(k));
+        // A total may hold multipliers. It then moves with them, by its own row.
+        let unknowns: Vec<_> = priced.chain(layout.totals.clone()).collect();
+        let multipliers = unknowns.len() - layout.totals.len();
+        let given: Vec<_> = unknowns.iter().map(|&k| self.point[k] / self.sizes[k]).collect();
+        if multipliers == 0 || vector::max_abs(&given[..multipliers]) == 0.0 {
+            return Ok(None);
+        }
+        let (mut entries, mut lower, mut upper) = (Vec::new(), Vec::new(), Vec::new());
+        for row in (0..layout.variables).chain(layout.totals.clone()) {
+            let ((columns, slopes), size, mut level) =
+                (self.slopes.jacobian.row(row), self.row_sizes[row], 0.0);
+            let stored = entries.len();
+            for (column, slope) in columns.iter().zip(slopes) {
+                if let Ok(place) = unknowns.binary_search(column) {
+                    let slope = slope * self.sizes[*column] / size;
+                    entries.push((lower.len(), place, slope));
+                    level += slope * given[place];
+                }
+            }
+            if entries.len() > stored {
+                // A bound can take up more of the force, or give up what it has.
+                let released = level - self.slopes.values[row] / size;
+                let (least, most) = match self.standings[row] {
+                    _ if self.bounds[row][0] == self.bounds[row][1] => (f64::NEG_INFINITY, f64::INFINITY),
+                    Standing::Held { side: 0 } | Standing::Touching { side: 0 } => {
+                        (released.min(level), f64::INFINITY)
+                    }
+                    Standing::Held { .. } | Standing::Touching { .. } => {
+                        (f64::NEG_INFINITY, released.max(level))
+                    }
+                    Standing::Free => (level, level),
+                };
+                lower.push(least);
+                upper.push(most);
+            }
+        }
+        let matrix = SparseMatrix::from_triplets(lower.len(), unknowns.len(), &entries)?;
+        let floors: Vec<_> = unknowns.iter().map(|&k| self.bounds[k][0]).collect();
+        let set =
+            Set::intersection([Set::bounds(floors, f64::INFINITY), Set::polyhedron(matrix, lower, upper)]);
+        let (mut origin, mut least) = (given.clone(), given.clone());
+        origin[..multipliers].fill(0.0);
+        let projected = Projector::new(set, unknowns.len()).and_then(|mut projector| {
+            projector.set_deadline(deadline);
+            projector.project(&origin, &mut least)
+        });
+        deadline.check()?;
+        if projected.is_err() {
+            return Ok(None);
+        }
+        let mut point = self.point.clone();
+        for (&k, least) in unknowns.iter().zip(least).take(multipliers) {
+            point[k] =
+                if least.abs() <= ROUNDING { 0.0 } else { (least * self.sizes[k]).max(self.bounds[k][0]) };
+        }
+        self.conditions.settle_totals(&mut point);
+        Ok(Some(Self::new(&self.conditions, &self.bounds, &point))
+            .filter(|least| least.error <= LEAST_ERROR.max(2.0 * self.error)))
+    }
+}

@@ -1,0 +1,179 @@
+//! Derivatives along the equilibrium, by the implicit function theorem.
+
+use varineq_core::{Deadline, DenseMatrix, SparseMatrix};
+use varineq_expr::{Evaluator, Expr, Functions, Graph};
+use varineq_linalg::vector;
+
+use super::linearisation::Standing;
+use super::reduced::Reduced;
+use super::{Linearisation, Shares};
+use crate::error::{GameError, Result};
+
+/// A change counts from this share of those that add up to it.
+const NOTICEABLE: f64 = 1e-5;
+
+/// Expressions in a graph of their own. Its variable k is the entry `places[k]` of a point.
+pub(crate) struct Quantity {
+    pub(crate) graph: Graph,
+    pub(crate) outputs: Vec<Expr>,
+    pub(crate) places: Vec<usize>,
+}
+
+impl Quantity {
+    pub(crate) fn inputs(&self) -> Vec<usize> {
+        (0..self.places.len()).collect()
+    }
+
+    pub(crate) fn arguments(&self, point: &[f64]) -> Vec<f64> {
+        self.places.iter().map(|&place| point[place]).collect()
+    }
+}
+
+struct Sensitivity<'a> {
+    at: &'a Linearisation,
+    reduced: Reduced,
+    /// For each entry of the point, its slopes in the parameters if nothing else moves it: a parameter's own, and those
+    /// of the bound that holds a variable.
+    forced: SparseMatrix,
+}
+
+impl Linearisation {
+    /// See [`Outcome::derivative`](crate::Outcome::derivative).
+    pub(crate) fn derivative(
+        &self,
+        quantity: &Quantity,
+        parameters: &[usize],
+        deadline: &Deadline,
+    ) -> Result<DenseMatrix> {
+        let mut table = DenseMatrix::try_zeros(quantity.outputs.len(), parameters.len())?;
+        let mut sensitivity = Sensitivity::new(self, deadline)?;
+        let evaluator = Evaluator::new(&quantity.graph, &quantity.outputs, &quantity.inputs())?;
+        let x = quantity.arguments(&self.point);
+        let along = |direction: &[f64]| evaluator.slopes_along(&x, &quantity.arguments(direction));
+        sensitivity.check_that_it_exists(parameters, &along)?;
+        if parameters.len() <= quantity.outputs.len() {
+            for (column, &parameter) in parameters.iter().enumerate() {
+                deadline.check()?;
+                let slopes = along(&sensitivity.response([(parameter, 1.0)]).0);
+                slopes.into_iter().enumerate().for_each(|(row, slope)| table[(row, column)] = slope.0);
+            }
+        } else if let Some(slopes) =
+            Functions::new(&quantity.graph, &quantity.outputs, &quantity.inputs())?.slopes(&x)
+        {
+            let mut transposed = sensitivity.reduced.matrix.transposed(deadline)?;
+            for row in 0..slopes.rows() {
+                deadline.check()?;
+                let mut gradient = vec![0.0; self.point.len()];
+                slopes
+                    .row(row)
+                    .0
+                    .iter()
+                    .zip(slopes.row(row).1)
+                    .for_each(|(&k, &slope)| gradient[quantity.places[k]] = slope);
+                let scaled: Vec<_> =
+                    sensitivity.reduced.columns.iter().map(|&(j, factor)| factor * gradient[j]).collect();
+                let all = sensitivity.gradient_by_parameters(gradient, &transposed.solve(&scaled).0);
+                table
+                    .row_mut(row)
+                    .iter_mut()
+                    .zip(parameters)
+                    .for_each(|(entry, &parameter)| *entry = all[parameter]);
+            }
+        }
+        Ok(table)
+    }
+}
+
+impl<'a> Sensitivity<'a> {
+    fn new(at: &'a Linearisation, deadline: &Deadline) -> Result<Self> {
+        let (conditions, unknowns) = (&at.conditions, at.standings.len());
+        let (mut held, mut bounds) = (Vec::new(), Vec::new());
+        for (j, entry) in conditions.statement.entries.iter().enumerate() {
+            if let Standing::Held { side } | Standing::Touching { side } = at.standings[j] {
+                held.push(j);
+                bounds.push([entry.lower, entry.upper][side]);
+            }
+        }
+        let parameters = &conditions.inputs()[unknowns..];
+        let slopes = Functions::new(&conditions.graph, &bounds, parameters)?.slopes(&at.point[unknowns..]);
+        let mut entries: Vec<_> = (0..parameters.len()).map(|k| (unknowns + k, k, 1.0)).collect();
+        entries.extend(slopes.iter().flat_map(SparseMatrix::stored).map(|(i, k, slope)| (held[i], k, slope)));
+        let can_move: Vec<_> = (0..unknowns).map(|j| at.is_free(j)).collect();
+        let forced = SparseMatrix::from_triplets(at.point.len(), parameters.len(), &entries)?;
+        Ok(Self { at, reduced: Reduced::new(at, &can_move, deadline)?, forced })
+    }
+
+    /// The move of the point for changes of some parameters, and whether the conditions can hold along it.
+    fn response(&mut self, changes: impl IntoIterator<Item = (usize, f64)>) -> (Vec<f64>, bool) {
+        let (mut change, mut direction) = (vec![0.0; self.forced.columns()], vec![0.0; self.at.point.len()]);
+        changes.into_iter().for_each(|(parameter, amount)| change[parameter] = amount);
+        self.forced.apply(&change, &mut direction);
+        let (mut b, mut terms) = (Vec::new(), 0f64);
+        for &(row, factor) in &self.reduced.rows {
+            let (change, size) = self.change_of_row(row, &direction);
+            b.push(-factor * change);
+            terms = terms.max(factor * size);
+        }
+        let (scaled, left) = self.reduced.matrix.solve(&b);
+        vector::add_scaled(&mut direction, 1.0, &self.reduced.unscaled(&scaled, self.at.point.len()));
+        (direction, left <= NOTICEABLE * terms)
+    }
+
+    /// The change of a row along a direction, and the size of the changes that add up to it.
+    fn change_of_row(&self, row: usize, direction: &[f64]) -> (f64, f64) {
+        let (columns, slopes) = self.at.slopes.jacobian.row(row);
+        let parts = columns.iter().zip(slopes).map(|(&j, slope)| slope * direction[j]);
+        parts.fold((0.0, 0.0), |(sum, size), part| (sum + part, size + part.abs()))
+    }
+
+    /// The whole gradient of a function by the parameters, from that by the point and the scaled adjoint of the rows.
+    fn gradient_by_parameters(&self, mut gradient: Vec<f64>, adjoint: &[f64]) -> Vec<f64> {
+        let (mut weights, mut through_rows) =
+            (vec![0.0; self.at.slopes.values.len()], vec![0.0; gradient.len()]);
+        self.reduced
+            .rows
+            .iter()
+            .zip(adjoint)
+            .for_each(|(&(row, factor), entry)| weights[row] = factor * entry);
+        self.at.slopes.transposed.apply(&weights, &mut through_rows);
+        vector::add_scaled(&mut gradient, -1.0, &through_rows);
+        let mut by_parameters = vec![0.0; self.forced.columns()];
+        self.forced.apply_transpose(&gradient, &mut by_parameters);
+        by_parameters
+    }
+
+    /// One random change of the parameters shows whether any of them meets a kink.
+    fn check_that_it_exists(
+        &mut self,
+        parameters: &[usize],
+        along: &dyn Fn(&[f64]) -> Vec<(f64, f64)>,
+    ) -> Result<()> {
+        let (at, mut shares) = (self.at, Shares::new(2));
+        let refuse = |reason: String| Err(GameError::NoDerivative(reason));
+        let sizes = &at.sizes[at.standings.len()..];
+        let (direction, holds) = self.response(parameters.iter().map(|&k| (k, shares.next() * sizes[k])));
+        if !holds {
+            return refuse("the optimality conditions are singular, and this parameter breaks them".into());
+        }
+        let reach =
+            direction.iter().zip(&at.sizes).fold(0f64, |most, (entry, size)| most.max(entry.abs() / size));
+        for j in (0..at.standings.len()).filter(|&j| matches!(at.standings[j], Standing::Touching { .. })) {
+            let (change, size) = self.change_of_row(j, &direction);
+            if change.abs() > NOTICEABLE * (size + NOTICEABLE * reach * at.row_sizes[j]) {
+                return refuse(format!(
+                    "{} is just at its limit, so the equilibrium has a kink",
+                    at.conditions.row_name(j)
+                ));
+            }
+        }
+        let Some(mut null) = self.reduced.matrix.null_direction() else { return Ok(()) };
+        null.iter_mut().filter(|entry| entry.abs() < NOTICEABLE).for_each(|entry| *entry = 0.0);
+        let changes = along(&self.reduced.unscaled(&null, at.point.len()));
+        if changes.iter().any(|(change, size)| change.abs() > NOTICEABLE * size) {
+            return refuse(
+                "the equilibrium is not isolated, and the expression differs among its neighbours".into(),
+            );
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,286 @@
+//! The optimality conditions of all players, as one system.
+//!
+//! Its unknowns are the variables, the multipliers of the own and then of the shared constraints, a share for each kink,
+//! and the totals. Each has a row that it is complementary to, and the plain equations come last.
+//!
+//! Where `max(a, b)` is differentiated, its slope is `s a' + (1 - s) b'` with a share s between 0 and 1 that is
+//! complementary to `b - a`. So no row jumps at the kink, and an equilibrium may lie on it.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use varineq_expr::{Binary, Evaluator, Expr, Functions, Graph, Lifted};
+
+use crate::error::{GameError, Result};
+use crate::statement::{FIRST_PARAMETER, Kind, Role, Statement};
+
+/// An entry of an own or shared constraint.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Priced {
+    pub(crate) relation: usize,
+    pub(crate) entry: usize,
+    pub(crate) body: Expr,
+    pub(crate) is_equality: bool,
+    pub(crate) holder: Option<usize>,
+}
+
+/// The numbers of a player's unknowns.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Own {
+    pub(crate) variables: Vec<usize>,
+    pub(crate) multipliers: Vec<usize>,
+}
+
+/// Where each kind of unknown is, after the variables.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Layout {
+    pub(crate) variables: usize,
+    pub(crate) shared: Range<usize>,
+    pub(crate) kinks: Range<usize>,
+    pub(crate) totals: Range<usize>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Conditions {
+    pub(crate) identity: u64,
+    pub(crate) statement: Statement,
+    pub(crate) layout: Layout,
+    pub(crate) owners: Vec<Option<usize>>,
+    pub(crate) players: Vec<Own>,
+    /// In the order of their multipliers.
+    pub(crate) constraints: Vec<Priced>,
+    /// The statement's graph with the derivatives, and the rows in it, for which no total is an unknown.
+    pub(crate) graph: Graph,
+    pub(crate) plain_rows: Vec<Expr>,
+    lifted_graph: Option<Graph>,
+    pub(crate) rows: Vec<Expr>,
+    /// The rows, as functions of the unknowns and then the parameters.
+    pub(crate) functions: Functions,
+    /// The totals as functions of the same, and the variables' bounds as functions of the parameters.
+    totals: Evaluator,
+    bounds: Evaluator,
+}
+
+impl Conditions {
+    pub(crate) fn new(identity: u64, mut graph: Graph, statement: Statement) -> Result<Self> {
+        let variables = statement.entries.len();
+        let owner = |role| if let Role::OwnedBy(player) = role { Some(player) } else { None };
+        let owners: Vec<_> = statement.entries.iter().map(|entry| owner(entry.role)).collect();
+        let constraints = priced(&statement);
+        let mut players = vec![Own::default(); statement.costs.len()];
+        for (j, owner) in owners.iter().enumerate() {
+            owner.iter().for_each(|&player| players[player].variables.push(j));
+        }
+        for (k, constraint) in constraints.iter().enumerate() {
+            constraint.holder.iter().for_each(|&player| players[player].multipliers.push(variables + k));
+        }
+        let mut plain_rows = paired_rows(&mut graph, &statement, &owners, &players, &constraints)?;
+        let first_shared = variables + constraints.partition_point(|constraint| constraint.holder.is_some());
+        let kinks = variables + constraints.len()..plain_rows.len();
+        let equations = statement.relations.iter().filter(|relation| relation.kind == Kind::Equation);
+        plain_rows.extend(equations.flat_map(|relation| &relation.bodies));
+        check_roles(&graph, &statement, &plain_rows, kinks.end)?;
+
+        let (mut lifted_graph, mut rows, mut originals) = (None, plain_rows.clone(), Vec::new());
+        if let Some(Lifted { mut graph, outputs, totals }) = graph.with_totals_lifted(&plain_rows, kinks.end)
+        {
+            let definitions = totals.iter().enumerate().map(|(k, total)| {
+                let unknown = graph.variable(kinks.end + k);
+                graph.sum(0.0, [(1.0, unknown), (-1.0, total.definition)])
+            });
+            rows = outputs;
+            rows.splice(kinks.end..kinks.end, definitions.collect::<Vec<_>>());
+            (lifted_graph, originals) = (Some(graph), totals.iter().map(|total| total.original).collect());
+        }
+        let totals = kinks.end..kinks.end + originals.len();
+        let parameters: Vec<_> = (FIRST_PARAMETER..).take(statement.parameter_count()).collect();
+        let inputs: Vec<_> = (0..totals.end).chain(parameters.iter().copied()).collect();
+        let bounds: Vec<_> = statement.entries.iter().flat_map(|entry| [entry.lower, entry.upper]).collect();
+        Ok(Self {
+            functions: Functions::new(lifted_graph.as_ref().unwrap_or(&graph), &rows, &inputs)?,
+            totals: Evaluator::new(&graph, &originals, &inputs)?,
+            bounds: Evaluator::new(&graph, &bounds, &parameters)?,
+            layout: Layout { variables, shared: first_shared..kinks.start, kinks, totals },
+            identity,
+            statement,
+            owners,
+            players,
+            constraints,
+            graph,
+            plain_rows,
+            lifted_graph,
+            rows,
+        })
+    }
+
+    pub(crate) fn unknowns(&self) -> usize {
+        self.layout.totals.end
+    }
+
+    /// The graph of [`rows`](Self::rows).
+    pub(crate) fn graph_of_rows(&self) -> &Graph {
+        self.lifted_graph.as_ref().unwrap_or(&self.graph)
+    }
+
+    /// The numbers in the graph of the entries of a point: the unknowns, and then the parameters.
+    pub(crate) fn inputs(&self) -> Vec<usize> {
+        (0..self.unknowns()).chain((FIRST_PARAMETER..).take(self.statement.parameter_count())).collect()
+    }
+
+    /// The constraint whose multiplier is this unknown.
+    pub(crate) fn constraint(&self, unknown: usize) -> Option<&Priced> {
+        self.constraints.get(unknown.checked_sub(self.layout.variables)?)
+    }
+
+    /// Whether an unknown is left to the equations, and so has no row.
+    pub(crate) fn is_open(&self, unknown: usize) -> bool {
+        self.statement.entries.get(unknown).is_some_and(|entry| entry.role == Role::Open)
+    }
+
+    /// The lower and upper bound of each unknown.
+    pub(crate) fn bounds(&self, parameters: &[f64]) -> Vec<[f64; 2]> {
+        let of_variables = self.bounds.values(parameters);
+        let mut bounds: Vec<_> = of_variables.as_chunks().0.to_vec();
+        let least = |constraint: &Priced| if constraint.is_equality { f64::NEG_INFINITY } else { 0.0 };
+        bounds.extend(self.constraints.iter().map(|constraint| [least(constraint), f64::INFINITY]));
+        bounds.resize(self.layout.kinks.end, [0.0, 1.0]);
+        bounds.resize(self.unknowns(), [f64::NEG_INFINITY, f64::INFINITY]);
+        bounds
+    }
+
+    /// Gives each total of a point the value that it stands for, where it has one.
+    pub(crate) fn settle_totals(&self, point: &mut [f64]) {
+        let values = self.totals.values(point);
+        for (total, value) in point[self.layout.totals.clone()].iter_mut().zip(values) {
+            *total = if value.is_finite() { value } else { *total };
+        }
+    }
+
+    /// What a row says, in the user's words.
+    pub(crate) fn row_name(&self, row: usize) -> String {
+        let statement = &self.statement;
+        let entry_name =
+            |relation: usize, entry| format!("`{}`", statement.relations[relation].array.entry(entry));
+        if let Some(constraint) = self.constraint(row) {
+            return entry_name(constraint.relation, constraint.entry);
+        }
+        match statement.entries.get(row).map(|entry| entry.role) {
+            Some(Role::OwnedBy(player)) => {
+                format!(
+                    "the choice of `{}` by `{}`",
+                    statement.symbol_name(row),
+                    statement.player_name(player)
+                )
+            }
+            Some(Role::Complements { relation, entry }) => entry_name(relation, entry),
+            Some(Role::Open) => format!("`{}`", statement.symbol_name(row)),
+            None if self.layout.kinks.contains(&row) => "a kink of abs, min or max".into(),
+            None if self.layout.totals.contains(&row) => "a total that many players use".into(),
+            None => {
+                let equations =
+                    statement.relations.iter().enumerate().filter(|(_, r)| r.kind == Kind::Equation);
+                let mut entries =
+                    equations.flat_map(|(number, r)| (0..r.bodies.len()).map(move |entry| (number, entry)));
+                entries
+                    .nth(row - self.unknowns())
+                    .map(|(relation, entry)| entry_name(relation, entry))
+                    .unwrap_or_default()
+            }
+        }
+    }
+}
+
+/// The own constraints, and then the shared ones.
+fn priced(statement: &Statement) -> Vec<Priced> {
+    let mut constraints = Vec::new();
+    for (number, relation) in statement.relations.iter().enumerate() {
+        if matches!(relation.kind, Kind::Own(_) | Kind::Shared) {
+            constraints.extend(relation.bodies.iter().enumerate().map(|(entry, &body)| Priced {
+                relation: number,
+                entry,
+                body,
+                is_equality: relation.is_equality,
+                holder: statement.holder(relation, entry),
+            }));
+        }
+    }
+    constraints.sort_by_key(|constraint| constraint.holder.is_none());
+    constraints
+}
+
+/// The rows of the variables, the multipliers and the kinks' shares.
+fn paired_rows(
+    graph: &mut Graph,
+    statement: &Statement,
+    owners: &[Option<usize>],
+    players: &[Own],
+    constraints: &[Priced],
+) -> Result<Vec<Expr>> {
+    let variables = owners.len();
+    let charges: Vec<_> = (constraints.iter().enumerate())
+        .map(|(k, constraint)| {
+            let multiplier = graph.variable(variables + k);
+            (1.0, graph.binary(Binary::Product, multiplier, constraint.body))
+        })
+        .collect();
+    let lagrangians: Vec<_> = (statement.costs.iter().zip(players))
+        .map(|(&cost, own)| {
+            let charges = own.multipliers.iter().map(|k| charges[k - variables]);
+            graph.sum(0.0, [(1.0, cost)].into_iter().chain(charges))
+        })
+        .collect();
+    let shared = charges.iter().zip(constraints).filter(|(_, constraint)| constraint.holder.is_none());
+    let shared_charge = graph.sum(0.0, shared.map(|(&charge, _)| charge));
+
+    let (mut gaps, mut shares) = (Vec::new(), HashMap::new());
+    let share = &mut |graph: &mut Graph, gap: Expr| {
+        *shares.entry(gap).or_insert_with(|| {
+            gaps.push(gap);
+            graph.variable(variables + constraints.len() + gaps.len() - 1)
+        })
+    };
+    let own = graph.own_derivatives(&lagrangians, owners, share)?;
+    let as_one: Vec<_> = owners.iter().map(|owner| owner.map(|_| 0)).collect();
+    let common = graph.own_derivatives(&[shared_charge], &as_one, share)?;
+
+    let mut rows: Vec<_> = (statement.entries.iter().enumerate())
+        .map(|(j, entry)| match entry.role {
+            Role::Complements { relation, entry } => statement.relations[relation].bodies[entry],
+            _ => graph.sum(0.0, [(1.0, own[j]), (1.0, common[j])]),
+        })
+        .collect();
+    let bodies = constraints.iter().map(|constraint| constraint.body).chain(gaps);
+    rows.extend(bodies.map(|body| graph.sum(0.0, [(-1.0, body)])));
+    Ok(rows)
+}
+
+/// Fails if the equations cannot determine the variables that nothing else does.
+fn check_roles(graph: &Graph, statement: &Statement, rows: &[Expr], pairs: usize) -> Result<()> {
+    let entries = &statement.entries;
+    if entries.is_empty() {
+        return Err(GameError::invalid("the game", "has no variables"));
+    }
+    let is_open = |&j: &usize| entries[j].role == Role::Open && entries[j].lower != entries[j].upper;
+    let (open, equations): (Vec<_>, _) = ((0..entries.len()).filter(is_open).collect(), &rows[pairs..]);
+    let Some(&first) = open.first() else { return Ok(()) };
+    let first_not_in = |rows: &[Expr]| {
+        let mut used = graph.variables_in(rows);
+        used.sort_unstable();
+        open.iter().copied().find(|j| used.binary_search(j).is_err())
+    };
+    let unused = first_not_in(rows);
+    if unused.is_none() && open.len() <= equations.len() {
+        return Ok(());
+    }
+    let name = statement.symbol_name(unused.or_else(|| first_not_in(equations)).unwrap_or(first));
+    let count = match equations.len() {
+        count if count > 0 && count < open.len() => {
+            format!(", and {} such entries have only {count} equations", open.len())
+        }
+        _ => String::new(),
+    };
+    let cause = format!(
+        "has no owner{count}; give it to a player, pair it by `complements`, or determine it by an `equation`"
+    );
+    Err(GameError::invalid(format!("`{name}`"), cause))
+}
