@@ -8,11 +8,10 @@ use varineq_linalg::vector;
 
 use super::Shares;
 use super::curvature::{Curvature, Finding};
+use super::descent::{Probe, Reply};
 use super::linearisation::{Linearisation, Slopes, Standing};
 use super::own_block::OwnBlock;
 use super::replies::Replies;
-use super::reply::Probe;
-use crate::conditions::Conditions;
 use crate::error::Result;
 
 /// Newton's method stops short of an inflection, where the curvature is still positive. So that is also tested to both
@@ -24,26 +23,27 @@ const DIRECTIONS: usize = 4;
 
 pub(crate) struct Deviations {
     pub(crate) gains: Vec<f64>,
-    /// The players who can do better, the one who gains most first.
-    pub(crate) replies: Vec<BetterReply>,
-}
-
-pub(crate) struct BetterReply {
-    pub(crate) player: usize,
-    /// A value for each of its variables.
-    choice: Vec<f64>,
+    /// The players who can do better, with their replies, the one who gains most first.
+    replies: Vec<(usize, Reply)>,
 }
 
 impl Deviations {
+    /// The players who can do better, the one who gains most first.
+    pub(crate) fn gainers(&self) -> impl Iterator<Item = usize> {
+        self.replies.iter().map(|reply| reply.0)
+    }
+
+    pub(crate) fn is_equilibrium(&self) -> bool {
+        self.replies.is_empty()
+    }
+
     /// Moves the players to their replies. If all move, they may land on the same kind of point again. So after the first
     /// time, only about half of them do.
-    pub(crate) fn apply(&self, conditions: &Conditions, point: &mut [f64], earlier_moves: usize) {
+    pub(crate) fn apply(&self, point: &mut [f64], earlier_moves: usize) {
         let mut shares = Shares::new(earlier_moves);
-        for (rank, BetterReply { player, choice }) in self.replies.iter().enumerate() {
+        for (rank, (_, reply)) in self.replies.iter().enumerate() {
             if rank == 0 || earlier_moves == 0 || shares.next() > 0.0 {
-                let own = &conditions.players[*player];
-                own.variables.iter().zip(choice).for_each(|(&j, &value)| point[j] = value);
-                own.multipliers.iter().for_each(|&k| point[k] = 0.0);
+                reply.apply(point);
             }
         }
     }
@@ -63,15 +63,13 @@ impl Linearisation {
             let replies = Replies::new(&self.conditions, &self.bounds)?.at(&self.point);
             for (player, probe) in screen.doubts.iter().enumerate() {
                 let Some(probe) = probe else { continue };
-                if let Some((choice, gain)) =
-                    replies.of(player, &self.point, &self.sizes)?.improve(probe, deadline)?
-                {
-                    gains[player] = gain;
-                    better.push(BetterReply { player, choice });
+                if let Some(reply) = replies.of(player, &self.point, &self.sizes)?.improve(probe, deadline)? {
+                    gains[player] = reply.gain;
+                    better.push((player, reply));
                 }
             }
         }
-        better.sort_by(|a, b| gains[b.player].total_cmp(&gains[a.player]));
+        better.sort_by(|a, b| b.1.gain.total_cmp(&a.1.gain));
         Ok(Deviations { gains, replies: better })
     }
 }

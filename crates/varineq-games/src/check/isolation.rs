@@ -2,22 +2,49 @@
 
 use varineq_core::{Deadline, LinalgError};
 
-use super::Linearisation;
 use super::linearisation::Standing;
 use super::reduced::Reduced;
+use super::{Linearisation, Shares};
 
 /// An entry of a direction counts from this share of the largest.
 const NOTICEABLE: f64 = 1e-4;
 /// How often unknowns that touch a bound are put on its other side.
 const MOST_SWITCHES: usize = 3;
+/// So many corners are tried, by targets this many sizes away, in games with up to so many constraints.
+const CORNERS: usize = 4;
+const FAR: f64 = 30.0;
+const MOST_CONSTRAINTS: usize = 1000;
 
 impl Linearisation {
     /// The variables that move along a line on which the conditions hold to first order, those that move most first.
     /// Multipliers that can move alone do not count.
     ///
+    /// `is_regular` says so of the Jacobian in the unknowns that no force holds. If it is not, other multipliers may fit
+    /// the point too, and let go of a bound that these hold on to. So a few corners of their set are tried.
+    pub(super) fn free_variables(
+        &self,
+        is_regular: bool,
+        deadline: &Deadline,
+    ) -> Result<Vec<usize>, LinalgError> {
+        if is_regular && (0..self.standings.len()).all(|j| self.is_free(j) || self.is_held(j)) {
+            return Ok(Vec::new());
+        }
+        let (mut moving, mut shares) = (self.moving_variables(deadline)?, Shares::new(3));
+        let has_corners = !is_regular && self.conditions.constraints.len() <= MOST_CONSTRAINTS;
+        for _ in 0..CORNERS {
+            if has_corners
+                && moving.is_empty()
+                && let Some(corner) = self.with_multipliers_nearest(|| FAR * shares.next(), deadline)?
+            {
+                moving = corner.moving_variables(deadline)?;
+            }
+        }
+        Ok(moving)
+    }
+
     /// An unknown that touches a bound may leave it, or stay while a force builds up. The search begins with all of them
     /// doing the one, and then with all doing the other.
-    pub(super) fn free_variables(&self, deadline: &Deadline) -> Result<Vec<usize>, LinalgError> {
+    fn moving_variables(&self, deadline: &Deadline) -> Result<Vec<usize>, LinalgError> {
         let touching = |(j, standing): (usize, &Standing)| match *standing {
             Standing::Touching { side } => Some((j, if side == 0 { 1.0 } else { -1.0 })),
             _ => None,

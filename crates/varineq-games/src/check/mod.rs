@@ -2,14 +2,15 @@
 //! other such points, and how it moves with the parameters.
 
 mod curvature;
+mod descent;
 mod deviations;
 mod isolation;
 mod linearisation;
 mod multipliers;
 mod own_block;
+mod own_problem;
 mod reduced;
 mod replies;
-mod reply;
 mod sensitivity;
 
 use std::sync::Arc;
@@ -29,6 +30,8 @@ use crate::error::Result;
 
 /// What is known of a point that meets the optimality conditions.
 pub(crate) struct Findings {
+    /// The largest residual, as a share of its own terms.
+    pub(crate) error: f64,
     pub(crate) deviations: Deviations,
     /// At an equilibrium, the variables that can move to others nearby, if there was time and memory to find out.
     pub(crate) free_variables: Option<Vec<usize>>,
@@ -44,17 +47,14 @@ pub(crate) fn examine(
     let mut at = Linearisation::new(conditions, bounds, point);
     let can_move: Vec<_> = (0..bounds.len()).map(|j| !at.is_held(j)).collect();
     let is_regular = Reduced::new(&at, &can_move, deadline).is_ok_and(|reduced| reduced.matrix.is_regular);
-    if !is_regular && let Ok(Some(least)) = at.with_least_multipliers(deadline) {
+    if !is_regular && let Ok(Some(least)) = at.with_multipliers_nearest(|| 0.0, deadline) {
         point.copy_from_slice(&least.point);
         at = least;
     }
     let deviations = at.deviations(deadline)?;
-    let free_variables = match deviations.replies[..] {
-        [] if is_regular && (0..bounds.len()).all(|j| at.is_free(j) || at.is_held(j)) => Some(Vec::new()),
-        [] => at.free_variables(deadline).ok(),
-        _ => None,
-    };
-    Ok(Findings { deviations, free_variables })
+    let free_variables =
+        deviations.is_equilibrium().then(|| at.free_variables(is_regular, deadline).ok()).flatten();
+    Ok(Findings { error: at.error, deviations, free_variables })
 }
 
 /// Seeded numbers of either sign, with sizes from a half to 1.

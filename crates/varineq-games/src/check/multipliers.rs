@@ -1,10 +1,9 @@
-//! The least multipliers, where constraints leave a choice.
+//! Other multipliers, where constraints leave a choice.
 //!
 //! If two constraints oppose each other, both multipliers can grow together without limit. They then overstate what a
 //! player would gain from either, and make a constraint that merely touches look as if it held the point in place.
 
 use varineq_core::{Deadline, LinalgError, Projector, Prox, Set, SparseMatrix};
-use varineq_linalg::vector;
 
 use super::Linearisation;
 use super::linearisation::Standing;
@@ -15,15 +14,20 @@ const ROUNDING: f64 = 1e-12;
 const LEAST_ERROR: f64 = 1e-10;
 
 impl Linearisation {
-    /// The same with the shortest multipliers that balance the same forces, each measured by its size, if they are found.
-    pub(super) fn with_least_multipliers(&self, deadline: &Deadline) -> Result<Option<Self>, LinalgError> {
+    /// The same with multipliers that balance the same forces, if they are found. They are the nearest to a target, which
+    /// gives a multiple of its size for each.
+    pub(super) fn with_multipliers_nearest(
+        &self,
+        target: impl FnMut() -> f64,
+        deadline: &Deadline,
+    ) -> Result<Option<Self>, LinalgError> {
         let layout = &self.conditions.layout;
         let priced = (layout.variables..layout.shared.end).filter(|&k| !self.is_held(k));
         // A total may hold multipliers. It then moves with them, by its own row.
         let unknowns: Vec<_> = priced.chain(layout.totals.clone()).collect();
         let multipliers = unknowns.len() - layout.totals.len();
         let given: Vec<_> = unknowns.iter().map(|&k| self.point[k] / self.sizes[k]).collect();
-        if multipliers == 0 || vector::max_abs(&given[..multipliers]) == 0.0 {
+        if multipliers == 0 {
             return Ok(None);
         }
         let (mut entries, mut lower, mut upper) = (Vec::new(), Vec::new(), Vec::new());
@@ -60,7 +64,7 @@ impl Linearisation {
         let set =
             Set::intersection([Set::bounds(floors, f64::INFINITY), Set::polyhedron(matrix, lower, upper)]);
         let (mut origin, mut least) = (given.clone(), given.clone());
-        origin[..multipliers].fill(0.0);
+        origin[..multipliers].fill_with(target);
         let projected = Projector::new(set, unknowns.len()).and_then(|mut projector| {
             projector.set_deadline(deadline);
             projector.project(&origin, &mut least)

@@ -3,7 +3,7 @@
 use varineq_core::Deadline;
 use varineq_expr::{Functions, Unilateral};
 
-use super::reply::{Limit, Reply};
+use super::own_problem::{Limit, OwnProblem};
 use crate::conditions::{Conditions, Priced};
 use crate::error::Result;
 
@@ -31,7 +31,7 @@ impl<'a> Replies<'a> {
     }
 
     /// A player's problem at the last point, given a size for each variable.
-    pub(super) fn of(&self, player: usize, point: &[f64], sizes: &[f64]) -> Result<Reply> {
+    pub(super) fn of(&self, player: usize, point: &[f64], sizes: &[f64]) -> Result<OwnProblem> {
         let (conditions, own) = (self.conditions, &self.conditions.players[player]);
         let multipliers = own.multipliers.iter().copied().chain(conditions.layout.shared.clone());
         let constraints: Vec<_> = (multipliers.filter_map(|k| Some((k, conditions.constraint(k)?))))
@@ -46,7 +46,8 @@ impl<'a> Replies<'a> {
             is_equality: constraint.is_equality,
             level: 0.0,
         };
-        Ok(Reply {
+        Ok(OwnProblem {
+            variables: own.variables.clone(),
             functions: Functions::new(&graph, &outputs, &own.variables)?,
             limits: constraints.iter().map(limit).collect(),
             bounds: own.variables.iter().map(|&j| self.bounds[j]).collect(),
@@ -68,15 +69,15 @@ pub(crate) fn take_turns(
         return Ok(false);
     }
     let (mut replies, players, before) =
-        (Replies::new(conditions, bounds)?, &conditions.players, point.to_vec());
+        (Replies::new(conditions, bounds)?, conditions.players.len(), point.to_vec());
     let sizes: Vec<_> = point.iter().map(|&x| if x == 0.0 { 1.0 } else { x.abs() }).collect();
     for _ in 0..rounds {
-        for (player, own) in players.iter().enumerate() {
-            if player.is_multiple_of(players.len().div_ceil(BATCHES)) {
+        for player in 0..players {
+            if player.is_multiple_of(players.div_ceil(BATCHES)) {
                 replies = replies.at(point);
             }
-            if let Some(choice) = replies.of(player, point, &sizes)?.best(deadline)? {
-                own.variables.iter().zip(choice).for_each(|(&j, value)| point[j] = value);
+            if let Some(reply) = replies.of(player, point, &sizes)?.best(deadline)? {
+                reply.apply(point);
             }
         }
     }

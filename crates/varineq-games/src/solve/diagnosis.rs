@@ -57,9 +57,9 @@ pub(super) fn failure(
 }
 
 pub(super) fn not_an_equilibrium(conditions: &Conditions, deviations: &Deviations) -> String {
-    let gainers = deviations.replies.iter().map(|reply| {
-        let gain = short_number(deviations.gains[reply.player]);
-        format!("`{}` gains {gain}", conditions.statement.player_name(reply.player))
+    let gainers = deviations.gainers().map(|player| {
+        let gain = short_number(deviations.gains[player]);
+        format!("`{}` gains {gain}", conditions.statement.player_name(player))
     });
     format!(
         "the optimality conditions hold, but this is no equilibrium: by a move of its own, {}; a cost that is not convex \

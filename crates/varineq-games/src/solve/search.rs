@@ -19,6 +19,8 @@ use crate::error::{GameError, Result};
 const MOST_MOVES: usize = 8;
 /// The evaluations without progress that end a run. Best replies gain more than first-order steps on these conditions.
 const PATIENCE: u64 = 300;
+/// From this share of its own terms, a residual calls for a second opinion.
+const DOUBTFUL: f64 = 1e-5;
 /// The rounds of best replies after each run that has failed.
 const ROUNDS: [usize; 2] = [2, 10];
 
@@ -28,7 +30,8 @@ pub(super) struct Search<'a, 'b> {
     case: &'a Case,
     bounds: &'a [[f64; 2]],
     /// The problem of the first run, and that of the others.
-    problems: [&'a Problem<'a>; 2],
+    first: &'a Problem<'a>,
+    later: &'a Problem<'a>,
     /// Whether the method is ours to help, and not one that the user wants to see as it is.
     may_help: bool,
     solver: Solver,
@@ -77,9 +80,9 @@ impl Search<'_, '_> {
                 Err(error) => return Err(error),
             }
         }
-        let (problems, spent) = ([&first, &later], Report::at_start("", &[]));
+        let (first, later, spent) = (&first, &later, Report::at_start("", &[]));
         let mut search =
-            Search { case, bounds, problems, may_help, solver, observer, began, deadline, spent };
+            Search { case, bounds, first, later, may_help, solver, observer, began, deadline, spent };
         let mut ending = search.best_ending(start)?;
         ending.report.warnings.append(&mut warnings);
         Ok(search.outcome(ending))
@@ -88,14 +91,18 @@ impl Search<'_, '_> {
     fn best_ending(&mut self, mut start: Vec<f64>) -> Result<Ending> {
         let (mut best, mut moves, mut after_failure) = (None::<Ending>, 0, ROUNDS.into_iter());
         loop {
-            let ending = self.attempt(self.problems[usize::from(best.is_some())], &mut start)?;
+            let ending = if best.is_none() {
+                self.first_attempt(&mut start)?
+            } else {
+                self.attempt(self.later, &mut start)?
+            };
             let has_failed =
                 matches!(ending.report.status, Status::Stalled | Status::Diverged | Status::DomainError);
             let rounds = match &ending.findings {
-                Some(findings) if findings.deviations.replies.is_empty() => return Ok(ending),
+                Some(findings) if findings.deviations.is_equilibrium() => return Ok(ending),
                 Some(findings) => {
                     start.clone_from(&ending.point);
-                    findings.deviations.apply(&self.case.conditions, &mut start, moves);
+                    findings.deviations.apply(&mut start, moves);
                     moves += 1;
                     (moves <= MOST_MOVES).then_some(moves - 1)
                 }
@@ -112,6 +119,16 @@ impl Search<'_, '_> {
                 Err(error) => return kept.stop_for(error).map(|()| kept),
             }
         }
+    }
+
+    /// A player whose cost is in tiny units can hide below the others in a test on pairs. That on equations sees each row.
+    fn first_attempt(&mut self, start: &mut [f64]) -> Result<Ending> {
+        let mut ending = self.attempt(self.first, start)?;
+        let is_doubtful = ending.findings.as_ref().is_some_and(|findings| findings.error > DOUBTFUL);
+        if is_doubtful && self.first.equations().is_none() && self.later.equations().is_some() {
+            return self.attempt(self.later, &mut ending.point);
+        }
+        Ok(ending)
     }
 
     /// One run, with the check of its end.
@@ -162,7 +179,7 @@ impl Search<'_, '_> {
             .warnings
             .extend(moving.as_ref().and_then(|moving| diagnosis::not_isolated(conditions, moving)));
         match &deviations {
-            Some(deviations) if deviations.replies.is_empty() => {}
+            Some(deviations) if deviations.is_equilibrium() => {}
             Some(deviations) => {
                 report.status = if report.is_solved() { Status::Stalled } else { report.status };
                 report.message = Some(diagnosis::not_an_equilibrium(conditions, deviations));

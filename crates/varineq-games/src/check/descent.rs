@@ -1,0 +1,156 @@
+//! One player's search for a better reply, by gradient projection through points that it may choose.
+//!
+//! The search need not be exact. Any gain that it finds is real, and Newton's method goes on from where it ends.
+
+use varineq_core::{Deadline, Stopped};
+use varineq_linalg::vector;
+
+use super::own_problem::{Choice, OwnProblem, ROUNDING};
+
+/// A direction is tried from the first share of its size on, each time so many times as far. Past the third it is no
+/// longer nearby, and is followed only while the cost does not change.
+const FIRST_RADIUS: f64 = 1e-10;
+const RADIUS_GROWTH: f64 = 6.0;
+const NEARBY: f64 = 1e-2;
+const LAST_RADIUS: f64 = 1e12;
+/// The most steps of a descent, and of one search along a line.
+const MOST_STEPS: usize = 100;
+const MOST_HALVINGS: i32 = 30;
+/// A descent ends at a step that adds less than this share to its gain.
+const SETTLED: f64 = 1e-6;
+
+/// Where to look for a better reply at a point that meets the optimality conditions.
+#[derive(Clone)]
+pub(super) struct Probe {
+    pub(super) directions: Vec<Vec<f64>>,
+    /// What is left of the slope in each variable. The tolerance allows the gain that comes of it.
+    pub(super) residuals: Vec<f64>,
+    /// The multipliers of the constraints to stay on, in order.
+    pub(super) binding: Vec<usize>,
+    /// A reply within this share of the sizes is the same point.
+    pub(super) blur: f64,
+}
+
+/// New values for a player's variables and for the multipliers of its constraints, each with its number.
+pub(super) struct Reply {
+    pub(super) values: Vec<(usize, f64)>,
+    pub(super) gain: f64,
+}
+
+impl Reply {
+    pub(super) fn apply(&self, point: &mut [f64]) {
+        self.values.iter().for_each(|&(unknown, value)| point[unknown] = value);
+    }
+}
+
+impl OwnProblem {
+    /// A better reply, if one of the directions leads to one.
+    pub(super) fn improve(mut self, probe: &Probe, deadline: &Deadline) -> Result<Option<Reply>, Stopped> {
+        let (values, Some(slopes)) = (self.functions.values(&self.start), self.functions.slopes(&self.start))
+        else {
+            return Ok(None);
+        };
+        let terms = self.terms(&self.start, &slopes);
+        let is_binding: Vec<_> =
+            self.limits.iter().map(|limit| probe.binding.binary_search(&limit.multiplier).is_ok()).collect();
+        let mut noise = ROUNDING * terms[0];
+        for (i, limit) in self.limits.iter_mut().enumerate() {
+            // The start meets its constraints only to the tolerance, and so need its rivals.
+            limit.level =
+                if is_binding[i] || limit.is_equality { values[i + 1] } else { values[i + 1].max(0.0) };
+            noise += ROUNDING * limit.price * terms[i + 1];
+        }
+        for (direction, sign) in
+            probe.directions.iter().flat_map(|direction| [(direction, 1.0), (direction, -1.0)])
+        {
+            deadline.check()?;
+            let along = |radius: f64| self.restore(&self.start, sign * radius, direction, &is_binding);
+            let Some((trial, mut radius)) = self.first_gain(along, probe, values[0], noise) else { continue };
+            let best = self.descend(extended(trial, &mut radius, along), deadline)?;
+            if (0..best.x.len()).any(|j| (best.x[j] - self.start[j]).abs() > probe.blur * self.sizes[j]) {
+                return Ok(Some(self.reply(best, values[0])));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The nearest choice along a path that gains more than the noise and the residuals explain, with its radius.
+    fn first_gain(
+        &self,
+        along: impl Fn(f64) -> Option<Choice>,
+        probe: &Probe,
+        cost: f64,
+        noise: f64,
+    ) -> Option<(Choice, f64)> {
+        let mut radius = FIRST_RADIUS;
+        while radius < LAST_RADIUS {
+            let mut has_changed = true;
+            if let Some(trial) = along(radius) {
+                let moves = trial.x.iter().zip(&self.start).zip(&probe.residuals);
+                let allowed: f64 = moves.map(|((new, old), residual)| (new - old).abs() * residual).sum();
+                if cost - trial.cost > noise + 2.0 * allowed {
+                    return Some((trial, radius));
+                }
+                has_changed = (cost - trial.cost).abs() > noise;
+            }
+            radius *= RADIUS_GROWTH;
+            if radius > NEARBY && has_changed {
+                break;
+            }
+        }
+        None
+    }
+
+    /// A reply that is about the best near the start, if the player can meet its constraints.
+    pub(super) fn best(self, deadline: &Deadline) -> Result<Option<Reply>, Stopped> {
+        let Some(first) = self.restore(&self.start, 0.0, &self.start, &[]) else { return Ok(None) };
+        let cost = first.cost;
+        Ok(Some(self.reply(self.descend(first, deadline)?, cost)))
+    }
+
+    /// Without its multipliers, Newton's method would let go of the constraints that the reply presses against.
+    fn reply(&self, choice: Choice, first_cost: f64) -> Reply {
+        let prices = self.prices(&choice.x).map(|(prices, _)| prices).unwrap_or_default();
+        let multipliers = self.limits.iter().map(|limit| limit.multiplier).zip(prices);
+        let values = self.variables.iter().copied().zip(choice.x).chain(multipliers).collect();
+        Reply { values, gain: first_cost - choice.cost }
+    }
+
+    fn descend(&self, mut choice: Choice, deadline: &Deadline) -> Result<Choice, Stopped> {
+        let (first_cost, mut radius) = (choice.cost, NEARBY);
+        for _ in 0..MOST_STEPS {
+            deadline.check()?;
+            let Some((prices, gradient)) = self.prices(&choice.x) else { break };
+            let Some(largest) = Some(vector::max_abs(&gradient)).filter(|largest| largest.is_normal()) else {
+                break;
+            };
+            let direction: Vec<_> =
+                gradient.iter().zip(&self.sizes).map(|(slope, size)| -slope / largest * size).collect();
+            let is_binding: Vec<_> = prices.iter().map(|&price| price > 0.0).collect();
+            let along = |radius: f64| self.restore(&choice.x, radius, &direction, &is_binding);
+            let shorter = (0..MOST_HALVINGS).find_map(|halvings| {
+                let shorter = radius * 0.5f64.powi(halvings);
+                Some((along(shorter).filter(|trial| trial.cost < choice.cost)?, shorter))
+            });
+            let Some((trial, length)) = shorter else { break };
+            radius = length;
+            let next = extended(trial, &mut radius, along);
+            let last_gain = choice.cost - next.cost;
+            choice = next;
+            if last_gain <= SETTLED * (first_cost - choice.cost) || radius >= LAST_RADIUS {
+                break;
+            }
+        }
+        Ok(choice)
+    }
+}
+
+/// The best of a choice and those at twice the radius, again and again while the cost falls.
+fn extended(mut best: Choice, radius: &mut f64, along: impl Fn(f64) -> Option<Choice>) -> Choice {
+    while let Some(further) =
+        along(2.0 * *radius).filter(|further| further.cost < best.cost && *radius < LAST_RADIUS)
+    {
+        (best, *radius) = (further, 2.0 * *radius);
+    }
+    best
+}
