@@ -11,7 +11,7 @@ use super::linearisation::Standing;
 /// A multiplier that falls to this share of its size is 0.
 const ROUNDING: f64 = 1e-12;
 /// New multipliers may leave this relative error, or twice that of the old ones.
-const LEAST_ERROR: f64 = 1e-10;
+const LEAST_ERROR: f64 = 1e-7;
 
 impl Linearisation {
     /// The same with multipliers that balance the same forces, if they are found. They are the nearest to a target, which

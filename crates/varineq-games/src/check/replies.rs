@@ -57,19 +57,18 @@ impl<'a> Replies<'a> {
     }
 }
 
-/// Lets the players move to better replies, one after another, for some rounds. Returns whether any has moved.
+/// Lets the players move to better replies, one after another, for some rounds.
 pub(crate) fn take_turns(
     conditions: &Conditions,
     bounds: &[[f64; 2]],
     point: &mut [f64],
     rounds: usize,
     deadline: &Deadline,
-) -> Result<bool> {
+) -> Result<()> {
     if rounds == 0 {
-        return Ok(false);
+        return Ok(());
     }
-    let (mut replies, players, before) =
-        (Replies::new(conditions, bounds)?, conditions.players.len(), point.to_vec());
+    let (mut replies, players) = (Replies::new(conditions, bounds)?, conditions.players.len());
     let sizes: Vec<_> = point.iter().map(|&x| if x == 0.0 { 1.0 } else { x.abs() }).collect();
     for _ in 0..rounds {
         for player in 0..players {
@@ -81,5 +80,5 @@ pub(crate) fn take_turns(
             }
         }
     }
-    Ok(point != before)
+    Ok(())
 }

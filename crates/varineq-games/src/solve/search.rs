@@ -1,7 +1,7 @@
 //! Runs of the solver, each from a better start than the last, until one ends at an equilibrium.
 //!
 //! A run finds a point at which the optimality conditions hold. If some players can do better there, they move to their
-//! best replies. If a run finds no such point, all players take turns at best replies, from the start.
+//! best replies. If a run finds no such point, or the moves lead nowhere, all players take turns at best replies, from the start.
 
 use std::ops::ControlFlow;
 use std::time::Instant;
@@ -15,13 +15,13 @@ use crate::Outcome;
 use crate::check::{self, Findings};
 use crate::error::{GameError, Result};
 
-/// The most times that players move off a point that is no equilibrium. Each time, one more round of replies follows.
-const MOST_MOVES: usize = 8;
+/// The most times in a row that players move off a point that is no equilibrium. Each time, one more round of replies follows.
+const MOST_MOVES: usize = 4;
 /// The evaluations without progress that end a run. Best replies gain more than first-order steps on these conditions.
 const PATIENCE: u64 = 300;
 /// From this share of its own terms, a residual calls for a second opinion.
 const DOUBTFUL: f64 = 1e-5;
-/// The rounds of best replies after each run that has failed.
+/// The rounds of best replies that make each new start.
 const ROUNDS: [usize; 2] = [2, 10];
 
 type Observer<'a> = dyn FnMut(&Progress<'_>) -> ControlFlow<()> + 'a;
@@ -88,36 +88,41 @@ impl Search<'_, '_> {
         Ok(search.outcome(ending))
     }
 
-    fn best_ending(&mut self, mut start: Vec<f64>) -> Result<Ending> {
-        let (mut best, mut moves, mut after_failure) = (None::<Ending>, 0, ROUNDS.into_iter());
+    fn best_ending(&mut self, given: Vec<f64>) -> Result<Ending> {
+        let (mut start, mut moves, mut new_starts) = (given.clone(), 0, ROUNDS.into_iter());
+        let mut ending = self.first_attempt(&mut start)?;
+        let mut best = None::<Ending>;
         loop {
-            let ending = if best.is_none() {
-                self.first_attempt(&mut start)?
-            } else {
-                self.attempt(self.later, &mut start)?
-            };
             let has_failed =
                 matches!(ending.report.status, Status::Stalled | Status::Diverged | Status::DomainError);
             let rounds = match &ending.findings {
                 Some(findings) if findings.deviations.is_equilibrium() => return Ok(ending),
-                Some(findings) => {
+                None if !has_failed => return Ok(ending),
+                Some(findings) if moves < MOST_MOVES => {
                     start.clone_from(&ending.point);
                     findings.deviations.apply(&mut start, moves);
                     moves += 1;
-                    (moves <= MOST_MOVES).then_some(moves - 1)
+                    Some(moves - 1)
                 }
-                None if has_failed => after_failure.next().filter(|_| self.may_help),
-                None => return Ok(ending),
+                _ => {
+                    (start, moves) = (given.clone(), 0);
+                    new_starts.next().filter(|_| self.may_help)
+                }
             };
-            let (is_first, has_moved) = (best.is_none(), ending.findings.is_some());
+            let is_first = best.is_none();
             let mut kept = best.filter(|best| !ending.is_better_than(best)).unwrap_or(ending);
             let has_budget = self.solver.after(&self.spent, self.began.elapsed()).is_some();
             let Some(rounds) = rounds.filter(|_| has_budget) else { return Ok(kept) };
-            match check::take_turns(&self.case.conditions, self.bounds, &mut start, rounds, &self.deadline) {
-                Ok(has_replied) if has_replied || has_moved || is_first => best = Some(kept),
-                Ok(_) => return Ok(kept),
-                Err(error) => return kept.stop_for(error).map(|()| kept),
+            if let Err(error) =
+                check::take_turns(&self.case.conditions, self.bounds, &mut start, rounds, &self.deadline)
+            {
+                return kept.stop_for(error).map(|()| kept);
             }
+            // The same run from the same start would end the same way.
+            if start == given && (!is_first || self.first.equations().is_some()) {
+                return Ok(kept);
+            }
+            (best, ending) = (Some(kept), self.attempt(self.later, &mut start)?);
         }
     }
 
