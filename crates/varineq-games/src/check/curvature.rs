@@ -17,8 +17,8 @@ const MOST_STEPS: usize = 300;
 const DAMPING: f64 = 1e-14;
 
 /// A block in units that balance it.
-pub(super) struct Curvature<'a> {
-    block: &'a OwnBlock,
+pub(super) struct Curvature {
+    pub(super) block: OwnBlock,
     /// The factor of each variable, and that of the whole Hessian.
     units: Vec<f64>,
     weight: f64,
@@ -32,8 +32,8 @@ pub(super) enum Finding {
     Doubtful(Vec<f64>),
 }
 
-impl<'a> Curvature<'a> {
-    pub(super) fn new(block: &'a OwnBlock, deadline: &Deadline) -> Result<Self, LinalgError> {
+impl Curvature {
+    pub(super) fn new(block: OwnBlock, deadline: &Deadline) -> Result<Self, LinalgError> {
         let (n, size) = (block.variables.len(), block.variables.len() + block.normals.len());
         let mut entries: Vec<_> = block.direct.iter().copied().chain(block.diagonal_of_totals()).collect();
         let (hessian_entries, mut weight) =

@@ -44,7 +44,7 @@ impl Reply {
 }
 
 impl OwnProblem {
-    /// A better reply, if one of the directions leads to one.
+    /// A better reply, if one of the directions leads to one. One with a finite gain comes first.
     pub(super) fn improve(mut self, probe: &Probe, deadline: &Deadline) -> Result<Option<Reply>, Stopped> {
         let (values, Some(slopes)) = (self.functions.values(&self.start), self.functions.slopes(&self.start))
         else {
@@ -53,7 +53,7 @@ impl OwnProblem {
         let terms = self.terms(&self.start, &slopes);
         let is_binding: Vec<_> =
             self.limits.iter().map(|limit| probe.binding.binary_search(&limit.multiplier).is_ok()).collect();
-        let mut noise = ROUNDING * terms[0];
+        let (mut noise, mut unbounded) = (ROUNDING * terms[0], None);
         for (i, limit) in self.limits.iter_mut().enumerate() {
             // The start meets its constraints only to the tolerance, and so need its rivals.
             limit.level =
@@ -68,10 +68,14 @@ impl OwnProblem {
             let Some((trial, mut radius)) = self.first_gain(along, probe, values[0], noise) else { continue };
             let best = self.descend(extended(trial, &mut radius, along), deadline)?;
             if (0..best.x.len()).any(|j| (best.x[j] - self.start[j]).abs() > probe.blur * self.sizes[j]) {
-                return Ok(Some(self.reply(best, values[0])));
+                let reply = self.reply(best, values[0]);
+                if reply.gain.is_finite() {
+                    return Ok(Some(reply));
+                }
+                unbounded = Some(reply);
             }
         }
-        Ok(None)
+        Ok(unbounded)
     }
 
     /// The nearest choice along a path that gains more than the noise and the residuals explain, with its radius.
@@ -101,19 +105,21 @@ impl OwnProblem {
         None
     }
 
-    /// A reply that is about the best near the start, if the player can meet its constraints.
+    /// A reply that is about the best near the start, if the player can meet its constraints and has a best.
     pub(super) fn best(self, deadline: &Deadline) -> Result<Option<Reply>, Stopped> {
         let Some(first) = self.restore(&self.start, 0.0, &self.start, &[]) else { return Ok(None) };
         let cost = first.cost;
-        Ok(Some(self.reply(self.descend(first, deadline)?, cost)))
+        Ok(Some(self.reply(self.descend(first, deadline)?, cost)).filter(|reply| reply.gain.is_finite()))
     }
 
     /// Without its multipliers, Newton's method would let go of the constraints that the reply presses against.
     fn reply(&self, choice: Choice, first_cost: f64) -> Reply {
         let prices = self.prices(&choice.x).map(|(prices, _)| prices).unwrap_or_default();
         let multipliers = self.limits.iter().map(|limit| limit.multiplier).zip(prices);
+        let has_run_off = (0..choice.x.len())
+            .any(|j| (choice.x[j] - self.start[j]).abs() > LAST_RADIUS / 2.0 * self.sizes[j]);
         let values = self.variables.iter().copied().zip(choice.x).chain(multipliers).collect();
-        Reply { values, gain: first_cost - choice.cost }
+        Reply { values, gain: if has_run_off { f64::INFINITY } else { first_cost - choice.cost } }
     }
 
     fn descend(&self, mut choice: Choice, deadline: &Deadline) -> Result<Choice, Stopped> {

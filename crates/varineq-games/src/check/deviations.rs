@@ -10,7 +10,7 @@ use super::Shares;
 use super::curvature::{Curvature, Finding};
 use super::descent::{Probe, Reply};
 use super::linearisation::{Linearisation, Slopes, Standing};
-use super::own_block::OwnBlock;
+use super::own_block::{OwnBlock, Scope};
 use super::replies::Replies;
 use crate::error::Result;
 
@@ -37,11 +37,20 @@ impl Deviations {
         self.replies.is_empty()
     }
 
+    fn bounded_replies(&self) -> impl Iterator<Item = &Reply> {
+        self.replies.iter().map(|reply| &reply.1).filter(|reply| reply.gain.is_finite())
+    }
+
+    /// Whether some player has a better reply to move to, and does not gain without limit.
+    pub(crate) fn can_move(&self) -> bool {
+        self.bounded_replies().next().is_some()
+    }
+
     /// Moves the players to their replies. If all move, they may land on the same kind of point again. So after the first
     /// time, only about half of them do.
     pub(crate) fn apply(&self, point: &mut [f64], earlier_moves: usize) {
         let mut shares = Shares::new(earlier_moves);
-        for (rank, (_, reply)) in self.replies.iter().enumerate() {
+        for (rank, reply) in self.bounded_replies().enumerate() {
             if rank == 0 || earlier_moves == 0 || shares.next() > 0.0 {
                 reply.apply(point);
             }
@@ -84,44 +93,61 @@ struct Screen<'a> {
 }
 
 impl Screen<'_> {
-    /// What the player would gain by using up any slack, and by Newton's step.
+    /// What the player would gain by using up the slack in its own bounds and constraints, and by Newton's step.
     fn estimate_gain(&mut self, player: usize) -> Result<f64> {
-        let (at, values) = (self.at, &self.at.slopes.values);
-        let block = OwnBlock::new(at, &at.slopes, player);
-        let mut gain: f64 = block.binding.iter().map(|&k| (at.point[k] * values[k]).abs()).sum();
-        for &j in &at.conditions.players[player].variables {
+        let (at, values, own) = (self.at, &self.at.slopes.values, &self.at.conditions.players[player]);
+        let mut gain: f64 = own.multipliers.iter().map(|&k| (at.point[k] * values[k]).abs()).sum();
+        for &j in &own.variables {
             if let Standing::Held { side } = at.standings[j] {
                 gain += (values[j] * (at.point[j] - at.bounds[j][side])).abs();
             }
         }
-        let gradient: Vec<_> = block.variables.iter().map(|&j| values[j] * at.sizes[j]).collect();
-        if let Some(mut curvature) = self.examine(player, &block)?
-            && let Finding::Solution(step) = curvature.step(&gradient)
-        {
-            block.variables.iter().zip(&step).for_each(|(&j, step)| self.steps[j] = step * at.sizes[j]);
-            gain += vector::dot(&gradient, &step).abs() / 2.0;
+        if let Some(mut curvature) = self.examine(player, &at.slopes)? {
+            let gradient: Vec<_> =
+                curvature.block.variables.iter().map(|&j| values[j] * at.sizes[j]).collect();
+            if let Finding::Solution(step) = curvature.step(&gradient) {
+                curvature
+                    .block
+                    .variables
+                    .iter()
+                    .zip(&step)
+                    .for_each(|(&j, step)| self.steps[j] = step * at.sizes[j]);
+                gain += vector::dot(&gradient, &step).abs() / 2.0;
+            }
         }
         Ok(gain)
     }
 
     /// Notes any doubt, and returns the curvature if it is positive.
-    fn examine<'b>(&mut self, player: usize, block: &'b OwnBlock) -> Result<Option<Curvature<'b>>> {
+    fn examine(&mut self, player: usize, slopes: &Slopes) -> Result<Option<Curvature>> {
         self.deadline.check()?;
-        let mut directions = Vec::from_iter(block.across_ridge.clone());
-        if !block.is_linear() {
+        let block = OwnBlock::new(self.at, slopes, player, Scope::KinksOnly);
+        if block.across_ridge.is_none() {
+            if block.is_linear() {
+                return Ok(None);
+            }
             let mut curvature = Curvature::new(block, self.deadline)?;
-            for _ in 0..DIRECTIONS.min(block.variables.len().pow(2)) {
-                match curvature.solve(self.shares.vector(block.variables.len())) {
-                    Finding::Doubtful(direction) => directions.push(direction),
-                    Finding::Solution(_) if directions.is_empty() => return Ok(Some(curvature)),
-                    Finding::Solution(_) => break,
-                }
+            if self.doubtful_direction(&mut curvature).is_none() {
+                return Ok(Some(curvature));
             }
         }
-        if !directions.is_empty() {
-            self.doubts[player] = Some(self.probe(player, block, directions));
+        let mut curvature =
+            Curvature::new(OwnBlock::new(self.at, slopes, player, Scope::AllConstraints), self.deadline)?;
+        let mut directions = Vec::from_iter(curvature.block.across_ridge.clone());
+        let tries = DIRECTIONS.min(curvature.block.variables.len().pow(2));
+        directions.extend(std::iter::from_fn(|| self.doubtful_direction(&mut curvature)).take(tries));
+        if directions.is_empty() {
+            return Ok(Some(curvature));
         }
+        self.doubts[player] = Some(self.probe(player, &curvature.block, directions));
         Ok(None)
+    }
+
+    fn doubtful_direction(&mut self, curvature: &mut Curvature) -> Option<Vec<f64>> {
+        match curvature.solve(self.shares.vector(curvature.block.variables.len())) {
+            Finding::Doubtful(direction) => Some(direction),
+            Finding::Solution(_) => None,
+        }
     }
 
     fn probe(&self, player: usize, block: &OwnBlock, directions: Vec<Vec<f64>>) -> Probe {
@@ -161,7 +187,7 @@ impl Screen<'_> {
             let slopes = Slopes::at(conditions, &point);
             for player in 0..conditions.players.len() {
                 if self.doubts[player].is_none() {
-                    self.examine(player, &OwnBlock::new(at, &slopes, player))?;
+                    self.examine(player, &slopes)?;
                 }
             }
         }

@@ -11,6 +11,8 @@ use crate::conditions::Conditions;
 const BLUR: f64 = 10.0;
 const LEAST_BLUR: f64 = 1e-9;
 const MOST_BLUR: f64 = 1e-3;
+/// An entry hardly counts in a row up to this share of the row's size.
+const NOISE: f64 = 1e-6;
 
 /// How an unknown stands to its bounds. The bound of a multiplier is 0, so it is free where its constraint binds.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,7 +37,7 @@ pub(super) struct Slopes {
 
 pub(crate) struct Linearisation {
     pub(super) conditions: Arc<Conditions>,
-    pub(crate) point: Vec<f64>,
+    pub(super) point: Vec<f64>,
     pub(super) bounds: Vec<[f64; 2]>,
     pub(super) slopes: Slopes,
     /// Of each entry of the point, and of each row.
@@ -56,44 +58,71 @@ impl Slopes {
 }
 
 impl Linearisation {
+    /// An entry whose answer is 0 may hold the noise of the rows in which it hardly counts. That noise is all there is in
+    /// a row such as `x >= 0`, which then looks far from holding. So the point is also tried with such entries at 0.
     pub(crate) fn new(conditions: &Arc<Conditions>, bounds: &[[f64; 2]], point: &[f64]) -> Self {
+        let given = Self::exactly_at(conditions, bounds, point);
+        if given.error <= NOISE {
+            return given;
+        }
+        let (mut is_in_failing_row, mut hardly_counts) = (vec![false; point.len()], vec![false; point.len()]);
+        for (row, j, slope) in
+            given.slopes.jacobian.stored().filter(|entry| entry.1 < bounds.len() && entry.2 != 0.0)
+        {
+            is_in_failing_row[j] |= given.residual(row) > NOISE;
+            hardly_counts[j] |= (slope * point[j]).abs() <= NOISE * given.row_sizes[row];
+        }
+        let mut rounded = point.to_vec();
+        for j in (0..bounds.len()).filter(|&j| is_in_failing_row[j] && hardly_counts[j]) {
+            rounded[j] = 0f64.clamp(bounds[j][0], bounds[j][1]);
+        }
+        conditions.settle_totals(&mut rounded);
+        let rounded = (rounded != point).then(|| Self::exactly_at(conditions, bounds, &rounded));
+        rounded.filter(|rounded| rounded.error < given.error).unwrap_or(given)
+    }
+
+    fn exactly_at(conditions: &Arc<Conditions>, bounds: &[[f64; 2]], point: &[f64]) -> Self {
         let (conditions, slopes) = (conditions.clone(), Slopes::at(conditions, point));
         let (sizes, row_sizes) = sizes_of_system(&slopes.jacobian, point, &slopes.values);
-        let force = |row: usize| slopes.values[row] / row_sizes[row];
-        let distance = |j: usize, side: usize| (point[j] - bounds[j][side]).abs() / sizes[j];
-        let pushed_side = |j: usize| usize::from(force(j) < 0.0);
-        let residual = |row: usize| match row < bounds.len() {
-            true => force(row).abs().min(distance(row, pushed_side(row))),
-            false => force(row).abs(),
-        };
-        let error = (0..slopes.values.len()).map(residual).fold(0.0, f64::max);
-        let blur = blur(error);
-        let standing = |j: usize| {
-            let (pushed, nearest) = (pushed_side(j), usize::from(distance(j, 1) < distance(j, 0)));
-            if bounds[j][0] == bounds[j][1] || force(j).abs() > blur.max(distance(j, pushed)) {
-                Standing::Held { side: pushed }
-            } else if distance(j, nearest) <= blur && !conditions.is_open(j) {
-                Standing::Touching { side: nearest }
-            } else {
-                Standing::Free
-            }
-        };
-        let standings = (0..bounds.len()).map(standing).collect();
-        Self {
-            conditions,
-            point: point.to_vec(),
-            bounds: bounds.to_vec(),
-            slopes,
-            sizes,
-            row_sizes,
-            standings,
-            error,
+        let (point, bounds) = (point.to_vec(), bounds.to_vec());
+        let mut at =
+            Self { conditions, point, bounds, slopes, sizes, row_sizes, standings: Vec::new(), error: 0.0 };
+        let errors = (0..at.row_sizes.len()).map(|row| at.residual(row));
+        at.error = errors.map(|error| if error.is_nan() { f64::INFINITY } else { error }).fold(0.0, f64::max);
+        at.standings = (0..at.bounds.len()).map(|j| at.standing(j)).collect();
+        at
+    }
+
+    /// The value of a row as a share of its size, and the side of the bound that it pushes towards.
+    fn force(&self, row: usize) -> (f64, usize) {
+        let value = self.slopes.values[row];
+        (value.abs() / self.row_sizes[row], usize::from(value < 0.0))
+    }
+
+    fn distance(&self, j: usize, side: usize) -> f64 {
+        (self.point[j] - self.bounds[j][side]).abs() / self.sizes[j]
+    }
+
+    fn residual(&self, row: usize) -> f64 {
+        let (force, side) = self.force(row);
+        if row < self.bounds.len() && !force.is_nan() { force.min(self.distance(row, side)) } else { force }
+    }
+
+    fn standing(&self, j: usize) -> Standing {
+        let ((force, side), nearest) =
+            (self.force(j), usize::from(self.distance(j, 1) < self.distance(j, 0)));
+        if self.bounds[j][0] == self.bounds[j][1] || force > self.blur().max(self.distance(j, side)) {
+            Standing::Held { side }
+        } else if self.distance(j, nearest) <= self.blur() && !self.conditions.is_open(j) {
+            Standing::Touching { side: nearest }
+        } else {
+            Standing::Free
         }
     }
 
     /// The share of its size up to which a distance or a force counts as 0.
     pub(super) fn blur(&self) -> f64 {
-        blur(self.error)
+        (BLUR * self.error).clamp(LEAST_BLUR, MOST_BLUR)
     }
 
     pub(super) fn is_free(&self, unknown: usize) -> bool {
@@ -103,8 +132,4 @@ impl Linearisation {
     pub(super) fn is_held(&self, unknown: usize) -> bool {
         matches!(self.standings[unknown], Standing::Held { .. })
     }
-}
-
-fn blur(error: f64) -> f64 {
-    (BLUR * error).clamp(LEAST_BLUR, MOST_BLUR)
 }

@@ -1,6 +1,7 @@
 //! One player's part of the Jacobian: the Hessian of its Lagrangian, and the normals of the constraints that bind it.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use super::linearisation::{Linearisation, Slopes};
 
@@ -8,6 +9,7 @@ use super::linearisation::{Linearisation, Slopes};
 type Sparse = Vec<(usize, f64)>;
 
 /// Its columns are the player's variables that no bound holds, each in units of its size.
+#[derive(Default)]
 pub(super) struct OwnBlock {
     pub(super) variables: Vec<usize>,
     /// The Hessian is `direct + by_totals * totals`, which keeps it sparse.
@@ -22,58 +24,68 @@ pub(super) struct OwnBlock {
     pub(super) across_ridge: Option<Vec<f64>>,
 }
 
+/// Which constraints a block takes in. Shared ones can be many, and most players are cleared without any.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Scope {
+    KinksOnly,
+    AllConstraints,
+}
+
+/// A row's slopes in a block's variables, and in the totals by their numbers.
+struct Row {
+    direct: Sparse,
+    by_totals: Sparse,
+}
+
 impl OwnBlock {
     /// The standings are those of the linearisation. The slopes may be from a point nearby.
-    pub(super) fn new(at: &Linearisation, slopes: &Slopes, player: usize) -> Self {
+    pub(super) fn new(at: &Linearisation, slopes: &Slopes, player: usize, scope: Scope) -> Self {
         let (own, layout) = (&at.conditions.players[player], &at.conditions.layout);
         let variables: Vec<_> = own.variables.iter().copied().filter(|&j| !at.is_held(j)).collect();
-        let (mut common, mut total_rows, mut totals) =
-            (common_rows(at, slopes, &variables), Vec::new(), Vec::new());
-        for (row, normal) in common.split_off(&layout.totals.start) {
-            total_rows.push(row);
-            totals.push(normal);
-        }
-        // A row's slopes in the variables, and in the totals that they move.
-        let split = |row: usize| {
-            let ((columns, values), mut direct, mut by_totals) =
-                (slopes.jacobian.row(row), Sparse::new(), Sparse::new());
-            for (&column, &slope) in columns.iter().zip(values) {
-                if column < layout.variables {
-                    let place = (at.conditions.owners[column] == Some(player))
-                        .then(|| variables.binary_search(&column));
-                    direct.extend(place.and_then(Result::ok).map(|place| (place, slope * at.sizes[column])));
-                } else if let Ok(place) = total_rows.binary_search(&column) {
-                    by_totals.push((place, slope));
-                }
-            }
-            (direct, by_totals)
+        let rows: Vec<_> = variables.iter().map(|&j| Row::new(at, slopes, &variables, j)).collect();
+        let last_total = rows.iter().filter_map(|row| row.by_totals.last()).map(|entry| entry.0).max();
+        let wanted = match scope {
+            Scope::AllConstraints => layout.shared.start..layout.totals.end,
+            Scope::KinksOnly if !layout.kinks.is_empty() => layout.kinks.start..layout.totals.end,
+            Scope::KinksOnly => layout.totals.start..last_total.map_or(layout.totals.start, |last| last + 1),
         };
-        let (mut direct, mut by_totals, mut normals, mut binding) =
-            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        for (i, &j) in variables.iter().enumerate() {
-            let (own, through) = split(j);
-            direct.extend(own.into_iter().map(|(k, slope)| (i, k, slope * at.sizes[j])));
-            by_totals.extend(through.into_iter().map(|(k, slope)| (i, k, slope * at.sizes[j])));
+        let mut common = common_rows(at, slopes, &variables, wanted);
+        let (numbers, totals): (Vec<_>, Vec<_>) = common.split_off(&layout.totals.start).into_iter().unzip();
+        let moved = |by_totals: Sparse| {
+            by_totals
+                .into_iter()
+                .filter_map(|(total, slope)| Some((numbers.binary_search(&total).ok()?, slope)))
+        };
+        let mut block = Self { variables, totals, ..Self::default() };
+        for (i, Row { direct, by_totals }) in rows.into_iter().enumerate() {
+            let size = at.sizes[block.variables[i]];
+            block.direct.extend(direct.into_iter().map(|(k, slope)| (i, k, slope * size)));
+            block.by_totals.extend(moved(by_totals).map(|(k, slope)| (i, k, slope * size)));
         }
-        for &multiplier in own.multipliers.iter().filter(|&&multiplier| at.is_free(multiplier)) {
-            let (mut normal, through) = split(multiplier);
-            through.into_iter().for_each(|(k, slope)| add(&mut normal, slope, &totals[k]));
-            normals.push(merged(normal));
-            binding.push(multiplier);
+        for &multiplier in
+            own.multipliers.iter().filter(|&&k| scope == Scope::AllConstraints && at.is_free(k))
+        {
+            let Row { mut direct, by_totals } = Row::new(at, slopes, &block.variables, multiplier);
+            moved(by_totals).for_each(|(k, slope)| add(&mut direct, slope, &block.totals[k]));
+            block.normals.push(merged(direct));
+            block.binding.push(multiplier);
         }
-        let mut across_ridge = None;
-        for (row, normal) in common {
-            let kink = layout.kinks.contains(&row).then(|| jump(at, slopes, &variables, row, &normal));
-            if kink.is_some_and(|jump| jump < 0.0) {
-                let direction = across_ridge.get_or_insert_with(|| vec![0.0; variables.len()]);
-                let length = normal.iter().fold(0f64, |most, entry| most.max(entry.1.abs()));
-                normal.iter().for_each(|&(place, slope)| direction[place] += slope / length);
-            } else if at.is_free(row) && kink != Some(0.0) {
-                binding.extend(kink.is_none().then_some(row));
-                normals.push(normal);
-            }
+        common.into_iter().for_each(|(row, normal)| block.add_common(at, slopes, row, normal));
+        block
+    }
+
+    /// Takes in a shared constraint or a kink that the player is at.
+    fn add_common(&mut self, at: &Linearisation, slopes: &Slopes, row: usize, normal: Sparse) {
+        let is_kink = at.conditions.layout.kinks.contains(&row);
+        let jump = is_kink.then(|| jump(at, slopes, &self.variables, row, &normal));
+        if jump.is_some_and(|jump| jump < 0.0) {
+            let direction = self.across_ridge.get_or_insert_with(|| vec![0.0; self.variables.len()]);
+            let length = normal.iter().fold(0f64, |most, entry| most.max(entry.1.abs()));
+            normal.iter().for_each(|&(place, slope)| direction[place] += slope / length);
+        } else if at.is_free(row) && jump != Some(0.0) {
+            self.binding.extend((!is_kink).then_some(row));
+            self.normals.push(normal);
         }
-        Self { variables, direct, by_totals, totals, normals, binding, across_ridge }
     }
 
     /// Whether the Lagrangian is linear in these variables at every point.
@@ -100,19 +112,39 @@ impl OwnBlock {
     }
 }
 
-/// The slopes in some variables of the totals, and of the rows of shared constraints and kinks that may bind.
+impl Row {
+    fn new(at: &Linearisation, slopes: &Slopes, variables: &[usize], row: usize) -> Self {
+        let ((columns, values), totals) = (slopes.jacobian.row(row), &at.conditions.layout.totals);
+        let (mut direct, mut by_totals) = (Sparse::new(), Sparse::new());
+        for (&column, &slope) in columns.iter().zip(values) {
+            if let Ok(place) = variables.binary_search(&column) {
+                direct.push((place, slope * at.sizes[column]));
+            } else if totals.contains(&column) {
+                by_totals.push((column, slope));
+            }
+        }
+        Self { direct, by_totals }
+    }
+}
+
+/// The slopes in some variables of the `wanted` totals, and rows of shared constraints and kinks that may bind.
 ///
 /// Those rows can be as long as the game, so they are read by columns.
-fn common_rows(at: &Linearisation, slopes: &Slopes, variables: &[usize]) -> BTreeMap<usize, Sparse> {
+fn common_rows(
+    at: &Linearisation,
+    slopes: &Slopes,
+    variables: &[usize],
+    wanted: Range<usize>,
+) -> BTreeMap<usize, Sparse> {
     let layout = &at.conditions.layout;
-    let readers = |column: usize, first: usize| {
+    let readers = |column: usize| {
         let (rows, values) = slopes.transposed.row(column);
-        let [from, to] = [first, layout.totals.end].map(|bound| rows.partition_point(|&row| row < bound));
+        let [from, to] = [wanted.start, wanted.end].map(|bound| rows.partition_point(|&row| row < bound));
         rows[from..to].iter().copied().zip(&values[from..to]).filter(|&(row, _)| !at.is_held(row))
     };
     let mut rows = BTreeMap::<usize, Sparse>::new();
     for (place, &j) in variables.iter().enumerate() {
-        for (row, slope) in readers(j, layout.shared.start) {
+        for (row, slope) in readers(j) {
             rows.entry(row).or_default().push((place, slope * at.sizes[j]));
         }
     }
@@ -121,7 +153,7 @@ fn common_rows(at: &Linearisation, slopes: &Slopes, variables: &[usize]) -> BTre
         // The row of a total is the total less its definition.
         *slopes_of_row = merged(slopes_of_row.iter().map(|&(place, slope)| (place, -slope)).collect());
         let of_total = slopes_of_row.clone();
-        for (row, &slope) in readers(total, layout.shared.start).filter(|&(row, _)| row != total) {
+        for (row, &slope) in readers(total).filter(|&(row, _)| row != total) {
             add(rows.entry(row).or_default(), slope, &of_total);
         }
         next = total + 1;

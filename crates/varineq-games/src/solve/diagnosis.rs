@@ -58,7 +58,8 @@ pub(super) fn failure(
 
 pub(super) fn not_an_equilibrium(conditions: &Conditions, deviations: &Deviations) -> String {
     let gainers = deviations.gainers().map(|player| {
-        let gain = short_number(deviations.gains[player]);
+        let gain = deviations.gains[player];
+        let gain = if gain.is_finite() { short_number(gain) } else { "without limit".into() };
         format!("`{}` gains {gain}", conditions.statement.player_name(player))
     });
     format!(

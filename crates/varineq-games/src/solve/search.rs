@@ -98,7 +98,7 @@ impl Search<'_, '_> {
             let rounds = match &ending.findings {
                 Some(findings) if findings.deviations.is_equilibrium() => return Ok(ending),
                 None if !has_failed => return Ok(ending),
-                Some(findings) if moves < MOST_MOVES => {
+                Some(findings) if moves < MOST_MOVES && findings.deviations.can_move() => {
                     start.clone_from(&ending.point);
                     findings.deviations.apply(&mut start, moves);
                     moves += 1;
