@@ -1,5 +1,7 @@
 """Pyomo's pairs and systems of equations, beside CasADi and SciPy, for `cargo xtask bench models`.
 
+The group `games` is in games.py.
+
 Every solver is timed on its solve call from Python, after any reading and differentiating. A peer is credited
 with the fastest of its approaches that is accurate on each model.
 """
@@ -24,6 +26,7 @@ import pyomo.environ as pyo
 import varineq as vq
 
 import economies
+import games
 import mechanics
 import root_peers
 import systems
@@ -226,7 +229,7 @@ def compare_systems(names: list[str], folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="cargo xtask bench models", description=__doc__)
-    groups = {"pairs": list(PAIRS), "systems": list(systems.MODELS)}
+    groups = {"pairs": list(PAIRS), "systems": list(systems.MODELS), "games": []}
     parser.add_argument("names", nargs="*", metavar="MODEL", help=f"any of {', '.join([*groups, *MODELS])}")
     parser.add_argument("--write", type=Path, metavar="DIR", help="only write the .nl, .col and .row files")
     options = parser.parse_args()
@@ -243,6 +246,9 @@ def main() -> None:
             if chosen := [name for name in names if name in groups[group]]:
                 compare(chosen, Path(folder))
                 print()
+    if "games" in (options.names or groups):
+        games.race(row)
+        games.growth(row)
 
 
 if __name__ == "__main__":

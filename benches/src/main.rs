@@ -20,7 +20,7 @@ type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 const SCRIPTS: &str = "\
 Suites in Python:
   cluster      Logistic regression on a local Dask cluster, against dask-glm
-  models       Complementarity models from Pyomo, against CasADi and Ipopt";
+  models       Models from Pyomo against CasADi and SciPy, and stated games against NashOpt";
 
 /// Without a suite, runs the paper's experiment. Results go to target/bench/
 #[derive(Parser)]

@@ -54,7 +54,8 @@ pub(crate) fn bench_cluster(options: &[&str]) -> Outcome {
 }
 
 pub(crate) fn bench_models(options: &[&str]) -> Outcome {
-    run(script(&with_wheel("models", &["pyomo", "casadi", "numpy", "scipy"])?, "models").args(options))
+    run(script(&with_wheel("models", &["pyomo", "casadi", "nashopt", "numpy", "scipy"])?, "models")
+        .args(options))
 }
 
 fn script(python: &Path, suite: &str) -> Command {
