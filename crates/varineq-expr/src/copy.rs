@@ -94,7 +94,9 @@ impl Graph {
                 Node::Binary(operation, _) if operation.is_stepwise() => Sketch::default(),
                 _ => node.arguments().fold(Sketch::default(), |all, argument| all.with(supports[argument.0])),
             };
-            if usage[index].readers > 1 && supports[index].count().min(usage[index].outputs.count()) >= WIDE {
+            // A long sum is the best total. Of a chain of short ones, only one that others read is.
+            let is_candidate = usage[index].readers > 1 || node.arguments().count() >= WIDE as usize;
+            if is_candidate && supports[index].count().min(usage[index].outputs.count()) >= WIDE {
                 supports[index] = Sketch::of(unknowns + totals.len());
                 totals.push(Total { original: Expr(index), definition: Expr(index) });
             }

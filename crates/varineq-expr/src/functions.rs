@@ -8,7 +8,7 @@ use varineq_linalg::SparseMatrix;
 
 use crate::gradients::Gradients;
 use crate::graph::{Expr, Graph};
-use crate::operation::finite_or_nan;
+use crate::operation::{Unary, finite_or_nan};
 use crate::tape::{Step, Tape};
 
 /// Some expressions as functions of some variables. With as many of each, they are an [`Operator`].
@@ -52,6 +52,7 @@ impl fmt::Display for Fault {
             _ => format!("{value:.3e}"),
         });
         match self.step {
+            Step::Unary(Unary::LogSlope) => write!(f, "log({a})"),
             Step::Unary(operation) => f.write_str(&format!("{operation:?}({a})").to_lowercase()),
             Step::Binary(operation) => f.write_str(&operation.describe(&a, &b)),
             _ => f.write_str("a sum or a variable that is not finite"),
@@ -104,6 +105,31 @@ impl Functions {
             });
         }
         tape.outputs.iter().map(|&output| sizes[output]).collect()
+    }
+
+    /// For each output, a bound on the error that rounding has left in it, to first order. It takes x as exact.
+    #[doc(hidden)]
+    pub fn rounding_errors(&self, x: &[f64]) -> Vec<f64> {
+        let Some(work) = self.work_at(x) else { return vec![f64::NAN; self.tape.outputs.len()] };
+        let (tape, values, mut errors) = (&self.tape, &work.values, vec![0.0; self.tape.inputs]);
+        for step in tape.inputs..tape.steps.len() {
+            // A sum rounds each of its partial sums, and each term whose weight changes its digits.
+            let (mut inherited, mut partial, mut rounded) = (0.0, 0.0, values[step].abs());
+            if let Step::Sum(constant) = tape.steps[step] {
+                (partial, rounded) = (constant, 0.0);
+            }
+            for edge in tape.sloping_edges(step) {
+                let (slope, argument) = (tape.slope(step, edge, values), tape.arguments[edge]);
+                inherited += if slope == 0.0 { 0.0 } else { slope.abs() * errors[argument] };
+                if let Step::Sum(_) = tape.steps[step] {
+                    partial += slope * values[argument];
+                    rounded += partial.abs()
+                        + if slope.abs() == 1.0 { 0.0 } else { (slope * values[argument]).abs() };
+                }
+            }
+            errors.push(inherited + f64::EPSILON * rounded);
+        }
+        tape.outputs.iter().map(|&output| errors[output]).collect()
     }
 
     /// The Jacobian, with a row for each output and the same pattern at every point. Undefined outputs get zeros.

@@ -117,8 +117,9 @@ impl Graph {
         if self.nodes.len() < 2 * *checked {
             return Ok(());
         }
+        memory::reserve(2.0 * BYTES_PER_NODE * self.nodes.len() as f64)?;
         *checked = self.nodes.len();
-        memory::reserve(2.0 * BYTES_PER_NODE * *checked as f64)
+        Ok(())
     }
 
     /// Whether [`variable`](Self::variable) has been called with this number.
@@ -223,7 +224,7 @@ impl Graph {
         };
         let zero = self.constant(0.0);
         let base = match self.nodes.get_index(base.0) {
-            Some(&Node::Unary(Unary::Sqrt, a)) if power == 2.0 => return a,
+            Some(&Node::Unary(Unary::Sqrt, a)) if power == 2.0 && self.is_sum_of_squares(a) => return a,
             Some(&Node::Unary(Unary::Abs, a)) if power == 2.0 => a,
             Some(&Node::Unary(Unary::Abs, a)) if power > 1.0 => {
                 let (is_negative, opposite) =
@@ -243,6 +244,32 @@ impl Graph {
             _ => base,
         };
         self.binary(Binary::Power, base, exponent)
+    }
+
+    fn is_sum_of_squares(&self, expr: Expr) -> bool {
+        let is_square =
+            |expr: Expr| matches!(self.nodes.get_index(expr.0), Some(Node::Unary(Unary::Square, _)));
+        match self.nodes.get_index(expr.0) {
+            Some(Node::Sum(constant, terms)) => {
+                constant.get() >= 0.0
+                    && terms.iter().all(|&(weight, term)| weight.get() >= 0.0 && is_square(term))
+            }
+            _ => is_square(expr),
+        }
+    }
+
+    /// Whether some expressions use [`select`](Self::select), or another operation that jumps.
+    #[doc(hidden)]
+    pub fn has_choices(&self, expressions: &[Expr]) -> bool {
+        let is_choice = |node: &Node| match node {
+            Node::Unary(operation, _) => operation.is_stepwise(),
+            Node::Binary(operation, _) => operation.is_stepwise(),
+            other => matches!(other, Node::Select(_)),
+        };
+        self.nodes
+            .iter()
+            .zip(self.needed(expressions).unwrap_or_default())
+            .any(|(node, is_needed)| is_needed && is_choice(node))
     }
 
     /// `then` where the condition is other than 0, and `otherwise` elsewhere. The branch not taken may be undefined.

@@ -41,6 +41,9 @@ pub enum Unary {
     Expm1,
     /// `log(1 + a)`, likewise.
     Log1p,
+    /// `1 / a`, where the logarithm is defined.
+    #[doc(hidden)]
+    LogSlope,
 }
 
 /// A function of two numbers, a and b.
@@ -129,6 +132,7 @@ impl Unary {
             Self::Logistic => logistic(a),
             Self::Expm1 => a.exp_m1(),
             Self::Log1p => a.ln_1p(),
+            Self::LogSlope => 1.0 / a.max(0.0),
         })
     }
 
@@ -161,6 +165,7 @@ impl Unary {
             Self::Logistic => value * logistic(-a),
             Self::Expm1 => a.exp(),
             Self::Log1p => 1.0 / (1.0 + a),
+            Self::LogSlope => -value * value,
         };
         finite_slope(exact, a, |a| self.value(a))
     }

@@ -1,4 +1,4 @@
-//! The slope of each operation, as an expression.
+//! The slope of each operation, as an expression. Where an operation is undefined, so is its slope.
 
 use std::f64::consts::LN_10;
 
@@ -38,8 +38,9 @@ impl Graph {
             Square => (2.0, a),
             Sqrt => (0.5, self.reciprocal(value)),
             Exp => (1.0, value),
-            Log => (1.0, self.reciprocal(a)),
-            Log10 => (1.0 / LN_10, self.reciprocal(a)),
+            Log => (1.0, self.unary(LogSlope, a)),
+            Log10 => (1.0 / LN_10, self.unary(LogSlope, a)),
+            LogSlope => (-1.0, self.unary(Square, value)),
             Sin => (1.0, self.unary(Cos, a)),
             Cos => (-1.0, self.unary(Sin, a)),
             Tan => (1.0, self.quadratic(1.0, 1.0, value)),
@@ -53,13 +54,19 @@ impl Graph {
                 (4.0, self.logistic_slope(twice))
             }
             Asinh => (1.0, self.power_of_quadratic(1.0, 1.0, a, -0.5)),
-            Acosh => (1.0, self.power_of_quadratic(-1.0, 1.0, a, -0.5)),
-            Atanh => (1.0, self.power_of_quadratic(1.0, -1.0, a, -1.0)),
+            Acosh => {
+                let sinh = self.unary(Sinh, value);
+                (1.0, self.reciprocal(sinh))
+            }
+            Atanh => {
+                let rest = self.quadratic(1.0, -1.0, a);
+                (1.0, self.unary(LogSlope, rest))
+            }
             Logistic => (1.0, self.logistic_slope(a)),
             Expm1 => (1.0, self.unary(Exp, a)),
             Log1p => {
                 let whole = self.sum(1.0, [(1.0, a)]);
-                (1.0, self.reciprocal(whole))
+                (1.0, self.unary(LogSlope, whole))
             }
         })
     }

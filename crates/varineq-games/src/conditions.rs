@@ -8,11 +8,16 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use varineq_expr::{Binary, Evaluator, Expr, Functions, Graph, Lifted};
 
+use crate::build::Space;
 use crate::error::{GameError, Result};
 use crate::statement::{FIRST_PARAMETER, Kind, Role, Statement};
+
+/// A point is on a kink if its pieces differ by less than this share of their terms.
+const ON_KINK: f64 = 1e-8;
 
 /// An entry of an own or shared constraint.
 #[derive(Clone, Copy, Debug)]
@@ -40,9 +45,15 @@ pub(crate) struct Layout {
     pub(crate) totals: Range<usize>,
 }
 
+impl Layout {
+    pub(crate) fn multipliers(&self) -> Range<usize> {
+        self.variables..self.shared.end
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Conditions {
-    pub(crate) identity: u64,
+    pub(crate) space: Arc<Space>,
     pub(crate) statement: Statement,
     pub(crate) layout: Layout,
     pub(crate) owners: Vec<Option<usize>>,
@@ -56,13 +67,16 @@ pub(crate) struct Conditions {
     pub(crate) rows: Vec<Expr>,
     /// The rows, as functions of the unknowns and then the parameters.
     pub(crate) functions: Functions,
-    /// The totals as functions of the same, and the variables' bounds as functions of the parameters.
+    /// Whether a cost or a constraint chooses between formulas.
+    pub(crate) has_choices: bool,
+    /// The costs and the totals as functions of the same, and the variables' bounds as functions of the parameters.
+    goals: Evaluator,
     totals: Evaluator,
-    bounds: Evaluator,
+    pub(crate) bounds: Evaluator,
 }
 
 impl Conditions {
-    pub(crate) fn new(identity: u64, mut graph: Graph, statement: Statement) -> Result<Self> {
+    pub(crate) fn new(space: Arc<Space>, mut graph: Graph, statement: Statement) -> Result<Self> {
         let variables = statement.entries.len();
         let owner = |role| if let Role::OwnedBy(player) = role { Some(player) } else { None };
         let owners: Vec<_> = statement.entries.iter().map(|entry| owner(entry.role)).collect();
@@ -92,6 +106,7 @@ impl Conditions {
             rows.splice(kinks.end..kinks.end, definitions.collect::<Vec<_>>());
             (lifted_graph, originals) = (Some(graph), totals.iter().map(|total| total.original).collect());
         }
+        let kinks_start = kinks.start;
         let totals = kinks.end..kinks.end + originals.len();
         let parameters: Vec<_> = (FIRST_PARAMETER..).take(statement.parameter_count()).collect();
         let inputs: Vec<_> = (0..totals.end).chain(parameters.iter().copied()).collect();
@@ -101,7 +116,10 @@ impl Conditions {
             totals: Evaluator::new(&graph, &originals, &inputs)?,
             bounds: Evaluator::new(&graph, &bounds, &parameters)?,
             layout: Layout { variables, shared: first_shared..kinks.start, kinks, totals },
-            identity,
+            goals: Evaluator::new(&graph, &statement.costs, &inputs)?,
+            has_choices: graph
+                .has_choices(&[&statement.costs[..], &plain_rows[variables..kinks_start]].concat()),
+            space,
             statement,
             owners,
             players,
@@ -154,6 +172,31 @@ impl Conditions {
         for (total, value) in point[self.layout.totals.clone()].iter_mut().zip(values) {
             *total = if value.is_finite() { value } else { *total };
         }
+    }
+
+    /// [`settle_totals`](Self::settle_totals), after giving each kink that the point is not on the slope of its side.
+    pub(crate) fn settle_kinks(&self, point: &mut [f64]) {
+        self.settle_totals(point);
+        if !self.layout.kinks.is_empty() {
+            let (values, terms) = (self.functions.values(point), self.functions.magnitudes(point));
+            for k in self.layout.kinks.clone().filter(|&k| values[k].abs() > ON_KINK * terms[k]) {
+                point[k] = f64::from(values[k] < 0.0);
+            }
+            self.settle_totals(point);
+        }
+    }
+
+    /// The point at which the variables' rows are the players' own gradients.
+    pub(crate) fn without_multipliers(&self, point: &[f64]) -> Vec<f64> {
+        let mut unpriced = point.to_vec();
+        unpriced[self.layout.multipliers()].fill(0.0);
+        self.settle_totals(&mut unpriced);
+        unpriced
+    }
+
+    /// The first player whose goal has no value at a point. Its slopes may have one all the same.
+    pub(crate) fn undefined_goal(&self, point: &[f64]) -> Option<usize> {
+        self.goals.values(point).iter().position(|cost| !cost.is_finite())
     }
 
     /// What a row says, in the user's words.

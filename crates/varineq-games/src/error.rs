@@ -47,6 +47,10 @@ impl From<LinalgError> for GameError {
 impl From<ProblemError> for GameError {
     fn from(error: ProblemError) -> Self {
         match error {
+            // Compiling fails by this name if the slopes would not fit in memory.
+            ProblemError::Invalid { field, .. } if field == "Jacobian" => {
+                Self::TooLarge(LinalgError::TooLarge)
+            }
             ProblemError::Invalid { field, cause } => Self::Invalid { name: field, cause },
             other => Self::Solve(other.into()),
         }

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use varineq_core::{Deadline, DenseMatrix};
-use varineq_expr::{Evaluator, Graph};
+use varineq_expr::Evaluator;
 use varineq_solvers::{Report, Status};
 
-use crate::build::Stored;
+use crate::build::{Extract, Stored};
 use crate::check::{Linearisation, Quantity};
 use crate::conditions::Conditions;
 use crate::error::{GameError, Result};
@@ -61,28 +61,11 @@ impl Outcome {
 
     /// An expression in a graph of its own, with the places in the point of its inputs.
     fn quantity(&self, expression: &Expression) -> Result<Quantity> {
-        let conditions = self.conditions();
-        let (mut graph, mut places, mut is_known) = (Graph::default(), Vec::new(), true);
-        let outputs = expression.read(conditions.identity, |source, entries| {
-            graph.copy_from(source, entries, |graph, number| {
-                let place = match number.checked_sub(FIRST_PARAMETER) {
-                    Some(place) => {
-                        Some(conditions.unknowns() + place).filter(|&place| place < self.case.point.len())
-                    }
-                    None => Some(number).filter(|&number| number < conditions.layout.variables),
-                };
-                is_known &= place.is_some();
-                places.push(place.unwrap_or(0));
-                graph.variable(places.len() - 1)
-            })
-        })?;
-        match outputs.filter(|_| is_known) {
-            Some(outputs) => Ok(Quantity { graph, outputs, places }),
-            None => Err(GameError::invalid(
-                "an expression",
-                "has a variable or parameter that was added after this solve",
-            )),
-        }
+        let Extract { graph, outputs, numbers } = expression.extract(&self.conditions().statement)?;
+        let place = |number: usize| {
+            number.checked_sub(FIRST_PARAMETER).map_or(number, |k| self.conditions().unknowns() + k)
+        };
+        Ok(Quantity { graph, outputs, places: numbers.into_iter().map(place).collect() })
     }
 
     /// The value of each entry of an expression, or NaN where it is undefined.
@@ -98,11 +81,13 @@ impl Outcome {
     /// If several players were given it, their multipliers follow each other in the order of the players. A constraint that
     /// was not itself stated stands for those that are equal to it.
     pub fn multiplier(&self, constraint: &Constraint) -> Result<Vec<f64>> {
-        let Conditions { identity, statement, constraints, layout, .. } = &**self.conditions();
-        let bodies = constraint.body.read(*identity, |_, entries| entries.to_vec())?;
-        let is_same = |relation: &Relation| relation.serial == constraint.serial;
-        let is_equal =
-            |relation: &Relation| relation.is_equality == constraint.is_equality && relation.bodies == bodies;
+        let Conditions { space, statement, constraints, layout, .. } = &**self.conditions();
+        constraint.body.space()?;
+        let bodies = constraint.body.entries_in(space, "").ok();
+        let is_same = |relation: &Relation| relation.array.serial == constraint.serial;
+        let is_equal = |relation: &Relation| {
+            relation.is_equality == constraint.is_equality && bodies.as_deref() == Some(&relation.bodies[..])
+        };
         let priced = || {
             statement.relations.iter().filter(|relation| matches!(relation.kind, Kind::Own(_) | Kind::Shared))
         };
@@ -136,7 +121,7 @@ impl Outcome {
         deadline: &Deadline,
     ) -> Result<DenseMatrix> {
         let (quantity, conditions) = (self.quantity(expression)?, self.conditions());
-        let parameters = parameter.parameter_places(conditions.identity, &conditions.statement)?;
+        let parameters = parameter.parameter_places(&conditions.statement)?;
         if !self.report.is_solved() {
             return Err(GameError::NoDerivative(format!(
                 "the status is {}, so this is no equilibrium",
@@ -153,8 +138,8 @@ impl Outcome {
     /// The game as it was solved, and the unknowns.
     #[doc(hidden)]
     pub fn to_parts(&self) -> (Vec<u8>, Vec<f64>) {
-        let Conditions { identity, graph, statement, layout, .. } = &**self.conditions();
-        let game = Stored::new(*identity, graph, statement, self.case.parameters()).to_bytes();
+        let Conditions { graph, statement, layout, .. } = &**self.conditions();
+        let game = Stored::new(graph, statement, self.case.parameters()).to_bytes();
         (game, self.case.point[..layout.kinks.end].to_vec())
     }
 

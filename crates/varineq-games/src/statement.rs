@@ -23,6 +23,8 @@ pub(crate) struct Named {
     pub(crate) name: String,
     pub(crate) shape: Vec<usize>,
     pub(crate) first: usize,
+    /// It tells the array from others in the same place: those of another game, or an equal constraint.
+    pub(crate) serial: u64,
 }
 
 /// One entry of a variable. Its bounds may hold parameters.
@@ -59,8 +61,6 @@ pub(crate) struct Relation {
     pub(crate) kind: Kind,
     pub(crate) is_equality: bool,
     pub(crate) bodies: Vec<Expr>,
-    /// That of the constraint that it was stated by.
-    pub(crate) serial: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -96,14 +96,14 @@ impl Statement {
         self.parameters.last().map_or(0, |last| last.range().end)
     }
 
-    /// The name of an entry of a variable or a parameter, by its number in the graph.
+    /// The variable or parameter that has this number in the graph.
+    pub(crate) fn symbol(&self, number: usize) -> Option<&Named> {
+        let arrays = if number < FIRST_PARAMETER { &self.variables } else { &self.parameters };
+        arrays.get(arrays.partition_point(|array| array.range().end <= number % FIRST_PARAMETER))
+    }
+
     pub(crate) fn symbol_name(&self, number: usize) -> String {
-        let (arrays, number) = match number.checked_sub(FIRST_PARAMETER) {
-            Some(number) => (&self.parameters, number),
-            None => (&self.variables, number),
-        };
-        let array = arrays.get(arrays.partition_point(|array| array.range().end <= number));
-        array.map_or_else(|| "?".into(), |array| array.entry(number))
+        self.symbol(number).map_or_else(|| "?".into(), |array| array.entry(number % FIRST_PARAMETER))
     }
 
     pub(crate) fn player_name(&self, player: usize) -> String {

@@ -38,9 +38,8 @@ impl Game {
 
     /// The first entries of an expression, with the names of this game.
     pub fn describe(&self, expression: &Expression) -> Result<String> {
-        expression.read(self.space.identity, |graph, entries| {
-            listed(entries.len(), |i| self.formula(graph, entries[i]))
-        })
+        let entries = expression.entries_in(&self.space, "an expression")?;
+        Ok(listed(entries.len(), |i| self.formula(&self.space.lock().graph, entries[i])))
     }
 
     fn variable_line(&self, graph: &Graph, array: &Named) -> String {
@@ -105,7 +104,7 @@ fn section(text: &mut Vec<String>, title: &str, count: usize, line: impl FnMut(u
 /// Each part of the statement on a line. Long lists and formulas are cut short.
 impl fmt::Display for Game {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (statement, graph, mut text) = (&self.statement, &mut *self.space.graph(), Vec::new());
+        let (statement, graph, mut text) = (&self.statement, &mut self.space.lock().graph, Vec::new());
         let (variables, parameters) = (&statement.variables, &statement.parameters);
         section(&mut text, "variables", variables.len(), |i| self.variable_line(graph, &variables[i]));
         section(&mut text, "parameters", parameters.len(), |i| {

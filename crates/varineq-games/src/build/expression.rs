@@ -6,7 +6,7 @@ use std::sync::Arc;
 use varineq_core::Matrix;
 use varineq_expr::{Binary, Expr, Graph, Unary};
 
-use super::Space;
+use super::space::{Contents, Space};
 use crate::error::{GameError, Result};
 
 /// A vector of formulas in the variables and parameters of one [`Game`](crate::Game). A scalar has one entry.
@@ -66,7 +66,7 @@ impl Expression {
                 Err(GameError::invalid(name, "has a number that is NaN"))
             }
             Entries::Numbers(numbers) => {
-                let mut graph = space.graph();
+                let graph = &mut space.lock().graph;
                 Ok(numbers.iter().map(|&number| graph.constant(number)).collect())
             }
         }
@@ -80,11 +80,12 @@ impl Expression {
     ) -> Self {
         let build = || {
             let own = operands.iter().find_map(|operand| operand.space().transpose()).transpose()?;
-            let space = own.cloned().unwrap_or_else(Space::new);
+            let space = own.cloned().unwrap_or_default();
             let entries: Result<Vec<_>> =
                 operands.iter().map(|operand| operand.entries_in(&space, name)).collect();
-            let mut graph = space.graph();
-            let entries = operation(&mut graph, &entries?)?;
+            let Contents { graph, checked, .. } = &mut *space.lock();
+            graph.check_room(checked)?;
+            let entries = operation(graph, &entries?)?;
             Ok(match own {
                 Some(space) => Entries::Formulas(space.clone(), entries.into()),
                 None => Entries::Numbers(

@@ -3,9 +3,10 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, OnceLock};
 
-use varineq_expr::{Expr, Graph};
+use varineq_expr::Graph;
 use varineq_solvers::Solver;
 
+use super::space::unique_number;
 use super::{Constraint, Expression, Space, Variable};
 use crate::conditions::Conditions;
 use crate::error::{GameError, Result};
@@ -49,12 +50,16 @@ impl Default for Game {
 impl Game {
     /// A game without variables.
     pub fn new() -> Self {
-        Self::from_parts(Space::new(), Statement::default(), Vec::new())
+        Self::from_parts(Graph::default(), Statement::default(), Vec::new())
     }
 
-    pub(crate) fn from_parts(space: Arc<Space>, statement: Statement, parameter_values: Vec<f64>) -> Self {
+    pub(crate) fn from_parts(graph: Graph, statement: Statement, parameter_values: Vec<f64>) -> Self {
         let names = statement.variables.iter().chain(&statement.parameters).map(|array| array.name.clone());
-        let mut counts = HashMap::new();
+        let (space, mut counts) = (Space::with_graph(graph), HashMap::new());
+        let parameters =
+            statement.parameters.iter().map(|array| (FIRST_PARAMETER + array.first, array.serial));
+        space.lock().serials =
+            statement.variables.iter().map(|array| (array.first, array.serial)).chain(parameters).collect();
         statement.relations.iter().for_each(|relation| *counts.entry(relation.kind).or_default() += 1);
         Self {
             space,
@@ -75,14 +80,25 @@ impl Game {
     pub fn variable(&mut self, variable: Variable) -> Result<Expression> {
         let Variable { name, shape, lower, upper, start } = variable;
         let array = self.new_array(name, shape, self.statement.entries.len())?;
-        let name = &array.name;
+        let (name, given_bounds) = (&array.name, [&lower, &upper]);
         let part = |what: &str, given: &Expression| {
             let entries = given.entries_in(&self.space, &format!("the {what} of `{name}`"))?;
             spread(&entries, array.len(), &format!("the {what} of `{name}`"))
         };
         let (lower, upper, start) =
             (part("lower bound", &lower)?, part("upper bound", &upper)?, part("start", &start)?);
-        let (mut graph, mut entries) = (self.space.graph(), Vec::with_capacity(array.len()));
+        for bound in given_bounds {
+            if let Some(&other) =
+                bound.extract(&self.statement)?.numbers.iter().find(|&&j| j < FIRST_PARAMETER)
+            {
+                let other = self.statement.symbol_name(other);
+                let cause =
+                    format!("a bound holds the variable `{other}`; state it as a constraint of a player");
+                return Err(GameError::invalid(format!("`{name}`"), cause));
+            }
+        }
+        let (mut contents, mut entries) = (self.space.lock(), Vec::with_capacity(array.len()));
+        let graph = &mut contents.graph;
         for (i, number) in array.range().enumerate() {
             let refuse = |cause: &str| Err(GameError::invalid(format!("`{}`", array.entry(number)), cause));
             let Some(start) = graph.as_constant(start[i]).filter(|start| start.is_finite()) else {
@@ -95,15 +111,9 @@ impl Game {
             }
             entries.push(Entry { lower: lower[i], upper: upper[i], start, role: Role::Open });
         }
-        let formulas: Vec<_> =
-            lower.into_iter().chain(upper).filter(|&e| graph.as_constant(e).is_none()).collect();
-        if let Some(other) = first_variable_in(&graph, &formulas) {
-            let other = self.statement.symbol_name(other);
-            let cause = format!("a bound holds the variable `{other}`; state it as a constraint of a player");
-            return Err(GameError::invalid(format!("`{name}`"), cause));
-        }
         let unknowns = array.range().map(|number| graph.variable(number)).collect();
-        drop(graph);
+        contents.serials.insert(array.first, array.serial);
+        drop(contents);
         self.names.insert(array.name.clone());
         self.edit().entries.append(&mut entries);
         self.statement.variables.push(array);
@@ -130,7 +140,8 @@ impl Game {
             value.numbers(shape.iter().fold(1, |all, &n| n.saturating_mul(all)), &format!("`{name}`"))?;
         let array = self.new_array(name, shape.to_vec(), self.parameter_values.len())?;
         let entries =
-            array.range().map(|number| self.space.graph().variable(FIRST_PARAMETER + number)).collect();
+            array.range().map(|number| self.space.lock().graph.variable(FIRST_PARAMETER + number)).collect();
+        self.space.lock().serials.insert(FIRST_PARAMETER + array.first, array.serial);
         self.parameter_values.extend(values);
         self.names.insert(array.name.clone());
         self.edit().parameters.push(array);
@@ -139,12 +150,7 @@ impl Game {
 
     /// Gives a parameter, or some of its entries, a new value for all later solves. Nothing is derived again.
     pub fn set_parameter(&mut self, parameter: &Expression, value: impl Into<Expression>) -> Result<()> {
-        parameter.assign_parameter(
-            self.space.identity,
-            &self.statement,
-            &value.into(),
-            &mut self.parameter_values,
-        )
+        parameter.assign_parameter(&self.statement, &value.into(), &mut self.parameter_values)
     }
 
     fn new_array(&self, name: String, shape: Vec<usize>, first: usize) -> Result<Named> {
@@ -156,7 +162,7 @@ impl Game {
             _ if first as f64 + length >= (FIRST_PARAMETER / 4) as f64 => {
                 "has more entries than a game can hold"
             }
-            _ => return Ok(Named { name, shape, first }),
+            _ => return Ok(Named { name, shape, first, serial: unique_number() }),
         };
         Err(GameError::invalid(format!("`{name}`"), cause))
     }
@@ -196,7 +202,7 @@ impl Game {
         constraints: Vec<Constraint>,
     ) -> Result<()> {
         let (quoted, players) =
-            (format!("`{name}`"), Named { name, shape, first: self.statement.costs.len() });
+            (format!("`{name}`"), Named { name, shape, first: self.statement.costs.len(), serial: 0 });
         let (maximizes, costs) = match goal {
             Goal::Minimize(cost) => (false, cost),
             Goal::Maximize(payoff) => (true, -payoff),
@@ -270,8 +276,8 @@ impl Game {
         for (entry, &j) in partners.iter().enumerate() {
             statement.entries[j].role = Role::Complements { relation: statement.relations.len(), entry };
         }
-        let array = Named { name, shape: flat_shape(bodies.len()), first: 0 };
-        self.push_relation(Relation { array, kind: Kind::Complement, is_equality: false, bodies, serial: 0 });
+        let array = Named { name, shape: flat_shape(bodies.len()), first: 0, serial: 0 };
+        self.push_relation(Relation { array, kind: Kind::Complement, is_equality: false, bodies });
         Ok(())
     }
 
@@ -299,15 +305,16 @@ impl Game {
         let name = name.unwrap_or(default_name);
         let bodies = body.entries_in(&self.space, &format!("`{name}`"))?.to_vec();
         let shape = shape.filter(|shape| shape.iter().product::<usize>() == bodies.len());
-        let array = Named { name, shape: shape.unwrap_or_else(|| flat_shape(bodies.len())), first: 0 };
-        Ok(Relation { array, kind, is_equality, bodies, serial })
+        let array =
+            Named { name, shape: shape.unwrap_or_else(|| flat_shape(bodies.len())), first: 0, serial };
+        Ok(Relation { array, kind, is_equality, bodies })
     }
 
     /// The numbers of some entries of variables, none of which may have a role yet.
     fn unclaimed(&self, variables: &Expression, claimant: &str) -> Result<Vec<usize>> {
         variables.entries_in(&self.space, claimant)?;
         let statement = &self.statement;
-        let Some(numbers) = variables.symbols(self.space.identity, 0..statement.entries.len())? else {
+        let Some(numbers) = variables.symbols(statement, 0..statement.entries.len())? else {
             let cause = "needs variables or entries of them, and not parameters or other expressions";
             return Err(GameError::invalid(claimant, cause));
         };
@@ -339,8 +346,8 @@ impl Game {
         let conditions = match self.conditions.get() {
             Some(conditions) => conditions,
             None => {
-                let graph = self.space.graph().clone();
-                let conditions = Conditions::new(self.space.identity, graph, self.statement.clone())?;
+                let graph = self.space.lock().graph.clone();
+                let conditions = Conditions::new(self.space.clone(), graph, self.statement.clone())?;
                 self.conditions.get_or_init(|| Arc::new(conditions))
             }
         };
@@ -355,7 +362,7 @@ impl Game {
     /// The expression whose entries have these places in the graph, for a language with arrays of its own.
     #[doc(hidden)]
     pub fn expression_at(&self, indices: &[usize]) -> Result<Expression> {
-        let graph = self.space.graph();
+        let graph = &self.space.lock().graph;
         let entries: Option<_> = indices.iter().map(|&index| graph.at(index)).collect();
         let entries = entries.ok_or_else(|| GameError::invalid("an expression", "is not of this game"))?;
         Ok(Expression::new(&self.space, entries))
@@ -385,14 +392,4 @@ pub(super) fn spread<T: Copy>(entries: &[T], length: usize, name: &str) -> Resul
         _ if entries.len() == length => Ok(entries.to_vec()),
         _ => Err(GameError::invalid(name, format!("has {} entries, but needs 1 or {length}", entries.len()))),
     }
-}
-
-/// The least number of a variable that some expressions use. Unlike a sweep over the graph, it visits only them.
-fn first_variable_in(graph: &Graph, expressions: &[Expr]) -> Option<usize> {
-    let mut first = FIRST_PARAMETER;
-    Graph::default().copy_from(graph, expressions, |copy, number| {
-        first = first.min(number);
-        copy.variable(number)
-    });
-    Some(first).filter(|&first| first < FIRST_PARAMETER)
 }

@@ -1,5 +1,6 @@
 //! The graph that a game shares with its expressions.
 
+use std::collections::BTreeMap;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -17,24 +18,26 @@ pub(super) fn unique_number() -> u64 {
     RandomState::new().hash_one(std::process::id())
 }
 
-#[derive(Debug)]
-pub(crate) struct Space {
-    /// It tells games apart. A stored copy keeps it, so its outcomes can read the expressions of the original.
-    pub(crate) identity: u64,
-    graph: Mutex<Graph>,
+#[derive(Debug, Default)]
+pub(crate) struct Space(Mutex<Contents>);
+
+#[derive(Debug, Default)]
+pub(crate) struct Contents {
+    pub(crate) graph: Graph,
+    /// The serial of each variable and parameter, by its first number in the graph. A stored copy keeps them, so either
+    /// can read the other's expressions in what they have in common.
+    pub(super) serials: BTreeMap<usize, u64>,
+    /// The nodes that the graph had when it was last known to have room.
+    pub(super) checked: usize,
 }
 
 impl Space {
-    pub(crate) fn new() -> Arc<Self> {
-        Self::restored(unique_number(), Graph::default())
+    pub(super) fn with_graph(graph: Graph) -> Arc<Self> {
+        Arc::new(Self(Mutex::new(Contents { graph, ..Contents::default() })))
     }
 
-    pub(crate) fn restored(identity: u64, graph: Graph) -> Arc<Self> {
-        Arc::new(Self { identity, graph: Mutex::new(graph) })
-    }
-
-    pub(crate) fn graph(&self) -> MutexGuard<'_, Graph> {
-        self.graph.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(crate) fn lock(&self) -> MutexGuard<'_, Contents> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Fails unless there is memory for so many more entries and terms.

@@ -4,32 +4,29 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 use varineq_expr::Graph;
+use varineq_linalg::memory;
 
-use super::{Game, Space};
+use super::Game;
 use crate::error::{GameError, Result};
 use crate::statement::{Kind, Named, Role, Statement};
 
 /// Released pickles hold this form, with the names of its fields and variants.
 const VERSION: u32 = 1;
+/// What a game takes while it is read, for each byte of this form.
+const BYTES_PER_BYTE: f64 = 5.0;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Stored<'a> {
     version: u32,
-    identity: u64,
     graph: Cow<'a, Graph>,
     statement: Cow<'a, Statement>,
     parameters: Cow<'a, [f64]>,
 }
 
 impl<'a> Stored<'a> {
-    pub(crate) fn new(
-        identity: u64,
-        graph: &'a Graph,
-        statement: &'a Statement,
-        parameters: &'a [f64],
-    ) -> Self {
+    pub(crate) fn new(graph: &'a Graph, statement: &'a Statement, parameters: &'a [f64]) -> Self {
         let (graph, statement) = (Cow::Borrowed(graph), Cow::Borrowed(statement));
-        Self { version: VERSION, identity, graph, statement, parameters: parameters.into() }
+        Self { version: VERSION, graph, statement, parameters: parameters.into() }
     }
 
     pub(crate) fn to_bytes(&self) -> Vec<u8> {
@@ -77,19 +74,22 @@ impl Game {
     /// The whole statement. Its expressions keep their [indices](Self::indices_of).
     #[doc(hidden)]
     pub fn to_bytes(&self) -> Vec<u8> {
-        Stored::new(self.space.identity, &self.space.graph(), &self.statement, &self.parameter_values)
-            .to_bytes()
+        Stored::new(&self.space.lock().graph, &self.statement, &self.parameter_values).to_bytes()
     }
 
     /// The reverse of [`to_bytes`](Self::to_bytes).
     #[doc(hidden)]
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        memory::reserve(BYTES_PER_BYTE * bytes.len() as f64)?;
         let refusal = |cause: String| GameError::invalid("the stored game", cause);
         let stored: Stored<'_> = serde_json::from_slice(bytes).map_err(|error| refusal(error.to_string()))?;
         if stored.version != VERSION || !stored.is_sound() {
             return Err(refusal("is damaged, or from a later version".into()));
         }
-        let space = Space::restored(stored.identity, stored.graph.into_owned());
-        Ok(Self::from_parts(space, stored.statement.into_owned(), stored.parameters.into_owned()))
+        Ok(Self::from_parts(
+            stored.graph.into_owned(),
+            stored.statement.into_owned(),
+            stored.parameters.into_owned(),
+        ))
     }
 }

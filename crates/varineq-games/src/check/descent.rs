@@ -7,28 +7,48 @@ use varineq_linalg::vector;
 
 use super::own_problem::{Choice, OwnProblem, ROUNDING};
 
-/// A direction is tried from the first share of its size on, each time so many times as far. Past the third it is no
-/// longer nearby, and is followed only while the cost does not change.
+/// A direction is tried from the first share of its size on. Past the second it is no longer nearby, and is followed only
+/// while the cost does not change.
 const FIRST_RADIUS: f64 = 1e-10;
-const RADIUS_GROWTH: f64 = 6.0;
 const NEARBY: f64 = 1e-2;
 const LAST_RADIUS: f64 = 1e12;
+/// Each trial goes so many times as far as the last. Along an axis the slope decides, which fewer trials show.
+const GROWTH: f64 = 6.0;
+const GROWTH_ON_AXES: f64 = 300.0;
+const MOST_AXES: usize = 100;
+const SAFETY: f64 = 16.0;
 /// The most steps of a descent, and of one search along a line.
 const MOST_STEPS: usize = 100;
 const MOST_HALVINGS: i32 = 30;
 /// A descent ends at a step that adds less than this share to its gain.
 const SETTLED: f64 = 1e-6;
 
-/// Where to look for a better reply at a point that meets the optimality conditions.
-#[derive(Clone)]
-pub(super) struct Probe {
+/// Directions along which a player's curvature may not be positive.
+#[derive(Clone, Default)]
+pub(super) struct Doubt {
     pub(super) directions: Vec<Vec<f64>>,
-    /// What is left of the slope in each variable. The tolerance allows the gain that comes of it.
-    pub(super) residuals: Vec<f64>,
     /// The multipliers of the constraints to stay on, in order.
     pub(super) binding: Vec<usize>,
-    /// A reply within this share of the sizes is the same point.
+}
+
+/// Where to look for a better reply at a point that meets the optimality conditions.
+pub(super) struct Probe {
+    pub(super) doubt: Doubt,
+    /// Whether to move each variable alone too.
+    pub(super) tries_axes: bool,
+    /// What the tolerance allows: the gain that comes of what is left of each slope, and that of the slack.
+    pub(super) residuals: Vec<f64>,
+    pub(super) known_gain: f64,
+    /// A reply is the same point if it is within this share of the sizes, and gains less than this share of the scale.
     pub(super) blur: f64,
+    pub(super) scale: f64,
+}
+
+/// A way to leave the start.
+struct Path<'a> {
+    direction: Vec<f64>,
+    is_binding: &'a [bool],
+    growth: f64,
 }
 
 /// New values for a player's variables and for the multipliers of its constraints, each with its number.
@@ -51,28 +71,46 @@ impl OwnProblem {
             return Ok(None);
         };
         let terms = self.terms(&self.start, &slopes);
-        let is_binding: Vec<_> =
-            self.limits.iter().map(|limit| probe.binding.binary_search(&limit.multiplier).is_ok()).collect();
-        let (mut noise, mut unbounded) = (ROUNDING * terms[0], None);
+        let is_binding: Vec<_> = self
+            .limits
+            .iter()
+            .map(|limit| probe.doubt.binding.binary_search(&limit.multiplier).is_ok())
+            .collect();
+        let (mut noise, mut unbounded) = (self.rounding(&self.start) + 2.0 * probe.known_gain, None);
         for (i, limit) in self.limits.iter_mut().enumerate() {
             // The start meets its constraints only to the tolerance, and so need its rivals.
             limit.level =
                 if is_binding[i] || limit.is_equality { values[i + 1] } else { values[i + 1].max(0.0) };
-            noise += ROUNDING * limit.price * terms[i + 1];
+            noise += limit.price * (ROUNDING * terms[i + 1] + 2.0 * values[i + 1].abs());
         }
-        for (direction, sign) in
-            probe.directions.iter().flat_map(|direction| [(direction, 1.0), (direction, -1.0)])
-        {
-            deadline.check()?;
-            let along = |radius: f64| self.restore(&self.start, sign * radius, direction, &is_binding);
-            let Some((trial, mut radius)) = self.first_gain(along, probe, values[0], noise) else { continue };
-            let best = self.descend(extended(trial, &mut radius, along), deadline)?;
-            if (0..best.x.len()).any(|j| (best.x[j] - self.start[j]).abs() > probe.blur * self.sizes[j]) {
+        let count = self.start.len();
+        let axes = (0..count).step_by(count.div_ceil(MOST_AXES)).filter(|_| probe.tries_axes).map(|axis| {
+            let direction = (0..count).map(|j| if j == axis { self.sizes[j] } else { 0.0 }).collect();
+            Path { direction, is_binding: &[], growth: GROWTH_ON_AXES }
+        });
+        let doubtful = |direction: &Vec<f64>| Path {
+            direction: direction.clone(),
+            is_binding: &is_binding,
+            growth: GROWTH,
+        };
+        for path in probe.doubt.directions.iter().map(doubtful).chain(axes) {
+            for sign in [1.0, -1.0] {
+                deadline.check()?;
+                let along =
+                    |radius: f64| self.restore(&self.start, sign * radius, &path.direction, path.is_binding);
+                let Some((trial, mut radius)) = self.first_gain(along, path.growth, probe, values[0], noise)
+                else {
+                    continue;
+                };
+                let best = self.descend(extended(trial, &mut radius, along), deadline)?;
+                let has_moved =
+                    (0..count).any(|j| (best.x[j] - self.start[j]).abs() > probe.blur * self.sizes[j]);
                 let reply = self.reply(best, values[0]);
-                if reply.gain.is_finite() {
+                if reply.gain.is_infinite() {
+                    unbounded = Some(reply);
+                } else if has_moved || reply.gain > probe.blur * probe.scale {
                     return Ok(Some(reply));
                 }
-                unbounded = Some(reply);
             }
         }
         Ok(unbounded)
@@ -82,6 +120,7 @@ impl OwnProblem {
     fn first_gain(
         &self,
         along: impl Fn(f64) -> Option<Choice>,
+        growth: f64,
         probe: &Probe,
         cost: f64,
         noise: f64,
@@ -92,17 +131,23 @@ impl OwnProblem {
             if let Some(trial) = along(radius) {
                 let moves = trial.x.iter().zip(&self.start).zip(&probe.residuals);
                 let allowed: f64 = moves.map(|((new, old), residual)| (new - old).abs() * residual).sum();
-                if cost - trial.cost > noise + 2.0 * allowed {
+                let gain = cost - trial.cost;
+                if gain > noise + 2.0 * allowed && gain > self.rounding(&trial.x) {
                     return Some((trial, radius));
                 }
-                has_changed = (cost - trial.cost).abs() > noise;
+                has_changed = gain.abs() > noise;
             }
-            radius *= RADIUS_GROWTH;
+            radius *= growth;
             if radius > NEARBY && has_changed {
                 break;
             }
         }
         None
+    }
+
+    /// A safe bound on the rounding error of the cost.
+    fn rounding(&self, x: &[f64]) -> f64 {
+        SAFETY * self.functions.rounding_errors(x)[0]
     }
 
     /// A reply that is about the best near the start, if the player can meet its constraints and has a best.

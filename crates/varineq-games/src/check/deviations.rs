@@ -8,7 +8,7 @@ use varineq_linalg::vector;
 
 use super::Shares;
 use super::curvature::{Curvature, Finding};
-use super::descent::{Probe, Reply};
+use super::descent::{Doubt, Probe, Reply};
 use super::linearisation::{Linearisation, Slopes, Standing};
 use super::own_block::{OwnBlock, Scope};
 use super::replies::Replies;
@@ -67,12 +67,19 @@ impl Linearisation {
             (0..players).map(|player| screen.estimate_gain(player)).collect::<Result<Vec<_>>>()?;
         screen.look_to_both_sides()?;
 
+        // Slopes show only the formulas that hold at the point. A step may lead to others.
+        let is_piecewise =
+            self.conditions.has_choices || self.conditions.layout.kinks.clone().any(|k| !self.is_held(k));
         let mut better = Vec::new();
-        if screen.doubts.iter().any(Option::is_some) {
+        if is_piecewise || screen.doubts.iter().any(Option::is_some) {
             let replies = Replies::new(&self.conditions, &self.bounds)?.at(&self.point);
-            for (player, probe) in screen.doubts.iter().enumerate() {
-                let Some(probe) = probe else { continue };
-                if let Some(reply) = replies.of(player, &self.point, &self.sizes)?.improve(probe, deadline)? {
+            for (player, doubt) in
+                screen.doubts.into_iter().enumerate().filter(|(_, doubt)| is_piecewise || doubt.is_some())
+            {
+                let probe = self.probe(player, doubt.unwrap_or_default(), is_piecewise, gains[player]);
+                if let Some(reply) =
+                    replies.of(player, &self.point, &self.sizes)?.improve(&probe, deadline)?
+                {
                     gains[player] = reply.gain;
                     better.push((player, reply));
                 }
@@ -80,6 +87,20 @@ impl Linearisation {
         }
         better.sort_by(|a, b| b.1.gain.total_cmp(&a.1.gain));
         Ok(Deviations { gains, replies: better })
+    }
+
+    fn probe(&self, player: usize, doubt: Doubt, tries_axes: bool, known_gain: f64) -> Probe {
+        let own = &self.conditions.players[player].variables;
+        let residual = |&j: &usize| if self.is_held(j) { 0.0 } else { self.slopes.values[j].abs() };
+        let scale = own.iter().map(|&j| self.row_sizes[j] * self.sizes[j]).fold(0.0, f64::max);
+        Probe {
+            doubt,
+            tries_axes,
+            residuals: own.iter().map(residual).collect(),
+            known_gain,
+            blur: self.blur(),
+            scale,
+        }
     }
 }
 
@@ -89,7 +110,7 @@ struct Screen<'a> {
     shares: Shares,
     /// The next step of each variable, in its player's own Newton method.
     steps: Vec<f64>,
-    doubts: Vec<Option<Probe>>,
+    doubts: Vec<Option<Doubt>>,
 }
 
 impl Screen<'_> {
@@ -139,7 +160,7 @@ impl Screen<'_> {
         if directions.is_empty() {
             return Ok(Some(curvature));
         }
-        self.doubts[player] = Some(self.probe(player, &curvature.block, directions));
+        self.doubts[player] = Some(self.doubt(player, curvature.block, directions));
         Ok(None)
     }
 
@@ -150,23 +171,18 @@ impl Screen<'_> {
         }
     }
 
-    fn probe(&self, player: usize, block: &OwnBlock, directions: Vec<Vec<f64>>) -> Probe {
-        let (at, own) = (self.at, &self.at.conditions.players[player].variables);
-        let for_all = |entry: &dyn Fn(usize, usize) -> f64| -> Vec<f64> {
-            own.iter()
-                .map(|&j| block.variables.binary_search(&j).map_or(0.0, |place| entry(j, place)))
-                .collect()
-        };
+    fn doubt(&self, player: usize, block: OwnBlock, directions: Vec<Vec<f64>>) -> Doubt {
         let in_units = |direction: &Vec<f64>| {
             let largest = vector::max_abs(direction);
-            for_all(&|j, place| direction[place] / largest * at.sizes[j])
+            let entry = |j: &usize| {
+                block
+                    .variables
+                    .binary_search(j)
+                    .map_or(0.0, |place| direction[place] / largest * self.at.sizes[*j])
+            };
+            self.at.conditions.players[player].variables.iter().map(entry).collect()
         };
-        Probe {
-            directions: directions.iter().map(in_units).collect(),
-            residuals: for_all(&|j, _| at.slopes.values[j].abs()),
-            binding: block.binding.clone(),
-            blur: at.blur(),
-        }
+        Doubt { directions: directions.iter().map(in_units).collect(), binding: block.binding }
     }
 
     fn look_to_both_sides(&mut self) -> Result<()> {

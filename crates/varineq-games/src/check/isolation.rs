@@ -26,6 +26,9 @@ impl Linearisation {
         is_regular: bool,
         deadline: &Deadline,
     ) -> Result<Vec<usize>, LinalgError> {
+        if let Some(moving) = self.on_a_common_kink() {
+            return Ok(moving);
+        }
         if is_regular && (0..self.standings.len()).all(|j| self.is_free(j) || self.is_held(j)) {
             return Ok(Vec::new());
         }
@@ -40,6 +43,20 @@ impl Linearisation {
             }
         }
         Ok(moving)
+    }
+
+    /// Free variables of several players that sit on one kink. They share its slope here, but each may take any between
+    /// those of the two sides, as with multipliers of their own.
+    fn on_a_common_kink(&self) -> Option<Vec<usize>> {
+        let (owners, kinks) = (&self.conditions.owners, self.conditions.layout.kinks.clone());
+        kinks.filter(|&share| self.is_free(share)).find_map(|share| {
+            let (rows, slopes) = self.slopes.transposed.row(share);
+            let feels_it = |&(&j, &slope): &(&usize, &f64)| {
+                slope != 0.0 && owners.get(j).is_some_and(Option::is_some) && self.is_free(j)
+            };
+            let moving: Vec<_> = rows.iter().zip(slopes).filter(feels_it).map(|(&j, _)| j).collect();
+            moving.iter().any(|&j| owners[j] != owners[moving[0]]).then_some(moving)
+        })
     }
 
     /// An unknown that touches a bound may leave it, or stay while a force builds up. The search begins with all of them

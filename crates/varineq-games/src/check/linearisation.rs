@@ -28,6 +28,16 @@ pub(super) enum Standing {
     },
 }
 
+impl Standing {
+    /// That of the bound that it is at.
+    pub(super) fn side(self) -> Option<usize> {
+        match self {
+            Self::Free => None,
+            Self::Held { side } | Self::Touching { side } => Some(side),
+        }
+    }
+}
+
 /// The rows and their slopes at a point.
 pub(super) struct Slopes {
     pub(super) values: Vec<f64>,
@@ -83,7 +93,18 @@ impl Linearisation {
 
     fn exactly_at(conditions: &Arc<Conditions>, bounds: &[[f64; 2]], point: &[f64]) -> Self {
         let (conditions, slopes) = (conditions.clone(), Slopes::at(conditions, point));
-        let (sizes, row_sizes) = sizes_of_system(&slopes.jacobian, point, &slopes.values);
+        // A total whose terms cancel still has their size.
+        let mut magnitudes = point.to_vec();
+        for total in conditions.layout.totals.clone() {
+            let (columns, values) = slopes.jacobian.row(total);
+            let terms = columns.iter().zip(values).map(|(&j, slope)| (slope * magnitudes[j]).abs());
+            magnitudes[total] = terms.sum::<f64>() / 2.0;
+        }
+        let (mut sizes, row_sizes) = sizes_of_system(&slopes.jacobian, &magnitudes, &slopes.values);
+        for (size, [lower, upper]) in sizes.iter_mut().zip(bounds).filter(|(_, bounds)| bounds[0] < bounds[1])
+        {
+            *size = size.min(lower.abs().max(upper.abs()));
+        }
         let (point, bounds) = (point.to_vec(), bounds.to_vec());
         let mut at =
             Self { conditions, point, bounds, slopes, sizes, row_sizes, standings: Vec::new(), error: 0.0 };

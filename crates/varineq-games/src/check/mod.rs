@@ -48,7 +48,7 @@ pub(crate) fn examine(
     let can_move: Vec<_> = (0..bounds.len()).map(|j| !at.is_held(j)).collect();
     let is_regular = Reduced::new(&at, &can_move, deadline).is_ok_and(|reduced| reduced.matrix.is_regular);
     if !is_regular && let Ok(Some(least)) = at.with_multipliers_nearest(|| 0.0, deadline) {
-        let multipliers = conditions.layout.variables..conditions.layout.shared.end;
+        let multipliers = conditions.layout.multipliers();
         point[multipliers.clone()].copy_from_slice(&least.point[multipliers]);
         conditions.settle_totals(point);
         at = least;

@@ -22,7 +22,7 @@ impl Linearisation {
         deadline: &Deadline,
     ) -> Result<Option<Self>, LinalgError> {
         let layout = &self.conditions.layout;
-        let priced = (layout.variables..layout.shared.end).filter(|&k| !self.is_held(k));
+        let priced = layout.multipliers().filter(|&k| !self.is_held(k));
         // A total may hold multipliers. It then moves with them, by its own row.
         let unknowns: Vec<_> = priced.chain(layout.totals.clone()).collect();
         let multipliers = unknowns.len() - layout.totals.len();

@@ -4,7 +4,7 @@ use varineq_core::{Deadline, SparseMatrix};
 use varineq_expr::Functions;
 use varineq_linalg::{LeastSquares, vector};
 
-/// The rounding error of a cost or a constraint, as a share of its terms.
+/// The rounding error of a constraint, as a share of its terms.
 pub(super) const ROUNDING: f64 = 1e-13;
 /// An inequality within this share of its terms from its level may bind.
 const NEARLY: f64 = 1e-8;

@@ -11,6 +11,8 @@ use crate::error::{GameError, Result};
 
 /// A change counts from this share of those that add up to it.
 const NOTICEABLE: f64 = 1e-5;
+/// Slopes are compared at these shares of the sizes from the point.
+const SIDE_DISTANCES: [f64; 2] = [1e-6, 3e-8];
 
 /// Expressions in a graph of their own. Its variable k is the entry `places[k]` of a point.
 pub(crate) struct Quantity {
@@ -28,6 +30,9 @@ impl Quantity {
         self.places.iter().map(|&place| point[place]).collect()
     }
 }
+
+/// The slopes of some expressions at a point along a direction, each with the size of its terms.
+type SlopesAlong<'a> = dyn Fn(&[f64], &[f64]) -> Vec<(f64, f64)> + 'a;
 
 struct Sensitivity<'a> {
     at: &'a Linearisation,
@@ -49,8 +54,11 @@ impl Linearisation {
         let mut sensitivity = Sensitivity::new(self, deadline)?;
         let evaluator = Evaluator::new(&quantity.graph, &quantity.outputs, &quantity.inputs())?;
         let x = quantity.arguments(&self.point);
-        let along = |direction: &[f64]| evaluator.slopes_along(&x, &quantity.arguments(direction));
-        sensitivity.check_that_it_exists(parameters, &along)?;
+        let at = |point: &[f64], direction: &[f64]| {
+            evaluator.slopes_along(&quantity.arguments(point), &quantity.arguments(direction))
+        };
+        let along = |direction: &[f64]| at(&self.point, direction);
+        sensitivity.check_that_it_exists(parameters, &at)?;
         if parameters.len() <= quantity.outputs.len() {
             for (column, &parameter) in parameters.iter().enumerate() {
                 deadline.check()?;
@@ -89,7 +97,7 @@ impl<'a> Sensitivity<'a> {
         let (conditions, unknowns) = (&at.conditions, at.standings.len());
         let (mut held, mut bounds) = (Vec::new(), Vec::new());
         for (j, entry) in conditions.statement.entries.iter().enumerate() {
-            if let Standing::Held { side } | Standing::Touching { side } = at.standings[j] {
+            if let Some(side) = at.standings[j].side() {
                 held.push(j);
                 bounds.push([entry.lower, entry.upper][side]);
             }
@@ -110,20 +118,13 @@ impl<'a> Sensitivity<'a> {
         self.forced.apply(&change, &mut direction);
         let (mut b, mut terms) = (Vec::new(), 0f64);
         for &(row, factor) in &self.reduced.rows {
-            let (change, size) = self.change_of_row(row, &direction);
+            let (change, size) = change_of_row(&self.at.slopes.jacobian, row, &direction);
             b.push(-factor * change);
             terms = terms.max(factor * size);
         }
         let (scaled, left) = self.reduced.matrix.solve(&b);
         vector::add_scaled(&mut direction, 1.0, &self.reduced.unscaled(&scaled, self.at.point.len()));
         (direction, left <= NOTICEABLE * terms)
-    }
-
-    /// The change of a row along a direction, and the size of the changes that add up to it.
-    fn change_of_row(&self, row: usize, direction: &[f64]) -> (f64, f64) {
-        let (columns, slopes) = self.at.slopes.jacobian.row(row);
-        let parts = columns.iter().zip(slopes).map(|(&j, slope)| slope * direction[j]);
-        parts.fold((0.0, 0.0), |(sum, size), part| (sum + part, size + part.abs()))
     }
 
     /// The whole gradient of a function by the parameters, from that by the point and the scaled adjoint of the rows.
@@ -142,12 +143,37 @@ impl<'a> Sensitivity<'a> {
         by_parameters
     }
 
+    /// Whether the slope of a row, a bound that holds or an expression differs to the two sides of the point, by an amount
+    /// that does not shrink with the distance.
+    fn slope_jumps(&self, direction: &[f64], reach: f64, along: &SlopesAlong<'_>) -> bool {
+        let (at, unknowns) = (self.at, self.at.standings.len());
+        let slopes_at = |length: f64| {
+            let mut point = at.point.clone();
+            vector::add_scaled(&mut point, length / reach, direction);
+            let (mut slopes, jacobian) = (along(&point, direction), at.conditions.functions.slopes(&point));
+            slopes.extend(
+                self.reduced
+                    .rows
+                    .iter()
+                    .filter_map(|&(row, _)| Some(change_of_row(jacobian.as_ref()?, row, direction))),
+            );
+            let bounds = at.conditions.bounds.slopes_along(&point[unknowns..], &direction[unknowns..]);
+            slopes.extend(
+                (0..at.conditions.layout.variables)
+                    .filter_map(|j| Some(bounds[2 * j + at.standings[j].side()?])),
+            );
+            slopes
+        };
+        let jumps = |length: f64| {
+            let sides = slopes_at(length).into_iter().zip(slopes_at(-length));
+            sides.map(|(ahead, behind)| ((ahead.0 - behind.0).abs(), ahead.1.max(behind.1)))
+        };
+        let [far, near] = SIDE_DISTANCES.map(jumps);
+        far.zip(near).any(|((far, _), (near, size))| near > far / 2.0 && near > NOTICEABLE * size)
+    }
+
     /// One random change of the parameters shows whether any of them meets a kink.
-    fn check_that_it_exists(
-        &mut self,
-        parameters: &[usize],
-        along: &dyn Fn(&[f64]) -> Vec<(f64, f64)>,
-    ) -> Result<()> {
+    fn check_that_it_exists(&mut self, parameters: &[usize], along: &SlopesAlong<'_>) -> Result<()> {
         let (at, mut shares) = (self.at, Shares::new(2));
         let refuse = |reason: String| Err(GameError::NoDerivative(reason));
         let sizes = &at.sizes[at.standings.len()..];
@@ -158,7 +184,7 @@ impl<'a> Sensitivity<'a> {
         let reach =
             direction.iter().zip(&at.sizes).fold(0f64, |most, (entry, size)| most.max(entry.abs() / size));
         for j in (0..at.standings.len()).filter(|&j| matches!(at.standings[j], Standing::Touching { .. })) {
-            let (change, size) = self.change_of_row(j, &direction);
+            let (change, size) = change_of_row(&at.slopes.jacobian, j, &direction);
             if change.abs() > NOTICEABLE * (size + NOTICEABLE * reach * at.row_sizes[j]) {
                 return refuse(format!(
                     "{} is just at its limit, so the equilibrium has a kink",
@@ -166,9 +192,12 @@ impl<'a> Sensitivity<'a> {
                 ));
             }
         }
+        if reach > 0.0 && self.slope_jumps(&direction, reach, along) {
+            return refuse("a slope jumps there, as that of abs, min, max or a choice does".into());
+        }
         let Some(mut null) = self.reduced.matrix.null_direction() else { return Ok(()) };
         null.iter_mut().filter(|entry| entry.abs() < NOTICEABLE).for_each(|entry| *entry = 0.0);
-        let changes = along(&self.reduced.unscaled(&null, at.point.len()));
+        let changes = along(&at.point, &self.reduced.unscaled(&null, at.point.len()));
         if changes.iter().any(|(change, size)| change.abs() > NOTICEABLE * size) {
             return refuse(
                 "the equilibrium is not isolated, and the expression differs among its neighbours".into(),
@@ -176,4 +205,11 @@ impl<'a> Sensitivity<'a> {
         }
         Ok(())
     }
+}
+
+/// The change of a row along a direction, and the size of the changes that add up to it.
+fn change_of_row(jacobian: &SparseMatrix, row: usize, direction: &[f64]) -> (f64, f64) {
+    let (columns, slopes) = jacobian.row(row);
+    let parts = columns.iter().zip(slopes).map(|(&j, slope)| slope * direction[j]);
+    parts.fold((0.0, 0.0), |(sum, size), part| (sum + part, size + part.abs()))
 }

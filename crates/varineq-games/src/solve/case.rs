@@ -8,7 +8,7 @@ use varineq_expr::short_number;
 use varineq_solvers::{Progress, Solver};
 
 use super::forms;
-use super::search::Search;
+use super::search::search;
 use crate::conditions::Conditions;
 use crate::error::{GameError, Result};
 use crate::{Expression, Outcome};
@@ -42,19 +42,14 @@ impl Case {
 
     /// Gives a parameter, or some of its entries, another value.
     pub fn with_parameter(mut self, parameter: &Expression, value: impl Into<Expression>) -> Result<Self> {
-        let Conditions { identity, statement, layout, .. } = &*self.conditions;
-        parameter.assign_parameter(
-            *identity,
-            statement,
-            &value.into(),
-            &mut self.point[layout.totals.end..],
-        )?;
+        let Conditions { statement, layout, .. } = &*self.conditions;
+        parameter.assign_parameter(statement, &value.into(), &mut self.point[layout.totals.end..])?;
         Ok(self)
     }
 
     /// Gives a variable, or some of its entries, another start.
     pub fn with_start(mut self, variable: &Expression, start: impl Into<Expression>) -> Result<Self> {
-        let places = variable.symbols(self.conditions.identity, 0..self.conditions.layout.variables)?;
+        let places = variable.symbols(&self.conditions.statement, 0..self.conditions.layout.variables)?;
         let places =
             places.ok_or_else(|| GameError::invalid("start", "is for a variable, or entries of one"))?;
         let values = start.into().numbers(places.len(), "start")?;
@@ -67,8 +62,7 @@ impl Case {
     /// If that was of another statement, each variable of the same name and shape takes its value from there.
     pub fn starting_from(mut self, outcome: &Outcome) -> Self {
         let (own, other, values) = (&self.conditions, &outcome.case.conditions, &outcome.case.point);
-        if own.identity == other.identity && own.rows.len() == other.rows.len() && own.layout == other.layout
-        {
+        if own.statement.variables == other.statement.variables && own.layout == other.layout {
             self.point[..own.unknowns()].copy_from_slice(&values[..own.unknowns()]);
             return self;
         }
@@ -130,6 +124,6 @@ impl Case {
         solver: &Solver,
         mut observer: impl FnMut(&Progress<'_>) -> ControlFlow<()>,
     ) -> Result<Outcome> {
-        Search::run(self, solver, &mut observer)
+        search(self, solver, &mut observer)
     }
 }

@@ -20,8 +20,8 @@ pub(super) fn failure(
     bounds: &[[f64; 2]],
     point: &[f64],
     report: &Report,
+    is_default: bool,
 ) -> Option<String> {
-    let advice = report.message.as_ref()?;
     if let Some(fault) = conditions.functions.fault_at(point) {
         let row = conditions.row_name(fault.output());
         return Some(format!(
@@ -29,6 +29,13 @@ pub(super) fn failure(
              the costs and their slopes are defined"
         ));
     }
+    if let Some(player) = conditions.undefined_goal(point).filter(|_| report.status == Status::DomainError) {
+        let name = conditions.statement.player_name(player);
+        return Some(format!(
+            "the goal of `{name}` is undefined where the conditions hold; bound the variables to its domain"
+        ));
+    }
+    let advice = report.message.as_ref()?;
     if report.status == Status::Infeasible {
         return Some(
             "it is proved that no point meets the conditions of all players; either the constraints contradict each other \
@@ -47,7 +54,7 @@ pub(super) fn failure(
     let large = residuals.iter().take_while(|residual| residual.1 > 1e-3 * largest);
     let names = listed(large.map(|&(row, amount)| format!("{} ({amount:.1e})", conditions.row_name(row))));
     let advice = match report.status {
-        Status::Stalled | Status::Diverged if report.method == "newton" && !advice.contains("tolerance") => {
+        Status::Stalled | Status::Diverged if is_default && !advice.contains("tolerance") => {
             "no equilibrium was found; check that the constraints can be met, that no player can gain without limit, and \
              that no slope jumps, as that of `where` may or that of a norm at 0; or try another start"
         }

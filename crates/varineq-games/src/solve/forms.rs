@@ -6,33 +6,43 @@ use varineq_problems::{Model, PreparedModel, Relation};
 use varineq_solvers::SolveError;
 
 use super::Case;
+use super::units::Units;
 use crate::error::{GameError, Result};
 use crate::statement::FIRST_PARAMETER;
 
 /// Up to this many variables, F gets its Jacobian even if a total makes that dense.
 const MOST_DENSE: usize = 1000;
 
-/// A copy with numbers for the parameters, and 0 for the unknowns from `kept` on. What they leave affine is seen to be so.
-fn with_numbers(case: &Case, source: &Graph, outputs: &[Expr], kept: usize) -> (Graph, Vec<Expr>) {
+/// A copy with numbers for the parameters, and a multiple of each unknown in its place. What that leaves affine is seen to be so.
+fn with_numbers(
+    case: &Case,
+    source: &Graph,
+    outputs: &[Expr],
+    multiple: impl Fn(usize) -> f64,
+) -> (Graph, Vec<Expr>) {
     let mut graph = Graph::default();
     let copies =
         graph.copy_from(source, outputs, |graph, number| match number.checked_sub(FIRST_PARAMETER) {
             Some(place) => graph.constant(case.parameters().get(place).copied().unwrap_or(f64::NAN)),
-            None if number < kept => graph.variable(number),
-            None => graph.constant(0.0),
+            None => {
+                let unknown = graph.variable(number);
+                graph.sum(0.0, [(multiple(number), unknown)])
+            }
         });
     (graph, copies.unwrap_or_default())
 }
 
 /// The optimality conditions as a model, such as a modelling language would state.
-pub(super) fn model(case: &Case, bounds: &[[f64; 2]], start: &[f64]) -> Result<PreparedModel> {
+pub(super) fn model(case: &Case, bounds: &[[f64; 2]], start: &[f64], units: &Units) -> Result<PreparedModel> {
     let conditions = &case.conditions;
-    let (graph, rows) = with_numbers(case, conditions.graph_of_rows(), &conditions.rows, bounds.len());
+    let multiple = |j: usize| if j < bounds.len() { 1.0 / units.of_unknown(j) } else { 0.0 };
+    let (mut graph, mut rows) = with_numbers(case, conditions.graph_of_rows(), &conditions.rows, multiple);
+    rows.iter_mut().enumerate().for_each(|(i, row)| *row = graph.sum(0.0, [(units.of_row(i), *row)]));
     let mut model = Model::new(graph);
     for (j, &[lower, upper]) in bounds.iter().enumerate() {
         // Other names are made only when a message needs them.
         let name = if conditions.is_open(j) { conditions.statement.symbol_name(j) } else { String::new() };
-        model.add_variable(name, lower, upper, start[j]);
+        model.add_variable(name, lower, upper, start[j] * units.of_unknown(j));
     }
     for (i, row) in rows.into_iter().enumerate().filter(|&(i, _)| !conditions.is_open(i)) {
         let relation = if i < bounds.len() { Relation::Complements(i) } else { Relation::Between(0.0, 0.0) };
@@ -56,7 +66,7 @@ pub(super) fn inequality(case: &Case) -> Result<Problem<'static>> {
     let (lower, upper): (Vec<_>, Vec<_>) =
         case.bounds()?[..n].iter().map(|&[lower, upper]| (lower, upper)).unzip();
     let start = (0..n).map(|j| case.point[j].clamp(lower[j], upper[j])).collect();
-    let (graph, rows) = with_numbers(case, &conditions.graph, &conditions.plain_rows, n);
+    let (graph, rows) = with_numbers(case, &conditions.graph, &conditions.plain_rows, |j| f64::from(j < n));
     let (inputs, (forces, slacks)) = (Vec::from_iter(0..n), rows.split_at(n));
     let set = match slacks {
         [] => Set::bounds(lower, upper),

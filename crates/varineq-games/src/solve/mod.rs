@@ -3,6 +3,8 @@
 mod case;
 mod diagnosis;
 mod forms;
+mod runs;
 mod search;
+mod units;
 
 pub use self::case::Case;

@@ -54,7 +54,7 @@ class Condition:
     def __bool__(self) -> NoReturn:
         raise TypeError(
             "a comparison of expressions is neither true nor false until it is solved; use np.where(x >= 0, a, b) for "
-            "`if`, np.maximum for max, and bounds or two constraints for `0 <= x <= 1`"
+            "`if`, np.maximum for max, np.stack for np.array, and bounds or two constraints for `0 <= x <= 1`"
         )
 
 

@@ -30,7 +30,16 @@ def _method(name: str) -> Callable[..., Any]:
 
 
 def _operator(name: str) -> tuple[Callable[["Expression", Any], "Expression"], ...]:
-    return (lambda self, other: apply(name, self, other)), (lambda self, other: apply(name, other, self))
+    """The operator, its reflection, and its form in place."""
+
+    def in_place(self: "Expression", other: Any) -> "Expression":
+        # As in NumPy, a scalar is replaced and an array is changed. A variable must stay what it is.
+        if not self.ndim or not self._places.flags.writeable:
+            return apply(name, self, other)
+        self[...] = apply(name, self, other)
+        return self
+
+    return (lambda self, other: apply(name, self, other)), (lambda self, other: apply(name, other, self)), in_place
 
 
 class Expression:
@@ -63,6 +72,15 @@ class Expression:
     def T(self) -> "Expression":
         return Expression(self._game, self._places.T)
 
+    @property
+    def mT(self) -> "Expression":
+        return Expression(self._game, self._places.swapaxes(-1, -2))
+
+    @property
+    def dtype(self) -> np.dtype[np.object_]:
+        """An array of this type can hold its entries."""
+        return np.dtype(object)
+
     def __len__(self) -> int:
         return len(self._places)
 
@@ -92,23 +110,28 @@ class Expression:
     def astype(self, dtype: Any, copy: bool = True) -> "Expression":
         if np.dtype(dtype).kind not in "fO":
             raise TypeError(f"astype: an expression cannot become {np.dtype(dtype)}, since its variables are real")
-        return Expression(self._game, self._places.copy())
+        return self.__copy__()
+
+    def tolist(self) -> Any:
+        return [row.tolist() for row in self] if self.ndim else self
 
     clip, copy, cumprod, cumsum, diagonal, dot = map(_method, "clip copy cumprod cumsum diagonal dot".split())
     max, mean, min, prod, ravel, repeat = map(_method, "max mean min prod ravel repeat".split())
     squeeze, std, sum, swapaxes, take, trace, var = map(_method, "squeeze std sum swapaxes take trace var".split())
 
-    __add__, __radd__ = _operator("add")
-    __sub__, __rsub__ = _operator("subtract")
-    __mul__, __rmul__ = _operator("multiply")
-    __truediv__, __rtruediv__ = _operator("divide")
-    __pow__, __rpow__ = _operator("power")
+    __add__, __radd__, __iadd__ = _operator("add")
+    __sub__, __rsub__, __isub__ = _operator("subtract")
+    __mul__, __rmul__, __imul__ = _operator("multiply")
+    __truediv__, __rtruediv__, __itruediv__ = _operator("divide")
+    __pow__, __rpow__, __ipow__ = _operator("power")
 
     def __neg__(self) -> "Expression":
         return apply("multiply", self, -1.0)
 
-    def __pos__(self) -> "Expression":
-        return self
+    def __copy__(self) -> "Expression":
+        return Expression(self._game, self._places.copy())
+
+    __pos__ = __copy__
 
     def __abs__(self) -> "Expression":
         return apply("absolute", self)
@@ -261,6 +284,8 @@ def reserve(shape: Shape) -> None:
 
 def apply(name: str, *values: Any) -> Expression:
     """An operation of the native module on each entry."""
+    if name == "multiply" and any(isinstance(value, np.matrix) for value in values):
+        raise TypeError("*: is ambiguous with an np.matrix; use @ for its product, or np.asarray for its entries")
     game = values[0]._game if type(values[0]) is Expression else game_of(*values)
     operands, shape = broadcast([operand(value, game) for value in values], name)
     reserve(shape)

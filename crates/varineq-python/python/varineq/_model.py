@@ -146,12 +146,14 @@ class Model:
         progress: bool = False,
         **rules: "Unpack[Rules]",
     ) -> ModelResult:
-        """Seeks an equilibrium. The keywords are those of `varineq.solve`.
+        """Seeks an equilibrium. The keywords choose a method and stop it, as in `varineq.solve`.
 
         Args:
             parameters: Values for this solve alone, by name.
             start: An earlier result, values for some variables by name, or an array like a result's x.
         """
+        for name in rules.keys() - Rules.__annotations__.keys():
+            raise TypeError(f"{name}: is no argument of solve, which takes parameters=, start= and the stopping rules")
         return self._run(Runner(**rules), self._case(parameters, start), callback, history, progress)
 
     def _run(
@@ -230,6 +232,11 @@ class Model:
             known = ", ".join([*self._variables, *self._parameters]) or "none"
             raise KeyError(f"`{name}` is no variable or parameter; the model has {known}")
         return found
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._variables or name in self._parameters
+
+    __iter__ = None
 
     def __copy__(self) -> "Model":
         return copy.deepcopy(self)

@@ -154,8 +154,15 @@ def _full_like(a: Any, fill_value: Any, dtype: Any = None, *, shape: Any = None)
     return Expression(game, np.full(np.shape(a) if shape is None else shape, places(fill_value, game)))
 
 
+def _fill_diagonal(a: Expression, val: Any) -> None:
+    a[np.diag_indices(min(a.shape), a.ndim)] = val
+
+
 def _logaddexp(a: Any, b: Any) -> Any:
     """Each side is exact, and is taken where it cannot overflow."""
+    for own, other in ((a, b), (b, a)):
+        if isinstance(other, float) and other == -math.inf:
+            return +own
     gap = apply("subtract", a, b)
     return np.where(gap > 0, a + np.log1p(np.exp(-gap)), b + np.log1p(np.exp(gap)))  # type: ignore[call-overload]
 
@@ -209,6 +216,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "diff": _diff,
     "dot": _dot,
     "empty_like": lambda a, *rest, **keywords: _full_like(a, 0.0, *rest, **keywords),
+    "fill_diagonal": _fill_diagonal,
     "full_like": _full_like,
     "max": partial(_reduce, np.maximum),
     "mean": _mean,
@@ -235,10 +243,9 @@ def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], keywords: 
             f"{name} cannot be followed on an expression; a game needs functions with slopes, so write it with "
             "arithmetic, exp, log, abs, maximum, where and their kin"
         )
-    # `total += x` gives a new value to the name, which is right unless the array is part of another.
     (out,) = keywords.pop("out", (None,))
-    if out is not None and (out is not inputs[0] or getattr(out, "base", None) is not None):
-        raise TypeError(f"{name} cannot write an expression into an array of numbers; begin with np.zeros_like(x)")
+    if out is not None:
+        return _written(call_ufunc(ufunc, method, inputs, keywords), out, inputs[0], name)
     if method == "__call__":
         return _UFUNCS[name](*inputs, **keywords)
     if method == "outer":
@@ -251,14 +258,26 @@ def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], keywords: 
     raise TypeError(f"{name}.{method} cannot be followed on an expression; write it as a loop")
 
 
+def _written(result: Expression, out: Any, first: Any, name: str) -> Any:
+    if isinstance(out, Expression) or out.dtype == object:
+        out[...] = result if isinstance(out, Expression) else np.asarray(result)
+        return out
+    if out is not first or out.base is not None or out.dtype.kind != "f" or out.shape != result.shape:
+        raise TypeError(f"{name} cannot write an expression into an array of numbers; begin with np.zeros_like(x)")
+    # `total += x` can only give the name a new value. Any other name for the array must not pass for the sum.
+    out.fill(np.nan)
+    return result
+
+
 def call_function(function: Any, game: _native.Game, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
     name = function.__name__
     try:
         if name in _FUNCTIONS:
             return _FUNCTIONS[name](*arguments, **keywords)
-        if name in _MOVING and arguments:
+        is_first_alone = arguments and not any(isinstance(v, Expression) for v in (*arguments[1:], *keywords.values()))
+        if name in _MOVING and is_first_alone:
             moved = function(places(arguments[0], game), *arguments[1:], **keywords)
-        elif name in _JOINING and arguments:
+        elif name in _JOINING and is_first_alone:
             moved = function([places(part, game) for part in arguments[0]], *arguments[1:], **keywords)
         else:
             return _on_objects(function, game, arguments, keywords)
@@ -276,11 +295,18 @@ def _on_objects(function: Any, game: _native.Game, arguments: tuple[Any, ...], k
     def unpacked(value: Any) -> Any:
         if isinstance(value, list | tuple):
             return type(value)(map(unpacked, value))
-        return np.asarray(value) if isinstance(value, Expression) else value
+        if isinstance(value, Expression):
+            # It is a copy, so a function that writes to it would do nothing.
+            value = np.asarray(value)
+            value.flags.writeable = False
+        return value
 
     def packed(value: Any) -> Any:
         if isinstance(value, list | tuple):
             return type(value)(map(packed, value))
         return _expression(value, game) if isinstance(value, np.ndarray) and value.dtype == object else value
 
-    return packed(function(*unpacked(arguments), **{key: unpacked(value) for key, value in keywords.items()}))
+    try:
+        return packed(function(*unpacked(arguments), **{key: unpacked(value) for key, value in keywords.items()}))
+    except (AttributeError, ValueError) as error:
+        raise TypeError(f"{error.__cause__ or error}; write it with arithmetic and indexing") from error
