@@ -173,7 +173,9 @@ def race(row: Callable[..., None]) -> None:
         row(name, sum(game.sizes), *cells[0], *cells[1])
     both = [ratio for ratio in ratios if np.isfinite(ratio).all()]
     first, repeated = (geometric_mean(column) for column in zip(*both, strict=True))
-    print(f"\nOn the {len(both)} of {len(SMALL)} that both solve, varineq is {first:.0f} times as fast", end=" ")
+    print(
+        f"\nOn the {len(both)} of {len(SMALL)} that both solve, varineq is {first:.0f} times as fast", end=" "
+    )
     print(f"from the costs, and {repeated:.1f} times on a further solve (geometric means).\n")
 
 

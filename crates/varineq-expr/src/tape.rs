@@ -1,8 +1,8 @@
 //! The part of a graph that some outputs need, laid out for evaluation.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
+use rustc_hash::FxHashMap;
 use varineq_core::ProblemError;
 
 use crate::graph::{Expr, Graph, Node};
@@ -35,7 +35,7 @@ impl Tape {
         let needed = graph
             .needed(outputs)
             .ok_or_else(|| ProblemError::invalid("outputs", "hold an expression of another graph"))?;
-        let input_places: HashMap<usize, usize> = inputs.iter().copied().zip(0..).collect();
+        let input_places: FxHashMap<usize, usize> = inputs.iter().copied().zip(0..).collect();
         let mut tape = Self {
             inputs: inputs.len(),
             steps: vec![Step::Input; inputs.len()],

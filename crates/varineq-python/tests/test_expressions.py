@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from scipy import sparse, special
-
 import varineq as vq
+from scipy import sparse, special
 
 RNG = np.random.default_rng(0)
 POINT, A, B = RNG.uniform(0.2, 0.9, (3, 4)), RNG.normal(size=(5, 3)), RNG.normal(size=(4, 2))
@@ -24,6 +23,16 @@ def accumulated(x):
     for row in x:
         total += row**2
     return total
+
+
+def changed_in_place(x):
+    square = x[:, :3].copy()
+    np.fill_diagonal(square, 0)
+    twin, alias = +square, square
+    for row in square:
+        row *= 2
+    np.exp(twin, out=twin)
+    return alias + twin
 
 
 FUNCTIONS = [
@@ -49,6 +58,7 @@ FUNCTIONS = [
     lambda x: np.exp(np.array([x[0, 0], x[1, 1]])) + np.asarray(x)[0, :2] + x[0, :2] * [x[2, 2], 1.0] + sum(x[0]),
     filled,
     accumulated,
+    changed_in_place,
 ]
 
 
@@ -85,6 +95,8 @@ def test_values_and_slopes_are_numpys(solved, function):
         (lambda x: np.sort(x), "np.sort"),
         (lambda x: np.asarray(x, dtype=float), "zeros_like"),
         (lambda x: sparse.eye(3) * x, "@"),
+        (lambda x: np.put(x.copy(), 0, 1), "np.put"),
+        (lambda x: x * sparse.eye(3).todense(), "np.matrix"),
         (lambda x: x.__setitem__(0, 1), "copy"),
     ],
 )

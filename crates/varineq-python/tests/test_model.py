@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
 import varineq as vq
 
 
@@ -99,7 +98,9 @@ def test_copies_and_pickles_are_whole_and_apart():
         twin.shared(twin["output"][0] <= 2)
         assert twin.solve().value(output[0]) == pytest.approx(2)
     returned = pickle.loads(pickle.dumps(result))
-    assert returned.value(output**2).tolist() == (result.x**2).tolist() and returned.multiplier("quota") == pytest.approx(2)
+    assert returned.value(output**2).tolist() == (result.x**2).tolist() and returned.multiplier(
+        "quota"
+    ) == pytest.approx(2)
     assert np.allclose(returned.derivative(output.sum(), "cost"), 0)
     assert np.array_equal(model.solve().x, result.x)
 
@@ -124,6 +125,7 @@ def test_a_model_prints_its_statement():
         (lambda m, x: m.player("boss", x, minimize=np.sum), TypeError, "call the function"),
         (lambda m, x: m.player("boss", [x, m["output"][1]], minimize=0), ValueError, r"`output\[1\]`.*`firm\[1\]`"),
         (lambda m, x: m.players("boss", x, minimize=m["output"]), ValueError, "each of 2 players"),
+        (lambda m, x: m.solve(cost=1), TypeError, "cost: is no argument"),
         (lambda m, x: m.shared(x < 1), TypeError, "<="),
         (lambda m, x: m.shared(x <= 1, name="quota"), ValueError, "already"),
         (lambda m, x: m.complements(x >= 0, x), TypeError, "supply - demand"),

@@ -2,6 +2,8 @@
 //!
 //! The search need not be exact. Any gain that it finds is real, and Newton's method goes on from where it ends.
 
+use std::ops::ControlFlow;
+
 use varineq_core::{Deadline, Stopped};
 use varineq_linalg::vector;
 
@@ -16,6 +18,7 @@ const LAST_RADIUS: f64 = 1e12;
 const GROWTH: f64 = 6.0;
 const GROWTH_ON_AXES: f64 = 300.0;
 const MOST_AXES: usize = 100;
+const EDGE_HALVINGS: usize = 12;
 const SAFETY: f64 = 16.0;
 /// The most steps of a descent, and of one search along a line.
 const MOST_STEPS: usize = 100;
@@ -125,24 +128,36 @@ impl OwnProblem {
         cost: f64,
         noise: f64,
     ) -> Option<(Choice, f64)> {
-        let mut radius = FIRST_RADIUS;
-        while radius < LAST_RADIUS {
-            let mut has_changed = true;
-            if let Some(trial) = along(radius) {
-                let moves = trial.x.iter().zip(&self.start).zip(&probe.residuals);
-                let allowed: f64 = moves.map(|((new, old), residual)| (new - old).abs() * residual).sum();
-                let gain = cost - trial.cost;
-                if gain > noise + 2.0 * allowed && gain > self.rounding(&trial.x) {
-                    return Some((trial, radius));
+        // It breaks with a gain, and otherwise says whether the cost has changed.
+        let try_at = |radius: f64| {
+            let Some(trial) = along(radius) else { return ControlFlow::Continue(true) };
+            let moves = trial.x.iter().zip(&self.start).zip(&probe.residuals);
+            let allowed: f64 = moves.map(|((new, old), residual)| (new - old).abs() * residual).sum();
+            let gain = cost - trial.cost;
+            if gain > noise + 2.0 * allowed && gain > self.rounding(&trial.x) {
+                return ControlFlow::Break((trial, radius));
+            }
+            ControlFlow::Continue(gain.abs() > noise)
+        };
+        let search = || {
+            let (mut radius, mut flat) = (FIRST_RADIUS, 0.0);
+            while radius < LAST_RADIUS {
+                if !try_at(radius)? {
+                    flat = radius;
+                } else if radius * growth > NEARBY {
+                    break;
                 }
-                has_changed = gain.abs() > noise;
+                radius *= growth;
             }
-            radius *= growth;
-            if radius > NEARBY && has_changed {
-                break;
+            // The gain may lie just past the edge of a plateau, as for a seller who is too dear to sell anything.
+            let has_edge = flat * growth > NEARBY && radius < LAST_RADIUS;
+            for _ in (0..EDGE_HALVINGS).filter(|_| has_edge) {
+                let middle = (flat * radius).sqrt();
+                *(if try_at(middle)? { &mut radius } else { &mut flat }) = middle;
             }
-        }
-        None
+            ControlFlow::Continue(())
+        };
+        search().break_value()
     }
 
     /// A safe bound on the rounding error of the cost.

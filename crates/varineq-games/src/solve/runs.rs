@@ -11,10 +11,9 @@ use super::{Case, forms};
 use crate::check::{self, Findings};
 use crate::error::{GameError, Result};
 
-/// The default's last resort is first-order steps, which gain less on these conditions than best replies do. So its run
-/// ends after the first number of evaluations without progress, and after the second in any case.
-const PATIENCE: u64 = 300;
-const LONGEST_RUN: u64 = 5000;
+/// The default's last resorts on pairs are random starts and first-order steps, which gain less on these conditions than
+/// best replies do. So such a run ends after this many evaluations.
+const LONGEST_ON_PAIRS: u64 = 120;
 /// A start whose residual is below this solves the conditions already.
 const EXACT: f64 = 1e-12;
 
@@ -62,7 +61,7 @@ impl<'a, 'b> Runs<'a, 'b> {
         let may_help = matches!(solver.method_name(), "auto" | "newton") && !case.has_backend();
         let (mut inequality, mut solver, mut warnings) = (None, solver.clone(), Vec::new());
         match (!may_help).then(|| forms::inequality(case)) {
-            None => solver = solver.patience(PATIENCE),
+            None => {}
             Some(Ok(problem)) => (inequality, solver) = (Some(problem), solver.value_and_multipliers()),
             Some(Err(GameError::Solve(SolveError::Unsuitable(reason)))) if !case.has_backend() => {
                 warnings.push(format!("{reason}, so the method ran on its optimality conditions"));
@@ -143,7 +142,9 @@ impl<'a, 'b> Runs<'a, 'b> {
             whole.iterate.x = &whole.iterate.x[..variables];
             whole.iterate.value = whole.iterate.value.map(|value| &value[..variables]);
             (self.observer)(&whole)?;
-            is_cut_short = self.may_help && progress.operator_evaluations > LONGEST_RUN;
+            is_cut_short = self.may_help
+                && problem.equations().is_none()
+                && progress.operator_evaluations > LONGEST_ON_PAIRS;
             if is_cut_short { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         })?;
         if is_cut_short && report.status == Status::Interrupted {

@@ -107,3 +107,51 @@ fn a_continuum_is_told_from_constraints_that_merely_repeat() -> Result<(), GameE
     );
     Ok(())
 }
+
+#[test]
+fn a_step_across_a_tie_or_a_choice_counts() -> Result<(), GameError> {
+    // At 0 the side that is taken is flat.
+    assert_near(&choice(&[0.0], |x| x.at_most(0.0).select(0.0, -x) + x.square()), &[0.5], 1e-8);
+    // Nothing sells above a price of 1.
+    assert_near(&choice(&[1.9], |price| -price * (1.0 - price).max(0.0)), &[0.5], 1e-8);
+
+    // Hirshleifer's best-shot public good, which one player provides alone.
+    let mut game = Game::new();
+    let effort = game.variable(Variable::new("effort", 6).lower(0.0))?;
+    let best = (1..6).fold(effort.at(0), |best, i| best.max(effort.at(i)));
+    game.players("player", &effort, Goal::Maximize(4.0 * (1.0 + best).ln() - &effort), [])?;
+    let mut efforts = solve(&game).report.x;
+    efforts.sort_by(f64::total_cmp);
+    assert_near(&efforts, &[0.0, 0.0, 0.0, 0.0, 0.0, 3.0], 1e-7);
+    Ok(())
+}
+
+#[test]
+fn a_start_on_a_line_of_equilibria_is_kept() -> Result<(), GameError> {
+    let mut game = Game::new();
+    let effort = game.variable(Variable::new("effort", 2).lower(0.0).upper(1.0).start(0.9))?;
+    game.players("player", &effort, Goal::Maximize(2.0 * effort.at(0).min(effort.at(1)) - &effort), [])?;
+    let outcome = solve(&game);
+    assert_eq!((outcome.is_isolated(), outcome.report.x), (Some(false), vec![0.9; 2]));
+    Ok(())
+}
+
+#[test]
+fn a_goal_holds_only_where_it_is_defined() {
+    assert_near(&choice(&[0.0], |x| x - 0.5 * (x - 1.0).ln()), &[1.5], 1e-8);
+    assert_near(&choice(&[1.5], |x| -2.0 * x - (1.0 - x).ln()), &[0.5], 1e-8);
+}
+
+#[test]
+fn only_the_total_is_determined_if_players_care_for_nothing_else() -> Result<(), GameError> {
+    for players in [5, 200] {
+        let mut game = Game::new();
+        let (gift, worth) =
+            (game.variable(Variable::new("gift", players).lower(0.0))?, game.parameter("worth", 10.0)?);
+        game.players("giver", &gift, Goal::Maximize(&worth * gift.sum().ln() - &gift), [])?;
+        let outcome = solve(&game);
+        assert_eq!(outcome.is_isolated(), Some(false));
+        assert_near(outcome.derivative(&gift.sum(), &worth)?.values(), &[1.0], 1e-7);
+    }
+    Ok(())
+}

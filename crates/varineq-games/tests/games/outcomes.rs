@@ -1,6 +1,6 @@
 //! Values, multipliers and derivatives.
 
-use varineq_games::{Game, GameError, Goal, Variable};
+use varineq_games::{Expression, Game, GameError, Goal, Variable};
 
 use crate::{assert_near, linear_market, solve};
 
@@ -87,5 +87,31 @@ fn a_stored_game_is_the_same_game_and_damage_is_refused() -> Result<(), GameErro
         _ = Game::from_bytes(&damaged).and_then(|game| Ok((game.to_string(), game.case()?.problem()?)));
     }
     assert!(Game::from_bytes(&bytes[..bytes.len() / 2]).is_err());
+    Ok(())
+}
+
+#[test]
+fn a_kink_in_a_parameter_or_in_the_expression_leaves_no_derivative() -> Result<(), GameError> {
+    let mut game = Game::new();
+    let [cap, tax, shift] = ["cap", "tax", "shift"].map(|name| game.parameter(name, 1.0).unwrap());
+    let x =
+        game.variable(Variable::new("x", 2).upper(Expression::concatenate([cap.min(1.0), 9.0.into()])))?;
+    game.players("player", &x, Goal::Minimize((&x - 2.0 - &shift).square() + tax.max(1.0) * &x), [])?;
+    let (outcome, gap) = (solve(&game), x.at(1) - 2.5);
+    for (expression, parameter) in [(&x, &cap), (&x, &tax), (&gap.abs(), &shift)] {
+        assert!(matches!(outcome.derivative(expression, parameter), Err(GameError::NoDerivative(_))));
+    }
+    assert_near(outcome.derivative(&gap.max(0.0).square(), &shift)?.values(), &[0.0], 1e-9);
+    Ok(())
+}
+
+#[test]
+fn copies_that_have_diverged_share_only_what_came_before() -> Result<(), GameError> {
+    let (mut game, output, _) = linear_market(&[1.0, 2.0], 10.0);
+    let mut copy = Game::from_bytes(&game.to_bytes())?;
+    let (own, other) = (game.parameter("a", 1.0)?, copy.parameter("b", 7.0)?);
+    let outcome = solve(&copy);
+    assert!(outcome.value(&output).is_ok() && outcome.value(&own).is_err());
+    assert_eq!(outcome.value(&other)?, [7.0]);
     Ok(())
 }

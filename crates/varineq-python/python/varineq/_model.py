@@ -60,7 +60,11 @@ class Model:
         reserve(axes)
         parts = [
             self._fitted(_arrays.without_none(given, absent), axes, f"the {what} of `{name}`")
-            for what, given, absent in (("lower bound", lower, -np.inf), ("upper bound", upper, np.inf), ("start", start, 0.0))
+            for what, given, absent in (
+                ("lower bound", lower, -np.inf),
+                ("upper bound", upper, np.inf),
+                ("start", start, 0.0),
+            )
         ]
         self._variables[name] = self._symbol(self._game.variable(name, axes, parts), axes)
         return self._variables[name]
@@ -110,7 +114,9 @@ class Model:
             raise ValueError(f"`{name}`: its variables need a first axis, of one length, but have the shape {shapes}")
         (count,), named = counts.pop(), _named(constraints, name)
         if goal.shape not in ((), (count,), (count, 1)):
-            raise ValueError(f"`{name}`: needs a scalar goal for each of {count} players, but has the shape {goal.shape}")
+            raise ValueError(
+                f"`{name}`: needs a scalar goal for each of {count} players, but has the shape {goal.shape}"
+            )
         for _, constraint in named:
             if constraint.shape[:1] not in ((), (count,)):
                 raise ValueError(f"`{name}`: has {count} players, but a constraint of the shape {constraint.shape}")
@@ -124,8 +130,10 @@ class Model:
         return constraint
 
     def complements(self, expression: Formula, variable: Expression, name: str | None = None) -> None:
-        """Makes the expression the variable's entry of F: it is 0 between the variable's bounds, at least 0 at the lower
-        one and at most 0 at the upper one. For a market that clears, it is supply less demand, with the price."""
+        """Makes the expression the variable's entry of F, as supply less demand is a price's in a market that clears.
+
+        It is 0 between the variable's bounds, at least 0 at the lower one, and at most 0 at the upper one.
+        """
         label = "complements" if name is None else f"`{_name(name)}`"
         if isinstance(expression, Condition):
             raise TypeError(f"{label}: takes an expression, so write `supply - demand` for `supply >= demand`")
@@ -178,7 +186,9 @@ class Model:
         changes = self._assignments(parameters or {}, self._parameters, "parameters", "parameter")
         return self._game.case(changes, earlier, starts)
 
-    def _assignments(self, values: Values, known: dict[str, Expression], argument: str, kind: str) -> list[list[Operand]]:
+    def _assignments(
+        self, values: Values, known: dict[str, Expression], argument: str, kind: str
+    ) -> list[list[Operand]]:
         pairs = []
         for key, value in values.items():
             if not isinstance(key, Expression) and key not in known:
@@ -207,13 +217,21 @@ class Model:
         return operand(goal, self._game, f"the goal of `{name}`")
 
     def _owned(self, name: str, variables: Any) -> list[Operand]:
-        parts = [variables] if isinstance(variables, Expression) or not isinstance(variables, Iterable) else [*variables]
+        parts = (
+            [variables] if isinstance(variables, Expression) or not isinstance(variables, Iterable) else [*variables]
+        )
         if not parts or not all(isinstance(part, Expression) for part in parts):
             raise TypeError(f"`{name}`: must own a variable, a slice of one, or a list of those")
         return [operand(part, self._game, f"a variable of `{name}`") for part in parts]
 
     def _add_players(
-        self, name: str, is_group: bool, owned: Operand, goal: Operand, maximizes: bool, named: list[tuple[Any, Constraint]]
+        self,
+        name: str,
+        is_group: bool,
+        owned: Operand,
+        goal: Operand,
+        maximizes: bool,
+        named: list[tuple[Any, Constraint]],
     ) -> None:
         stated = [self._stated(constraint, label, f"`{name}`") for label, constraint in named]
         self._game.add_players(name, is_group, owned, goal, maximizes, stated)
@@ -273,5 +291,7 @@ def _constraint(value: object, user: str) -> Constraint:
 def _named(constraints: Any, player: str) -> list[tuple[str | None, Constraint]]:
     if isinstance(constraints, Mapping):
         return [(name, _constraint(item, f"`{player}`")) for name, item in constraints.items()]
-    items = constraints if isinstance(constraints, Iterable) and not isinstance(constraints, Expression) else [constraints]
+    items = (
+        constraints if isinstance(constraints, Iterable) and not isinstance(constraints, Expression) else [constraints]
+    )
     return [(None, _constraint(item, f"`{player}`")) for item in items]

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 class ModelResult(Result):
     """The `Result` of a `Model`. Its x has the entries of all variables, in their order.
 
-    Its fields are "deviation_gain", the most that any one player gains by a local best reply, "deviation_gains", the same
-    for each player, and "isolated". Where the optimality conditions do not hold, there is only the first, and it is NaN.
+    Its fields are "deviation_gain", the most that any one player gains by a local best reply, "deviation_gains", the
+    same for each player, and "isolated". Unless the optimality conditions hold, there is only the first, which is NaN.
 
     A variable, a parameter or a named constraint can be given by its name. A scalar comes back as a number.
     """

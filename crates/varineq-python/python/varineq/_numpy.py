@@ -36,7 +36,9 @@ def _rows(a: Expression, axis: Axes, keepdims: bool) -> tuple[Expression, tuple[
     kept = moved.shape[: a.ndim - len(axes)]
     rows = moved.reshape(math.prod(kept), math.prod(moved.shape[len(kept) :]))
     reduced = {number % a.ndim for number in axes}
-    return Expression(a._game, rows), tuple(1 if k in reduced else n for k, n in enumerate(a.shape)) if keepdims else kept
+    return Expression(a._game, rows), tuple(
+        1 if k in reduced else n for k, n in enumerate(a.shape)
+    ) if keepdims else kept
 
 
 def _sum(a: Expression, axis: Axes = None, dtype: Any = None, *, keepdims: bool = False) -> Expression:
@@ -52,7 +54,8 @@ def _reduce(ufunc: np.ufunc, a: Expression, axis: Axes = None, *, keepdims: bool
     if not rows.shape[1]:
         return _expression(ufunc.reduce(np.empty(rows.shape), axis=1), a._game).reshape(shape)
     while half := rows.shape[1] // 2:
-        rows = np.hstack([ufunc(rows[:, :half], rows[:, half : 2 * half]), rows[:, 2 * half :]])  # type: ignore[assignment, list-item]
+        paired = ufunc(rows[:, :half], rows[:, half : 2 * half])
+        rows = Expression(a._game, np.hstack([paired._places, rows._places[:, 2 * half :]]))
     return rows.reshape(shape)
 
 
@@ -112,7 +115,9 @@ def _where(condition: Any, a: Any, b: Any) -> Expression:
 def _times_rows(matrix: Any, rows: Expression) -> Expression:
     """The product of a matrix of numbers with each vector along the last axis."""
     native, count = _arrays.matrix(matrix, "@"), math.prod(rows.shape[:-1])
-    return Expression(rows._game, rows._game.products(native, rows._places, count).reshape(*rows.shape[:-1], native.shape[0]))
+    return Expression(
+        rows._game, rows._game.products(native, rows._places, count).reshape(*rows.shape[:-1], native.shape[0])
+    )
 
 
 def matmul(a: Any, b: Any) -> Expression:

@@ -161,7 +161,9 @@ def _stacked(value: Any) -> Any:
     return [_stacked(item) for item in value]
 
 
-def result_of(kind: type[Kind], parts: dict[str, Any], stacklevel: int, shape: Shape = (), value_shape: Shape | None = None) -> Kind:
+def result_of(
+    kind: type[Kind], parts: dict[str, Any], stacklevel: int, shape: Shape = (), value_shape: Shape | None = None
+) -> Kind:
     """The result of the native module's parts. Its warnings are issued `stacklevel` frames above the caller."""
     has_axes = len(shape) > 1
     if has_axes:

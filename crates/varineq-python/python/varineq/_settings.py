@@ -101,7 +101,12 @@ class Runner:
         return result_of(Result, parts, stacklevel=3, shape=start.shape, value_shape=value_shape)
 
     def observe(
-        self, solve: Callable[..., dict[str, Any]], shape: Shape, callback: Callback | None, history: bool, progress: bool
+        self,
+        solve: Callable[..., dict[str, Any]],
+        shape: Shape,
+        callback: Callback | None,
+        history: bool,
+        progress: bool,
     ) -> dict[str, Any]:
         """Calls a native solve with the backend, the observer and the wish for a history, for an x of this shape."""
         if callback is not None and not callable(callback):
