@@ -53,9 +53,13 @@ pub(crate) fn bench_cluster(options: &[&str]) -> Outcome {
     run(script(&with_wheel("cluster", &["dask-glm", "dask[array,distributed]"])?, "cluster").args(options))
 }
 
+/// NashOpt imports qpsolvers without asking for it.
 pub(crate) fn bench_models(options: &[&str]) -> Outcome {
-    run(script(&with_wheel("models", &["pyomo", "casadi", "nashopt", "numpy", "scipy"])?, "models")
-        .args(options))
+    run(script(
+        &with_wheel("models", &["pyomo", "casadi", "nashopt", "qpsolvers", "numpy", "scipy"])?,
+        "models",
+    )
+    .args(options))
 }
 
 fn script(python: &Path, suite: &str) -> Command {
