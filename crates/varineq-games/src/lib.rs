@@ -12,6 +12,6 @@ pub use build::{Constraint, Expression, Game, Goal, Variable};
 pub use error::GameError;
 pub use outcome::Outcome;
 pub use solve::Case;
-pub use varineq_core::{DenseMatrix, Matrix, Problem};
+pub use varineq_core::{Backend, CustomBackend, DenseMatrix, Matrix, Problem};
 pub use varineq_expr::{Binary, Unary};
-pub use varineq_solvers::{Progress, Report, Solver, Status, methods};
+pub use varineq_solvers::{Progress, Report, SolveError, Solver, Status, methods};

@@ -20,6 +20,11 @@ fn logger(py: Python<'_>) -> PyResult<&Bound<'_, PyAny>> {
 
 /// `None` if nobody listens, so that a solve pays nothing for its logs.
 pub(crate) fn subscriber(py: Python<'_>) -> PyResult<Option<Dispatch>> {
+    // Importing the module would take longer than a small solve, and whoever listens has done that.
+    static MODULES: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    if !MODULES.import(py, "sys", "modules")?.contains(pyo3::intern!(py, "logging"))? {
+        return Ok(None);
+    }
     let least: i64 = logger(py)?.call_method0(pyo3::intern!(py, "getEffectiveLevel"))?.extract()?;
     let lines = |level| tracing_subscriber::fmt().with_max_level(level).with_writer(Line(0)).without_time();
     let wanted = LEVELS.into_iter().find(|&(_, number)| i64::from(number) >= least);

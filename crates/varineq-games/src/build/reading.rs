@@ -5,7 +5,6 @@ use std::ops::Range;
 use varineq_expr::{Expr, Graph};
 
 use super::expression::{Entries, Expression};
-use super::game::spread;
 use crate::error::{GameError, Result};
 use crate::statement::{FIRST_PARAMETER, Statement};
 
@@ -79,5 +78,14 @@ impl Expression {
         let values = value.numbers(places.len(), &name.unwrap_or_default())?;
         places.into_iter().zip(values).for_each(|(place, value)| all[place] = value);
         Ok(())
+    }
+}
+
+/// One entry for each place, from one for all or one for each.
+pub(super) fn spread<T: Copy>(entries: &[T], length: usize, name: &str) -> Result<Vec<T>> {
+    match entries {
+        &[entry] => Ok(vec![entry; length]),
+        _ if entries.len() == length => Ok(entries.to_vec()),
+        _ => Err(GameError::invalid(name, format!("has {} entries, but needs 1 or {length}", entries.len()))),
     }
 }

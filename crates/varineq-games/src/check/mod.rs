@@ -21,10 +21,9 @@ use varineq_core::Deadline;
 
 pub(crate) use self::deviations::Deviations;
 pub(crate) use self::linearisation::Linearisation;
+use self::reduced::Reduced;
 pub(crate) use self::replies::take_turns;
 pub(crate) use self::sensitivity::Quantity;
-
-use self::reduced::Reduced;
 use crate::conditions::Conditions;
 use crate::error::Result;
 

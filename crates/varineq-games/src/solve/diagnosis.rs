@@ -38,8 +38,8 @@ pub(super) fn failure(
     let advice = report.message.as_ref()?;
     if report.status == Status::Infeasible {
         return Some(
-            "it is proved that no point meets the conditions of all players; either the constraints contradict each other \
-             or the bounds, or a player can gain without limit"
+            "it is proved that there is no equilibrium; either the constraints, complements and equations contradict each \
+             other or the bounds, or a player can gain without limit"
                 .into(),
         );
     }

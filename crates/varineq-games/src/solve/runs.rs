@@ -107,6 +107,13 @@ impl<'a, 'b> Runs<'a, 'b> {
             let bounds = &self.bounds[conditions.layout.variables..];
             report.x.extend(multipliers.rows().iter().zip(bounds).map(|(row, bounds)| row.max(bounds[0])));
         }
+        // Players who meet one kink take the same slope there, so the proof would not cover every equilibrium.
+        if report.status == Status::Infeasible
+            && !conditions.layout.kinks.is_empty()
+            && conditions.players.len() > 1
+        {
+            (report.status, report.certificate) = (Status::Stalled, None);
+        }
         into_point(&report.x, &mut point);
         let mut ending =
             Ending { report, point, units, was_local: problem.equations().is_some(), findings: None };

@@ -65,6 +65,16 @@ fn declarations_are_checked() -> Result<(), GameError> {
 }
 
 #[test]
+fn a_shared_constraint_needs_a_player() -> Result<(), GameError> {
+    let mut game = Game::new();
+    let price = game.variable(Variable::scalar("price"))?;
+    game.complements(&(&price - 2.0), &price)?;
+    game.shared(price.at_most(1.0).named("cap"))?;
+    assert_says(game.solve(&Solver::default()), "`cap`: holds no player's variable");
+    Ok(())
+}
+
+#[test]
 fn a_failure_names_the_condition_at_fault() -> Result<(), GameError> {
     let mut game = Game::new();
     let x = game.variable(Variable::scalar("x").upper(-1.0))?;

@@ -176,3 +176,31 @@ fn advice_never_names_the_method_that_failed() {
         assert!(!report.message.unwrap().contains(&report.method));
     }
 }
+
+/// The conditions of a game in which two pairs of multipliers can grow together without limit.
+#[test]
+fn unknowns_that_run_off_do_not_excuse_a_broken_pair() {
+    use varineq::problems::{Graph, Model, Relation};
+    for gain in [1.0, 1e9, 1e12] {
+        let rows: [(&[(usize, f64)], f64); 7] = [
+            (&[(3, 1.0), (4, -1.0)], -gain),
+            (&[(1, 2.0), (5, 1.0), (6, -1.0)], -1.0),
+            (&[(0, -3.0), (2, 2.0)], 0.0),
+            (&[(0, -1.0), (1, -1.0)], 1.0),
+            (&[(0, 1.0), (1, 1.0), (2, -1.0)], 0.0),
+            (&[(0, -1.0), (1, -1.0)], 1.0),
+            (&[(0, 1.0), (1, 1.0), (2, -1.0)], 0.0),
+        ];
+        let mut graph = Graph::default();
+        let constants = rows.map(|row| graph.constant(row.1));
+        let mut model = Model::new(graph);
+        for (j, (terms, _)) in rows.into_iter().enumerate() {
+            model.add_variable(format!("x{j}"), 0.0, if j == 2 { 2.0 } else { f64::INFINITY }, 0.0);
+            model.add_constraint(format!("row{j}"), terms.to_vec(), constants[j], Relation::Complements(j));
+        }
+        let model = model.prepare().unwrap();
+        let report = varineq::Solver::default().solve(&model.problem().unwrap(), &[0.0; 7]).unwrap();
+        assert!(report.is_solved() || gain > 1.0);
+        assert!(!report.is_solved() || report.x[0] + report.x[1] < 1.0001, "{report:?}");
+    }
+}

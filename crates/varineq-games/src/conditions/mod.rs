@@ -2,18 +2,19 @@
 //!
 //! Its unknowns are the variables, the multipliers of the own and then of the shared constraints, a share for each kink,
 //! and the totals. Each has a row that it is complementary to, and the plain equations come last.
-//!
-//! Where `max(a, b)` is differentiated, its slope is `s a' + (1 - s) b'` with a share s between 0 and 1 that is
-//! complementary to `b - a`. So no row jumps at the kink, and an equilibrium may lie on it.
 
-use std::collections::HashMap;
+mod mistakes;
+mod rows;
+
 use std::ops::Range;
 use std::sync::Arc;
 
-use varineq_expr::{Binary, Evaluator, Expr, Functions, Graph, Lifted};
+use varineq_expr::{Evaluator, Expr, Functions, Graph, Lifted};
 
+use self::mistakes::{check_roles, check_shared};
+use self::rows::{paired_rows, priced};
 use crate::build::Space;
-use crate::error::{GameError, Result};
+use crate::error::Result;
 use crate::statement::{FIRST_PARAMETER, Kind, Role, Statement};
 
 /// A point is on a kink if its pieces differ by less than this share of their terms.
@@ -67,12 +68,12 @@ pub(crate) struct Conditions {
     pub(crate) rows: Vec<Expr>,
     /// The rows, as functions of the unknowns and then the parameters.
     pub(crate) functions: Functions,
-    /// Whether a cost or a constraint chooses between formulas.
-    pub(crate) has_choices: bool,
     /// The costs and the totals as functions of the same, and the variables' bounds as functions of the parameters.
     goals: Evaluator,
     totals: Evaluator,
     pub(crate) bounds: Evaluator,
+    /// Whether a cost or a constraint chooses between formulas.
+    pub(crate) has_choices: bool,
 }
 
 impl Conditions {
@@ -94,6 +95,9 @@ impl Conditions {
         let equations = statement.relations.iter().filter(|relation| relation.kind == Kind::Equation);
         plain_rows.extend(equations.flat_map(|relation| &relation.bodies));
         check_roles(&graph, &statement, &plain_rows, kinks.end)?;
+        check_shared(&graph, &statement, &constraints, &plain_rows[..variables])?;
+        let has_choices =
+            graph.has_choices(&[&statement.costs[..], &plain_rows[variables..kinks.start]].concat());
 
         let (mut lifted_graph, mut rows, mut originals) = (None, plain_rows.clone(), Vec::new());
         if let Some(Lifted { mut graph, outputs, totals }) = graph.with_totals_lifted(&plain_rows, kinks.end)
@@ -106,7 +110,6 @@ impl Conditions {
             rows.splice(kinks.end..kinks.end, definitions.collect::<Vec<_>>());
             (lifted_graph, originals) = (Some(graph), totals.iter().map(|total| total.original).collect());
         }
-        let kinks_start = kinks.start;
         let totals = kinks.end..kinks.end + originals.len();
         let parameters: Vec<_> = (FIRST_PARAMETER..).take(statement.parameter_count()).collect();
         let inputs: Vec<_> = (0..totals.end).chain(parameters.iter().copied()).collect();
@@ -117,8 +120,7 @@ impl Conditions {
             bounds: Evaluator::new(&graph, &bounds, &parameters)?,
             layout: Layout { variables, shared: first_shared..kinks.start, kinks, totals },
             goals: Evaluator::new(&graph, &statement.costs, &inputs)?,
-            has_choices: graph
-                .has_choices(&[&statement.costs[..], &plain_rows[variables..kinks_start]].concat()),
+            has_choices,
             space,
             statement,
             owners,
@@ -231,99 +233,4 @@ impl Conditions {
             }
         }
     }
-}
-
-/// The own constraints, and then the shared ones.
-fn priced(statement: &Statement) -> Vec<Priced> {
-    let mut constraints = Vec::new();
-    for (number, relation) in statement.relations.iter().enumerate() {
-        if matches!(relation.kind, Kind::Own(_) | Kind::Shared) {
-            constraints.extend(relation.bodies.iter().enumerate().map(|(entry, &body)| Priced {
-                relation: number,
-                entry,
-                body,
-                is_equality: relation.is_equality,
-                holder: statement.holder(relation, entry),
-            }));
-        }
-    }
-    constraints.sort_by_key(|constraint| constraint.holder.is_none());
-    constraints
-}
-
-/// The rows of the variables, the multipliers and the kinks' shares.
-fn paired_rows(
-    graph: &mut Graph,
-    statement: &Statement,
-    owners: &[Option<usize>],
-    players: &[Own],
-    constraints: &[Priced],
-) -> Result<Vec<Expr>> {
-    let variables = owners.len();
-    let charges: Vec<_> = (constraints.iter().enumerate())
-        .map(|(k, constraint)| {
-            let multiplier = graph.variable(variables + k);
-            (1.0, graph.binary(Binary::Product, multiplier, constraint.body))
-        })
-        .collect();
-    let lagrangians: Vec<_> = (statement.costs.iter().zip(players))
-        .map(|(&cost, own)| {
-            let charges = own.multipliers.iter().map(|k| charges[k - variables]);
-            graph.sum(0.0, [(1.0, cost)].into_iter().chain(charges))
-        })
-        .collect();
-    let shared = charges.iter().zip(constraints).filter(|(_, constraint)| constraint.holder.is_none());
-    let shared_charge = graph.sum(0.0, shared.map(|(&charge, _)| charge));
-
-    let (mut gaps, mut shares) = (Vec::new(), HashMap::new());
-    let share = &mut |graph: &mut Graph, gap: Expr| {
-        *shares.entry(gap).or_insert_with(|| {
-            gaps.push(gap);
-            graph.variable(variables + constraints.len() + gaps.len() - 1)
-        })
-    };
-    let own = graph.own_derivatives(&lagrangians, owners, share)?;
-    let as_one: Vec<_> = owners.iter().map(|owner| owner.map(|_| 0)).collect();
-    let common = graph.own_derivatives(&[shared_charge], &as_one, share)?;
-
-    let mut rows: Vec<_> = (statement.entries.iter().enumerate())
-        .map(|(j, entry)| match entry.role {
-            Role::Complements { relation, entry } => statement.relations[relation].bodies[entry],
-            _ => graph.sum(0.0, [(1.0, own[j]), (1.0, common[j])]),
-        })
-        .collect();
-    let bodies = constraints.iter().map(|constraint| constraint.body).chain(gaps);
-    rows.extend(bodies.map(|body| graph.sum(0.0, [(-1.0, body)])));
-    Ok(rows)
-}
-
-/// Fails if the equations cannot determine the variables that nothing else does.
-fn check_roles(graph: &Graph, statement: &Statement, rows: &[Expr], pairs: usize) -> Result<()> {
-    let entries = &statement.entries;
-    if entries.is_empty() {
-        return Err(GameError::invalid("the game", "has no variables"));
-    }
-    let is_open = |&j: &usize| entries[j].role == Role::Open && entries[j].lower != entries[j].upper;
-    let (open, equations): (Vec<_>, _) = ((0..entries.len()).filter(is_open).collect(), &rows[pairs..]);
-    let Some(&first) = open.first() else { return Ok(()) };
-    let first_not_in = |rows: &[Expr]| {
-        let mut used = graph.variables_in(rows);
-        used.sort_unstable();
-        open.iter().copied().find(|j| used.binary_search(j).is_err())
-    };
-    let unused = first_not_in(rows);
-    if unused.is_none() && open.len() <= equations.len() {
-        return Ok(());
-    }
-    let name = statement.symbol_name(unused.or_else(|| first_not_in(equations)).unwrap_or(first));
-    let count = match equations.len() {
-        count if count > 0 && count < open.len() => {
-            format!(", and {} such entries have only {count} equations", open.len())
-        }
-        _ => String::new(),
-    };
-    let cause = format!(
-        "has no owner{count}; give it to a player, pair it by `complements`, or determine it by an `equation`"
-    );
-    Err(GameError::invalid(format!("`{name}`"), cause))
 }
