@@ -9,8 +9,12 @@ use varineq_solvers::sizes_of_system;
 
 use crate::conditions::Conditions;
 
-/// Slopes of these sizes are left as they are.
-const ORDINARY: Range<f64> = 1e-3..1e4;
+/// The slopes of the median player are left as they are at these sizes. Smaller ones are brought to 1, and larger ones to
+/// a size at which the default tolerance still asks for nine digits.
+const ORDINARY: Range<f64> = 1e-3..1e6;
+const LARGE: f64 = 1e3;
+/// Sizes with a ratio in this range are alike. A player who is not like the median is brought to its size.
+const ALIKE: Range<f64> = 1e-3..1e3;
 
 /// For a variable the factor of its row, and for a multiplier its own. Each is a power of 2.
 #[derive(Clone, Debug, PartialEq)]
@@ -37,10 +41,17 @@ impl Units {
         let sizes: Vec<_> = conditions.players.iter().map(|own| size_of(&own.variables)).collect();
         let mut sorted = sizes.clone();
         sorted.sort_by(f64::total_cmp);
-        let common = sorted.get(sorted.len() / 2).map_or(1.0, |&median| factor(median));
+        let median = sorted.get(sorted.len().saturating_sub(1) / 2).copied().unwrap_or(1.0);
+        let common = match median {
+            _ if ORDINARY.contains(&median) => 1.0,
+            ..1.0 => power_of_2(1.0 / median),
+            _ => power_of_2(LARGE / median),
+        };
         let shared = conditions.layout.shared.clone();
         for (own, size) in conditions.players.iter().zip(sizes) {
-            let factor = if shared.is_empty() { common * factor(common * size) } else { common };
+            // A shared price ties the players' units together.
+            let is_alike = ALIKE.contains(&(size / median)) || !shared.is_empty();
+            let factor = if is_alike { common } else { common * power_of_2(median / size) };
             own.variables.iter().chain(&own.multipliers).for_each(|&j| units.factors[j] = factor);
         }
         units.factors[shared].fill(common);
@@ -58,7 +69,7 @@ impl Units {
 
     /// Whether some factor is far from the other's.
     pub(super) fn differ_from(&self, other: &Self) -> bool {
-        self.factors.iter().zip(&other.factors).any(|(own, other)| !ORDINARY.contains(&(own / other)))
+        self.factors.iter().zip(&other.factors).any(|(own, other)| !ALIKE.contains(&(own / other)))
     }
 
     /// Whether some goal is held to less than the tolerance in its own units.
@@ -67,10 +78,7 @@ impl Units {
     }
 }
 
-fn factor(size: f64) -> f64 {
-    if ORDINARY.contains(&size) || !size.is_normal() {
-        1.0
-    } else {
-        (-size.log2().round().clamp(-300.0, 300.0)).exp2()
-    }
+/// The nearest, which rounds nothing that it multiplies.
+fn power_of_2(factor: f64) -> f64 {
+    if factor.is_normal() { factor.log2().round().clamp(-300.0, 300.0).exp2() } else { 1.0 }
 }

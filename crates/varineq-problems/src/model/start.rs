@@ -6,7 +6,7 @@ use super::statement::Interval;
 use crate::random::Random;
 
 /// How far a start is moved, in turn, relative to its size or to 1.
-const MOVES: [f64; 6] = [0.1, 1e-3, 1.0, 10.0, 1e-6, 1e3];
+const MOVES: [f64; 7] = [0.1, 1e-3, 1.0, 10.0, 1e-6, 1e3, 1e6];
 const TRIES_A_MOVE: usize = 8;
 
 /// The start within its bounds if that is defined. If not, only the variables of undefined outputs move.
@@ -57,7 +57,7 @@ pub(super) fn generic(functions: &Functions, start: &[f64], bounds: &[Interval])
     [1e-2, 1e-6].map(&mut near).into_iter().find(|x| functions.fault_at(x).is_none()).unwrap_or(start)
 }
 
-/// Moves away from a bound that x is at, and at most half the way to any other.
+/// Moves away from a bound that x is at, and only part of the way to any other.
 fn moved(x: f64, share: f64, Interval { lower, upper }: Interval) -> f64 {
     let step = share * x.abs().max(1.0);
     let step = if x <= lower {
@@ -67,5 +67,6 @@ fn moved(x: f64, share: f64, Interval { lower, upper }: Interval) -> f64 {
     } else {
         step
     };
-    x + step.min(share.abs().min(0.5) * (upper - x)).max(share.abs().min(0.5) * (lower - x))
+    let part = share.abs().min(0.5).max(share.abs() / (1.0 + share.abs()));
+    x + step.min(part * (upper - x)).max(part * (lower - x))
 }
