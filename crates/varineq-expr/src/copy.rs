@@ -40,7 +40,7 @@ impl Graph {
     ) -> Option<Vec<Expr>> {
         let (mut copies, mut stack) = (FxHashMap::<Expr, Expr>::default(), outputs.to_vec());
         while let Some(&expression) = stack.last() {
-            let (node, height) = (source.nodes.get_index(expression.0)?, stack.len());
+            let (node, height) = (source.nodes.get(expression.0)?, stack.len());
             if copies.contains_key(&expression) {
                 stack.pop();
                 continue;
@@ -58,6 +58,24 @@ impl Graph {
             }
         }
         Some(outputs.iter().map(|output| copies[output]).collect())
+    }
+
+    /// The same in a new graph, by one sweep over this one. That is faster for most of a large graph.
+    #[doc(hidden)]
+    pub fn with_variables_replaced(
+        &self,
+        outputs: &[Expr],
+        mut variable: impl FnMut(&mut Self, usize) -> Expr,
+    ) -> Option<(Self, Vec<Expr>)> {
+        let (needed, mut copies) = (self.needed(outputs)?, vec![Expr(0); self.nodes.len()]);
+        let mut graph = Self::for_copy(self.nodes.len());
+        for (index, node) in self.nodes.iter().enumerate().filter(|(index, _)| needed[*index]) {
+            copies[index] = match node {
+                Node::Variable(number) => variable(&mut graph, *number),
+                _ => graph.add_like(node, |argument| copies[argument.0]),
+            };
+        }
+        Some((graph, outputs.iter().map(|output| copies[output.0]).collect()))
     }
 
     /// The same operation on other arguments.
@@ -102,7 +120,8 @@ impl Graph {
             }
         }
         totals.first()?;
-        let (mut graph, mut copies, mut done) = (Self::default(), vec![Expr(0); self.nodes.len()], 0);
+        let (mut graph, mut copies, mut done) =
+            (Self::for_copy(used().count() + totals.len()), vec![Expr(0); self.nodes.len()], 0);
         for (index, node) in used() {
             copies[index] = graph.add_like(node, |argument| copies[argument.0]);
             if let Some(total) = totals.get_mut(done).filter(|total| total.original.0 == index) {

@@ -1,6 +1,8 @@
 //! Building expressions.
 
-use indexmap::IndexSet;
+use std::hash::BuildHasher;
+
+use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use varineq_linalg::{LinalgError, memory};
@@ -64,7 +66,26 @@ impl Node {
 #[derive(Clone, Debug, Default)]
 pub struct Graph {
     /// Arguments come before their uses.
-    pub(crate) nodes: IndexSet<Node, FxBuildHasher>,
+    pub(crate) nodes: Vec<Node>,
+    index: HashTable<Slot>,
+    /// Whether new nodes are added without a search for equal ones.
+    is_copy: bool,
+}
+
+/// A node's place with its hash, so that the table grows without a look at the nodes.
+#[derive(Clone, Copy, Debug)]
+struct Slot {
+    node: u32,
+    hash: u32,
+}
+
+fn short_hash(node: &Node) -> u32 {
+    FxBuildHasher.hash_one(node) as u32
+}
+
+/// The table reads both ends of a hash.
+fn long_hash(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
 }
 
 impl Serialize for Graph {
@@ -87,7 +108,27 @@ impl<'de> Deserialize<'de> for Graph {
 
 impl Graph {
     fn add(&mut self, node: Node) -> Expr {
-        Expr(self.nodes.insert_full(node).0)
+        if let (false, Ok(place)) = (self.is_copy, u32::try_from(self.nodes.len())) {
+            let hash = short_hash(&node);
+            if let Some(found) = self.find(&node, hash) {
+                return found;
+            }
+            self.index
+                .insert_unique(long_hash(hash), Slot { node: place, hash }, |slot| long_hash(slot.hash));
+        }
+        self.nodes.push(node);
+        Expr(self.nodes.len() - 1)
+    }
+
+    fn find(&self, node: &Node, hash: u32) -> Option<Expr> {
+        let is_it = |slot: &Slot| slot.hash == hash && self.nodes[slot.node as usize] == *node;
+        self.index.find(long_hash(hash), is_it).map(|slot| Expr(slot.node as usize))
+    }
+
+    /// A graph for a copy of one that has about so many nodes. Those are distinct already, and in a large graph the search
+    /// for equal ones would miss the cache every time.
+    pub(crate) fn for_copy(nodes: usize) -> Self {
+        Self { nodes: Vec::with_capacity(nodes), index: HashTable::new(), is_copy: true }
     }
 
     /// The variable of this number.
@@ -98,7 +139,7 @@ impl Graph {
     /// The number of an expression that is a variable.
     #[doc(hidden)]
     pub fn as_variable(&self, expr: Expr) -> Option<usize> {
-        match self.nodes.get_index(expr.0)? {
+        match self.nodes.get(expr.0)? {
             Node::Variable(number) => Some(*number),
             _ => None,
         }
@@ -124,7 +165,8 @@ impl Graph {
 
     /// Whether [`variable`](Self::variable) has been called with this number.
     pub fn has_variable(&self, number: usize) -> bool {
-        self.nodes.contains(&Node::Variable(number))
+        let node = Node::Variable(number);
+        if self.is_copy { self.nodes.contains(&node) } else { self.find(&node, short_hash(&node)).is_some() }
     }
 
     /// The numbers of the variables that some expressions use. There are none if one is from another graph.
@@ -161,7 +203,7 @@ impl Graph {
 
     /// The value of an expression that is a number.
     pub fn as_constant(&self, expr: Expr) -> Option<f64> {
-        match self.nodes.get_index(expr.0)? {
+        match self.nodes.get(expr.0)? {
             Node::Sum(constant, terms) if terms.is_empty() => Some(constant.get()),
             _ => None,
         }
@@ -185,7 +227,7 @@ impl Graph {
 
     /// A multiple of a multiple as one, where a weight of 1 or -1 makes that exact.
     fn merged(&self, weight: f64, term: Expr) -> (Number, Expr) {
-        if let Some(Node::Sum(constant, terms)) = self.nodes.get_index(term.0)
+        if let Some(Node::Sum(constant, terms)) = self.nodes.get(term.0)
             && let (0.0, [(inner, term)]) = (constant.get(), &terms[..])
             && (weight.abs() == 1.0 || inner.get().abs() == 1.0)
         {
@@ -223,7 +265,7 @@ impl Graph {
             return self.binary(Binary::Power, base, exponent);
         };
         let zero = self.constant(0.0);
-        let base = match self.nodes.get_index(base.0) {
+        let base = match self.nodes.get(base.0) {
             Some(&Node::Unary(Unary::Sqrt, a)) if power == 2.0 && self.is_sum_of_squares(a) => return a,
             Some(&Node::Unary(Unary::Abs, a)) if power == 2.0 => a,
             Some(&Node::Unary(Unary::Abs, a)) if power > 1.0 => {
@@ -247,9 +289,8 @@ impl Graph {
     }
 
     fn is_sum_of_squares(&self, expr: Expr) -> bool {
-        let is_square =
-            |expr: Expr| matches!(self.nodes.get_index(expr.0), Some(Node::Unary(Unary::Square, _)));
-        match self.nodes.get_index(expr.0) {
+        let is_square = |expr: Expr| matches!(self.nodes.get(expr.0), Some(Node::Unary(Unary::Square, _)));
+        match self.nodes.get(expr.0) {
             Some(Node::Sum(constant, terms)) => {
                 constant.get() >= 0.0
                     && terms.iter().all(|&(weight, term)| weight.get() >= 0.0 && is_square(term))
@@ -266,10 +307,8 @@ impl Graph {
             Node::Binary(operation, _) => operation.is_stepwise(),
             other => matches!(other, Node::Select(_)),
         };
-        self.nodes
-            .iter()
-            .zip(self.needed(expressions).unwrap_or_default())
-            .any(|(node, is_needed)| is_needed && is_choice(node))
+        let needed = || self.nodes.iter().zip(self.needed(expressions).unwrap_or_default());
+        self.nodes.iter().any(is_choice) && needed().any(|(node, is_needed)| is_needed && is_choice(node))
     }
 
     /// `then` where the condition is other than 0, and `otherwise` elsewhere. The branch not taken may be undefined.

@@ -44,7 +44,7 @@ impl Graph {
 impl Printer<'_> {
     fn text(&mut self, expression: Expr, least: Binding) -> String {
         self.operations += 1;
-        let (text, binding) = match self.graph.nodes.get_index(expression.0) {
+        let (text, binding) = match self.graph.nodes.get(expression.0) {
             Some(Node::Variable(number)) => ((self.name)(*number), Binding::Atom),
             Some(node) if self.operations <= MOST_OPERATIONS || node.arguments().next().is_none() => {
                 self.operation(node)

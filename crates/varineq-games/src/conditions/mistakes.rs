@@ -44,6 +44,9 @@ pub(super) fn check_shared(
     constraints: &[Priced],
     forces: &[Expr],
 ) -> Result<()> {
+    if constraints.iter().all(|constraint| constraint.holder.is_some()) {
+        return Ok(());
+    }
     let mut acts = vec![false; statement.relations.len()];
     let multipliers =
         graph.variables_in(forces).into_iter().filter_map(|number| number.checked_sub(forces.len()));

@@ -20,16 +20,15 @@ fn with_numbers(
     outputs: &[Expr],
     multiple: impl Fn(usize) -> f64,
 ) -> (Graph, Vec<Expr>) {
-    let mut graph = Graph::default();
-    let copies =
-        graph.copy_from(source, outputs, |graph, number| match number.checked_sub(FIRST_PARAMETER) {
+    let copy =
+        source.with_variables_replaced(outputs, |graph, number| match number.checked_sub(FIRST_PARAMETER) {
             Some(place) => graph.constant(case.parameters().get(place).copied().unwrap_or(f64::NAN)),
             None => {
                 let unknown = graph.variable(number);
                 graph.sum(0.0, [(multiple(number), unknown)])
             }
         });
-    (graph, copies.unwrap_or_default())
+    copy.unwrap_or_default()
 }
 
 /// The optimality conditions as a model, such as a modelling language would state.
