@@ -10,7 +10,7 @@ use crate::build::{Extract, Stored};
 use crate::check::{Linearisation, Quantity};
 use crate::conditions::Conditions;
 use crate::error::{GameError, Result};
-use crate::statement::{FIRST_PARAMETER, Kind, Relation};
+use crate::statement::{FIRST_PARAMETER, Relation};
 use crate::{Case, Constraint, Expression, Game};
 
 /// Where a solve has ended. It is an equilibrium if the report says that it is solved.
@@ -82,15 +82,14 @@ impl Outcome {
     /// was not itself stated stands for those that are equal to it.
     pub fn multiplier(&self, constraint: &Constraint) -> Result<Vec<f64>> {
         let Conditions { space, statement, constraints, layout, .. } = &**self.conditions();
+        // A fault in the constraint is an error. One of another game may still be known by its serial number.
         constraint.body.space()?;
         let bodies = constraint.body.entries_in(space, "").ok();
         let is_same = |relation: &Relation| relation.array.serial == constraint.serial;
         let is_equal = |relation: &Relation| {
             relation.is_equality == constraint.is_equality && bodies.as_deref() == Some(&relation.bodies[..])
         };
-        let priced = || {
-            statement.relations.iter().filter(|relation| matches!(relation.kind, Kind::Own(_) | Kind::Shared))
-        };
+        let priced = || statement.relations.iter().filter(|relation| relation.is_priced());
         let is_wanted: &dyn Fn(&Relation) -> bool = if priced().any(is_same) { &is_same } else { &is_equal };
         if !priced().any(is_wanted) {
             let cause = "has no multiplier, since it was neither a player's own constraint nor a shared one in this solve";

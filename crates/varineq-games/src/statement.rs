@@ -72,6 +72,18 @@ pub(crate) enum Kind {
     Equation,
 }
 
+/// Whether some finite number lies between two bounds.
+pub(crate) fn has_room([lower, upper]: [f64; 2]) -> bool {
+    lower <= upper && lower < f64::INFINITY && upper > f64::NEG_INFINITY
+}
+
+impl Relation {
+    /// Whether its entries have multipliers.
+    pub(crate) fn is_priced(&self) -> bool {
+        matches!(self.kind, Kind::Own(_) | Kind::Shared)
+    }
+}
+
 impl Named {
     pub(crate) fn len(&self) -> usize {
         self.shape.iter().product()

@@ -37,6 +37,7 @@ impl Game {
     }
 
     /// The first entries of an expression, with the names of this game.
+    #[doc(hidden)]
     pub fn describe(&self, expression: &Expression) -> Result<String> {
         let entries = expression.entries_in(&self.space, "an expression")?;
         Ok(listed(entries.len(), |i| self.formula(&self.space.lock().graph, entries[i])))

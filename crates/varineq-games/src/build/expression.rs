@@ -209,6 +209,7 @@ impl Expression {
     }
 
     /// The running sums along each of so many rows.
+    #[doc(hidden)]
     pub fn running_sums(&self, rows: usize) -> Self {
         self.by_rows("running sums", rows, |graph, row, sums| {
             let mut sum = graph.constant(0.0);

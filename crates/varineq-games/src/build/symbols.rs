@@ -4,7 +4,7 @@ use super::reading::spread;
 use super::space::unique_number;
 use super::{Expression, Game, Space, Variable};
 use crate::error::{GameError, Result};
-use crate::statement::{Entry, FIRST_PARAMETER, Named, Role};
+use crate::statement::{Entry, FIRST_PARAMETER, Named, Role, has_room};
 
 /// What the solver keeps of an unknown, as so many operations on it.
 const OPERATIONS_PER_UNKNOWN: f64 = 3.0;
@@ -40,7 +40,7 @@ impl Game {
             };
             let least = graph.as_constant(lower[i]).unwrap_or(f64::MIN);
             let most = graph.as_constant(upper[i]).unwrap_or(f64::MAX);
-            if !(least <= most && least < f64::INFINITY && most > f64::NEG_INFINITY) {
+            if !has_room([least, most]) {
                 return refuse(&format!("no number lies between its bounds, {least} and {most}"));
             }
             entries.push(Entry { lower: lower[i], upper: upper[i], start, role: Role::Open });

@@ -6,6 +6,7 @@
 use varineq_core::{Deadline, LinalgError, SparseMatrix};
 use varineq_linalg::{LeastSquares, equilibrate, vector};
 
+use super::DAMPING;
 use super::own_block::OwnBlock;
 
 /// A curvature below this share of the largest entry may be 0.
@@ -13,8 +14,6 @@ const FLAT: f64 = 1e-9;
 /// The share of the right-hand side that may be left, and the most steps that are taken to get there.
 const ACCURACY: f64 = 1e-6;
 const MOST_STEPS: usize = 300;
-/// It lets constraints repeat each other.
-const DAMPING: f64 = 1e-14;
 
 /// A block in units that balance it.
 pub(super) struct Curvature {

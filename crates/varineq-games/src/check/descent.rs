@@ -17,8 +17,11 @@ const LAST_RADIUS: f64 = 1e12;
 /// Each trial goes so many times as far as the last. Along an axis the slope decides, which fewer trials show.
 const GROWTH: f64 = 6.0;
 const GROWTH_ON_AXES: f64 = 300.0;
+/// A player with more variables gets an even sample of its axes.
 const MOST_AXES: usize = 100;
+/// The steps of the search for the edge of a plateau.
 const EDGE_HALVINGS: usize = 12;
+/// The margin on the estimate of a rounding error.
 const SAFETY: f64 = 16.0;
 /// The most steps of a descent, and of one search along a line.
 const MOST_STEPS: usize = 100;
@@ -150,10 +153,15 @@ impl OwnProblem {
                 radius *= growth;
             }
             // The gain may lie just past the edge of a plateau, as for a seller who is too dear to sell anything.
-            let has_edge = flat * growth > NEARBY && radius < LAST_RADIUS;
-            for _ in (0..EDGE_HALVINGS).filter(|_| has_edge) {
-                let middle = (flat * radius).sqrt();
-                *(if try_at(middle)? { &mut radius } else { &mut flat }) = middle;
+            if flat * growth > NEARBY && radius < LAST_RADIUS {
+                for _ in 0..EDGE_HALVINGS {
+                    let middle = (flat * radius).sqrt();
+                    if try_at(middle)? {
+                        radius = middle;
+                    } else {
+                        flat = middle;
+                    }
+                }
             }
             ControlFlow::Continue(())
         };

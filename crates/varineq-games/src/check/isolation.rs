@@ -32,17 +32,20 @@ impl Linearisation {
         if is_regular && (0..self.standings.len()).all(|j| self.is_free(j) || self.is_held(j)) {
             return Ok(Vec::new());
         }
-        let (mut moving, mut shares) = (self.moving_variables(deadline)?, Shares::new(3));
-        let has_corners = !is_regular && self.conditions.constraints.len() <= MOST_CONSTRAINTS;
+        let moving = self.moving_variables(deadline)?;
+        if !moving.is_empty() || is_regular || self.conditions.constraints.len() > MOST_CONSTRAINTS {
+            return Ok(moving);
+        }
+        let mut shares = Shares::new(3);
         for _ in 0..CORNERS {
-            if has_corners
-                && moving.is_empty()
-                && let Some(corner) = self.with_multipliers_nearest(|| FAR * shares.next(), deadline)?
-            {
-                moving = corner.moving_variables(deadline)?;
+            if let Some(corner) = self.with_multipliers_nearest(|| FAR * shares.next(), deadline)? {
+                let moving = corner.moving_variables(deadline)?;
+                if !moving.is_empty() {
+                    return Ok(moving);
+                }
             }
         }
-        Ok(moving)
+        Ok(Vec::new())
     }
 
     /// Free variables of several players that sit on one kink. They share its slope here, but each may take any between
@@ -97,8 +100,7 @@ impl Linearisation {
     fn offenders(&self, direction: &[f64], touching: &[(usize, f64)], can_move: &[bool]) -> Vec<usize> {
         let mut forces = vec![0.0; self.slopes.values.len()];
         self.slopes.jacobian.apply(direction, &mut forces);
-        let largest =
-            direction.iter().zip(&self.sizes).fold(0f64, |most, (entry, size)| most.max(entry.abs() / size));
+        let largest = self.reach(direction);
         let change =
             |j: usize| if can_move[j] { direction[j] / self.sizes[j] } else { forces[j] / self.row_sizes[j] };
         let [ahead, behind] = [1.0, -1.0].map(|sign| -> Vec<usize> {

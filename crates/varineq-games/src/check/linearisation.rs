@@ -146,6 +146,11 @@ impl Linearisation {
         (BLUR * self.error).clamp(LEAST_BLUR, MOST_BLUR)
     }
 
+    /// The largest move along a direction, as a share of its entry's size.
+    pub(super) fn reach(&self, direction: &[f64]) -> f64 {
+        direction.iter().zip(&self.sizes).fold(0.0, |most, (entry, size)| most.max(entry.abs() / size))
+    }
+
     pub(super) fn is_free(&self, unknown: usize) -> bool {
         self.standings[unknown] == Standing::Free
     }

@@ -27,6 +27,9 @@ pub(crate) use self::sensitivity::Quantity;
 use crate::conditions::Conditions;
 use crate::error::Result;
 
+/// That of least squares on the normals of constraints. It lets them repeat each other.
+const DAMPING: f64 = 1e-14;
+
 /// What is known of a point that meets the optimality conditions.
 pub(crate) struct Findings {
     /// The largest residual, as a share of its own terms.

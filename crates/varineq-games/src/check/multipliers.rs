@@ -26,10 +26,10 @@ impl Linearisation {
         // A total may hold multipliers. It then moves with them, by its own row.
         let unknowns: Vec<_> = priced.chain(layout.totals.clone()).collect();
         let multipliers = unknowns.len() - layout.totals.len();
-        let given: Vec<_> = unknowns.iter().map(|&k| self.point[k] / self.sizes[k]).collect();
         if multipliers == 0 {
             return Ok(None);
         }
+        let given: Vec<_> = unknowns.iter().map(|&k| self.point[k] / self.sizes[k]).collect();
         let (mut entries, mut lower, mut upper) = (Vec::new(), Vec::new(), Vec::new());
         for row in (0..layout.variables).chain(layout.totals.clone()) {
             let ((columns, slopes), size, mut level) =

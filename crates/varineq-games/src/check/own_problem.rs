@@ -4,6 +4,8 @@ use varineq_core::{Deadline, SparseMatrix};
 use varineq_expr::Functions;
 use varineq_linalg::{LeastSquares, vector};
 
+use super::DAMPING;
+
 /// The rounding error of a constraint, as a share of its terms.
 pub(super) const ROUNDING: f64 = 1e-13;
 /// An inequality within this share of its terms from its level may bind.
@@ -11,8 +13,6 @@ const NEARLY: f64 = 1e-8;
 const MOST_CORRECTIONS: usize = 20;
 /// How often inequalities that pull the wrong way are dropped before their prices are estimated again.
 const MOST_DROPS: usize = 5;
-/// It lets constraints repeat each other.
-const DAMPING: f64 = 1e-14;
 
 pub(super) struct OwnProblem {
     /// The cost and then the constraints, as functions of the player's variables.

@@ -181,8 +181,7 @@ impl<'a> Sensitivity<'a> {
         if !holds {
             return refuse("the optimality conditions are singular, and this parameter breaks them".into());
         }
-        let reach =
-            direction.iter().zip(&at.sizes).fold(0f64, |most, (entry, size)| most.max(entry.abs() / size));
+        let reach = at.reach(&direction);
         for j in (0..at.standings.len()).filter(|&j| matches!(at.standings[j], Standing::Touching { .. })) {
             let (change, size) = change_of_row(&at.slopes.jacobian, j, &direction);
             if change.abs() > NOTICEABLE * (size + NOTICEABLE * reach * at.row_sizes[j]) {

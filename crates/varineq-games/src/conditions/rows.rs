@@ -9,13 +9,13 @@ use varineq_expr::{Binary, Expr, Graph};
 
 use super::{Own, Priced};
 use crate::error::Result;
-use crate::statement::{Kind, Role, Statement};
+use crate::statement::{Role, Statement};
 
 /// The own constraints, and then the shared ones.
 pub(super) fn priced(statement: &Statement) -> Vec<Priced> {
     let mut constraints = Vec::new();
     for (number, relation) in statement.relations.iter().enumerate() {
-        if matches!(relation.kind, Kind::Own(_) | Kind::Shared) {
+        if relation.is_priced() {
             constraints.extend(relation.bodies.iter().enumerate().map(|(entry, &body)| Priced {
                 relation: number,
                 entry,

@@ -11,6 +11,7 @@ use super::forms;
 use super::search::search;
 use crate::conditions::Conditions;
 use crate::error::{GameError, Result};
+use crate::statement::has_room;
 use crate::{Expression, Outcome};
 
 /// A game with values for its parameters and a start, from [`Game::case`](crate::Game::case).
@@ -90,12 +91,14 @@ impl Case {
         Self { custom_backend: Some(backend), ..self }
     }
 
+    pub(super) fn has_backend(&self) -> bool {
+        self.backend != Backend::Auto || self.custom_backend.is_some()
+    }
+
     /// The bounds of the unknowns, if each leaves some value.
     pub(crate) fn bounds(&self) -> Result<Vec<[f64; 2]>> {
         let bounds = self.conditions.bounds(self.parameters());
-        let has_room =
-            |&[lower, upper]: &[f64; 2]| lower <= upper && lower < f64::INFINITY && upper > f64::NEG_INFINITY;
-        let Some(j) = bounds.iter().position(|bounds| !has_room(bounds)) else { return Ok(bounds) };
+        let Some(j) = bounds.iter().position(|&bounds| !has_room(bounds)) else { return Ok(bounds) };
         let [lower, upper] = bounds[j].map(short_number);
         let name = format!("`{}`", self.conditions.statement.symbol_name(j));
         Err(GameError::invalid(name, format!("no number lies between its bounds, {lower} and {upper}")))

@@ -1,6 +1,6 @@
 //! The two problems that a game can become.
 
-use varineq_core::{Backend, Problem, Set};
+use varineq_core::{Problem, Set};
 use varineq_expr::{Evaluator, Expr, Functions, Graph};
 use varineq_problems::{Model, PreparedModel, Relation};
 use varineq_solvers::SolveError;
@@ -103,10 +103,4 @@ fn polyhedron(case: &Case, graph: &Graph, slacks: &[Expr]) -> Result<Set> {
         if conditions.constraints[i].is_equality { upper } else { f64::NEG_INFINITY }
     };
     Ok(Set::polyhedron(matrix, upper.iter().enumerate().map(least).collect::<Vec<_>>(), upper))
-}
-
-impl Case {
-    pub(super) fn has_backend(&self) -> bool {
-        self.backend != Backend::Auto || self.custom_backend.is_some()
-    }
 }

@@ -245,17 +245,14 @@ impl PreparedModel {
         let length = vector::max_abs(x).max(vector::max_abs(&self.start)).max(f64::MIN_POSITIVE);
         let errors = self.partners.iter().flatten().zip(self.rows.magnitudes(x)).map(|(&partner, terms)| {
             let (i, Interval { lower, upper }) = (partner.unknown, self.unknowns[partner.unknown].bounds);
-            let reach = terms + length * slopes.row(i).1.iter().map(|slope| slope.abs()).sum::<f64>();
-            let step = if forces[i] == 0.0 { 0.0 } else { length * (forces[i] / reach) };
-            let blocked =
-                partner.gap(x[i], forces[i]) - Partner { lower, upper, ..partner }.gap(x[i], forces[i]);
             let (gap, (columns, own_slopes)) = (partner.gap(x[i], forces[i]), slopes.row(i));
-            let own_terms = match gap == forces[i] {
-                true => {
-                    terms
-                        + columns.iter().zip(own_slopes).map(|(&j, slope)| (slope * x[j]).abs()).sum::<f64>()
-                }
-                false => x[i].abs(),
+            let reach = terms + length * own_slopes.iter().map(|slope| slope.abs()).sum::<f64>();
+            let step = if forces[i] == 0.0 { 0.0 } else { length * (forces[i] / reach) };
+            let blocked = gap - Partner { lower, upper, ..partner }.gap(x[i], forces[i]);
+            let own_terms = if gap == forces[i] {
+                terms + columns.iter().zip(own_slopes).map(|(&j, slope)| (slope * x[j]).abs()).sum::<f64>()
+            } else {
+                x[i].abs()
             };
             let own_error = gap.abs() * ALLOWANCE.min(1.0 / own_terms);
             (partner.gap(x[i], step).abs() / length).max(ALLOWANCE * blocked.abs()).max(own_error)

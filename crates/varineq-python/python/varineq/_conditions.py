@@ -28,12 +28,13 @@ class Condition:
     def __init__(self, truth: Expression) -> None:
         self._truth = truth
 
-    def truth(self) -> Expression:
+    def _indicator(self) -> Expression:
         """1 where it holds, and 0 elsewhere."""
         return self._truth
 
     def _joined(self, name: str, other: Any) -> "Condition":
-        return Condition(apply(name, self.truth(), other.truth() if isinstance(other, Condition) else other))
+        right = other._indicator() if isinstance(other, Condition) else other
+        return Condition(apply(name, self._indicator(), right))
 
     def __and__(self, other: Any) -> "Condition":
         return self._joined("logical_and", other)
@@ -44,12 +45,12 @@ class Condition:
     __rand__, __ror__ = __and__, __or__
 
     def __invert__(self) -> "Condition":
-        return Condition(apply("logical_not", self.truth()))
+        return Condition(apply("logical_not", self._indicator()))
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, keywords: Any) -> Any:
         if function.__name__ != "where" or len(arguments) != 3 or arguments[0] is not self:
             raise TypeError(f"np.{function.__name__} cannot take a comparison of expressions; use np.where(c, a, b)")
-        return apply("where", self.truth(), *arguments[1:])
+        return apply("where", self._indicator(), *arguments[1:])
 
     def __bool__(self) -> NoReturn:
         raise TypeError(
@@ -69,7 +70,7 @@ class Constraint(Condition):
         # Two players can state the same constraint, and each has a multiplier of its own.
         self._serial = int.from_bytes(os.urandom(8), "little")
 
-    def truth(self) -> Expression:
+    def _indicator(self) -> Expression:
         return apply("equal" if self._is_equality else "less_equal", self._left, self._right)
 
     def _stated(self, game: _native.Game, name: str | None) -> Stated:

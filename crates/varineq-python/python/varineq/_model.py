@@ -160,7 +160,8 @@ class Model:
             parameters: Values for this solve alone, by name.
             start: An earlier result, values for some variables by name, or an array like a result's x.
         """
-        for name in rules.keys() - Rules.__annotations__.keys():
+        if unknown := rules.keys() - Rules.__annotations__.keys():
+            name = unknown.pop()
             raise TypeError(f"{name}: is no argument of solve, which takes parameters=, start= and the stopping rules")
         return self._run(Runner(**rules), self._case(parameters, start), callback, history, progress)
 

@@ -35,10 +35,10 @@ def _rows(a: Expression, axis: Axes, keepdims: bool) -> tuple[Expression, tuple[
     moved = np.moveaxis(a._places, axes, range(-len(axes), 0))
     kept = moved.shape[: a.ndim - len(axes)]
     rows = moved.reshape(math.prod(kept), math.prod(moved.shape[len(kept) :]))
-    reduced = {number % a.ndim for number in axes}
-    return Expression(a._game, rows), tuple(
-        1 if k in reduced else n for k, n in enumerate(a.shape)
-    ) if keepdims else kept
+    if keepdims:
+        reduced = {number % a.ndim for number in axes}
+        kept = tuple(1 if k in reduced else n for k, n in enumerate(a.shape))
+    return Expression(a._game, rows), kept
 
 
 def _sum(a: Expression, axis: Axes = None, dtype: Any = None, *, keepdims: bool = False) -> Expression:
