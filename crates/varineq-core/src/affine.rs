@@ -1,4 +1,5 @@
 use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use varineq_linalg::{Deadline, Matrix, Stopped, parallel, vector};
@@ -167,6 +168,15 @@ impl Operator for Affine {
         self.matrix.apply(x, value);
         vector::add_scaled(value, 1.0, &self.offset);
         Ok(())
+    }
+
+    #[inline]
+    fn evaluate_block(&self, x: &[f64], entries: Range<usize>, value: &mut [f64]) -> bool {
+        let fits = x.len() == self.offset.len() && entries.end <= x.len() && entries.len() == value.len();
+        if fits {
+            entries.zip(value).for_each(|(i, value)| *value = self.matrix.row(i).dot(x) + self.offset[i]);
+        }
+        fits
     }
 
     fn dimension(&self) -> Option<usize> {

@@ -1,3 +1,5 @@
+use std::ops::Range;
+
 use crate::{
     Affine, DomainError, Jacobian, JacobianForm, JacobianPlan, Monotonicity, Operator, OperatorError,
     SparseMatrix,
@@ -58,6 +60,10 @@ impl<F: Operator> Operator for Declared<'_, F> {
 
     fn try_evaluate(&self, x: &[f64], value: &mut [f64]) -> Result<(), OperatorError> {
         self.operator.try_evaluate(x, value)
+    }
+
+    fn evaluate_block(&self, x: &[f64], entries: Range<usize>, value: &mut [f64]) -> bool {
+        self.operator.evaluate_block(x, entries, value)
     }
 
     fn dimension(&self) -> Option<usize> {

@@ -1,3 +1,4 @@
+use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
 use varineq_linalg::{Monotonicity, SparseMatrix};
@@ -20,6 +21,14 @@ pub trait Operator: Send + Sync {
     /// solvers call. For a closure, there is [`try_from_fn`].
     fn try_evaluate(&self, x: &[f64], value: &mut [f64]) -> Result<(), OperatorError> {
         Ok(self.evaluate(x, value)?)
+    }
+
+    /// Writes these `entries` of F(x), if that costs only their share of a whole evaluation, and returns whether it has.
+    ///
+    /// Sweeps ask for the blocks of a product in turn, also at points outside the set, and first for no entries at all.
+    /// With this and a Jacobian, the default method begins with sweeps.
+    fn evaluate_block(&self, _x: &[f64], _entries: Range<usize>, _value: &mut [f64]) -> bool {
+        false
     }
 
     /// The length of x, if F has a fixed one.

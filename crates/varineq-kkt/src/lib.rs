@@ -30,6 +30,8 @@ pub use certificate::Proof;
 pub use derivative::Derivative;
 pub use engine::{Engine, Event, Finality, Outcome};
 pub use error::KktError;
+#[doc(hidden)]
+pub use interior::ConePath;
 pub use measure::{Candidate, Measure};
 pub use model::Model;
 pub use options::Options;

@@ -1,3 +1,5 @@
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use crate::{Backend, Block, CustomBackend, Penalty, ProxError, Set};
@@ -71,6 +73,18 @@ impl Term {
             }
             _ => vec![(dimension, self.clone(), None)],
         }
+    }
+
+    /// The entries and the slope of each cone, if the term is a product of second-order cones of two or more entries.
+    #[doc(hidden)]
+    pub fn cones(&self) -> Option<Vec<(Range<usize>, f64)>> {
+        let Set::Product { blocks } = self.as_ref().plain_set()? else { return None };
+        let mut end = 0;
+        let cone = |block: &Block| {
+            end += block.size;
+            Some((end - block.size..end, block.term().plain_set()?.slope().filter(|_| block.size > 1)?))
+        };
+        blocks.iter().map(cone).collect()
     }
 
     /// Checks that this describes a function of `dimension` variables. An empty set passes.

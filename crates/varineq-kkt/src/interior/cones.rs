@@ -9,12 +9,13 @@ use super::start::LARGEST_PRODUCT;
 use crate::cone::{Along, Axes, ByAxis, dot, normalise_tail, tail_length};
 use crate::linear::{ConeWeights, Direction};
 use crate::model::Model;
+use crate::smoothing::ramp;
 
 #[derive(Default)]
 pub(super) struct ConeBarriers {
     rows: Vec<Range<usize>>,
-    slack: Vec<f64>,
-    multiplier: Vec<f64>,
+    pub(super) slack: Vec<f64>,
+    pub(super) multiplier: Vec<f64>,
     /// The true slack less `slack`.
     residual: Vec<f64>,
     /// The unit tails and the eigenvalues of W, and λ.
@@ -26,8 +27,8 @@ pub(super) struct ConeBarriers {
 /// The changes of the slacks and multipliers.
 #[derive(Default)]
 pub(super) struct ConeMove {
-    slack: Vec<f64>,
-    multiplier: Vec<f64>,
+    pub(super) slack: Vec<f64>,
+    pub(super) multiplier: Vec<f64>,
 }
 
 /// How far a vector is outside the cone, along its head.
@@ -51,22 +52,44 @@ impl ConeBarriers {
     /// Takes the slacks and multipliers of a point, which may lie outside.
     pub(super) fn new(model: &Model, activities: &[f64], y: &[f64]) -> Self {
         let Some(last) = model.cones.last() else { return Self::default() };
-        let (mut slack, zeros) = (activities[..last.rows.end].to_vec(), vec![0.0; last.rows.end]);
+        let mut slack = activities[..last.rows.end].to_vec();
         for cone in &model.cones {
             slack[cone.rows.clone()]
                 .iter_mut()
                 .zip(&cone.vertex)
                 .for_each(|(activity, vertex)| *activity -= vertex);
         }
+        let multiplier = y[..slack.len()].iter().map(|y| -y).collect();
+        Self::at(model.cones.iter().map(|cone| cone.rows.clone()).collect(), slack, multiplier)
+    }
+
+    fn at(rows: Vec<Range<usize>>, slack: Vec<f64>, multiplier: Vec<f64>) -> Self {
+        let [residual, tails, lambda] = [(); 3].map(|()| vec![0.0; slack.len()]);
         Self {
-            rows: model.cones.iter().map(|cone| cone.rows.clone()).collect(),
-            multiplier: y[..slack.len()].iter().map(|y| -y).collect(),
+            scalings: vec![ByAxis::default(); rows.len()],
+            rows,
             slack,
-            residual: zeros.clone(),
-            tails: zeros.clone(),
-            scalings: vec![ByAxis::default(); model.cones.len()],
-            lambda: zeros,
+            multiplier,
+            residual,
+            tails,
+            lambda,
         }
+    }
+
+    /// The slacks and multipliers that differ by `position`, and whose products all are the square of `smoothing`.
+    pub(super) fn centered(rows: Vec<Range<usize>>, position: &[f64], smoothing: f64) -> Self {
+        let (mut slack, mut multiplier) = (position.to_vec(), position.to_vec());
+        for rows in &rows {
+            let width = normalise_tail(&mut slack[rows.clone()]);
+            multiplier[rows.clone()].copy_from_slice(&slack[rows.clone()]);
+            for (entries, sign) in [(&mut slack[rows.clone()], 1.0), (&mut multiplier[rows.clone()], -1.0)] {
+                let [ahead, behind] =
+                    [width, -width].map(|tail| ramp(sign * (entries[0] + tail), smoothing).excess);
+                entries.iter_mut().for_each(|entry| *entry *= (ahead - behind) / 2.0);
+                entries[0] = (ahead + behind) / 2.0;
+            }
+        }
+        Self::at(rows, slack, multiplier)
     }
 
     pub(super) fn len(&self) -> usize {
@@ -148,6 +171,11 @@ impl ConeBarriers {
         self.each().map(|(_, axes, w)| ConeWeights { axes, weights: w.map(|w| 1.0 / (w * w)) })
     }
 
+    /// Multiplies a vector by W⁻².
+    pub(super) fn weigh(&self, entries: &mut [f64]) {
+        self.each().for_each(|(rows, axes, w)| axes.stretch(&mut entries[rows], w.map(|w| 1.0 / (w * w))));
+    }
+
     /// Goals of 0 for all products.
     pub(super) fn no_goals(&self) -> Vec<f64> {
         vec![0.0; self.slack.len()]
@@ -176,10 +204,10 @@ impl ConeBarriers {
         self.each().map(of_cone).collect()
     }
 
-    /// The changes that go with a direction, and the inverse of the longest step that keeps everything inside.
-    pub(super) fn changes(&self, direction: &Direction, combined: &[f64]) -> (ConeMove, f64) {
+    /// The changes that go with a direction.
+    pub(super) fn changes(&self, direction: &Direction, combined: &[f64]) -> ConeMove {
         let multiplier: Vec<f64> = direction.y[..combined.len()].iter().map(|y| -y).collect();
-        let (mut slack, mut error, mut most) = (multiplier.clone(), combined.to_vec(), 0f64);
+        let (mut slack, mut error) = (multiplier.clone(), combined.to_vec());
         for (rows, axes, w) in self.each() {
             // Where the weight is large, the solve cannot resolve the change of activity, so it comes from the multiplier.
             axes.stretch(&mut slack[rows.clone()], w.map(|w| if w < 1.0 { w * w } else { 0.0 }));
@@ -187,10 +215,17 @@ impl ConeBarriers {
             axes.stretch(&mut error[rows.clone()], w.map(|w| f64::from(w < 1.0)));
             rows.clone()
                 .for_each(|i| slack[i] = direction.activities[i] + self.residual[i] + error[i] - slack[i]);
-            most = most.max(fall(&self.slack[rows.clone()], &slack[rows.clone()]));
-            most = most.max(fall(&self.multiplier[rows.clone()], &multiplier[rows]));
         }
-        (ConeMove { slack, multiplier }, most)
+        ConeMove { slack, multiplier }
+    }
+
+    /// The inverse of the longest step that keeps everything inside.
+    pub(super) fn fall(&self, step: &ConeMove) -> f64 {
+        let of_cone = |rows: Range<usize>| {
+            fall(&self.slack[rows.clone()], &step.slack[rows.clone()])
+                .max(fall(&self.multiplier[rows.clone()], &step.multiplier[rows]))
+        };
+        self.rows.iter().cloned().map(of_cone).fold(0.0, f64::max)
     }
 
     /// The Jordan products of the scaled slacks and multipliers after a step, with `own` times their present values.

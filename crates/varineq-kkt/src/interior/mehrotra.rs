@@ -143,7 +143,8 @@ impl Interior {
         let combined = self.cones.combined_changes(&goals.cones);
         let along_axes = self.cones.write_targets(&combined, &mut targets);
         let direction = system.solve_with_cones(model, &self.stationarity, targets, &along_axes, accuracy);
-        let (of_cones, cones_fall) = self.cones.changes(&direction, &combined);
+        let of_cones = self.cones.changes(&direction, &combined);
+        let cones_fall = self.cones.fall(&of_cones);
         let of_sides: Vec<Changes> = sides().map(|(side, goals)| side.changes(goals, &direction)).collect();
         let falls = of_sides.iter().fold(Lengths::both(cones_fall), |most, Changes { falls, .. }| Lengths {
             primal: most.primal.max(falls.primal),

@@ -1,12 +1,14 @@
 //! The interior-point method, with an active-set finish.
 
 mod bounds;
+mod complementarity;
 mod cones;
 mod mehrotra;
 mod start;
 
 use varineq_linalg::fuse;
 
+pub use self::complementarity::ConePath;
 use self::mehrotra::{FEASIBLE, Interior};
 use crate::linear::System;
 use crate::model::{Model, Pair};

@@ -10,8 +10,8 @@ use std::ops::Range;
 
 use varineq_linalg::vector;
 
-pub(crate) use self::projection::write_excess;
 use self::projection::{Axis, cone_axes};
+pub(crate) use self::projection::{ramp, write_excess};
 use crate::cone::{Along, Axes, ByAxis};
 use crate::linear::{ConeWeights, Direction, System};
 use crate::model::{Model, Pair};

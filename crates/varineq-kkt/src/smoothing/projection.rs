@@ -20,7 +20,7 @@ pub(crate) struct Axis {
 }
 
 /// `max(t, 0)`, smoothed, as the excess over an upper bound at 0.
-fn ramp(t: f64, smoothing: f64) -> Axis {
+pub(crate) fn ramp(t: f64, smoothing: f64) -> Axis {
     let root = (t * t + 4.0 * smoothing * smoothing).sqrt().max(f64::MIN_POSITIVE);
     let large = (t.abs() + root) / 2.0;
     let small = smoothing * smoothing / large;

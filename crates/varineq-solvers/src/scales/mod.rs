@@ -3,6 +3,7 @@
 //! An unknown has its own magnitude as its size. An entry of F has that of the terms which it adds up,
 //! `sum over j of |J_ij| size_j`. Both follow any change of units, and the user may give either.
 
+mod blocks;
 mod frame;
 pub(crate) mod metric;
 mod noise;
@@ -13,6 +14,7 @@ mod tail;
 use varineq_core::Problem;
 use varineq_linalg::{fuse, vector};
 
+pub(crate) use self::blocks::block_steps;
 pub(crate) use self::frame::{Frame, Rescaled, Units};
 pub(crate) use self::noise::VISIBLE_SIZES;
 pub(crate) use self::probes::{PROBE, Within};

@@ -8,10 +8,15 @@ use crate::scales::Units;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Attempt {
+    /// Sweeps from the best point, if F is not affine and gives one block at a time.
+    Sweep,
     /// Anderson's method from the start, or from where it last paused.
     Anderson,
     /// The same from the best point in other units, if the prox is separable and the units are far apart.
     RescaledAnderson(Units),
+    /// Newton's steps along the central path of a product of cones, from beside the best point, with this margin from
+    /// their surfaces. Where F is not monotone the path can fold, and another margin leads along another path.
+    CentralPath(f64),
     /// Newton's method from the best point.
     Newton,
     /// The steps for equations from the given start, for an F on a box that gets new starts. They scale each row on its
@@ -38,14 +43,27 @@ pub(super) enum Budget {
     WhileCheaper,
     /// The same, or once it has gone without progress for as long as its progress took.
     WhileGaining,
+    /// Once its latest pace would not finish for the cost of Newton's method.
+    WhileQuick,
     UntilItStalls,
 }
 
 pub(super) const DEFAULT: &[(Attempt, Budget)] = &[
+    (Sweep, WhileQuick),
     (Anderson, Opening),
     (RescaledAnderson(Units::Given), WhileGaining),
     (RescaledAnderson(Units::Equilibrated), WhileGaining),
     (Anderson, WhileCheaper),
+    (CentralPath(10.0), UntilItStalls),
+    (Sweep, WhileQuick),
+    (CentralPath(1.0), UntilItStalls),
+    (Sweep, WhileQuick),
+    (CentralPath(30.0), UntilItStalls),
+    (Sweep, WhileQuick),
+    (CentralPath(3.0), UntilItStalls),
+    (Sweep, WhileQuick),
+    (CentralPath(100.0), UntilItStalls),
+    (Sweep, WhileQuick),
     (Newton, UntilItStalls),
     (AsEquations, UntilItStalls),
     (NewStart(Centre::Ones, 0.01), UntilItStalls),

@@ -23,6 +23,7 @@ pub(super) struct Choice {
     plan: Option<Plan>,
     /// Without a Jacobian or its pattern, it waits for the end of the opening.
     pub(super) may_go_first: bool,
+    /// Whether it is due without a trial of Anderson's method.
     is_at_once: bool,
     /// Whether the user named Newton's method.
     is_named: bool,
@@ -89,6 +90,13 @@ impl Choice {
         let has_had_trial = spent >= (TRIAL_SHARE * cost).max(evaluations.min(cost));
         let is_on_course = || spent < (1.0 + TRIAL_SHARE) * cost * oracle.record.share_done();
         Ok(self.is_at_once || (has_had_trial && !is_on_course()))
+    }
+
+    /// Whether Newton's method would cost less than so many evaluations. If so, it is due from here on.
+    pub(super) fn takes_over_at(&mut self, oracle: &mut Oracle<'_>, evaluations: f64) -> Result<bool, Stop> {
+        let is_cheaper = self.plan(oracle)?.is_some_and(|plan| plan.cost <= evaluations);
+        self.is_at_once |= is_cheaper;
+        Ok(is_cheaper)
     }
 
     pub(super) fn is_affordable(&self) -> bool {

@@ -10,9 +10,9 @@ use varineq_linalg::vector;
 use self::attempts::{Attempt, Budget, Centre, DEFAULT, FIRST_PATIENCE};
 use self::choice::Choice;
 pub(crate) use self::equations::ForEquations;
-use crate::methods::Anderson;
 use crate::methods::newton::Plan;
 use crate::methods::newton::equations::{Rule, Steps, System};
+use crate::methods::{Anderson, Sweep};
 use crate::random::Random;
 use crate::scales::Units;
 use crate::{Iterate, Method, Oracle, SolveError, State, Stop};
@@ -25,6 +25,16 @@ const LAST_PATIENCE: u64 = 1000;
 const LEAST_SCATTER: f64 = 0.3;
 /// A new start moves this share of the way back to its centre, since F is often undefined on the bounds.
 const RETREAT: f64 = 0.1;
+/// A method's pace is that of the latest such share of the way to a solved point.
+const MILESTONE: f64 = 0.1;
+/// The evaluations that such a share may always take.
+const LEAST_TRIAL: u64 = 60;
+
+#[derive(Default)]
+struct Milestone {
+    evaluations: u64,
+    share_done: f64,
+}
 
 /// The list of attempts under way.
 pub(crate) struct Strategy {
@@ -36,6 +46,7 @@ pub(crate) struct Strategy {
     done: usize,
     /// The evaluations when the present one began.
     began: u64,
+    milestone: Milestone,
     /// Anderson's run, which pauses while there is another, and then goes on as if nothing had happened.
     anderson_run: Option<Box<dyn State>>,
     other_run: Option<Box<dyn State>>,
@@ -78,12 +89,15 @@ impl Strategy {
         plan: Option<Plan>,
         start: &[f64],
     ) -> Result<Self, Stop> {
+        let is_newton = |(attempt, _): &(Attempt, Budget)| matches!(attempt, Attempt::CentralPath(_));
+        let done = if plan.is_some() { DEFAULT.iter().position(is_newton).unwrap_or(0) } else { 0 };
         let mut strategy = Self {
             anderson,
             newton: plan.map_or_else(|| Choice::new(oracle), Choice::named),
             given: oracle.workspace.pool.copy(start).keep(),
-            done: 0,
+            done,
             began: 0,
+            milestone: Milestone::default(),
             anderson_run: None,
             other_run: None,
             has_anderson_failed: false,
@@ -102,12 +116,22 @@ impl Strategy {
         let (now, last_progress) = (oracle.evaluations(), oracle.record.last_progress.max(self.began));
         let is_over = match budget {
             Budget::UntilItStalls => return Ok(false),
+            Budget::WhileQuick => return self.has_slowed(oracle),
             Budget::Opening if !self.newton.may_go_first => return Ok(now >= OPENING),
             Budget::Opening => now >= OPENING,
             Budget::WhileGaining => now - last_progress > OPENING.max(last_progress - self.began),
             Budget::WhileCheaper => false,
         };
         Ok(is_over || self.newton.is_due(oracle)?)
+    }
+
+    fn has_slowed(&mut self, oracle: &mut Oracle<'_>) -> Result<bool, Stop> {
+        let (now, share_done) = (oracle.evaluations(), oracle.record.share_done());
+        if (share_done - self.milestone.share_done).abs() >= MILESTONE {
+            self.milestone = Milestone { evaluations: now, share_done };
+        }
+        let spent = now - self.milestone.evaluations.max(self.began);
+        Ok(spent >= LEAST_TRIAL && self.newton.takes_over_at(oracle, spent as f64 / MILESTONE)?)
     }
 
     /// Passes on a stop that ends the whole run, and notes any other.
@@ -143,6 +167,11 @@ impl Strategy {
     /// Returns whether the attempt applies.
     fn begin(&mut self, oracle: &mut Oracle<'_>, attempt: Attempt) -> Result<bool, Stop> {
         self.other_run = match attempt {
+            Attempt::Sweep => sweeps(oracle)?,
+            Attempt::CentralPath(margin) => match self.newton.plan(oracle)? {
+                Some(plan) => plan.start_on_cones(oracle, margin)?,
+                None => None,
+            },
             Attempt::Anderson => return self.resume_anderson(oracle),
             // Anderson's own run is in those units.
             Attempt::RescaledAnderson(Units::Given) if oracle.scales.are_given() => None,
@@ -189,6 +218,18 @@ impl Strategy {
         }
         Ok(true)
     }
+}
+
+/// A run of sweeps, if they are cheap. An affine F is better left to the other methods, which have guarantees.
+fn sweeps(oracle: &mut Oracle<'_>) -> Result<Option<Box<dyn State>>, Stop> {
+    if oracle.problem().operator().affine().is_some() {
+        return Ok(None);
+    }
+    let run = oracle.with_best(Sweep::start_if_cheap)?;
+    if run.is_some() {
+        oracle.set_method("sweep");
+    }
+    Ok(run)
 }
 
 /// A run of the steps for equations, if their Jacobian fits in memory.

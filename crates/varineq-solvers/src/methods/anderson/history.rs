@@ -10,7 +10,7 @@ const CAUTION: f64 = 3e-5;
 /// The latest differences of a fixed-point iteration, and the least-squares problem on them.
 ///
 /// The Cholesky factor of the Gram matrix gains and loses one column a step, in O(memory²).
-pub(super) struct History {
+pub(crate) struct History {
     /// Differences of residuals and of images, scaled so that the regularised Gram matrix has a unit diagonal.
     /// The rows form a ring.
     residuals: DenseMatrix,
@@ -28,7 +28,7 @@ pub(super) struct History {
 }
 
 impl History {
-    pub(super) fn new(memory: usize, dimension: usize) -> Result<Self, LinalgError> {
+    pub(crate) fn new(memory: usize, dimension: usize) -> Result<Self, LinalgError> {
         Ok(Self {
             residuals: DenseMatrix::try_zeros(memory, dimension)?,
             images: DenseMatrix::try_zeros(memory, dimension)?,
@@ -44,13 +44,13 @@ impl History {
     }
 
     /// Forgets everything, and keeps up to `window` differences from now on.
-    pub(super) fn clear(&mut self, window: usize) {
+    pub(crate) fn clear(&mut self, window: usize) {
         self.window = window.min(self.by_slot.len());
         (self.oldest, self.len, self.has_previous) = (0, 0, false);
     }
 
     /// Takes in the map's latest image and residual.
-    pub(super) fn push(&mut self, image: &[f64], residual: &[f64]) {
+    pub(crate) fn push(&mut self, image: &[f64], residual: &[f64]) {
         let length = vector::distance(residual, &self.previous[1])
             .hypot(CAUTION * vector::distance(image, &self.previous[0]));
         if self.has_previous && length.is_normal() {
@@ -72,7 +72,7 @@ impl History {
     }
 
     /// Finds the combination of differences nearest to `residual`, and returns the distance that is left.
-    pub(super) fn fit(&mut self, residual: &[f64]) -> Option<f64> {
+    pub(crate) fn fit(&mut self, residual: &[f64]) -> Option<f64> {
         let len = self.len;
         self.residuals.apply_block(residual, &mut self.by_slot[..len]);
         let explained = self.forward_substitute();
@@ -86,7 +86,7 @@ impl History {
     }
 
     /// Subtracts the fitted combination of image differences.
-    pub(super) fn correct(&self, image: &mut [f64]) {
+    pub(crate) fn correct(&self, image: &mut [f64]) {
         self.images.add_block_transpose(&self.by_slot[..self.len], image);
     }
 

@@ -6,7 +6,7 @@ mod metric;
 use varineq_linalg::memory::reserve;
 use varineq_linalg::{fuse, vector};
 
-use self::history::History;
+pub(super) use self::history::History;
 use self::metric::Metric;
 use super::safeguard::{Accelerator, Incumbent, Outcome, Safeguarded};
 use crate::error::require;

@@ -1,6 +1,7 @@
 //! Newton's method: the KKT engine for an affine F, and a loop of linearisations around it for any other.
 
 mod affine;
+mod cones;
 mod derivatives;
 mod differences;
 pub(crate) mod equations;

@@ -6,6 +6,7 @@ use varineq_linalg::{Deadline, LinalgError, SparseFactor, SparseMatrix, memory};
 use varineq_prox::{Conic, KeptConic};
 
 use super::affine::{AffineRun, options_for};
+use super::cones::OnCones;
 use super::derivatives::Derivatives;
 use super::steps::Steps;
 use super::subproblem::{Geometry, Subproblem};
@@ -200,6 +201,22 @@ impl Plan {
     /// Whether the KKT engine has the last word, since it can also prove that there is no solution.
     pub(crate) fn is_exhaustive(&self) -> bool {
         matches!(self.work, Work::Affine { has_cones: false, .. })
+    }
+
+    /// A run along the central path, if F is nonlinear, with a matrix as its own Jacobian, on a product of cones.
+    pub(crate) fn start_on_cones(
+        &self,
+        oracle: &mut Oracle<'_>,
+        margin: f64,
+    ) -> Result<Option<Box<dyn State>>, Stop> {
+        let problem = oracle.problem();
+        let form = problem.operator().jacobian_plan().map(|plan| plan.form);
+        if self.is_exact() || !matches!(form, Some(JacobianForm::Dense | JacobianForm::Sparse)) {
+            return Ok(None);
+        }
+        let Some(cones) = problem.term().cones() else { return Ok(None) };
+        oracle.set_method("newton");
+        Ok(Some(Box::new(oracle.with_best(|oracle, best| OnCones::start(oracle, &cones, best, margin))?)))
     }
 
     pub(crate) fn start(&mut self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {

@@ -1,9 +1,12 @@
 //! Gauss-Seidel sweeps over the blocks of a product.
 
+mod accelerated;
+mod blocks;
 mod exchange;
 mod model;
 mod projected;
 
+use self::accelerated::Accelerated;
 use self::exchange::Exchange;
 use self::projected::Projected;
 use crate::{Method, Oracle, State, Stop};
@@ -15,7 +18,10 @@ use crate::{Method, Oracle, State, Stop};
 /// cheapest by Newton's step.
 ///
 /// It converges if F is the gradient of a convex function, or if the blocks act only weakly on each other. Monotonicity
-/// is not enough. Unless F is affine, each block costs evaluations of its own.
+/// is not enough.
+///
+/// If F [gives one block at a time](varineq_core::Operator::evaluate_block) and has a Jacobian, as an affine F does, a sweep
+/// costs one evaluation, and Anderson acceleration runs around the sweeps. Otherwise each block costs evaluations of its own.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Sweep {}
@@ -26,9 +32,22 @@ impl Method for Sweep {
     }
 
     fn start(&self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
-        Ok(match oracle.restricted {
-            Some(restricted) => Box::new(Exchange::start(oracle, restricted, start)?),
+        if let Some(restricted) = oracle.restricted {
+            return Ok(Box::new(Exchange::start(oracle, restricted, start)?));
+        }
+        Ok(match Accelerated::start(oracle, start)? {
+            Some(accelerated) => Box::new(accelerated),
             None => Box::new(Projected::start(oracle, start)?),
         })
+    }
+}
+
+impl Sweep {
+    /// A run in which a sweep costs one evaluation, if the problem allows that.
+    pub(crate) fn start_if_cheap(
+        oracle: &mut Oracle<'_>,
+        start: &[f64],
+    ) -> Result<Option<Box<dyn State>>, Stop> {
+        Ok(Accelerated::start(oracle, start)?.map(|run| Box::new(run) as Box<dyn State>))
     }
 }
