@@ -1,6 +1,7 @@
 //! The benchmark suites. Every comparison is a ratio of times or counts from one run.
 
 mod cones;
+mod contact;
 mod horizons;
 mod kernels;
 mod measure;
@@ -52,6 +53,8 @@ enum Suite {
     Scale(scale::Options),
     /// Traffic equilibrium on generated cities or on your own networks, alone or against TAP-B
     Traffic(traffic::Options),
+    /// Frictional contact in stacks of boxes
+    Contact,
     /// Races against NumPy, LIBLINEAR, HiGHS, PIQP, DAQP, scikit-learn and SciPy
     Peers(peers::Options),
 }
@@ -61,6 +64,7 @@ fn main() -> ExitCode {
     let outcome = match suite {
         Some(Suite::Scale(options)) => scale::run(&options),
         Some(Suite::Traffic(options)) => traffic::run(&options),
+        Some(Suite::Contact) => contact::run(),
         suite => measure::join_pool(0).and_then(|()| match suite {
             Some(Suite::Methods) => methods::run(),
             Some(Suite::Cones) => cones::run(),

@@ -28,9 +28,9 @@ pub(crate) fn run() -> Outcome {
     losses()
 }
 
-/// All but traffic, whose work is in its shortest paths and which has a suite of its own.
+/// All but traffic and contact, which have suites of their own.
 fn families() -> impl Iterator<Item = &'static Family> {
-    Family::ALL.iter().filter(|family| family.name != "traffic")
+    Family::ALL.iter().filter(|family| !["traffic", "contact"].contains(&family.name))
 }
 
 /// Every family at two sizes, and one at three conditionings, each with two seeds.

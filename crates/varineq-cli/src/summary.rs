@@ -39,6 +39,7 @@ fn point(file: &ProblemFile, x: &[f64]) -> Option<(String, String)> {
         Instance::Logistic(_) => "coefficients",
         Instance::Mdp(_) => "state values",
         Instance::Traffic(_) => "flows",
+        Instance::Contact(_) => "forces",
         Instance::MatrixGame(_) | Instance::LqGame(_) => return None,
         _ => "x",
     };

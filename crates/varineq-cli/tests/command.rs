@@ -49,6 +49,7 @@ fn every_example_solves_and_is_summarised_in_its_own_terms() {
         "KKT",
         "x",
         "relative gap",
+        "sliding",
     ];
     assert_eq!(words.len(), varineq::problems::Family::ALL.len());
     for (family, word) in varineq::problems::Family::ALL.iter().zip(words) {

@@ -2,8 +2,8 @@ use varineq_core::{Problem, ProblemError};
 use varineq_linalg::memory;
 
 use crate::{
-    AffineProblem, Cournot, Feasibility, Logistic, LqGame, MatrixGame, Mdp, NonMonotone, PreparedGame,
-    PreparedModel, QuadraticProgram, Scenario, Traffic,
+    AffineProblem, Contact, Cournot, Feasibility, Logistic, LqGame, MatrixGame, Mdp, NonMonotone,
+    PreparedGame, PreparedModel, QuadraticProgram, Scenario, Traffic,
 };
 
 /// A problem of any built-in class.
@@ -22,6 +22,7 @@ pub enum Instance {
     Program(QuadraticProgram),
     Model(Box<PreparedModel>),
     Traffic(Box<Traffic>),
+    Contact(Contact),
 }
 
 impl Instance {
@@ -39,6 +40,7 @@ impl Instance {
             Self::Program(class) => class.problem(),
             Self::Model(class) => class.problem(),
             Self::Traffic(class) => class.problem(),
+            Self::Contact(class) => class.problem(),
         }
     }
 }
@@ -180,6 +182,13 @@ impl Family {
             (12, "junctions a side"),
             |n| 24.0 * n * n + n.powi(4) / 27.0,
             |n, seed| Ok(Instance::Traffic(Box::new(Traffic::city(n, seed)?))),
+        ),
+        family(
+            "contact",
+            "Friction in a stack of boxes",
+            (25, "boxes"),
+            |n| 3000.0 * n,
+            |n, seed| Contact::stack(n, seed).map(Instance::Contact),
         ),
     ];
 

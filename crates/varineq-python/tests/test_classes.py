@@ -106,3 +106,12 @@ def test_logistic_takes_words_weights_and_an_intercept():
     words = np.array(["yes", "no", "yes", "yes"], dtype=object)
     result = vq.Logistic([[1], [2], [3], [2]], words, l1=50, weights=[1, 2, 3, 4], intercept=True).solve()
     assert result.fields["classes"] == ["no", "yes"] and result.fields["intercept"] == pytest.approx(np.log(4))
+
+
+def test_contacts_are_open_sticking_or_sliding():
+    result = vq.Contact(np.eye(6), [1, 2, -1, 0.2, -1, 2], [0.5] * 3).solve(tol=1e-10)
+    assert np.allclose(result.x, [0, 0, 1, -0.2, 1, -0.5])
+    assert np.allclose(result.fields["velocities"], [1, 2, 0, 0, 0, 1.5])
+    assert result.fields["states"] == ["open", "sticking", "sliding"] and result.fields["sliding"] == 1
+    with pytest.raises(ValueError, match="one for each contact"):
+        vq.Contact(np.eye(6), np.zeros(6), [0.5])

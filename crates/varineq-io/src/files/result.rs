@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use serde_json::{Value, json};
 use varineq_core::{Deadline, Monotonicity, ProblemError, ProxError};
-use varineq_problems::{Assignment, Instance};
+use varineq_problems::{Assignment, ContactState, Instance, Motion};
 use varineq_solvers::{Report, Status};
 
 use crate::files::diagnosis;
@@ -247,6 +247,15 @@ fn read(
                 "x meets the natural residual, which depends on the units; newton also bounds the duality gap",
             );
             json!({"objective": class.objective(x)?})
+        }
+        Instance::Contact(class) => {
+            let Motion { velocities, states, .. } = class.motion(x)?;
+            let count = |wanted| states.iter().filter(|&&state| state == wanted).count();
+            json!({
+                "open": count(ContactState::Open), "sticking": count(ContactState::Sticking),
+                "sliding": count(ContactState::Sliding),
+                "states": states.iter().map(|state| state.name()).collect::<Value>(), "velocities": velocities,
+            })
         }
         _ => Value::Null,
     })

@@ -7,6 +7,7 @@ or `Mdp`, or with `load` for a file. `root` solves plain equations.
 from . import _native
 from ._classes import (
     ByTime,
+    Contact,
     Cournot,
     Feasibility,
     Logistic,
@@ -57,11 +58,11 @@ from ._traffic_result import Route, TrafficResult
 __version__ = _native.VERSION
 
 __all__ = [
-    "L1", "L2", "Active", "Affine", "AffineSet", "Ball", "Box", "ByTime", "Comparison", "Constraint", "Controller",
-    "Cournot", "CustomSet", "DataFile", "ElasticNet", "Expression", "Feasibility", "Free", "GroupLasso", "Halfspace",
-    "History", "Huber", "Intersection", "L1Ball", "Logistic", "LowRank", "LqGame", "MatrixGame", "Mdp", "Method",
-    "Model", "ModelResult", "Multipliers", "NoDerivative", "NonMonotone", "Nonnegative", "Penalty", "Plan", "Player",
-    "Polyhedron", "Preimage", "Problem", "Product", "Progress", "Projector", "PsdCone", "QuadraticProgram", "Result",
-    "Route", "SecondOrderCone", "Set", "Simplex", "Slab", "SolverWarning", "Traffic", "TrafficResult", "Vehicles",
-    "WarmSolver", "compare", "example", "load", "methods", "root", "sensitivity", "solve",
+    "L1", "L2", "Active", "Affine", "AffineSet", "Ball", "Box", "ByTime", "Comparison", "Constraint", "Contact",
+    "Controller", "Cournot", "CustomSet", "DataFile", "ElasticNet", "Expression", "Feasibility", "Free", "GroupLasso",
+    "Halfspace", "History", "Huber", "Intersection", "L1Ball", "Logistic", "LowRank", "LqGame", "MatrixGame", "Mdp",
+    "Method", "Model", "ModelResult", "Multipliers", "NoDerivative", "NonMonotone", "Nonnegative", "Penalty", "Plan",
+    "Player", "Polyhedron", "Preimage", "Problem", "Product", "Progress", "Projector", "PsdCone", "QuadraticProgram",
+    "Result", "Route", "SecondOrderCone", "Set", "Simplex", "Slab", "SolverWarning", "Traffic", "TrafficResult",
+    "Vehicles", "WarmSolver", "compare", "example", "load", "methods", "root", "sensitivity", "solve",
 ]  # fmt: skip

@@ -135,6 +135,17 @@ class Feasibility(_Class):
         self._build("feasibility", _fields(centers=centers, radii=radii))
 
 
+class Contact(_Class):
+    """Frictional contact: forces r in Coulomb's cones, with the velocities `matrix @ r + offset`.
+
+    Each contact has a normal entry, then one or two tangential ones, and its own coefficient in `friction`. x is the
+    forces. The result's fields are "velocities", "states", and the counts "open", "sticking" and "sliding".
+    """
+
+    def __init__(self, matrix: MatrixLike, offset: ArrayLike, friction: ArrayLike) -> None:
+        self._build("contact", _fields(matrix=matrix, offset=offset, friction=friction))
+
+
 class QuadraticProgram(Problem):
     """Minimises `x @ quadratic @ x / 2 + cost @ x + constant` over a set. With None for `quadratic` it is an LP.
 

@@ -206,7 +206,8 @@ fn a_seed_gives_the_same_instance_on_every_platform() {
             .fold(0u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
     };
     assert_eq!(hash(&Family::ALL[..13]), 13_600_299_711_046_673_017);
-    assert_eq!(hash(&Family::ALL[13..]), 4_357_891_298_427_935_735);
+    assert_eq!(hash(&Family::ALL[13..14]), 4_357_891_298_427_935_735);
+    assert_eq!(hash(&Family::ALL[14..]), 0);
 }
 
 #[test]

@@ -14,7 +14,9 @@ fn every_method_solves_what_it_is_meant_for() {
             matches!(problem.operator().monotonicity(), Monotonicity::Strong | Monotonicity::Monotone);
         for name in catalogue().iter().map(|method| method.name) {
             // Monotonicity is not enough for sweeps.
-            if name == "sweep" && !["logistic", "mdp", "grid_lcp", "traffic"].contains(&family.name) {
+            if name == "sweep"
+                && !["logistic", "mdp", "grid_lcp", "traffic", "contact"].contains(&family.name)
+            {
                 continue;
             }
             let is_adaptive = ["auto", "anderson", "newton", "hybrid1", "hybrid2", "agraal"].contains(&name);

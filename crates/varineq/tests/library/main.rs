@@ -3,6 +3,7 @@
 mod allocation;
 mod awkward;
 mod classes;
+mod contact;
 mod control;
 mod cournot;
 mod grid;

@@ -2,8 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use varineq_core::Affine;
-use varineq_problems::{AffineProblem, Feasibility, Instance, MatrixGame, NonMonotone};
+use varineq_core::{Affine, Matrix};
+use varineq_problems::{AffineProblem, Contact, Feasibility, Instance, MatrixGame, NonMonotone};
 
 use super::term::{term, variant};
 use super::{cournot, logistic, lq_game, mdp, traffic};
@@ -24,6 +24,7 @@ const CLASSES: &[(&str, &[&str])] = &[
     ("feasibility", &["centers", "radii"]),
     ("lq_game", &lq_game::GAME_FIELDS),
     ("traffic", traffic::FIELDS),
+    ("contact", &["matrix", "offset", "friction"]),
 ];
 
 pub(super) fn shape(rows: impl Into<Option<usize>>, columns: impl Into<Option<usize>>) -> Expected {
@@ -35,16 +36,26 @@ pub(super) fn inline_length(object: &Object<'_>, key: &str) -> Option<usize> {
     object.optional(key).filter(|field| !field.has("file"))?.vector(None).ok().map(|vector| vector.len())
 }
 
+fn matrix_and_offset(object: &Object<'_>) -> Result<(Matrix, Vec<f64>)> {
+    let expected = inline_length(object, "offset").map_or(Expected::Square, |n| shape(n, n));
+    let matrix = object.required("matrix")?.matrix(expected)?;
+    let offset = object.required("offset")?.vector(Some(matrix.rows()))?;
+    Ok((matrix, offset))
+}
+
 pub(super) fn read(root: &Field<'_>, setup: &mut Duration) -> Result<Instance> {
     let (class, object) = variant(root, "problem", &["version", "start", "comment"], CLASSES)?;
     let field = |key| object.required(key);
     Ok(match class {
         "affine" => {
-            let matrix = field("matrix")?
-                .matrix(inline_length(&object, "offset").map_or(Expected::Square, |n| shape(n, n)))?;
-            let n = matrix.rows();
-            let operator = Affine::new(matrix, field("offset")?.vector(Some(n))?)?;
-            Instance::Affine(AffineProblem::new(operator, term(&object, n)?)?)
+            let (matrix, offset) = matrix_and_offset(&object)?;
+            let operator = Affine::new(matrix, offset)?;
+            let term = term(&object, operator.offset().len())?;
+            Instance::Affine(AffineProblem::new(operator, term)?)
+        }
+        "contact" => {
+            let (matrix, offset) = matrix_and_offset(&object)?;
+            Instance::Contact(Contact::new(matrix, offset, field("friction")?.vector(None)?)?)
         }
         "cournot" => Instance::Cournot(cournot::read(&object)?),
         "logistic" => Instance::Logistic(logistic::read(&object)?),

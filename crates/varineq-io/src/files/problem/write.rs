@@ -36,6 +36,10 @@ pub fn problem_json(instance: &Instance) -> Result<String> {
         }
         Instance::LqGame(class) => ("lq_game", lq_game(class.game())?),
         Instance::Traffic(class) => ("traffic", super::traffic::write(class)?),
+        Instance::Contact(class) => (
+            "contact",
+            json!({"matrix": class.matrix(), "offset": class.offset(), "friction": class.friction()}),
+        ),
         _ => return Err(Error::unsupported("this class has no JSON form")),
     };
     Ok(layout(&merged([json!({"version": VERSION, "problem": class}), fields])))
