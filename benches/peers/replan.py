@@ -135,19 +135,19 @@ def american_put(prices: int) -> Iterator[Step]:
         yield step
 
 
-def race(work: str, peer: str, target: float, series: Callable[[], Iterator[Step]], first: int) -> object:
+def race(work: str, peer: str, series: Callable[[], Iterator[Step]], first: int) -> object:
     """Each step from the `first` on counts with its least time over some turns."""
     ours, theirs = np.min([list(series())[first:] for _ in range(TURNS)], axis=0).T
-    return {"work": work, "peer": peer, "target": target, "ours": ours.tolist(), "theirs": theirs.tolist()}
+    return {"work": work, "peer": peer, "ours": ours.tolist(), "theirs": theirs.tolist()}
 
 
 if __name__ == "__main__":
     races = [
-        race(f"a moving target, {horizon} steps", "OSQP", target, partial(tracking, horizon), first=1)
-        for horizon, target in ((10, 3), (30, 3), (100, 3), (300, 2))
+        race(f"a moving target, {horizon} steps", "OSQP", partial(tracking, horizon), first=1)
+        for horizon in (10, 30, 100, 300)
     ]
     races += [
-        race(f"an American put, {prices} prices", "SciPy", 1, partial(american_put, prices), first=0)
+        race(f"an American put, {prices} prices", "SciPy", partial(american_put, prices), first=0)
         for prices in (500, 5000)
     ]
     print(json.dumps(races))

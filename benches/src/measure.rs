@@ -38,14 +38,8 @@ pub(crate) fn per_call(mut work: impl FnMut()) -> f64 {
 /// The peak memory of a process by its number, or of `self`. It is known on Linux only.
 pub(crate) fn peak_bytes(process: &str) -> Option<f64> {
     let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
-    status
-        .split_once("VmHWM:")?
-        .1
-        .split_whitespace()
-        .next()?
-        .parse()
-        .ok()
-        .map(|kibibytes: f64| 1024.0 * kibibytes)
+    let kibibytes: f64 = status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse().ok()?;
+    Some(1024.0 * kibibytes)
 }
 
 pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {

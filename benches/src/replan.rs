@@ -117,7 +117,7 @@ fn platoons() -> Outcome {
 }
 
 fn races() -> Outcome {
-    let mut table = Table::new(["series", "peer", "ours", "theirs", "times faster", "target"]);
+    let mut table = Table::new(["series", "peer", "ours", "theirs", "times faster"]);
     for race in serde_json::from_str::<Vec<Value>>(&measure::python("replan.py", &[])?)? {
         let text = |key: &str| race[key].as_str().unwrap_or_default().to_owned();
         let seconds = |key: &str| serde_json::from_value::<Vec<f64>>(race[key].clone());
@@ -128,7 +128,6 @@ fn races() -> Outcome {
             mean_and_worst(&ours),
             mean_and_worst(&theirs),
             times(mean(&theirs) / mean(&ours)),
-            race["target"].to_string(),
         ]);
     }
     measure::publish(

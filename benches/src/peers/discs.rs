@@ -37,6 +37,6 @@ pub(super) fn run(races: &mut Races) -> Outcome {
         return Err("the projections onto discs disagree".into());
     }
     let work = format!("{DISCS} discs, after {} of set-up", duration(set_up));
-    races.add(&work, "a plain loop", 0.7, ((ours, None), (theirs, None)));
+    races.add(&work, "a plain loop", ((ours, None), (theirs, None)));
     Ok(())
 }

@@ -55,11 +55,11 @@ type Entry = (f64, Option<f64>);
 struct Races(Table);
 
 impl Races {
-    fn add(&mut self, work: &str, peer: &str, target: f64, (ours, theirs): (Entry, Entry)) {
+    fn add(&mut self, work: &str, peer: &str, (ours, theirs): (Entry, Entry)) {
         eprintln!("{work}: {} times faster than {peer}", times(theirs.0 / ours.0));
         let residuals = [ours.1, theirs.1]
             .map(|residual| residual.map_or_else(String::new, |residual| format!("{residual:.0e}")));
-        let figures = [duration(ours.0), duration(theirs.0), times(theirs.0 / ours.0), target.to_string()];
+        let figures = [duration(ours.0), duration(theirs.0), times(theirs.0 / ours.0)];
         self.0.push([work.into(), peer.into()].into_iter().chain(figures).chain(residuals));
     }
 }
@@ -79,7 +79,7 @@ fn package(races: &mut Races) -> Outcome<f64> {
         (figure("ours")?, Some(figure("ours_residual")?)),
         (figure("theirs")?, Some(figure("theirs_residual")?)),
     );
-    races.add("Cournot, n = 1000, F in NumPy", "scipy.optimize.root", 10.0, entries);
+    races.add("Cournot, n = 1000, F in NumPy", "scipy.optimize.root", entries);
     Ok(figure("overhead")?)
 }
 
@@ -89,16 +89,8 @@ fn on_one_thread(work: impl FnOnce() -> Outcome + Send) -> Outcome {
 }
 
 pub(crate) fn run(options: &Options) -> Outcome {
-    let mut races = Races(Table::new([
-        "work",
-        "peer",
-        "ours",
-        "theirs",
-        "times faster",
-        "target",
-        "our residual",
-        "theirs",
-    ]));
+    let mut races =
+        Races(Table::new(["work", "peer", "ours", "theirs", "times faster", "our residual", "theirs"]));
     let mut overhead = None;
     let is_wanted = |section: &&Section| options.only.is_empty() || options.only.contains(section);
     for section in Section::value_variants().iter().filter(is_wanted) {
@@ -114,9 +106,7 @@ pub(crate) fn run(options: &Options) -> Outcome {
     }
     measure::publish("peers", "The least of several runs, set-up included:", &races.0)?;
     if let Some(overhead) = overhead {
-        println!(
-            "A step with a Python F of ten unknowns costs {overhead} beyond F itself; the target is 2 µs."
-        );
+        println!("A step with a Python F of ten unknowns costs {overhead} beyond F itself.");
     }
     Ok(())
 }

@@ -26,12 +26,11 @@ const TOLERANCE: f64 = 1e-6;
 struct Kind {
     name: &'static str,
     peer: &'static str,
-    target: f64,
 }
 
-const QP: Kind = Kind { name: "QP", peer: "PIQP", target: 1.0 };
-const LP: Kind = Kind { name: "LP", peer: "HiGHS", target: 1.2 };
-const INFEASIBLE: Kind = Kind { name: "infeasible", peer: "HiGHS", target: 0.4 };
+const QP: Kind = Kind { name: "QP", peer: "PIQP" };
+const LP: Kind = Kind { name: "LP", peer: "HiGHS" };
+const INFEASIBLE: Kind = Kind { name: "infeasible", peer: "HiGHS" };
 
 /// The seconds, whether it is claimed that there is no solution, and the solution if one is claimed.
 type Claim = (f64, bool, Option<Vec<f64>>);
@@ -196,7 +195,7 @@ fn summarise(races: &mut Races, results: &[(String, Race)]) {
         };
         let [ours, theirs] = [0, 1].map(|k| side(k).filter(|side| !side.is_right).count());
         let work = format!("{}, mean of {}; we fail {ours}, they {theirs}", kind.name, group.len());
-        races.add(&work, kind.peer, kind.target, (entry(0), entry(1)));
+        races.add(&work, kind.peer, (entry(0), entry(1)));
     }
 }
 

@@ -45,12 +45,8 @@ pub(super) fn run(races: &mut Races) -> Outcome {
             }
             (matrix, seconds) => Ok(matrix.map(|_| seconds)?),
         })?;
-        races.add(
-            &format!("reading {} MB of .{format}", text.len() / 1_000_000),
-            peer,
-            1.0,
-            ((seconds, None), (their_seconds, None)),
-        );
+        let work = format!("reading {} MB of .{format}", text.len() / 1_000_000);
+        races.add(&work, peer, ((seconds, None), (their_seconds, None)));
         std::fs::remove_file(path)?;
     }
     Ok(())

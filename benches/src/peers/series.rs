@@ -30,12 +30,11 @@ fn worst_residual<'a>(
     problems: &[&Problem<'_>],
     answers: impl IntoIterator<Item = &'a Vec<f64>>,
 ) -> Outcome<Option<f64>> {
-    Ok(Some(
-        problems
-            .iter()
-            .zip(answers)
-            .try_fold(0f64, |worst, (problem, x)| problem.residual(x).map(|r| worst.max(r)))?,
-    ))
+    let mut worst = 0f64;
+    for (problem, x) in problems.iter().zip(answers) {
+        worst = worst.max(problem.residual(x)?);
+    }
+    Ok(Some(worst))
 }
 
 pub(super) fn run(races: &mut Races) -> Outcome {
@@ -50,12 +49,8 @@ pub(super) fn run(races: &mut Races) -> Outcome {
             worst_residual(&problems, answers.iter().map(|answer| &answer.1))
                 .map(|worst| (later_mean(answers), worst))
         };
-        races.add(
-            &format!("replanning, {name}"),
-            "DAQP, warm",
-            1.0,
-            (entry(&plans)?, entry(&ask("daqp", &affine_job(&problems)?)?)?),
-        );
+        let entries = (entry(&plans)?, entry(&ask("daqp", &affine_job(&problems)?)?)?);
+        races.add(&format!("replanning, {name}"), "DAQP, warm", entries);
     }
     for size in [60, 200, 600] {
         let (term, points) = (projections::dense_polyhedron(size)?, projections::settling_points(size, 30));
@@ -71,18 +66,10 @@ pub(super) fn run(races: &mut Races) -> Outcome {
             worst_residual(&problems, &timing.images)?,
             worst_residual(&problems, answers.iter().map(|answer| &answer.1))?,
         );
-        races.add(
-            &format!("projection, n = {size}, cold"),
-            "DAQP",
-            1.0,
-            ((timing.cold, residuals.0), (answers[0].0, residuals.1)),
-        );
-        races.add(
-            &format!("projection, n = {size}, warm"),
-            "DAQP, warm",
-            1.0,
-            ((timing.warm, residuals.0), (later_mean(&answers), residuals.1)),
-        );
+        let cold = ((timing.cold, residuals.0), (answers[0].0, residuals.1));
+        let warm = ((timing.warm, residuals.0), (later_mean(&answers), residuals.1));
+        races.add(&format!("projection, n = {size}, cold"), "DAQP", cold);
+        races.add(&format!("projection, n = {size}, warm"), "DAQP, warm", warm);
     }
     Ok(())
 }

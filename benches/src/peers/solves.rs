@@ -52,8 +52,8 @@ pub(super) fn run(races: &mut Races, data: Option<&Path>) -> Outcome {
     let generated = |name: &'static str, size| move || Ok(Family::named(name)?.generate(size, 0)?);
     let (auto, market) = (Solver::default(), generated("cournot", 1000));
     let agraal = Solver::new(Agraal::default());
-    races.add("Cournot, n = 1000, agraal", "NumPy", 6.0, race(market, &agraal, "agraal")?);
-    races.add("Cournot, n = 1000, defaults", "NumPy's aGRAAL", 100.0, race(market, &auto, "agraal")?);
+    races.add("Cournot, n = 1000, agraal", "NumPy", race(market, &agraal, "agraal")?);
+    races.add("Cournot, n = 1000, defaults", "NumPy's aGRAAL", race(market, &auto, "agraal")?);
     let mut models =
         vec![("logistic, 32561 x 126, generated".into(), Logistic::categorical(32_561, 14, 9, 0)?)];
     if let Some(path) = data {
@@ -62,12 +62,12 @@ pub(super) fn run(races: &mut Races, data: Option<&Path>) -> Outcome {
     }
     for (name, model) in models {
         let make = || Ok(Instance::Logistic(model.clone()));
-        races.add(&name, "LIBLINEAR", 1.0, race(make, &auto, "liblinear")?);
+        races.add(&name, "LIBLINEAR", race(make, &auto, "liblinear")?);
     }
-    races.add("matrix game, 500 x 500", "HiGHS", 3.0, race(generated("matrix_game", 500), &auto, "highs")?);
-    for (size, target) in [(60, 1.0), (200, 1.5), (600, 3.0)] {
+    races.add("matrix game, 500 x 500", "HiGHS", race(generated("matrix_game", 500), &auto, "highs")?);
+    for size in [60, 200, 600] {
         let entries = race(generated("polyhedral", size), &auto, "daqp")?;
-        races.add(&format!("dense affine VI, n = {size}"), "DAQP", target, entries);
+        races.add(&format!("dense affine VI, n = {size}"), "DAQP", entries);
     }
     Ok(())
 }
@@ -80,7 +80,7 @@ pub(super) fn documents(races: &mut Races) -> Outcome {
             Ok(Instance::Logistic(Logistic::new(data.features().clone(), data.labels().to_vec(), Some(l1))?))
         };
         let entries = (ours(make, &Solver::default())?, theirs("liblinear", &make()?)?);
-        races.add(&format!("logistic, 20000 x 47000, l1 = {l1}"), "LIBLINEAR", 1.5, entries);
+        races.add(&format!("logistic, 20000 x 47000, l1 = {l1}"), "LIBLINEAR", entries);
     }
     Ok(())
 }
