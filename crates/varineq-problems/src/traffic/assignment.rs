@@ -9,7 +9,7 @@ use varineq_linalg::vector;
 use super::graph::NONE;
 use super::routes::{Bill, Routes, add_to_links, bill_of, gap_of};
 use super::search::Search;
-use super::tree::Loading;
+use super::tree::Tree;
 use super::{Network, Traffic, Vehicles};
 
 /// A [`Traffic`] problem at the routes of a result.
@@ -66,9 +66,8 @@ impl Traffic {
         let (bills, trip_costs) = cost_trips(&routes, &arc_costs)?;
 
         let mut arc_flows = vec![vec![0.0; layout.graph.heads.len()]; layout.classes.len()];
-        let mut space = Loading::default();
         for (origin, tree) in layout.origins.iter().zip(&routes.trees) {
-            tree.load(tree.leaves.clone(), &mut arc_flows[origin.class], &mut space);
+            tree.add_flows(&mut arc_flows[origin.class]);
         }
         let paid = arc_flows.iter().flatten().zip(layout.fixed_costs.iter().flatten());
         let paid: f64 = paid.filter(|(flow, _)| **flow > 0.0).map(|(flow, cost)| flow * cost).sum();
@@ -81,12 +80,7 @@ impl Traffic {
             relative_gap: gap_of(layout, &bills).relative,
             total_time: class_flows.iter().map(|flows| vector::dot(flows, &times)).sum(),
             objective: self.operator().potential(routes.x()).map(|potential| potential + paid),
-            routes_in_use: routes
-                .trees
-                .iter()
-                .flat_map(|tree| &tree.leaves)
-                .filter(|leaf| leaf.flow > 0.0)
-                .count(),
+            routes_in_use: routes.trees.iter().flat_map(Tree::in_use).count(),
             flows: routes.x().to_vec(),
             free_times: self.times_at(&vec![0.0; times.len()]).unwrap_or(unknown),
             times,
@@ -127,9 +121,9 @@ impl Assignment {
     /// An equilibrium can usually be split into routes in many ways, of which this is one.
     pub fn routes(&self) -> impl Iterator<Item = Route<'_>> {
         let (routes, layout) = (&*self.routes, &*self.routes.layout);
-        layout.origins.iter().enumerate().flat_map(move |(index, origin)| {
-            let (tree, costs) = (&routes.trees[index], &self.arc_costs[origin.class]);
-            let in_use = tree.leaves.iter().filter(|leaf| leaf.flow > 0.0).map(|leaf| {
+        layout.origins.iter().zip(&routes.trees).flat_map(move |(origin, tree)| {
+            let costs = &self.arc_costs[origin.class];
+            tree.in_use().map(move |leaf| {
                 let mut arcs: Vec<_> = tree.arcs_back(leaf.end).collect();
                 arcs.reverse();
                 let links = arcs.iter().map(|&arc| layout.graph.links[arc]).filter(|&link| link != NONE);
@@ -141,8 +135,7 @@ impl Assignment {
                     flow: leaf.flow / layout.classes[origin.class].weight(),
                     cost: arcs.iter().map(|&arc| costs[arc]).sum(),
                 }
-            });
-            in_use.collect::<Vec<_>>()
+            })
         })
     }
 
@@ -183,11 +176,9 @@ fn cost_trips(routes: &Routes, costs: &[Vec<f64>]) -> Result<(Vec<Bill>, Vec<f64
     let mut by_class: Vec<_> =
         layout.classes.iter().map(|class| vec![f64::INFINITY; class.trips.len()]).collect();
     for (origin, (_, costs)) in layout.origins.iter().zip(&found) {
-        origin
-            .trips
-            .iter()
-            .zip(costs)
-            .for_each(|(&trip, &cost)| by_class[origin.class][trip as usize] = cost);
+        for (&trip, &cost) in origin.trips.iter().zip(costs) {
+            by_class[origin.class][trip as usize] = cost;
+        }
     }
     let trips = layout.classes.iter().flat_map(|class| &class.trips);
     let trip_costs = trips

@@ -212,11 +212,9 @@ impl Network {
     pub(super) fn link_finder(&self) -> impl Fn(&str, &str, usize) -> u32 {
         let first: FxHashMap<_, _> =
             (0..self.links()).rev().map(|i| ((self.tail(i), self.head(i)), i as u32)).collect();
-        move |tail, head, index| match index < self.links()
-            && (self.tail(index), self.head(index)) == (tail, head)
-        {
-            true => index as u32,
-            false => first.get(&(tail, head)).copied().unwrap_or(NONE),
+        move |tail, head, index| {
+            let is_it = index < self.links() && (self.tail(index), self.head(index)) == (tail, head);
+            if is_it { index as u32 } else { first.get(&(tail, head)).copied().unwrap_or(NONE) }
         }
     }
 }

@@ -85,7 +85,7 @@ pub(super) fn replant(
             let (Some(old_tree), mut planting) = (old_tree(origin), Planting::new(layout, origin)) else {
                 continue;
             };
-            for leaf in old_tree.leaves.iter().filter(|leaf| leaf.flow > 0.0) {
+            for leaf in old_tree.in_use() {
                 links.clear();
                 links.extend(
                     old_tree

@@ -99,7 +99,7 @@ impl Curves {
             if let Values::Each(list) = values { list.clone() } else { values.to_vec(links) }
         };
         let [mut base, b, mut power] = [&bpr.free_time, &bpr.b, &bpr.power].map(list);
-        let mut per_capacity: Vec<_> = list(&bpr.capacity);
+        let mut per_capacity = list(&bpr.capacity);
         per_capacity.iter_mut().filter(|capacity| **capacity == f64::INFINITY).for_each(|c| *c = f64::MAX);
         for (field, values) in
             [("free_time", &base), ("capacity", &per_capacity), ("b", &b), ("power", &power)]

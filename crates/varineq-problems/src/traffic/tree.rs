@@ -46,14 +46,14 @@ impl Default for Tree {
 }
 
 impl Tree {
-    /// The routes to each destination.
-    pub(super) fn by_destination(&self) -> impl Iterator<Item = &[Leaf]> {
-        self.leaves.chunk_by(|a, b| a.destination == b.destination)
+    /// The routes that have a flow.
+    pub(super) fn in_use(&self) -> impl Iterator<Item = &Leaf> {
+        self.leaves.iter().filter(|leaf| leaf.flow > 0.0)
     }
 
     /// The routes to each destination that has more than one.
     pub(super) fn choices(&self) -> impl Iterator<Item = &[Leaf]> {
-        self.by_destination().filter(|leaves| leaves.len() > 1)
+        self.leaves.chunk_by(|a, b| a.destination == b.destination).filter(|leaves| leaves.len() > 1)
     }
 
     /// The arcs of a route, from its end back to the origin.
@@ -68,7 +68,17 @@ impl Tree {
         self.steps.len() as u32 - 1
     }
 
-    /// Adds the flow of these routes to their arcs, and returns the tree of just those.
+    /// Adds the flow of its routes to their arcs.
+    pub(super) fn add_flows(&self, arc_flows: &mut [f64]) {
+        let mut flows = vec![0.0; self.steps.len()];
+        self.leaves.iter().for_each(|leaf| flows[leaf.end as usize] += leaf.flow);
+        for (index, step) in self.steps.iter().enumerate().skip(1).rev() {
+            flows[step.parent as usize] += flows[index];
+            arc_flows[step.arc as usize] += flows[index];
+        }
+    }
+
+    /// Adds the flow of these routes to their arcs, and returns the tree of just those. One pass serves both.
     pub(super) fn load(&self, mut leaves: Vec<Leaf>, arc_flows: &mut [f64], space: &mut Loading) -> Self {
         let Loading { flows, places } = space;
         flows.clear();
