@@ -75,7 +75,7 @@ impl BandedForm {
     pub(super) fn new(game: &LqGame, old: Option<&Self>) -> Result<Self, ProblemError> {
         let (old_soft, n) = (old.and_then(|old| old.soft.as_ref()), game.initial_state.len());
         let soft_set = game.state_set.as_ref().filter(|_| game.has_soft_limits());
-        let soft = soft_set.map(|set| Limits::new("state_set", set, n, old_soft)).transpose()?;
+        let soft = Limits::of("state_set", soft_set, n, old_soft)?;
         let has_conic_form = game.check_conic()?;
         let fits = |old: &&Self| {
             Limits::are_alike(soft.as_ref(), old_soft)
@@ -123,15 +123,12 @@ impl BandedForm {
         let length = vector::norm(&rhs);
         let equations = Set::Affine { matrix: equations.clone(), rhs: rhs.into() };
         let plays = Set::intersection([equations, self.sets.clone()]);
-        let term: Term = match game.has_shared_sets() {
-            true => {
-                let projection = Projection::new(plays.clone(), inputs, constrained, length);
-                Penalty::from_prox(
-                    projection.with_slacks(self.slacks.clone(), game.violation_cost.unwrap_or(0.0)),
-                )
-                .into()
-            }
-            false => self.input_set.clone().into(),
+        let term: Term = if game.has_shared_sets() {
+            let projection = Projection::new(plays.clone(), inputs, constrained, length)
+                .with_slacks(self.slacks.clone(), game.violation_cost.unwrap_or(0.0));
+            Penalty::from_prox(projection).into()
+        } else {
+            self.input_set.clone().into()
         };
         let problem =
             Problem::new(inputs, SweptOperator::new(sweeps.clone(), self.constant.clone(), state), term)?;

@@ -49,17 +49,22 @@ struct SharedLimits {
 
 impl SharedLimits {
     fn new(game: &LqGame, old: Option<&Self>) -> Result<Self, ProblemError> {
-        let (of_states, of_inputs) =
+        let (old_states, old_inputs) =
             old.map_or((None, None), |old| (old.of_states.as_ref(), old.of_inputs.as_ref()));
-        let states = game
-            .state_set
-            .as_ref()
-            .map(|set| Limits::new("state_set", set, game.initial_state.len(), of_states));
-        let inputs = game
-            .shared_input_set
-            .as_ref()
-            .map(|set| Limits::new("shared_input_set", set, game.inputs(), of_inputs));
-        Ok(Self { of_states: states.transpose()?, of_inputs: inputs.transpose()? })
+        Ok(Self {
+            of_states: Limits::of(
+                "state_set",
+                game.state_set.as_ref(),
+                game.initial_state.len(),
+                old_states,
+            )?,
+            of_inputs: Limits::of(
+                "shared_input_set",
+                game.shared_input_set.as_ref(),
+                game.inputs(),
+                old_inputs,
+            )?,
+        })
     }
 
     fn are_like(&self, other: &Self) -> bool {
@@ -73,12 +78,13 @@ impl SharedLimits {
 }
 
 fn check_size(field: &str, entries: f64) -> Result<(), ProblemError> {
-    let cause = || {
-        format!(
-            "the condensed game would have a matrix of {entries:.1e} entries, past the limit of {MAX_ENTRIES:e}"
-        )
-    };
-    (entries <= MAX_ENTRIES).then_some(()).ok_or_else(|| ProblemError::invalid(field, cause()))
+    if entries <= MAX_ENTRIES {
+        return Ok(());
+    }
+    let cause = format!(
+        "the condensed game would have a matrix of {entries:.1e} entries, past the limit of {MAX_ENTRIES:e}"
+    );
+    Err(ProblemError::invalid(field, cause))
 }
 
 /// The columns that belong to the inputs, and the others.

@@ -153,12 +153,8 @@ impl<'a> Layout<'a> {
             entries.add(gap, self.state(t), -1.0, &difference);
             if t + 1 < horizon {
                 let a = game.dynamics.at(t + 1);
-                entries.add(
-                    gap,
-                    gap + width,
-                    -unit,
-                    &DenseMatrix::from_fn(width, width, |i, j| a[(kept[j], kept[i])]),
-                );
+                let transposed = DenseMatrix::from_fn(width, width, |i, j| a[(kept[j], kept[i])]);
+                entries.add(gap, gap + width, -unit, &transposed);
             }
             for &player in group {
                 let b = game.players[player].input_matrix.at(t);

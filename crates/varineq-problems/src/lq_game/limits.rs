@@ -16,14 +16,17 @@ pub(super) struct Limits {
 }
 
 impl Limits {
+    /// Those of a set, if there is one.
+    ///
     /// Where the `old` limits have the rows that these need, they are kept as they were. If not, bounds come and go, so a
     /// limit that has one at any step gets a row at every step.
-    pub(super) fn new(
+    pub(super) fn of(
         field: &str,
-        set: &Varying<Set>,
+        set: Option<&Varying<Set>>,
         size: usize,
         old: Option<&Self>,
-    ) -> Result<Self, ProblemError> {
+    ) -> Result<Option<Self>, ProblemError> {
+        let Some(set) = set else { return Ok(None) };
         let polyhedral = |set: &Set| {
             let cause = "must be polyhedral, such as a box or a polyhedron";
             Term::from(set.clone()).polyhedral(size).ok_or_else(|| ProblemError::invalid(field, cause))
@@ -31,7 +34,7 @@ impl Limits {
         let sets = set.try_map(polyhedral)?;
         let kept = sets.map(|set| (0..count(set)).filter(|&k| is_bounded(set, k)).collect());
         let mut limits = Self { sets, kept };
-        let Some(old) = old.filter(|old| limits.has_normals_of(old)) else { return Ok(limits) };
+        let Some(old) = old.filter(|old| limits.has_normals_of(old)) else { return Ok(Some(limits)) };
         let is_covered = |t: usize| limits.kept(t).iter().all(|k| old.kept(t).binary_search(k).is_ok());
         if limits.steps_with(old).all(is_covered) {
             limits.kept = old.kept.clone();
@@ -41,7 +44,7 @@ impl Limits {
             all.dedup();
             limits.kept = all.into();
         }
-        Ok(limits)
+        Ok(Some(limits))
     }
 
     /// The steps at which either has data of its own. Their games must have one horizon.

@@ -301,11 +301,10 @@ impl LqGame {
                 .map(|set| Term::from(set.clone()).polyhedral(size).filter(|flat| flat.matrix.rows() == 0));
             for t in 0..self.horizon {
                 let Some(flat) = boxes.at(t) else {
-                    return Set::product(
-                        sets.flat_map(|(size, set)| {
-                            (0..self.horizon).map(move |t| (size, set.at(t).clone()))
-                        }),
-                    );
+                    let steps = |(size, set): (usize, &'a Varying<Set>)| {
+                        (0..self.horizon).map(move |t| (size, set.at(t).clone()))
+                    };
+                    return Set::product(sets.flat_map(steps));
                 };
                 lower.extend_from_slice(&flat.lower);
                 upper.extend_from_slice(&flat.upper);

@@ -116,13 +116,8 @@ impl LqGame {
                 (player.state_slopes(self.horizon), player.input_slopes(self.horizon));
             if self.disturbance.is_some() {
                 for t in 0..self.horizon {
-                    add_weighted(
-                        of_states.row_mut(t),
-                        1.0,
-                        player.weight(t + 1, self.horizon),
-                        drift.row(t),
-                        &mut room,
-                    );
+                    let weight = player.weight(t + 1, self.horizon);
+                    add_weighted(of_states.row_mut(t), 1.0, weight, drift.row(t), &mut room);
                 }
             }
             self.add_effect(player, of_states, &mut of_inputs);

@@ -4,7 +4,7 @@ use varineq_core::{Backend, Deadline, DenseMatrix, ProblemError, Term};
 use varineq_linalg::vector;
 
 use super::offsets::add_signal;
-use super::{PreparedGame, Varying};
+use super::{Player, PreparedGame, Varying};
 
 /// What follows from the inputs of an [`LqGame`](super::LqGame).
 #[derive(Clone, Debug, PartialEq)]
@@ -104,27 +104,16 @@ impl PreparedGame {
             |left: &[f64], matrix: &DenseMatrix, right: &[f64]| vector::dot(left, &product(matrix, right));
         let violations = self.violations_at(&states);
         let of_violations = self.cost_of(&violations);
-        let cost = |(i, player): (usize, &super::Player)| {
+        let cost = |(i, player): (usize, &Player)| {
+            let Player { state_reference, linear_state_cost, input_reference, linear_input_cost, .. } =
+                player;
             let of_states = states.iter().enumerate().map(|(t, x)| {
-                stage_cost(
-                    x,
-                    player.weight(t, horizon),
-                    &player.state_reference,
-                    &player.linear_state_cost,
-                    t,
-                )
+                stage_cost(x, player.weight(t, horizon), state_reference, linear_state_cost, t)
             });
             let of_inputs = (0..horizon).map(|t| {
-                let coupled: f64 =
-                    player.couplings().map(|(j, s)| form(input(i, t), s.at(t), input(j, t))).sum();
-                coupled
-                    + stage_cost(
-                        input(i, t),
-                        player.input_cost.at(t),
-                        &player.input_reference,
-                        &player.linear_input_cost,
-                        t,
-                    )
+                let u = input(i, t);
+                let coupled: f64 = player.couplings().map(|(j, s)| form(u, s.at(t), input(j, t))).sum();
+                coupled + stage_cost(u, player.input_cost.at(t), input_reference, linear_input_cost, t)
             });
             of_states.chain(of_inputs).sum::<f64>() + of_violations
         };

@@ -103,10 +103,8 @@ impl Prox for Projection {
             Outcome::Failed(Some(point)) if point.residual() <= COARSEST * length => point,
             Outcome::NoSolution(_) => return Err(ProxError::Infeasible),
             _ => {
-                return Err(self
-                    .deadline
-                    .check()
-                    .map_or_else(Into::into, |()| failed("no accurate point was found")));
+                self.deadline.check()?;
+                return Err(failed("no accurate point was found"));
             }
         };
         output.copy_from_slice(&point.x[..self.inputs]);

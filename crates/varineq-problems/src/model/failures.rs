@@ -82,13 +82,12 @@ impl PreparedModel {
     /// What may be in the way at a point that is not a solution, the inequalities first.
     #[doc(hidden)]
     pub fn obstacles(&self, x: &[f64]) -> Vec<Obstacle<'_>> {
-        let broken = self
-            .inequalities
-            .iter()
-            .zip(self.shortfalls(x))
-            .filter(|(condition, amount)| *amount > 0.0 && !condition.range.is_point());
-        let mut obstacles: Vec<_> =
-            broken.map(|(broken, _)| Obstacle::Inequality(&self.row_names[broken.row])).collect();
+        let mut obstacles = Vec::new();
+        for (condition, amount) in self.inequalities.iter().zip(self.shortfalls(x)) {
+            if amount > 0.0 && !condition.range.is_point() {
+                obstacles.push(Obstacle::Inequality(&self.row_names[condition.row]));
+            }
+        }
         for (j, bound) in self.held_back(x) {
             let limit = self.limits.iter().find(|limit| {
                 limit.variable == self.unknowns[j].variable

@@ -13,13 +13,8 @@ const TRIES_A_MOVE: usize = 8;
 pub(super) fn defined(functions: &Functions, start: &[f64], bounds: &[Interval]) -> Vec<f64> {
     let start: Vec<f64> = start.iter().zip(bounds).map(|(&x, bounds)| bounds.nearest(x)).collect();
     let undefined = |x: &[f64]| -> Vec<usize> {
-        functions
-            .values(x)
-            .iter()
-            .enumerate()
-            .filter(|(_, value)| value.is_nan())
-            .map(|(row, _)| row)
-            .collect()
+        let values = functions.values(x);
+        (0..values.len()).filter(|&row| values[row].is_nan()).collect()
     };
     let (mut best, mut rows, mut random) = (start.clone(), undefined(&start), Random::new(0));
     let Some(pattern) = (!rows.is_empty()).then(|| functions.slopes(&start)).flatten() else { return start };

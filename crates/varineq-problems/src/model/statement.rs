@@ -180,11 +180,8 @@ impl Line {
 impl Body {
     pub(super) fn as_line(&self, graph: &Graph) -> Option<Line> {
         let [(variable, slope)] = self.linear[..] else { return None };
-        Some(Line {
-            variable,
-            slope,
-            constant: graph.as_constant(self.rest).filter(|value| value.is_finite())?,
-        })
+        let constant = graph.as_constant(self.rest).filter(|value| value.is_finite())?;
+        Some(Line { variable, slope, constant })
     }
 
     /// `factor * self + shift`.
