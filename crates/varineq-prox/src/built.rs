@@ -107,11 +107,8 @@ impl Prox for Built {
         if !(vector::all_finite(input) && vector::all_finite(direction)) {
             return Err(ProxError::NotFinite);
         }
-        self.algorithm.derivative(
-            Call { input, step, tolerance: 0.0, deadline: &self.deadline },
-            direction,
-            change,
-        )
+        let call = Call { input, step, tolerance: 0.0, deadline: &self.deadline };
+        self.algorithm.derivative(call, direction, change)
     }
 
     fn update(&mut self, term: &Term) -> Result<(), ProxError> {

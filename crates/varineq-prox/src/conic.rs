@@ -195,12 +195,8 @@ impl Builder {
     fn add_absolute(&mut self, variable: usize, cost: f64) -> usize {
         let first = self.conic.polyhedron.row_lower.len();
         let bound = self.add_magnitude(&[(variable, 1.0)], cost);
-        self.conic.kinks.push(Kink {
-            variables: vec![variable],
-            bound,
-            rows: first..first + 2,
-            is_cone: false,
-        });
+        let rows = first..first + 2;
+        self.conic.kinks.push(Kink { variables: vec![variable], bound, rows, is_cone: false });
         bound
     }
 

@@ -34,11 +34,9 @@ mod values;
 mod vectors;
 
 pub use backend::Backend;
-#[doc(hidden)]
-pub use conic::KeptConic;
-#[doc(hidden)]
-pub use conic::Kink;
 pub use conic::{Cone, Conic, Cost};
+#[doc(hidden)]
+pub use conic::{KeptConic, Kink};
 pub use custom::{Custom, CustomBackend};
 pub use error::ProxError;
 pub use multipliers::{Active, Multipliers};

@@ -176,11 +176,8 @@ impl Walk<'_> {
             }
             Set::Intersection { sets } => sets.iter().for_each(|set| self.add(set, variables.clone())),
             Set::Preimage { matrix, offset, set } => {
-                self.add_preimage(
-                    set,
-                    variables,
-                    Image { matrix, offset, first_row: 0, rows: matrix.rows() },
-                );
+                let image = Image { matrix, offset, first_row: 0, rows: matrix.rows() };
+                self.add_preimage(set, variables, image);
             }
             Set::Ball { .. }
             | Set::L1Ball { .. }
@@ -206,11 +203,8 @@ impl Walk<'_> {
             Set::Product { blocks } => {
                 let mut first_row = image.first_row;
                 for block in blocks {
-                    self.add_preimage(
-                        &block.set,
-                        variables.clone(),
-                        Image { first_row, rows: block.size, ..image },
-                    );
+                    let part = Image { first_row, rows: block.size, ..image };
+                    self.add_preimage(&block.set, variables.clone(), part);
                     first_row += block.size;
                 }
             }

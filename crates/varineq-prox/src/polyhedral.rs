@@ -25,9 +25,8 @@ pub struct Polyhedral {
 impl Polyhedral {
     /// What makes a row a unit vector, and 0 for a zero row.
     pub(crate) fn row_scale(&self, row: usize) -> f64 {
-        Some(1.0 / vector::norm(self.matrix.row(row).values()))
-            .filter(|scale| scale.is_finite())
-            .unwrap_or(0.0)
+        let scale = 1.0 / vector::norm(self.matrix.row(row).values());
+        if scale.is_finite() { scale } else { 0.0 }
     }
 
     pub(crate) fn row_scales(&self) -> Vec<f64> {

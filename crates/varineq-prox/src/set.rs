@@ -280,11 +280,10 @@ impl Set {
             Self::Free | Self::Nonnegative | Self::SecondOrderCone | Self::Custom(_) => Ok(()),
             Self::Box { lower, upper } => check_bounds(lower, upper, dimension),
             Self::Simplex { total } => Rule::Nonnegative.check("total", *total),
-            Self::Ball { radius, center } => Rule::Nonnegative.check("radius", *radius).and(center.check(
-                "center",
-                dimension,
-                Rule::Finite,
-            )),
+            Self::Ball { radius, center } => {
+                Rule::Nonnegative.check("radius", *radius)?;
+                center.check("center", dimension, Rule::Finite)
+            }
             Self::SlopedCone { slope } => Rule::Slope.check("slope", *slope),
             Self::L1Ball { radius } => Rule::Nonnegative.check("radius", *radius),
             Self::Halfspace { normal, upper } => {

@@ -53,10 +53,7 @@ impl Term {
     /// Whether it or a block is known only by a user's prox.
     #[doc(hidden)]
     pub fn has_custom_prox(&self) -> bool {
-        let is_custom = |term: TermRef| {
-            matches!(term.set, Set::Custom(_)) || matches!(term.penalty, Some(Penalty::Custom(_)))
-        };
-        is_custom(self.as_ref()) || any_block(&self.set, &|block| is_custom(block.term()))
+        self.as_ref().is_custom() || any_block(&self.set, &|block| block.term().is_custom())
     }
 
     /// The size, the term and any backend of each block of a product. Any other term is one block of `dimension` entries.
@@ -147,6 +144,11 @@ impl<'a> TermRef<'a> {
     /// The penalty, if it is on the whole space.
     pub(crate) fn plain_penalty(self) -> Option<&'a Penalty> {
         self.penalty.filter(|_| matches!(self.set.alone(), Set::Free))
+    }
+
+    /// Whether its own set or penalty is known only by a user's prox.
+    pub(crate) fn is_custom(self) -> bool {
+        matches!(self.set, Set::Custom(_)) || matches!(self.penalty, Some(Penalty::Custom(_)))
     }
 
     /// Whether it or some block asks for a backend other than a formula.

@@ -41,7 +41,7 @@ impl Lifted {
         let entry = |source, extra, offset| Row { source, extra, lower: offset, upper: offset };
         let first = rows.start;
         match *piece {
-            Piece::Interval { lower, upper } => self.row(Some(first), vec![], lower, upper),
+            Piece::HalfLine { lower } => self.row(Some(first), vec![], lower, INFINITY),
             Piece::Absolute { weight } => _ = self.magnitude(first, None, weight),
             Piece::Huber { curvature, cap } => {
                 let smooth = (self.variable(curvature, 0.0), -1.0);

@@ -7,6 +7,7 @@ use super::piece::Piece;
 use super::stiffness;
 use super::system::Refine;
 use crate::ProxError;
+use crate::algorithm::Call;
 use crate::meter::Meter;
 use crate::rounding::NOISE;
 
@@ -35,16 +36,8 @@ impl Newton {
         let inputs = [&model.lower[bounds.clone()], &model.upper[bounds.clone()], &self.y[bounds]];
         fuse(inputs, [x], |[lower, upper, y], [x]| {
             let is_held = |gap: f64, push: f64| stiffness::LEAST * gap < push;
-            (
-                [if is_held(x - lower, -y) {
-                    lower
-                } else if is_held(upper - x, y) {
-                    upper
-                } else {
-                    x.max(lower).min(upper)
-                }],
-                [],
-            )
+            let unless_at_lower = if is_held(upper - x, y) { upper } else { x.max(lower).min(upper) };
+            ([if is_held(x - lower, -y) { lower } else { unless_at_lower }], [])
         });
     }
 
@@ -55,10 +48,8 @@ impl Newton {
         direction: &[f64],
         change: &mut [f64],
     ) -> Result<(), ProxError> {
-        let (task, meter) = (
-            Task { model, call: crate::algorithm::Call { input: direction, ..call } },
-            &mut Meter::new(call.deadline),
-        );
+        let task = Task { model, call: Call { input: direction, ..call } };
+        let meter = &mut Meter::new(call.deadline);
         self.estimate.evaluate(model, &self.values, &self.y, call.step, 1.0);
         self.estimate.stiffen(model, stiffness::FAR);
         let (mut last, size) = (f64::INFINITY, vector::norm(direction));

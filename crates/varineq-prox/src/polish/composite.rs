@@ -45,10 +45,9 @@ impl Composite {
         (0..dimension).for_each(|j| _ = builder.add_row([(j, 1.0)]));
         let mut shapes: Vec<_> =
             parts.shapes.iter().map(|shape| builder.add_picked_shape(shape, fit)).collect();
-        parts
-            .penalties
-            .iter()
-            .for_each(|(penalty, variables)| builder.add_penalty(penalty, variables.clone()));
+        for (penalty, variables) in &parts.penalties {
+            builder.add_penalty(penalty, variables.clone());
+        }
         let picking = scales.len()..builder.rows();
         for (shape, entries) in parts.shapes.iter().zip(&mut shapes).filter(|(_, entries)| entries.is_empty())
         {

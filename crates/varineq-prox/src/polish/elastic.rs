@@ -52,11 +52,8 @@ impl Elastic {
             let is_last = has_settled || force >= MOST_FORCE * size;
             if is_last && rounding::is_gap(growth, terms) {
                 // A growth that still falls shows only that the force is too weak.
-                return Err(if has_settled {
-                    ProxError::Infeasible
-                } else {
-                    ProxError::failed("the set may be empty")
-                });
+                let doubt = || ProxError::failed("the set may be empty");
+                return Err(if has_settled { ProxError::Infeasible } else { doubt() });
             } else if growth.abs() <= NOISE * terms || (is_last && growth > 0.0) {
                 self.newton.round(task, &mut self.x);
                 x.copy_from_slice(&self.x[..n]);
@@ -64,11 +61,10 @@ impl Elastic {
             }
             let factor = match before.replace((force, growth)) {
                 // The secant, in the inverse square of the force.
-                Some((old_force, old)) => (1.0
-                    - growth * ((force / old_force).powi(2) - 1.0) / (old - growth))
-                    .max(0.0)
-                    .sqrt()
-                    .recip(),
+                Some((old_force, old)) => {
+                    let inverse_square = 1.0 - growth * ((force / old_force).powi(2) - 1.0) / (old - growth);
+                    inverse_square.max(0.0).sqrt().recip()
+                }
                 None => STRIDE.powf(growth.signum()),
             };
             let factor = factor.clamp(1.0 / STRIDE, STRIDE);

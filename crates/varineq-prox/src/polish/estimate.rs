@@ -80,9 +80,8 @@ impl Estimate {
 
     /// The weight of a term in `stiffness * D`, which is 0 if it is negligible.
     pub(super) fn weight(&self, term: RankOne) -> f64 {
-        Some(self.stiffness * self.weights[term.piece][term.which])
-            .filter(|weight| weight.abs() > f64::EPSILON)
-            .unwrap_or(0.0)
+        let weight = self.stiffness * self.weights[term.piece][term.which];
+        if weight.abs() > f64::EPSILON { weight } else { 0.0 }
     }
 
     pub(super) fn direction(&self, model: &Composite, term: RankOne) -> &[f64] {

@@ -269,19 +269,14 @@ impl Newton {
     fn certified_gap(&mut self, model: &Composite, x: &[f64]) -> Option<(f64, f64)> {
         let ray = &mut self.moved;
         vector::combine(ray, 1.0, &self.y, -1.0, &self.next_y);
-        let (of_bounds, of_pieces) = ray.split_at_mut(model.lower.len());
-        let bounds = of_bounds
-            .iter_mut()
-            .enumerate()
-            .map(|(i, y)| interval_support(y, model.lower[i], model.upper[i]));
-        let first = model.lower.len();
-        let supports = bounds.chain(
-            model
-                .pieces
-                .iter()
-                .map(|(piece, rows)| piece.support(&mut of_pieces[rows.start - first..rows.end - first])),
-        );
-        let (support, size) = supports.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
+        let (mut support, mut size) = (0.0, 0.0);
+        let mut add = |term: f64| (support, size) = (support + term, size + term.abs());
+        for (y, (&lower, &upper)) in ray.iter_mut().zip(model.lower.iter().zip(&model.upper)) {
+            add(interval_support(y, lower, upper));
+        }
+        for (piece, rows) in &model.pieces {
+            add(piece.support(&mut ray[rows.clone()]));
+        }
         model.rows.apply_transpose(ray, &mut self.gradient);
         let (length, rest) = (vector::norm(ray), vector::norm(&self.gradient));
         (rest <= DEPENDENCE * length && -support > 10.0 * rest * vector::norm(x))

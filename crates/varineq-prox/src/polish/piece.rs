@@ -7,9 +7,8 @@ use crate::threshold::project_l1_ball;
 /// A function h of a few consecutive rows. The first three take one row.
 #[derive(Clone, Debug)]
 pub(crate) enum Piece {
-    Interval {
+    HalfLine {
         lower: f64,
-        upper: f64,
     },
     Absolute {
         weight: f64,
@@ -48,7 +47,7 @@ impl Piece {
     pub(super) fn ball_or_cone(center: Vec<f64>, radius: Option<f64>) -> Self {
         match (radius, &center[..]) {
             (Some(radius), _) => Self::Ball { center, radius },
-            (None, &[lower]) => Self::Interval { lower, upper: f64::INFINITY },
+            (None, &[lower]) => Self::HalfLine { lower },
             (None, _) => Self::Cone { vertex: center },
         }
     }
@@ -69,7 +68,7 @@ impl Piece {
     pub(super) fn estimate(&self, w: &mut [f64], step: f64, stiffness: f64, derivative: Derivative) {
         *derivative.weights = [0.0; 2];
         let (value, slope) = match *self {
-            Self::Interval { lower, upper } => interval(w[0], lower, upper, stiffness, derivative.margin),
+            Self::HalfLine { lower } => interval(w[0], lower, f64::INFINITY, stiffness, derivative.margin),
             Self::Absolute { weight } => capped(stiffness * w[0], step * weight, 1.0),
             Self::Huber { curvature, cap } => {
                 let slope = step * curvature / (stiffness + step * curvature);
@@ -147,7 +146,7 @@ impl Piece {
     /// Moves `y` to where the support function of the piece's domain is finite, and returns its value.
     pub(super) fn support(&self, y: &mut [f64]) -> f64 {
         match self {
-            &Self::Interval { lower, upper } => interval_support(&mut y[0], lower, upper),
+            &Self::HalfLine { lower } => interval_support(&mut y[0], lower, f64::INFINITY),
             Self::Ball { center, radius } => vector::dot(y, center) + radius * vector::norm(y),
             Self::L1Ball { radius } => radius * vector::max_abs(y),
             Self::Cone { vertex } => {

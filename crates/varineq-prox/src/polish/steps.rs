@@ -63,11 +63,8 @@ impl Newton {
             }
             let steps = self.take_steps(task, x, STEPS_A_STIFFNESS, meter)?;
             std::mem::swap(&mut self.y, &mut self.next_y);
-            self.stiffness *= (GROWTH / (steps * steps) as f64).max(if steps < STEPS_A_STIFFNESS {
-                LEAST_GROWTH
-            } else {
-                1.0
-            });
+            let least = if steps < STEPS_A_STIFFNESS { LEAST_GROWTH } else { 1.0 };
+            self.stiffness *= (GROWTH / (steps * steps) as f64).max(least);
         }
         self.stiffness = last;
         self.take_steps(task, x, MOST_STEPS, meter).map(drop)

@@ -111,15 +111,11 @@ impl System {
         deadline: &Deadline,
         meter: &mut Meter,
     ) -> Result<Fill, LinalgError> {
-        match self.whole {
-            Some(fill) => Ok(fill),
-            None => Ok(*self.whole.insert(Fill::of(&analysed(
-                model,
-                &Border::all(model).collect::<Vec<_>>(),
-                deadline,
-                meter,
-            )?))),
+        if let Some(fill) = self.whole {
+            return Ok(fill);
         }
+        let all: Vec<Border> = Border::all(model).collect();
+        Ok(*self.whole.insert(Fill::of(&analysed(model, &all, deadline, meter)?)))
     }
 
     /// Makes this the system at `estimate`, with as much of the old one as still holds.
@@ -189,10 +185,9 @@ impl System {
             |place: usize, value: f64| has_changed |= std::mem::replace(&mut values[place], value) != value;
         let sums = &mut self.residual[..dimension];
         sums.fill(1.0);
-        model
-            .picking
-            .clone()
-            .for_each(|i| sums[model.picked(i)] += estimate.stiffness * estimate.diagonal[i]);
+        for i in model.picking.clone() {
+            sums[model.picked(i)] += estimate.stiffness * estimate.diagonal[i];
+        }
         for j in 0..dimension {
             write(offsets[j], std::mem::take(&mut sums[j]));
             self.places[j] = offsets[j] + 1;

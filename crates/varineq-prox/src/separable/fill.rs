@@ -80,10 +80,9 @@ impl Separable {
             *old = join(*old, *new);
             return;
         }
-        self.list(field)[entries.clone()]
-            .iter_mut()
-            .enumerate()
-            .for_each(|(i, old)| *old = join(*old, new.at(i)));
+        for (i, old) in self.list(field)[entries.clone()].iter_mut().enumerate() {
+            *old = join(*old, new.at(i));
+        }
     }
 
     fn field(&mut self, field: usize) -> (&mut Values, &mut Vec<f64>) {

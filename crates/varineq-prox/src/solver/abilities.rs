@@ -39,8 +39,6 @@ impl Backend {
             false => format!("`{other}` (build with the feature `{other}`)"),
         };
         let others: Vec<_> = Self::ALL.iter().copied().filter(able).map(label).collect();
-        let has_own_prox =
-            matches!(term.set, Set::Custom(_)) || matches!(term.penalty, Some(Penalty::Custom(_)));
         let cause = match self {
             _ if others.is_empty() && !self.expresses(parts) => {
                 let what = if parts.penalties.iter().any(|part| matches!(part.0, Penalty::Custom(_))) {
@@ -59,7 +57,7 @@ impl Backend {
                      block of a product"
                 ));
             }
-            _ if has_own_prox && closed_form::exists(term, parts) => {
+            _ if term.is_custom() && closed_form::exists(term, parts) => {
                 return ProxError::Unsupported(format!(
                     "`{self}` cannot be chosen, since this problem brings its own projection, as a custom set or \
                      penalty does, or a long dynamic game with shared constraints; leave the backend at `auto`"
