@@ -94,7 +94,7 @@ impl Graph {
     }
 
     /// Gives a variable to each node that depends on many unknowns and that many outputs use, if there are any. Such a
-    /// total would fill a block of the Jacobian, and now takes a row and a column.
+    /// total would fill a block of the Jacobian, and as a variable takes a row and a column.
     ///
     /// The unknowns are the variables with numbers below `unknowns`, and the totals get the next numbers. The outputs
     /// must be this graph's.
@@ -119,7 +119,9 @@ impl Graph {
                 totals.push(Total { original: Expr(index), definition: Expr(index) });
             }
         }
-        totals.first()?;
+        if totals.is_empty() {
+            return None;
+        }
         let (mut graph, mut copies, mut done) =
             (Self::for_copy(used().count() + totals.len()), vec![Expr(0); self.nodes.len()], 0);
         for (index, node) in used() {

@@ -123,9 +123,8 @@ impl Graph {
 
 impl<'a, 'b> Sweeps<'a, 'b> {
     fn new(graph: &'a mut Graph, owners: Vec<Owners>, share: &'a mut KinkShare<'b>) -> Self {
-        let (one, totals, pending, parts) =
-            (graph.constant(1.0), Default::default(), Default::default(), vec![]);
-        Self { graph, share, owners, totals, one, pending, parts }
+        let (one, totals) = (graph.constant(1.0), FxHashMap::default());
+        Self { graph, share, owners, totals, one, pending: BinaryHeap::new(), parts: Vec::new() }
     }
 
     /// The slopes of a root in the variables that may be an owner's. Without one, the sweep is for all owners, and ends

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use varineq_core::{Deadline, DenseMatrix};
-use varineq_expr::Evaluator;
 use varineq_solvers::{Report, Status};
 
 use crate::build::{Extract, Stored};
@@ -20,20 +19,11 @@ pub struct Outcome {
     pub report: Report,
     /// Its point is the last one.
     pub(crate) case: Case,
-    gains: Option<Vec<f64>>,
-    is_isolated: Option<bool>,
+    pub(crate) gains: Option<Vec<f64>>,
+    pub(crate) is_isolated: Option<bool>,
 }
 
 impl Outcome {
-    pub(crate) fn new(
-        report: Report,
-        case: Case,
-        gains: Option<Vec<f64>>,
-        is_isolated: Option<bool>,
-    ) -> Self {
-        Self { report, case, gains, is_isolated }
-    }
-
     fn conditions(&self) -> &Arc<Conditions> {
         &self.case.conditions
     }
@@ -52,11 +42,8 @@ impl Outcome {
 
     /// The name of each entry of the report's `x`.
     pub fn names(&self) -> impl Iterator<Item = String> {
-        self.conditions()
-            .statement
-            .variables
-            .iter()
-            .flat_map(|array| array.range().map(|number| array.entry(number)))
+        let variables = &self.conditions().statement.variables;
+        variables.iter().flat_map(|array| array.range().map(|number| array.entry(number)))
     }
 
     /// An expression in a graph of its own, with the places in the point of its inputs.
@@ -71,8 +58,7 @@ impl Outcome {
     /// The value of each entry of an expression, or NaN where it is undefined.
     pub fn value(&self, expression: &Expression) -> Result<Vec<f64>> {
         let quantity = self.quantity(expression)?;
-        let evaluator = Evaluator::new(&quantity.graph, &quantity.outputs, &quantity.inputs())?;
-        Ok(evaluator.values(&quantity.arguments(&self.case.point)))
+        Ok(quantity.evaluator()?.values(&quantity.arguments(&self.case.point)))
     }
 
     /// For each entry of a constraint, what its holder would gain for each unit by which it is relaxed. That of an
@@ -97,10 +83,8 @@ impl Outcome {
         }
         let is_wanted: Vec<bool> = statement.relations.iter().map(is_wanted).collect();
         let all = constraints.iter().zip(&self.case.point[layout.variables..]);
-        Ok(all
-            .filter(|(constraint, _)| is_wanted[constraint.relation])
-            .map(|(_, &multiplier)| multiplier)
-            .collect())
+        let wanted = all.filter(|(constraint, _)| is_wanted[constraint.relation]);
+        Ok(wanted.map(|(_, &multiplier)| multiplier).collect())
     }
 
     /// How an expression changes along the equilibrium, with a row for each of its entries and a column for each of the
@@ -122,16 +106,11 @@ impl Outcome {
         let (quantity, conditions) = (self.quantity(expression)?, self.conditions());
         let parameters = parameter.parameter_places(&conditions.statement)?;
         if !self.report.is_solved() {
-            return Err(GameError::NoDerivative(format!(
-                "the status is {}, so this is no equilibrium",
-                self.report.status
-            )));
+            let reason = format!("the status is {}, so this is no equilibrium", self.report.status);
+            return Err(GameError::NoDerivative(reason));
         }
-        Linearisation::new(conditions, &self.case.bounds()?, &self.case.point).derivative(
-            &quantity,
-            &parameters,
-            deadline,
-        )
+        let at = Linearisation::new(conditions, &self.case.bounds()?, &self.case.point);
+        at.derivative(&quantity, &parameters, deadline)
     }
 
     /// The game as it was solved, and the unknowns.
@@ -151,6 +130,6 @@ impl Outcome {
         case.conditions.settle_totals(&mut case.point);
         let mut report = Report::at_start("", &case.point[..layout.variables]);
         report.status = if is_solved { Status::Solved } else { Status::Stalled };
-        Ok(Self::new(report, case, None, None))
+        Ok(Self { report, case, gains: None, is_isolated: None })
     }
 }

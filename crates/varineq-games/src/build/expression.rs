@@ -226,10 +226,8 @@ impl Expression {
         let name = "a matrix product";
         if self.0.is_ok() && Some(self.len()) != matrix.columns().checked_mul(rows) {
             let (columns, length) = (matrix.columns(), self.len());
-            return Self::mistake(
-                name,
-                format!("the matrix has {columns} columns, and the vector {length} entries"),
-            );
+            let cause = format!("the matrix has {columns} columns, and the vector {length} entries");
+            return Self::mistake(name, cause);
         }
         if let Err(error) = matrix.check_finite() {
             return Self::mistake(name, error.to_string());
@@ -255,10 +253,8 @@ impl Expression {
             let (entries, mut results) = (&operands[0], Vec::new());
             let width = entries.len().checked_div(rows).unwrap_or(0);
             if width * rows != entries.len() {
-                return Err(GameError::invalid(
-                    name,
-                    format!("{} entries do not make {rows} rows", entries.len()),
-                ));
+                let cause = format!("{} entries do not make {rows} rows", entries.len());
+                return Err(GameError::invalid(name, cause));
             }
             Space::reserve(rows as f64, entries.len() as f64)?;
             (0..rows).for_each(|row| each(graph, &entries[row * width..][..width], &mut results));

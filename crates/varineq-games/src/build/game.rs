@@ -48,14 +48,8 @@ impl Game {
         space.lock().serials =
             statement.variables.iter().map(|array| (array.first, array.serial)).chain(parameters).collect();
         statement.relations.iter().for_each(|relation| *counts.entry(relation.kind).or_default() += 1);
-        Self {
-            space,
-            names: names.collect(),
-            counts,
-            statement,
-            parameter_values,
-            conditions: OnceLock::new(),
-        }
+        let names = names.collect();
+        Self { space, names, counts, statement, parameter_values, conditions: OnceLock::new() }
     }
 
     /// The statement, for a change after which the conditions must be derived again.

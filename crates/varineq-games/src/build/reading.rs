@@ -52,7 +52,8 @@ impl Expression {
     pub(crate) fn symbols(&self, statement: &Statement, range: Range<usize>) -> Result<Option<Vec<usize>>> {
         let Extract { graph, outputs, numbers } = self.extract(statement)?;
         let place = |&entry| {
-            Some(Some(numbers[graph.as_variable(entry)?]).filter(|j| range.contains(j))? - range.start)
+            let number = numbers[graph.as_variable(entry)?];
+            range.contains(&number).then(|| number - range.start)
         };
         Ok(outputs.iter().map(place).collect())
     }

@@ -86,10 +86,7 @@ impl Game {
         if stored.version != VERSION || !stored.is_sound() {
             return Err(refusal("is damaged, or from a later version".into()));
         }
-        Ok(Self::from_parts(
-            stored.graph.into_owned(),
-            stored.statement.into_owned(),
-            stored.parameters.into_owned(),
-        ))
+        let Stored { graph, statement, parameters, .. } = stored;
+        Ok(Self::from_parts(graph.into_owned(), statement.into_owned(), parameters.into_owned()))
     }
 }

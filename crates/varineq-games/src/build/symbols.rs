@@ -16,8 +16,8 @@ impl Game {
         let array = self.new_array(name, shape, self.statement.entries.len())?;
         let (name, given_bounds) = (&array.name, [&lower, &upper]);
         let part = |what: &str, given: &Expression| {
-            let entries = given.entries_in(&self.space, &format!("the {what} of `{name}`"))?;
-            spread(&entries, array.len(), &format!("the {what} of `{name}`"))
+            let field = format!("the {what} of `{name}`");
+            spread(&given.entries_in(&self.space, &field)?, array.len(), &field)
         };
         let (lower, upper, start) =
             (part("lower bound", &lower)?, part("upper bound", &upper)?, part("start", &start)?);

@@ -49,12 +49,10 @@ impl Curvature {
         weight *= inverse_of_largest(entries[..hessian_entries].iter().map(|entry| entry.2));
         let mut normals = None;
         if !block.normals.is_empty() {
-            let rows =
-                entries.iter().filter(|entry| entry.0 >= n).map(|&(row, j, slope)| (row - n, j, slope));
-            let (matrix, mut factors) = (
-                SparseMatrix::from_triplets(size - n, n, &rows.collect::<Vec<_>>())?,
-                LeastSquares::default(),
-            );
+            let rows = entries.iter().filter(|entry| entry.0 >= n);
+            let rows: Vec<_> = rows.map(|&(row, j, slope)| (row - n, j, slope)).collect();
+            let matrix = SparseMatrix::from_triplets(size - n, n, &rows)?;
+            let mut factors = LeastSquares::default();
             factors.factorise(&matrix, DAMPING, deadline)?;
             normals = Some((matrix, factors));
         }

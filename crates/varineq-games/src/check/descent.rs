@@ -195,9 +195,10 @@ impl OwnProblem {
         for _ in 0..MOST_STEPS {
             deadline.check()?;
             let Some((prices, gradient)) = self.prices(&choice.x) else { break };
-            let Some(largest) = Some(vector::max_abs(&gradient)).filter(|largest| largest.is_normal()) else {
+            let largest = vector::max_abs(&gradient);
+            if !largest.is_normal() {
                 break;
-            };
+            }
             let direction: Vec<_> =
                 gradient.iter().zip(&self.sizes).map(|(slope, size)| -slope / largest * size).collect();
             let is_binding: Vec<_> = prices.iter().map(|&price| price > 0.0).collect();

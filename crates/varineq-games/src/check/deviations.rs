@@ -93,14 +93,8 @@ impl Linearisation {
         let own = &self.conditions.players[player].variables;
         let residual = |&j: &usize| if self.is_held(j) { 0.0 } else { self.slopes.values[j].abs() };
         let scale = own.iter().map(|&j| self.row_sizes[j] * self.sizes[j]).fold(0.0, f64::max);
-        Probe {
-            doubt,
-            tries_axes,
-            residuals: own.iter().map(residual).collect(),
-            known_gain,
-            blur: self.blur(),
-            scale,
-        }
+        let residuals = own.iter().map(residual).collect();
+        Probe { doubt, tries_axes, residuals, known_gain, blur: self.blur(), scale }
     }
 }
 
@@ -127,12 +121,9 @@ impl Screen<'_> {
             let gradient: Vec<_> =
                 curvature.block.variables.iter().map(|&j| values[j] * at.sizes[j]).collect();
             if let Finding::Solution(step) = curvature.step(&gradient) {
-                curvature
-                    .block
-                    .variables
-                    .iter()
-                    .zip(&step)
-                    .for_each(|(&j, step)| self.steps[j] = step * at.sizes[j]);
+                for (&j, step) in curvature.block.variables.iter().zip(&step) {
+                    self.steps[j] = step * at.sizes[j];
+                }
                 gain += vector::dot(&gradient, &step).abs() / 2.0;
             }
         }
@@ -174,11 +165,9 @@ impl Screen<'_> {
     fn doubt(&self, player: usize, block: OwnBlock, directions: Vec<Vec<f64>>) -> Doubt {
         let in_units = |direction: &Vec<f64>| {
             let largest = vector::max_abs(direction);
-            let entry = |j: &usize| {
-                block
-                    .variables
-                    .binary_search(j)
-                    .map_or(0.0, |place| direction[place] / largest * self.at.sizes[*j])
+            let entry = |j: &usize| match block.variables.binary_search(j) {
+                Ok(place) => direction[place] / largest * self.at.sizes[*j],
+                Err(_) => 0.0,
             };
             self.at.conditions.players[player].variables.iter().map(entry).collect()
         };

@@ -6,7 +6,6 @@
 use varineq_core::{Deadline, LinalgError, Projector, Prox, Set, SparseMatrix};
 
 use super::Linearisation;
-use super::linearisation::Standing;
 
 /// A multiplier that falls to this share of its size is 0.
 const ROUNDING: f64 = 1e-12;
@@ -45,15 +44,11 @@ impl Linearisation {
             if entries.len() > stored {
                 // A bound can take up more of the force, or give up what it has.
                 let released = level - self.slopes.values[row] / size;
-                let (least, most) = match self.standings[row] {
+                let (least, most) = match self.standings[row].side() {
                     _ if self.bounds[row][0] == self.bounds[row][1] => (f64::NEG_INFINITY, f64::INFINITY),
-                    Standing::Held { side: 0 } | Standing::Touching { side: 0 } => {
-                        (released.min(level), f64::INFINITY)
-                    }
-                    Standing::Held { .. } | Standing::Touching { .. } => {
-                        (f64::NEG_INFINITY, released.max(level))
-                    }
-                    Standing::Free => (level, level),
+                    Some(0) => (released.min(level), f64::INFINITY),
+                    Some(_) => (f64::NEG_INFINITY, released.max(level)),
+                    None => (level, level),
                 };
                 lower.push(least);
                 upper.push(most);

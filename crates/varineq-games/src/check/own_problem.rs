@@ -148,10 +148,8 @@ impl OwnProblem {
         entries.iter().for_each(|&(i, _, slope)| largest[i] = largest[i].max(slope.abs()));
         largest.iter_mut().filter(|largest| !largest.is_normal()).for_each(|largest| *largest = 1.0);
         entries.iter_mut().for_each(|(i, _, slope)| *slope /= largest[*i]);
-        Some(Normals {
-            matrix: SparseMatrix::from_triplets(largest.len(), is_pinned.len(), &entries).ok()?,
-            largest,
-        })
+        let matrix = SparseMatrix::from_triplets(largest.len(), is_pinned.len(), &entries).ok()?;
+        Some(Normals { matrix, largest })
     }
 }
 

@@ -22,8 +22,12 @@ pub(crate) struct Quantity {
 }
 
 impl Quantity {
-    pub(crate) fn inputs(&self) -> Vec<usize> {
+    fn inputs(&self) -> Vec<usize> {
         (0..self.places.len()).collect()
+    }
+
+    pub(crate) fn evaluator(&self) -> Result<Evaluator> {
+        Ok(Evaluator::new(&self.graph, &self.outputs, &self.inputs())?)
     }
 
     pub(crate) fn arguments(&self, point: &[f64]) -> Vec<f64> {
@@ -52,17 +56,16 @@ impl Linearisation {
     ) -> Result<DenseMatrix> {
         let mut table = DenseMatrix::try_zeros(quantity.outputs.len(), parameters.len())?;
         let mut sensitivity = Sensitivity::new(self, deadline)?;
-        let evaluator = Evaluator::new(&quantity.graph, &quantity.outputs, &quantity.inputs())?;
+        let evaluator = quantity.evaluator()?;
         let x = quantity.arguments(&self.point);
-        let at = |point: &[f64], direction: &[f64]| {
+        let along = |point: &[f64], direction: &[f64]| {
             evaluator.slopes_along(&quantity.arguments(point), &quantity.arguments(direction))
         };
-        let along = |direction: &[f64]| at(&self.point, direction);
-        sensitivity.check_that_it_exists(parameters, &at)?;
+        sensitivity.check_that_it_exists(parameters, &along)?;
         if parameters.len() <= quantity.outputs.len() {
             for (column, &parameter) in parameters.iter().enumerate() {
                 deadline.check()?;
-                let slopes = along(&sensitivity.response([(parameter, 1.0)]).0);
+                let slopes = along(&self.point, &sensitivity.response([(parameter, 1.0)]).0);
                 slopes.into_iter().enumerate().for_each(|(row, slope)| table[(row, column)] = slope.0);
             }
         } else if let Some(slopes) =
@@ -72,20 +75,14 @@ impl Linearisation {
             for row in 0..slopes.rows() {
                 deadline.check()?;
                 let mut gradient = vec![0.0; self.point.len()];
-                slopes
-                    .row(row)
-                    .0
-                    .iter()
-                    .zip(slopes.row(row).1)
-                    .for_each(|(&k, &slope)| gradient[quantity.places[k]] = slope);
+                let (columns, values) = slopes.row(row);
+                columns.iter().zip(values).for_each(|(&k, &slope)| gradient[quantity.places[k]] = slope);
                 let scaled: Vec<_> =
                     sensitivity.reduced.columns.iter().map(|&(j, factor)| factor * gradient[j]).collect();
                 let all = sensitivity.gradient_by_parameters(gradient, &transposed.solve(&scaled).0);
-                table
-                    .row_mut(row)
-                    .iter_mut()
-                    .zip(parameters)
-                    .for_each(|(entry, &parameter)| *entry = all[parameter]);
+                for (entry, &parameter) in table.row_mut(row).iter_mut().zip(parameters) {
+                    *entry = all[parameter];
+                }
             }
         }
         Ok(table)
@@ -131,11 +128,9 @@ impl<'a> Sensitivity<'a> {
     fn gradient_by_parameters(&self, mut gradient: Vec<f64>, adjoint: &[f64]) -> Vec<f64> {
         let (mut weights, mut through_rows) =
             (vec![0.0; self.at.slopes.values.len()], vec![0.0; gradient.len()]);
-        self.reduced
-            .rows
-            .iter()
-            .zip(adjoint)
-            .for_each(|(&(row, factor), entry)| weights[row] = factor * entry);
+        for (&(row, factor), entry) in self.reduced.rows.iter().zip(adjoint) {
+            weights[row] = factor * entry;
+        }
         self.at.slopes.transposed.apply(&weights, &mut through_rows);
         vector::add_scaled(&mut gradient, -1.0, &through_rows);
         let mut by_parameters = vec![0.0; self.forced.columns()];
@@ -150,18 +145,14 @@ impl<'a> Sensitivity<'a> {
         let slopes_at = |length: f64| {
             let mut point = at.point.clone();
             vector::add_scaled(&mut point, length / reach, direction);
-            let (mut slopes, jacobian) = (along(&point, direction), at.conditions.functions.slopes(&point));
-            slopes.extend(
-                self.reduced
-                    .rows
-                    .iter()
-                    .filter_map(|&(row, _)| Some(change_of_row(jacobian.as_ref()?, row, direction))),
-            );
+            let mut slopes = along(&point, direction);
+            if let Some(jacobian) = at.conditions.functions.slopes(&point) {
+                let rows = self.reduced.rows.iter();
+                slopes.extend(rows.map(|&(row, _)| change_of_row(&jacobian, row, direction)));
+            }
             let bounds = at.conditions.bounds.slopes_along(&point[unknowns..], &direction[unknowns..]);
-            slopes.extend(
-                (0..at.conditions.layout.variables)
-                    .filter_map(|j| Some(bounds[2 * j + at.standings[j].side()?])),
-            );
+            let of_bound = |j: usize| Some(bounds[2 * j + at.standings[j].side()?]);
+            slopes.extend((0..at.conditions.layout.variables).filter_map(of_bound));
             slopes
         };
         let jumps = |length: f64| {

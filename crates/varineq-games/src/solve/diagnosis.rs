@@ -76,20 +76,18 @@ pub(super) fn not_an_equilibrium(conditions: &Conditions, deviations: &Deviation
     )
 }
 
-/// The warning, if some variables can move along a line of equilibria.
-pub(super) fn not_isolated(conditions: &Conditions, moving: &[usize]) -> Option<String> {
-    moving.first()?;
+/// The warning that some variables can move along a line of equilibria.
+pub(super) fn not_isolated(conditions: &Conditions, moving: &[usize]) -> String {
     let names = listed(moving.iter().map(|&j| format!("`{}`", conditions.statement.symbol_name(j))));
     let mut own: Vec<_> = conditions.constraints.iter().filter_map(|c| Some((c.body, c.holder?))).collect();
     own.sort_unstable();
     let is_repeated = own.windows(2).any(|pair| pair[0].0 == pair[1].0 && pair[0].1 != pair[1].1);
-    let advice = match is_repeated {
-        true => {
-            "; players who have the same constraint can price it differently, so state it as `shared` for one price"
-        }
-        false => "",
+    let advice = if is_repeated {
+        "; players who have the same constraint can price it differently, so state it as `shared` for one price"
+    } else {
+        ""
     };
-    Some(format!(
+    format!(
         "the equilibrium is not isolated: to first order, its conditions still hold as {names} move{advice}"
-    ))
+    )
 }

@@ -81,7 +81,10 @@ pub(super) fn inequality(case: &Case) -> Result<Problem<'static>> {
         Problem::new(n, Evaluator::new(&graph, forces, &inputs)?, set)
     };
     let problem = problem?.with_own_start(start)?.with_backend(case.backend);
-    Ok(case.custom_backend.clone().into_iter().fold(problem, Problem::with_custom_backend))
+    Ok(match &case.custom_backend {
+        Some(backend) => problem.with_custom_backend(backend.clone()),
+        None => problem,
+    })
 }
 
 /// The set in which each slack is at least 0, or is 0 for an equality.

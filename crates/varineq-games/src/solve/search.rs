@@ -101,7 +101,9 @@ fn outcome(mut runs: Runs<'_, '_>, Ending { mut report, point, findings, .. }: E
     // The conditions of a game with constraints are seldom monotone, and the default does not need them to be.
     report.warnings.retain(|warning| !(runs.may_help && warning.contains("not monotone")));
     report.warnings.append(&mut runs.warnings);
-    report.warnings.extend(moving.as_ref().and_then(|moving| diagnosis::not_isolated(conditions, moving)));
+    if let Some(moving) = moving.as_ref().filter(|moving| !moving.is_empty()) {
+        report.warnings.push(diagnosis::not_isolated(conditions, moving));
+    }
     (report.x, report.kkt) = (point[..variables].to_vec(), None);
     report.average.iter_mut().for_each(|average| average.truncate(variables));
     if let Some(value) = &mut report.value {
@@ -115,7 +117,7 @@ fn outcome(mut runs: Runs<'_, '_>, Ending { mut report, point, findings, .. }: E
     (report.iterations, report.elapsed) = (runs.spent.iterations, runs.elapsed());
     report.operator_evaluations = runs.spent.operator_evaluations;
     report.prox_evaluations = runs.spent.prox_evaluations;
-    let (gains, is_isolated) =
-        (deviations.map(|deviations| deviations.gains), moving.map(|moving| moving.is_empty()));
-    Outcome::new(report, Case { point, ..runs.case.clone() }, gains, is_isolated)
+    let gains = deviations.map(|deviations| deviations.gains);
+    let is_isolated = moving.map(|moving| moving.is_empty());
+    Outcome { report, case: Case { point, ..runs.case.clone() }, gains, is_isolated }
 }
