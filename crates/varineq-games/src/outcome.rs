@@ -14,6 +14,7 @@ use crate::{Case, Constraint, Expression, Game};
 
 /// Where a solve has ended. It is an equilibrium if the report says that it is solved.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Outcome {
     /// Its `x` has the entries of all variables, in their order. Its counts and its time are those of the whole search.
     pub report: Report,

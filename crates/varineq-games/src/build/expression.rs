@@ -202,6 +202,7 @@ impl Expression {
     }
 
     /// The sum of each row, if the entries are a matrix with so many rows, one after another.
+    #[doc(hidden)]
     pub fn sums(&self, rows: usize) -> Self {
         self.by_rows("sums", rows, |graph, row, sums| {
             sums.push(graph.sum(0.0, row.iter().map(|&term| (1.0, term))))

@@ -27,6 +27,7 @@ impl Variable {
     }
 
     /// An array whose entries follow each other row by row. Only their names in messages have the shape.
+    #[doc(hidden)]
     pub fn with_shape(name: impl Into<String>, shape: &[usize]) -> Self {
         let [lower, upper, start] = [f64::NEG_INFINITY, f64::INFINITY, 0.0].map(Expression::from);
         Self { name: name.into(), shape: shape.to_vec(), lower, upper, start }

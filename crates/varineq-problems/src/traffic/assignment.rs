@@ -14,6 +14,7 @@ use super::{Network, Traffic, Vehicles};
 
 /// A [`Traffic`] problem at the routes of a result.
 #[derive(Clone)]
+#[non_exhaustive]
 pub struct Assignment {
     /// The share of its cost that a class would save if each trip took its cheapest route, for the class where that is
     /// largest.
@@ -23,6 +24,7 @@ pub struct Assignment {
     /// The time of each link, without tolls.
     pub times: Vec<f64>,
     /// The same on an empty network.
+    #[doc(hidden)]
     pub free_times: Vec<f64>,
     /// For each class, its vehicles on each link.
     pub class_flows: Vec<Vec<f64>>,

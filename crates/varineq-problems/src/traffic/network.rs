@@ -23,6 +23,7 @@ pub struct Network {
 /// What it costs to go from one link on to another, in units of time.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct Turn {
     /// The index of the link that leads in.
     pub from: usize,
@@ -185,21 +186,25 @@ impl Network {
     }
 
     /// The nodes that no route passes through.
+    #[doc(hidden)]
     pub fn closed_zones(&self) -> impl Iterator<Item = &str> {
         self.nodes().iter().zip(&self.is_closed).filter(|(_, is_closed)| **is_closed).map(|(name, _)| &**name)
     }
 
     /// The turns with a penalty.
+    #[doc(hidden)]
     pub fn turns(&self) -> &[Turn] {
         &self.turns
     }
 
     /// Where a node is on the map, if that is known.
+    #[doc(hidden)]
     pub fn position(&self, node: &str) -> Option<[f64; 2]> {
         self.positions[self.nodes.find(node)? as usize]
     }
 
     /// The names from [`with_link_names`](Self::with_link_names).
+    #[doc(hidden)]
     pub fn link_names(&self) -> Option<&[String]> {
         self.link_names.as_deref()
     }
