@@ -113,6 +113,10 @@ fn faults_name_the_file_the_place_and_the_cause() {
             affine("").replace("[[0, 1], [-1, 0]]", r#"{"rows": 4e9, "columns": 4e9, "entries": []}"#),
             "field `matrix.rows`",
         ),
+        (
+            affine("").replace("[[0, 1], [-1, 0]]", r#"{"rows": 2, "columns": 2, "entries": [[0, 2, 1]]}"#),
+            "field `matrix`: the entry (0, 2) lies outside 2 x 2",
+        ),
         ("[".repeat(100_000), "nesting"),
     ] {
         let message = read(&text).unwrap_err().to_string();

@@ -144,7 +144,7 @@ impl<'a> Field<'a> {
         }
     }
 
-    fn truth(&self) -> Result<bool> {
+    pub(crate) fn truth(&self) -> Result<bool> {
         match self.node {
             Data::Bool(truth) => Ok(*truth),
             Data::List(items) if items.len() == 1 => self.item(0, &items[0]).truth(),
@@ -227,12 +227,31 @@ impl<'a> Field<'a> {
     }
 
     fn sparse_matrix(&self) -> Result<Matrix> {
-        let object = self.object(&["rows", "columns", "entries"])?;
-        let entry = |[row, column, value]: [Self; 3]| Ok((row.count()?, column.count()?, value.number()?));
-        let entries = object.required("entries")?.triples("[row, column, value]", entry)?;
-        let (rows, columns) = (object.required("rows")?.count()?, object.required("columns")?.count()?);
+        let (rows, columns) = self.listed_shape()?;
         limits::check_dimensions(rows.max(1), columns.max(1)).map_err(|error| self.place(error))?;
+        let entries = self.entries(|i, j, value| Ok((i, j, value.number()?)))?;
         Matrix::from_triplets(rows, columns, &entries).map_err(|error| self.place(Error::linalg(error)))
+    }
+
+    /// The rows and columns of a matrix that is a list of entries.
+    pub(crate) fn listed_shape(&self) -> Result<(usize, usize)> {
+        let object = self.object(&["rows", "columns", "entries"])?;
+        Ok((object.required("rows")?.count()?, object.required("columns")?.count()?))
+    }
+
+    /// Calls `read(row, column, value)` for each entry of such a matrix.
+    pub(crate) fn entries<T>(
+        &self,
+        mut read: impl FnMut(usize, usize, &Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let (rows, columns) = self.listed_shape()?;
+        self.any_object()?.required("entries")?.triples("[row, column, value]", |[row, column, value]| {
+            let (i, j) = (row.count()?, column.count()?);
+            if i >= rows || j >= columns {
+                return Err(self.invalid(format!("the entry ({i}, {j}) lies outside {rows} x {columns}")));
+            }
+            read(i, j, &value)
+        })
     }
 
     pub(crate) fn dense_matrix(&self, expected: Expected) -> Result<DenseMatrix> {

@@ -14,12 +14,8 @@ pub(super) fn read(object: &Object<'_>) -> Result<Logistic> {
     if let Some(weights) = object.read("weights", |field| field.vector(Some(model.labels().len())))? {
         model = model.with_weights(weights)?;
     }
-    if let Some(intercept) = object.optional("intercept") {
-        match intercept.node {
-            Data::Bool(true) => model = model.with_intercept()?,
-            Data::Bool(false) => {}
-            _ => return Err(intercept.invalid("expected true or false")),
-        }
+    if object.read("intercept", Field::truth)? == Some(true) {
+        model = model.with_intercept()?;
     }
     Ok(class_names.into_iter().fold(model, Logistic::with_class_names))
 }

@@ -61,11 +61,11 @@ fn table(field: &Field<'_>, unavailable: f64) -> Result<DenseMatrix> {
 }
 
 fn listed_table(field: &Field<'_>, unavailable: f64) -> Result<DenseMatrix> {
-    let (rows, columns) = transitions::listed_shape(field)?;
+    let (rows, columns) = field.listed_shape()?;
     limits::dense_entries(rows, columns).map_err(|error| field.place(error))?;
     let mut table =
         DenseMatrix::try_zeros(rows, columns).map_err(|error| field.place(Error::linalg(error)))?;
-    transitions::each_entry(field, |i, j, value| {
+    field.entries(|i, j, value| {
         table[(i, j)] += if value.is_null() { unavailable } else { value.number()? };
         Ok(())
     })?;

@@ -133,12 +133,13 @@ impl Reader<'_> {
         match field.node {
             Data::Array(array) => self.read_dense(field, &array.0, &array.1, first, len),
             Data::Object(_) if field.has("entries") => {
-                let (rows, columns) = listed_shape(field)?;
+                let (rows, columns) = field.listed_shape()?;
                 self.check_shape(field, &[rows, columns], len)?;
-                each_entry(field, |i, j, value| match self.place(first + i) {
+                field.entries(|i, j, value| match self.place(first + i) {
                     Some(_) => self.add(value, first + i, j, value.number()?),
                     None => Ok(()),
-                })
+                })?;
+                Ok(())
             }
             Data::Object(_) => {
                 let tensor = field.file(|file| file.with_gaps(len, states))?;
@@ -234,27 +235,4 @@ impl Reader<'_> {
         }
         Ok(())
     }
-}
-
-/// The rows and columns of a matrix that is a list of entries.
-pub(super) fn listed_shape(field: &Field<'_>) -> Result<(usize, usize)> {
-    let object = field.object(&["rows", "columns", "entries"])?;
-    Ok((object.required("rows")?.count()?, object.required("columns")?.count()?))
-}
-
-/// Calls `found(row, column, value)` for each entry of such a matrix, and leaves the value unread.
-pub(super) fn each_entry(
-    field: &Field<'_>,
-    mut found: impl FnMut(usize, usize, &Field<'_>) -> Result<()>,
-) -> Result<()> {
-    let (rows, columns) = listed_shape(field)?;
-    let read = field.any_object()?.required("entries")?.list(|entry| {
-        let parts = entry.list(|part| Ok(part.clone()))?;
-        let [i, j, value] = &parts[..] else { return Err(entry.invalid("expected [row, column, value]")) };
-        match (i.count()?, j.count()?) {
-            (i, j) if i < rows && j < columns => found(i, j, value),
-            (i, j) => Err(entry.invalid(format!("the entry ({i}, {j}) lies outside {rows} x {columns}"))),
-        }
-    });
-    read.map(drop)
 }
