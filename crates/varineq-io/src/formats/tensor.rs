@@ -53,11 +53,13 @@ fn read(
 ) -> Result<Tensor> {
     let (bytes, extension) = (source::read_bytes(path)?, source::extension(path));
     if bytes.starts_with(npy::MAGIC) || extension == "npy" {
+        warn_of_margins(margins, warnings);
         return npy::parse_axes(&bytes).map(|(shape, values)| Tensor::Dense { shape, values });
     }
     let text = source::decode(bytes)?;
     let text = if has_gaps { without_nan(&text) } else { text };
     let array = if matrix_market::find_banner(&text).is_some() || extension == "mtx" {
+        warn_of_margins(margins, warnings);
         matrix_market::parse(&text, expected)?
     } else {
         csv::parse(&text, expected, margins, warnings)?.into_array()
@@ -66,4 +68,11 @@ fn read(
         Array::Dense { rows, columns, values } => Tensor::Dense { shape: vec![rows, columns], values },
         Array::Sparse(matrix) => Tensor::Sparse(matrix),
     })
+}
+
+/// A matrix in these formats refuses margins. A tensor cannot, since released versions open such problem files.
+fn warn_of_margins(margins: csv::Margins, warnings: &mut Warnings) {
+    if let Err(error) = margins.check_none() {
+        warnings.add_to_file(&format!("{}, so this file is read whole", error.message()));
+    }
 }

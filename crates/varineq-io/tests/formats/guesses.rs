@@ -1,7 +1,8 @@
 //! Rows and columns of numbers that may not be data.
 
-use varineq_io::{DataFile, ProblemFile, Result, read_problem};
+use varineq_io::{DataFile, ProblemFile, Result, problem_json, read_problem};
 
+use crate::npy;
 use crate::support::{Rows, assert_refused, read, rows_of};
 
 const GAME: [[f64; 2]; 2] = [[4.0, -1.0], [-2.5, 3.0]];
@@ -15,7 +16,7 @@ fn guess(text: &str) -> (Rows, String) {
 }
 
 /// A problem with these fields, beside `text` as `m.csv`.
-fn problem(fields: &str, text: &str) -> Result<ProblemFile> {
+fn problem(fields: &str, text: impl AsRef<[u8]>) -> Result<ProblemFile> {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("m.csv"), text).unwrap();
     std::fs::write(folder.path().join("p.json"), format!(r#"{{"version": 1, {fields}}}"#)).unwrap();
@@ -143,6 +144,35 @@ fn the_other_fields_overrule_a_guess() {
     };
     assert_eq!([2, 3].map(|states| mdp(states).unwrap().warnings.len()), [1, 0]);
     assert_refused(mdp(4), "left out as a header");
+}
+
+#[test]
+fn an_mdp_leaves_out_a_header_or_says_that_it_has_none() {
+    let mdp = |transitions: &str, content: &[u8]| {
+        let fields = r#""problem": "mdp", "discount": 0.5, "rewards": [[1], [2]], "transitions""#;
+        let file = problem(&format!("{fields}: {transitions}"), content).unwrap();
+        (problem_json(&file.instance).unwrap(), file.warnings)
+    };
+    let (known, _) = mdp("[[0, 1], [1, 0]]", b"");
+    let (whole, by_action) =
+        (r#"{"file": "m.csv", "header": true}"#, r#"[{"file": "m.csv", "header": true}]"#);
+    let market = b"%%MatrixMarket matrix array real general\n2 2\n0\n1\n1\n0\n";
+    let three_axes = npy::file("|u1", "False", "(1, 2, 2)", [0, 1, 1, 0]);
+    for (transitions, content, has_header) in [
+        (whole, &b"5,7\n0,1\n1,0\n"[..], true),
+        (by_action, b"5,7\n0,1\n1,0\n", true),
+        (whole, market, false),
+        (by_action, market, false),
+        (whole, &three_axes, false),
+    ] {
+        let (read, warnings) = mdp(transitions, content);
+        assert_eq!(
+            (&read, warnings.len()),
+            (&known, usize::from(!has_header)),
+            "{transitions}: {warnings:?}"
+        );
+        assert!(warnings.iter().all(|warning| warning.contains("m.csv: only CSV")), "{warnings:?}");
+    }
 }
 
 #[test]

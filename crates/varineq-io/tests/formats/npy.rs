@@ -2,7 +2,7 @@ use varineq_io::read_vector;
 
 use crate::support::{assert_refused, entries, generators, random_rows, read, read_rows};
 
-fn file(descr: &str, order: &str, shape: &str, data: impl IntoIterator<Item = u8>) -> Vec<u8> {
+pub(crate) fn file(descr: &str, order: &str, shape: &str, data: impl IntoIterator<Item = u8>) -> Vec<u8> {
     let header = format!("{{'descr': '{descr}', 'fortran_order': {order}, 'shape': {shape}, }}\n");
     let start = [&b"\x93NUMPY\x01\0"[..], &(header.len() as u16).to_le_bytes(), header.as_bytes()].concat();
     start.into_iter().chain(data).collect()
