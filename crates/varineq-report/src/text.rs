@@ -1,19 +1,10 @@
 //! Putting names and numbers into each kind of output.
 
+use varineq_io::steers_display;
+
 /// The text without control and direction characters, which could steer a terminal, reorder a line or break XML.
 pub fn printable(text: &str) -> String {
-    let is_direction = |c| matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    text.chars()
-        .map(
-            |c| {
-                if c.is_control() || is_direction(c) || matches!(c, '\u{fffe}' | '\u{ffff}') {
-                    ' '
-                } else {
-                    c
-                }
-            },
-        )
-        .collect()
+    text.replace(|c| steers_display(c) || matches!(c, '\u{fffe}' | '\u{ffff}'), " ")
 }
 
 /// A time in seconds with three digits and a fitting unit, such as `12.3 ms`.

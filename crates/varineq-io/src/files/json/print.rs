@@ -2,6 +2,8 @@ use std::fmt::Write;
 
 use serde_json::{Map, Value};
 
+use crate::text::steers_display;
+
 /// The fields of several objects in one, without those that are null.
 pub(crate) fn merged(objects: impl IntoIterator<Item = Value>) -> Value {
     let fields = objects
@@ -66,8 +68,6 @@ fn write_numbers(numbers: &[f64], text: &mut String) {
 /// JSON may go to a terminal, so the control and direction characters that it allows are escaped too.
 fn write_escaped(json: &str, text: &mut String) {
     for c in json.chars() {
-        let is_invisible = c.is_control()
-            || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-        if is_invisible { text.push_str(&format!("\\u{:04x}", u32::from(c))) } else { text.push(c) }
+        if steers_display(c) { text.push_str(&format!("\\u{:04x}", u32::from(c))) } else { text.push(c) }
     }
 }
