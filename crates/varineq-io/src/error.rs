@@ -1,6 +1,7 @@
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
+use varineq_core::ProblemError;
 use varineq_linalg::LinalgError;
 
 /// The result of reading or writing a file.
@@ -140,6 +141,16 @@ impl Error {
             self.0.place.get_or_insert(place);
         }
         self
+    }
+}
+
+impl From<ProblemError> for Error {
+    fn from(error: ProblemError) -> Self {
+        match error {
+            ProblemError::Invalid { field, cause } => Self::invalid(cause).at_field(field),
+            ProblemError::NotSquare(_) => Self::new(ErrorKind::NotSquare, error.to_string()),
+            other => Self::invalid(other.to_string()),
+        }
     }
 }
 

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use varineq_core::{Affine, Matrix};
 use varineq_problems::{AffineProblem, Contact, Feasibility, Instance, MatrixGame, NonMonotone};
 
+use super::sizes::{inline_length, shape};
 use super::term::{term, variant};
 use super::{cournot, logistic, lq_game, mdp, traffic};
 use crate::Result;
@@ -26,15 +27,6 @@ const CLASSES: &[(&str, &[&str])] = &[
     ("traffic", traffic::FIELDS),
     ("contact", &["matrix", "offset", "friction"]),
 ];
-
-pub(super) fn shape(rows: impl Into<Option<usize>>, columns: impl Into<Option<usize>>) -> Expected {
-    Expected::Matrix { rows: rows.into(), columns: columns.into() }
-}
-
-/// The length of a vector that is written out in the problem file, which helps to read the files beside it.
-pub(super) fn inline_length(object: &Object<'_>, key: &str) -> Option<usize> {
-    object.optional(key).filter(|field| !field.has("file"))?.vector(None).ok().map(|vector| vector.len())
-}
 
 fn matrix_and_offset(object: &Object<'_>) -> Result<(Matrix, Vec<f64>)> {
     let expected = inline_length(object, "offset").map_or(Expected::Square, |n| shape(n, n));

@@ -3,7 +3,7 @@
 use varineq_problems::Cournot;
 use varineq_prox::Values;
 
-use super::classes::inline_length;
+use super::sizes::inline_length;
 use super::term::{set, values};
 use crate::Result;
 use crate::files::json::{Field, Object};

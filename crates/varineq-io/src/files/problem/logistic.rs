@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 use varineq_problems::Logistic;
 
-use super::classes::{inline_length, shape};
+use super::sizes::{inline_length, shape};
 use crate::files::json::{Data, Field, Object};
 use crate::formats::samples::{LabelledData, Labels};
 use crate::{DataFile, Result};

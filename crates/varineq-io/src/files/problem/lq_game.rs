@@ -3,7 +3,7 @@
 use varineq_core::DenseMatrix;
 use varineq_problems::{LqGame, Player, Varying};
 
-use super::classes::shape;
+use super::sizes::shape;
 use super::term::set;
 use crate::Result;
 use crate::files::json::{Data, Field, Object};

@@ -5,6 +5,7 @@ mod cournot;
 mod logistic;
 mod lq_game;
 mod mdp;
+mod sizes;
 mod term;
 mod traffic;
 mod transitions;
@@ -22,7 +23,7 @@ use crate::files::json::{Data, Field, Origin, Trail, check_version};
 use crate::formats::foreign;
 use crate::formats::nl::{self, ModelFile};
 use crate::text::source;
-use crate::{Error, ErrorKind, Result, read_game, read_program};
+use crate::{Error, Result, read_game, read_program};
 
 /// A problem as a file gave it.
 #[derive(Clone, Debug)]
@@ -261,14 +262,4 @@ fn network(path: &Path) -> Result<ProblemFile> {
         |origin: &Origin<'_>| traffic::read(&Field::root(&no_fields, origin).any_object()?, Some(path));
     let (class, Trail { sources, warnings, .. }) = Origin::read(path, read)?;
     Ok(ProblemFile { sources, warnings, ..Instance::Traffic(class.into()).into() })
-}
-
-impl From<ProblemError> for Error {
-    fn from(error: ProblemError) -> Self {
-        match error {
-            ProblemError::Invalid { field, cause } => Self::invalid(cause).at_field(field),
-            ProblemError::NotSquare(_) => Self::new(ErrorKind::NotSquare, error.to_string()),
-            other => Self::invalid(other.to_string()),
-        }
-    }
 }

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use varineq_prox::{Block, Custom, Penalty, Set, Term, Values};
 
+use super::sizes::shape;
 use crate::Result;
 use crate::files::json::{Data, Field, Object};
-use crate::formats::shape::Expected;
 
 /// Each type with its fields.
 const SETS: &[(&str, &[&str])] = &[
@@ -80,8 +80,7 @@ pub(super) fn set(field: &Field<'_>, n: usize) -> Result<Set> {
     let (lower, upper) =
         (|length| bound("lower", length, f64::NEG_INFINITY), |length| bound("upper", length, f64::INFINITY));
     let normal = || object.required("normal")?.vector(Some(n));
-    let matrix =
-        || object.required("matrix")?.matrix(Expected::Matrix { rows: None, columns: Some(n) }).map(Arc::new);
+    let matrix = || object.required("matrix")?.matrix(shape(None, n)).map(Arc::new);
     Ok(match name {
         "free" => Set::Free,
         "nonnegative" => Set::Nonnegative,

@@ -2,8 +2,8 @@
 
 use varineq_core::{DenseMatrix, Matrix};
 
+use super::sizes::shape;
 use crate::files::json::{Data, Field, Object};
-use crate::formats::shape::Expected;
 use crate::formats::tensor::Tensor;
 use crate::{Error, Result};
 
@@ -22,7 +22,7 @@ pub(super) fn read(object: &Object<'_>, rewards: &DenseMatrix) -> Result<Matrix>
     let (field, order) = (object.required("transitions")?, object.read(ORDER, order)?);
     let (rows, states) = (rewards.values().len(), rewards.rows());
     if order != Some(Order::ActionFirst)
-        && let Ok(matrix) = field.matrix(Expected::Matrix { rows: Some(rows), columns: Some(states) })
+        && let Ok(matrix) = field.matrix(shape(rows, states))
         && (matrix.rows(), matrix.columns()) == (rows, states)
     {
         return Ok(matrix);
@@ -158,7 +158,7 @@ impl Reader<'_> {
             }
             _ if (first..first + len).all(|row| self.place(row).is_none()) => Ok(()),
             _ => {
-                let matrix = field.matrix(Expected::Matrix { rows: Some(len), columns: Some(states) })?;
+                let matrix = field.matrix(shape(len, states))?;
                 self.check_shape(field, &[matrix.rows(), matrix.columns()], len)?;
                 matrix.entries().try_for_each(|(i, j, p)| self.add(field, first + i, j, p))
             }
