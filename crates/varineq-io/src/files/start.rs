@@ -5,8 +5,7 @@ use std::path::Path;
 use varineq_core::ProblemError;
 use varineq_problems::Instance;
 
-use crate::files::json::{Data, check_version};
-use crate::files::problem::with_json;
+use crate::files::json::{Data, check_version, with_json};
 use crate::formats::roads::routes;
 use crate::text::source;
 use crate::warnings::Warnings;

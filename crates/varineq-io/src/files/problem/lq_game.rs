@@ -5,9 +5,9 @@ use varineq_problems::{LqGame, Player, Varying};
 
 use super::sizes::shape;
 use super::term::set;
-use crate::Result;
-use crate::files::json::{Data, Field, Object};
+use crate::files::json::{Data, Field, Object, with_data};
 use crate::formats::shape::Expected;
+use crate::{Error, Result};
 
 /// Both lists are in the order of reading, in which a field may take its sizes from those before it.
 pub(super) const GAME_FIELDS: [&str; 8] = [
@@ -39,17 +39,34 @@ pub(super) fn read(object: &Object<'_>) -> Result<LqGame> {
     Ok(game)
 }
 
-/// Replaces the fields that are named. A `null` removes one that is optional.
-pub(super) fn change(game: &mut LqGame, fields: &Field<'_>) -> Result<()> {
-    let object = fields.object(&GAME_FIELDS)?;
-    GAME_FIELDS.into_iter().filter(|key| object.names(key)).try_for_each(|key| read_field(game, &object, key))
-}
-
-/// The same for a player, in a game with `n` states.
-pub(super) fn change_player(player: &mut Player, fields: &Field<'_>, n: usize) -> Result<()> {
-    let object = fields.object(&PLAYER_FIELDS)?;
-    let mut named = PLAYER_FIELDS.into_iter().filter(|key| object.names(key));
-    named.try_for_each(|key| read_player_field(player, &object, key, n))
+/// A dynamic game with some of its fields replaced or, for a `player`, some of that player's. They have the forms of a
+/// problem file, and `null` removes one that is optional. It also returns the guesses that their data files needed, and
+/// leaves the game as a whole unchecked.
+#[doc(hidden)]
+pub fn changed_game(game: &LqGame, player: Option<usize>, fields: &Data) -> Result<(LqGame, Vec<String>)> {
+    let (n, count) = (game.initial_state.len(), game.players.len());
+    with_data(fields, |root| {
+        let mut game = game.clone();
+        match player {
+            None => {
+                let object = root.object(&GAME_FIELDS)?;
+                for key in GAME_FIELDS.into_iter().filter(|key| object.names(key)) {
+                    read_field(&mut game, &object, key)?;
+                }
+            }
+            Some(i) if i < count => {
+                let object = root.at_path(format!("players[{i}]")).object(&PLAYER_FIELDS)?;
+                for key in PLAYER_FIELDS.into_iter().filter(|key| object.names(key)) {
+                    read_player_field(&mut game.players[i], &object, key, n)?;
+                }
+            }
+            Some(i) => {
+                let cause = format!("is {i}, but must be below {count}, the number of players");
+                return Err(Error::invalid(cause).at_field("player"));
+            }
+        }
+        Ok(game)
+    })
 }
 
 fn read_field(game: &mut LqGame, object: &Object<'_>, key: &str) -> Result<()> {

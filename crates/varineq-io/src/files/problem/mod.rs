@@ -15,11 +15,12 @@ use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+pub use lq_game::changed_game;
 use varineq_core::{ProblemError, Set, Term};
-use varineq_problems::{Instance, LqGame, MatrixGame, QuadraticProgram};
+use varineq_problems::{Instance, MatrixGame, QuadraticProgram};
 pub use write::problem_json;
 
-use crate::files::json::{Data, Field, Origin, Trail, check_version};
+use crate::files::json::{Data, Field, Origin, Trail, check_version, with_data, with_json};
 use crate::formats::foreign;
 use crate::formats::nl::{self, ModelFile};
 use crate::text::source;
@@ -153,12 +154,6 @@ pub fn read_problem(path: impl AsRef<Path>) -> Result<ProblemFile> {
     Ok(file)
 }
 
-/// Reads a JSON file with `read`, and also returns the files that it named and their warnings.
-pub(crate) fn with_json<T>(path: &Path, read: impl Fn(&Field<'_>) -> Result<T>) -> Result<(T, Trail)> {
-    let root = Data::parse(&source::read_text(path)?)?;
-    Origin::read(path, |origin| read(&Field::root(&root, origin)))
-}
-
 /// The problem of a problem file's fields, which need no `version`. Paths in them are relative to the working folder.
 pub fn problem_from_data(fields: &Data) -> Result<ProblemFile> {
     with_data(fields, problem_of_fields).map(|(file, warnings)| ProblemFile { warnings, ..file })
@@ -177,34 +172,6 @@ pub fn term_and_warnings(fields: &Data, dimension: usize) -> Result<(Term, Vec<S
         let known: &[_] = if has_function { &["set", "penalty", "backend"] } else { &["set", "penalty"] };
         term::term(&root.object(known)?, dimension)
     })
-}
-
-/// A dynamic game with some of its fields replaced or, for a `player`, some of that player's. They have the forms of a
-/// problem file. It also returns the guesses that their data files needed, and leaves the game as a whole unchecked.
-#[doc(hidden)]
-pub fn changed_game(game: &LqGame, player: Option<usize>, fields: &Data) -> Result<(LqGame, Vec<String>)> {
-    with_data(fields, |root| {
-        let (mut game, n) = (game.clone(), game.initial_state.len());
-        let count = game.players.len();
-        match player.map(|i| (i, game.players.get_mut(i))) {
-            None => lq_game::change(&mut game, root)?,
-            Some((i, Some(player))) => {
-                lq_game::change_player(player, &root.at_path(format!("players[{i}]")), n)?
-            }
-            Some((i, None)) => {
-                return Err(Error::invalid(format!(
-                    "is {i}, but must be below {count}, the number of players"
-                ))
-                .at_field("player"));
-            }
-        }
-        Ok(game)
-    })
-}
-
-fn with_data<T>(data: &Data, read: impl Fn(&Field<'_>) -> Result<T>) -> Result<(T, Vec<String>)> {
-    let (value, trail) = Origin::read(Path::new(""), |origin| read(&Field::root(data, origin)))?;
-    Ok((value, trail.warnings))
 }
 
 fn json_problem(root: &Field<'_>) -> Result<ProblemFile> {
