@@ -212,6 +212,19 @@ fn a_problem_file_changes_a_network_and_is_written_whole() {
 }
 
 #[test]
+fn classes_share_one_reading_of_their_trips() {
+    let folder = tempfile::tempdir().unwrap();
+    let fields = problem(r#""network": {"file": "a_net.tntp"}, "vehicles": [{"demand_factor": 2}, {}]"#);
+    for (name, text) in [("p.json", &*fields), ("a_net.tntp", NET), ("a_trips.tntp", TRIPS)] {
+        std::fs::write(folder.path().join(name), text).unwrap();
+    }
+    let file = read_problem(folder.path().join("p.json")).unwrap();
+    assert_eq!(file.sources.iter().filter(|source| source.ends_with("a_trips.tntp")).count(), 1);
+    let Instance::Traffic(traffic) = file.instance else { panic!() };
+    assert!(traffic.classes().iter().map(|class| class.trips().nth(1).unwrap().2).eq([100.0, 50.0]));
+}
+
+#[test]
 fn a_problem_file_may_be_named_after_a_table_of_links() {
     let fields = r#""tail": [1], "head": [2], "free_time": 1, "capacity": 2, "trips": []"#;
     assert_eq!(ends(&read(&[("links.csv.json", &problem(fields))]).unwrap().0), ["1>2"]);

@@ -39,6 +39,7 @@ pub(crate) struct Link {
 }
 
 /// Trips, before a problem file has had its say.
+#[derive(Clone)]
 pub(crate) struct Demand {
     pub(crate) vehicles: Vehicles,
     /// Whether their ends are nodes even if the network has zones.

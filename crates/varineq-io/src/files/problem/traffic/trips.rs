@@ -1,7 +1,7 @@
 //! A class's trips: in a file, as a list, as three columns or as a matrix.
 
-use std::collections::HashSet;
-use std::path::Path;
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
 
 use varineq_problems::Vehicles;
 
@@ -13,12 +13,16 @@ use crate::formats::roads::{Demand, Roads};
 use crate::formats::shape::Expected;
 use crate::{Error, Matrix, Result, limits};
 
+/// The trips of each file that has been read, since classes often share one.
+pub(super) type Files = HashMap<PathBuf, Demand>;
+
 /// The trips of a field, or else those beside the network's file.
 pub(super) fn read(
     origin: &Origin<'_>,
     field: Option<Field<'_>>,
     network: Option<&Path>,
     roads: &Roads,
+    files: &mut Files,
 ) -> Result<Demand> {
     let path = match field {
         Some(field) if field.has("file") => field.file_path()?,
@@ -30,7 +34,12 @@ pub(super) fn read(
             )
         })?,
     };
-    place(companions::read_trips(origin, &path)?, roads).map_err(|error| error.in_file(&path))
+    if !files.contains_key(&path) {
+        let demand =
+            place(companions::read_trips(origin, &path)?, roads).map_err(|error| error.in_file(&path))?;
+        files.insert(path.clone(), demand);
+    }
+    Ok(files[&path].clone())
 }
 
 /// Finds the ends of the trips on the network. The problem checks its nodes too, but cannot name the file.

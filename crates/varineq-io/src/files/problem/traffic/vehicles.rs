@@ -16,7 +16,8 @@ const CARS: [&str; 3] = ["auto", "car", "sov"];
 
 /// `network` is the file of the links, if there is one.
 pub(super) fn read(problem: &Object<'_>, network: Option<&Path>, roads: &Roads) -> Result<Vec<Vehicles>> {
-    let class = |own: Option<&Object<'_>>| Class { own, problem, network, roads }.read();
+    let mut files = trips::Files::new();
+    let mut class = |own: Option<&Object<'_>>| Class { own, problem, network, roads }.read(&mut files);
     match problem.optional("vehicles") {
         Some(list) => match list.list(|field| class(Some(&field.object(&CLASS_FIELDS)?)))? {
             none if none.is_empty() => Err(list.invalid("must not be empty")),
@@ -48,9 +49,9 @@ impl Class<'_> {
         self.field(key).map(finite).transpose()
     }
 
-    fn read(&self) -> Result<Vehicles> {
+    fn read(&self, files: &mut trips::Files) -> Result<Vehicles> {
         let Demand { vehicles, factors, .. } =
-            trips::read(self.problem.origin(), self.field("trips"), self.network, self.roads)?;
+            trips::read(self.problem.origin(), self.field("trips"), self.network, self.roads, files)?;
         let (toll, distance) = (self.number("toll_weight")?, self.number("distance_weight")?);
         let factors = Factors { toll, distance, demand: None }.or(factors).or(self.roads.factors);
         let growth = factors.demand.unwrap_or(1.0) * self.number("demand_factor")?.unwrap_or(1.0);
