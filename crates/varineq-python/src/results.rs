@@ -25,7 +25,9 @@ impl Parts {
 
     pub(crate) fn of_class(mut report: Report, file: &ProblemFile, deadline: &Deadline) -> Self {
         let solution = Solution::until(file, &report, deadline);
-        let fields = solution.reading().map(|(name, value)| (name.into(), value.clone())).collect();
+        // The costs of trips come from the assignment, since JSON has lost the infinite ones.
+        let reading = solution.reading().filter(|(name, _)| *name != "trip_costs");
+        let fields = reading.map(|(name, value)| (name.into(), value.clone())).collect();
         let assignment =
             solution.assignment().cloned().map(|found| Assignment { found, sources: file.sources.clone() });
         let assignment = matches!(file.instance, Instance::Traffic(_)).then_some(assignment);
@@ -48,7 +50,6 @@ impl Parts {
         fields.iter().try_for_each(|(name, value)| own.set_item(name, object(py, value)?))?;
         if let Some(assignment) = assignment {
             if let Some(Assignment { found, .. }) = &assignment {
-                // JSON has lost the infinite ones.
                 own.set_item("trip_costs", PyArray1::from_slice(py, &found.trip_costs))?;
             }
             result.set_item("_assignment", assignment)?;
