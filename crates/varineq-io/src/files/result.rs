@@ -116,6 +116,7 @@ impl<'a> Solution<'a> {
     }
 
     /// The flows, costs and routes of a traffic problem.
+    #[doc(hidden)]
     pub fn assignment(&self) -> Option<&Assignment> {
         self.assignment.as_ref()
     }
