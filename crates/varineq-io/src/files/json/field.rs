@@ -133,6 +133,14 @@ impl<'a> Field<'a> {
         number_in(self.node).ok_or_else(|| self.expected("a number"))
     }
 
+    /// A number, where `null` stands for `absent`.
+    pub(crate) fn number_with(&self, absent: Option<f64>) -> Result<f64> {
+        match absent {
+            Some(absent) if self.is_null() => Ok(absent),
+            _ => self.number(),
+        }
+    }
+
     pub(crate) fn count(&self) -> Result<usize> {
         let value = self.number()?;
         match value.fract() == 0.0 && (0.0..=limits::MAX_DIMENSION as f64).contains(&value) {

@@ -66,7 +66,7 @@ fn listed_table(field: &Field<'_>, unavailable: f64) -> Result<DenseMatrix> {
     let mut table =
         DenseMatrix::try_zeros(rows, columns).map_err(|error| field.place(Error::linalg(error)))?;
     field.entries(|i, j, value| {
-        table[(i, j)] += if value.is_null() { unavailable } else { value.number()? };
+        table[(i, j)] += value.number_with(Some(unavailable))?;
         Ok(())
     })?;
     Ok(table)

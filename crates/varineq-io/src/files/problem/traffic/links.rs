@@ -90,25 +90,11 @@ fn one_a_link<T>(field: &Field<'_>, entries: Vec<T>, links: usize) -> Result<Vec
 pub(super) fn values(
     field: &Field<'_>,
     links: &[Link],
-    mut old: Vec<f64>,
+    old: Vec<f64>,
     absent: Option<f64>,
 ) -> Result<Vec<f64>> {
     let values = match field.node {
-        Data::Object(_) if field.has("links") => {
-            let mut by_ends = HashMap::<_, Vec<_>>::new();
-            (0..).zip(links).for_each(|(i, link)| {
-                by_ends.entry([&*link.tail, &*link.head].map(String::from)).or_default().push(i)
-            });
-            let change = |[tail, head, value]: [Field<'_>; 3]| {
-                let ends = [labels::one(&tail)?, labels::one(&head)?].map(|node| node.to_string());
-                let unknown = || tail.invalid(format!("no link leads from `{}` to `{}`", ends[0], ends[1]));
-                let value = absent.filter(|_| value.is_null()).map_or_else(|| value.number(), Ok)?;
-                by_ends.get(&ends).ok_or_else(unknown)?.iter().for_each(|&i: &usize| old[i] = value);
-                Ok(())
-            };
-            field.object(&["links"])?.required("links")?.triples("[tail, head, value]", change)?;
-            return Ok(old);
-        }
+        Data::Object(_) if field.has("links") => return changed(field, links, old, absent),
         Data::List(_) | Data::Object(_) | Data::Array(_) => field.vector_with(Some(links.len()), absent)?,
         _ => vec![field.number()?; links.len()],
     };
@@ -116,4 +102,21 @@ pub(super) fn values(
         Some(i) => Err(field.invalid(format!("entry {i} is NaN"))),
         None => one_a_link(field, values, links.len()),
     }
+}
+
+fn changed(field: &Field<'_>, links: &[Link], mut values: Vec<f64>, absent: Option<f64>) -> Result<Vec<f64>> {
+    let mut by_ends = HashMap::<_, Vec<usize>>::new();
+    for (i, link) in links.iter().enumerate() {
+        by_ends.entry([link.tail.clone(), link.head.clone()]).or_default().push(i);
+    }
+    field.object(&["links"])?.required("links")?.triples("[tail, head, value]", |[tail, head, value]| {
+        let ends = [labels::one(&tail)?, labels::one(&head)?].map(|node| node.to_string());
+        let unknown = || tail.invalid(format!("no link leads from `{}` to `{}`", ends[0], ends[1]));
+        let value = value.number_with(absent)?;
+        for &i in by_ends.get(&ends).ok_or_else(unknown)? {
+            values[i] = value;
+        }
+        Ok(())
+    })?;
+    Ok(values)
 }

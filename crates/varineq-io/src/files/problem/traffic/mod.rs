@@ -80,7 +80,7 @@ fn build_network(object: &Object<'_>, roads: Roads) -> Result<Network> {
             network.with_link_names(links.into_iter().map(|link| link.name.unwrap_or_default()).collect())?;
     }
     let turn = |[from, to, penalty]: [Field<'_>; 3]| {
-        Ok((from.count()?, to.count()?, if penalty.is_null() { f64::INFINITY } else { penalty.number()? }))
+        Ok((from.count()?, to.count()?, penalty.number_with(Some(f64::INFINITY))?))
     };
     let turns = object.read("turns", |field| field.triples("[link in, link out, penalty]", turn))?;
     Ok(network.with_turns(turns.unwrap_or_default())?)
