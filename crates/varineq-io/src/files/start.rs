@@ -9,7 +9,7 @@ use crate::files::json::{Data, check_version, with_json};
 use crate::formats::roads::routes;
 use crate::text::source;
 use crate::warnings::Warnings;
-use crate::{DataFile, Error, ProblemFile, Result};
+use crate::{DataFile, ProblemFile, Result};
 
 /// Reads a start of `dimension` entries: the `x` of a result file, a JSON list, or a vector in any other format.
 ///
@@ -21,7 +21,8 @@ use crate::{DataFile, Error, ProblemFile, Result};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn read_start(path: impl AsRef<Path>, dimension: usize) -> Result<Vec<f64>> {
-    start_and_warnings(path.as_ref(), dimension).map(|(start, _)| start)
+    let path = path.as_ref();
+    start_and_warnings(path, dimension).map(|(start, _)| start).map_err(|error| error.in_file(path))
 }
 
 impl ProblemFile {
@@ -46,7 +47,7 @@ impl ProblemFile {
             );
         }
         let (start, warnings) =
-            start_and_warnings(path, self.columns()?).map_err(|error| error.after(&advice))?;
+            start_and_warnings(path, self.columns()?).map_err(|error| error.in_file(path).after(&advice))?;
         self.start = Some(self.to_unknowns(start)?);
         self.warnings.extend(advice.into_iter().chain(warnings));
         Ok(())
@@ -56,21 +57,17 @@ impl ProblemFile {
 fn start_and_warnings(path: &Path, dimension: usize) -> Result<(Vec<f64>, Vec<String>)> {
     let opens_like_json =
         || source::read_text(path).is_ok_and(|text| text.trim_start().starts_with(['{', '[']));
-    let start = match source::extension(path) == "json" || (path.is_file() && opens_like_json()) {
-        true => with_json(path, |root| match root.node {
-            Data::Object(_) => {
-                check_version(root).and_then(|()| root.any_object()?.required("x")?.vector(Some(dimension)))
-            }
-            _ => root.vector(Some(dimension)),
-        })
-        .map(|(start, trail)| (start, trail.warnings)),
-        false => {
-            let mut file = DataFile::new(path);
-            file.vector_expecting(Some(dimension)).map(|start| (start, file.warnings().to_vec()))
-        }
+    let (start, warnings) = if source::extension(path) == "json" || (path.is_file() && opens_like_json()) {
+        let (start, trail) = with_json(path, |root| {
+            let Data::Object(_) = root.node else { return root.vector(Some(dimension)) };
+            check_version(root)?;
+            root.any_object()?.required("x")?.vector(Some(dimension))
+        })?;
+        (start, trail.warnings)
+    } else {
+        let mut file = DataFile::new(path);
+        (file.vector_expecting(Some(dimension))?, file.warnings().to_vec())
     };
-    let checked = |(start, warnings): (Vec<f64>, _)| {
-        ProblemError::check_vector("x", &start, dimension).map(|()| (start, warnings)).map_err(Error::from)
-    };
-    start.and_then(checked).map_err(|error| error.in_file(path))
+    ProblemError::check_vector("x", &start, dimension)?;
+    Ok((start, warnings))
 }

@@ -8,7 +8,6 @@ use crate::formats::tensor::Tensor;
 use crate::{Error, Result};
 
 const ORDER: &str = "transition_order";
-const ORDERS: [&str; 2] = ["state_first", "action_first"];
 
 /// Whether the state or the action varies slowest.
 #[derive(Clone, Copy, PartialEq)]
@@ -38,11 +37,16 @@ pub(super) fn read(object: &Object<'_>, rewards: &DenseMatrix) -> Result<Matrix>
 
 fn order(field: &Field<'_>) -> Result<Order> {
     let name = field.text()?.trim();
-    match ORDERS.iter().position(|known| known.eq_ignore_ascii_case(name)) {
-        Some(0) => Ok(Order::StateFirst),
-        Some(_) => Ok(Order::ActionFirst),
-        None => Err(field.unknown("order", name, &ORDERS)),
+    match &*name.to_ascii_lowercase() {
+        "state_first" => Ok(Order::StateFirst),
+        "action_first" => Ok(Order::ActionFirst),
+        _ => Err(field.unknown("order", name, &["state_first", "action_first"])),
     }
+}
+
+/// A shape as `2 x 3`.
+fn spelt(shape: &[usize]) -> String {
+    shape.iter().map(usize::to_string).collect::<Vec<_>>().join(" x ")
 }
 
 /// The axes of a value, where a file counts as a matrix.
@@ -120,8 +124,7 @@ impl Reader<'_> {
     fn read_three_axes(&mut self, field: &Field<'_>, shape: &[usize], values: &[f64]) -> Result<()> {
         let second = self.settle_order(field, shape[0])?;
         if shape[1..] != [second, self.rewards.rows()] {
-            let sizes: Vec<String> = shape.iter().map(usize::to_string).collect();
-            return Err(self.misshapen(field, &format!("is {}", sizes.join(" x "))));
+            return Err(self.misshapen(field, &format!("is {}", spelt(shape))));
         }
         let rows = self.rewards.values().len();
         self.read_dense(field, &[rows, shape[2]], values, 0, rows)
@@ -208,8 +211,7 @@ impl Reader<'_> {
         if shape == [rows, states] {
             return Ok(());
         }
-        let sizes: Vec<String> = shape.iter().map(usize::to_string).collect();
-        Err(field.invalid(format!("is {}, but must be {rows} x {states}", sizes.join(" x "))))
+        Err(field.invalid(format!("is {}, but must be {rows} x {states}", spelt(shape))))
     }
 
     /// The state and the action of an input row, if the action is available.
