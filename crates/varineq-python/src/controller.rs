@@ -7,7 +7,7 @@ use varineq::io::changed_game;
 use varineq::problems::Instance;
 
 use crate::callbacks::detached;
-use crate::data::{data, warn};
+use crate::data::{Array, data, warn};
 use crate::errors::{invalid, of_data, of_problem, of_solver};
 use crate::logging;
 use crate::problem::Problem;
@@ -16,8 +16,6 @@ use crate::solver::{Solver, exclusive};
 
 #[pyclass(frozen, module = "varineq._native")]
 pub(crate) struct Controller(Mutex<varineq::Controller>);
-
-type Inputs<'py> = Vec<Bound<'py, PyArray1<f64>>>;
 
 #[pymethods]
 impl Controller {
@@ -52,7 +50,7 @@ impl Controller {
         py: Python<'py>,
         state: PyReadonlyArray1<'_, f64>,
         solver: &Solver,
-    ) -> PyResult<(Inputs<'py>, Bound<'py, PyDict>)> {
+    ) -> PyResult<(Vec<Array<'py>>, Bound<'py, PyDict>)> {
         let (state, logger) = (state.to_vec()?, logging::subscriber(py)?);
         let plan = detached(py, |call| {
             let mut controller = exclusive(&self.0)?;

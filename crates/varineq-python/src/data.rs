@@ -1,6 +1,6 @@
 //! The plain data that the package's Python side makes of its arguments, as the data of a problem file.
 
-use numpy::{PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
+use numpy::{PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyList, PyString, PyTuple};
@@ -9,6 +9,8 @@ use varineq::{DenseMatrix, Matrix, Penalty, SparseMatrix, Term};
 
 use crate::errors::{invalid, of_data};
 use crate::weak_function::WeakFunction;
+
+pub(crate) type Array<'py> = Bound<'py, PyArray1<f64>>;
 
 /// Lists and dicts are themselves, a tuple is a sparse matrix, and a function is a prox.
 pub(crate) fn data(object: &Bound<'_, PyAny>) -> PyResult<Data> {

@@ -7,11 +7,10 @@ use pyo3::types::{PyBytes, PyDict};
 use varineq::games;
 
 use crate::callbacks::detached;
+use crate::data::Array;
 use crate::errors::of_game;
 use crate::game::{Game, Operand, Stated};
 use crate::results::Parts;
-
-type Numbers<'py> = Bound<'py, PyArray1<f64>>;
 
 #[pyclass(frozen, module = "varineq._native")]
 pub(crate) struct Case(pub(crate) games::Case);
@@ -28,10 +27,9 @@ impl Outcome {
         if let Some(gains) = gains.filter(|gains| !gains.is_empty()) {
             fields.set_item("deviation_gains", PyArray1::from_slice(py, gains))?;
         }
-        self.0
-            .is_isolated()
-            .into_iter()
-            .try_for_each(|is_isolated| fields.set_item("isolated", is_isolated))?;
+        if let Some(is_isolated) = self.0.is_isolated() {
+            fields.set_item("isolated", is_isolated)?;
+        }
         result.set_item(intern!(py, "fields"), fields)?;
         result.set_item(intern!(py, "names"), self.0.names().collect::<Vec<_>>())?;
         result.set_item(intern!(py, "_outcome"), self)?;
@@ -47,16 +45,16 @@ impl Outcome {
         games::Outcome::from_parts(game, &unknowns.as_array().to_vec(), is_solved).map(Self).map_err(of_game)
     }
 
-    fn __getnewargs__<'py>(&self, py: Python<'py>) -> (Bound<'py, PyBytes>, Numbers<'py>, bool) {
+    fn __getnewargs__<'py>(&self, py: Python<'py>) -> (Bound<'py, PyBytes>, Array<'py>, bool) {
         let (game, unknowns) = self.0.to_parts();
         (PyBytes::new(py, &game), PyArray1::from_vec(py, unknowns), self.0.report.is_solved())
     }
 
-    fn value<'py>(&self, game: &Game, a: Operand<'py>) -> PyResult<Numbers<'py>> {
+    fn value<'py>(&self, game: &Game, a: Operand<'py>) -> PyResult<Array<'py>> {
         Ok(PyArray1::from_vec(a.py(), self.0.value(&game.expression(&a)?).map_err(of_game)?))
     }
 
-    fn multiplier<'py>(&self, py: Python<'py>, game: &Game, stated: Stated<'_>) -> PyResult<Numbers<'py>> {
+    fn multiplier<'py>(&self, py: Python<'py>, game: &Game, stated: Stated<'_>) -> PyResult<Array<'py>> {
         Ok(PyArray1::from_vec(py, self.0.multiplier(&game.constraint(stated)?).map_err(of_game)?))
     }
 
@@ -65,7 +63,7 @@ impl Outcome {
         py: Python<'py>,
         expression: (PyRef<'_, Game>, Operand<'_>),
         parameter: (PyRef<'_, Game>, Operand<'_>),
-    ) -> PyResult<Numbers<'py>> {
+    ) -> PyResult<Array<'py>> {
         let (expression, parameter) =
             (expression.0.expression(&expression.1)?, parameter.0.expression(&parameter.1)?);
         let table = detached(py, |call| {

@@ -9,7 +9,7 @@ use varineq::problems::{Family, Instance, QuadraticProgram, Traffic};
 use varineq::{Deadline, Declared, Operator, ProblemError};
 
 use crate::callbacks::{Call, attached, detached};
-use crate::data::{data, matrix, sparse, term};
+use crate::data::{Array, data, matrix, sparse, term};
 use crate::errors::{invalid, of_data, of_problem};
 use crate::operator::{Affine, Function};
 use crate::traffic::{self, Assignment};
@@ -143,10 +143,7 @@ impl Problem {
 
     /// The nearest point within the bounds of a root's domain.
     #[staticmethod]
-    fn within_domain<'py>(
-        g: &Bound<'py, PyAny>,
-        x: PyReadonlyArray1<'_, f64>,
-    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    fn within_domain<'py>(g: &Bound<'py, PyAny>, x: PyReadonlyArray1<'_, f64>) -> PyResult<Array<'py>> {
         let (py, mut x) = (g.py(), x.to_vec()?);
         let problem = root(x.len(), x.len(), |_: &[f64], _: &mut [f64]| {}, term(g, x.len())?)?;
         problem.term().separable(x.len()).into_iter().for_each(|bounds| bounds.clamp(&mut x));
@@ -225,17 +222,13 @@ impl Problem {
         Ok(Self::of_class(instance.map_err(invalid)?.into()))
     }
 
-    fn start<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    fn start<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
         let given = self.file().and_then(|file| file.start.clone());
         let start = self.with(py, |problem, _| Ok(given.unwrap_or_else(|| problem.default_start())))?;
         Ok(PyArray1::from_slice(py, &self.file().map_or((&start).into(), |file| file.to_columns(&start))))
     }
 
-    fn evaluate<'py>(
-        &self,
-        py: Python<'py>,
-        x: PyReadonlyArray1<'_, f64>,
-    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    fn evaluate<'py>(&self, py: Python<'py>, x: PyReadonlyArray1<'_, f64>) -> PyResult<Array<'py>> {
         let x = self.unknowns(&x)?;
         let value = self.with(py, |problem, _| {
             ProblemError::check_vector("x", &x, problem.dimension()).map_err(invalid)?;

@@ -6,12 +6,10 @@ use pyo3::prelude::*;
 use varineq::{Backend, Prox, ProxError};
 
 use crate::callbacks::detached;
-use crate::data::term;
+use crate::data::{Array, term};
 use crate::errors::{invalid, of_prox};
 use crate::results::multiplier_arrays;
 use crate::solver::exclusive;
-
-type Array<'py> = Bound<'py, PyArray1<f64>>;
 
 /// Matrices come and go as flat arrays, row after row.
 #[pyclass(frozen, module = "varineq._native")]

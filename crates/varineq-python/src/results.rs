@@ -7,6 +7,7 @@ use varineq::io::{Instance, ProblemFile, Solution};
 use varineq::prox::Multipliers;
 use varineq::{Deadline, Report};
 
+use crate::data::Array;
 use crate::traffic::Assignment;
 
 /// A report with what its class adds, made without the interpreter's lock.
@@ -82,10 +83,7 @@ impl Parts {
 }
 
 /// Those of the rows, of the bounds and of each cone.
-pub(crate) fn multiplier_arrays<'py>(
-    py: Python<'py>,
-    multipliers: &Multipliers,
-) -> Vec<Bound<'py, PyArray1<f64>>> {
+pub(crate) fn multiplier_arrays<'py>(py: Python<'py>, multipliers: &Multipliers) -> Vec<Array<'py>> {
     let parts = [multipliers.rows(), multipliers.bounds()].into_iter().chain(multipliers.cones());
     parts.map(|values| PyArray1::from_slice(py, values)).collect()
 }

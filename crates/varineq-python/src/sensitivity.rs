@@ -6,6 +6,7 @@ use varineq::problems::Instance;
 use varineq::{Matrix, SolveError};
 
 use crate::callbacks::detached;
+use crate::data::Array;
 use crate::errors::{NoDerivative, of_solver};
 use crate::problem::Problem;
 use crate::solver::exclusive;
@@ -38,10 +39,9 @@ impl Variables {
     ) -> Result<Vec<f64>, SolveError> {
         let (mut own, mut product) = (vec![0.0; self.places.len()], vec![0.0; gradient.len()]);
         self.slopes.apply_transpose(gradient, &mut own);
-        self.places
-            .iter()
-            .zip(of_unknowns.apply_transpose(&own)?)
-            .for_each(|(&place, entry)| product[place] = entry);
+        for (&place, entry) in self.places.iter().zip(of_unknowns.apply_transpose(&own)?) {
+            product[place] = entry;
+        }
         Ok(product)
     }
 }
@@ -71,7 +71,7 @@ impl Sensitivity {
         py: Python<'py>,
         vector: PyReadonlyArray1<'_, f64>,
         transposed: bool,
-    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    ) -> PyResult<Array<'py>> {
         let vector = vector.to_vec()?;
         let product = detached(py, |_| {
             let of_unknowns = &mut *exclusive(&self.of_unknowns)?;
