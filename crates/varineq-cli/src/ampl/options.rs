@@ -47,16 +47,10 @@ impl Options {
         options.take(words(&environment.to_string_lossy()));
         // An argument is one option, even with blanks in its value.
         options.take(arguments.iter().flat_map(|argument| {
-            match argument.to_string_lossy() {
-                option
-                    if option
-                        .split_once('=')
-                        .is_some_and(|(key, value)| !key.contains(' ') && !value.contains('=')) =>
-                {
-                    vec![option.replace(['"', '\''], "")]
-                }
-                several => words(&several),
-            }
+            let text = argument.to_string_lossy();
+            let is_one =
+                text.split_once('=').is_some_and(|(key, value)| !key.contains(' ') && !value.contains('='));
+            if is_one { vec![text.replace(['"', '\''], "")] } else { words(&text) }
         }));
         options
     }
