@@ -13,6 +13,11 @@ pub(crate) fn number(word: &str) -> Option<f64> {
     fast_float2::parse(word).ok().or_else(respelt).filter(|value: &f64| !value.is_nan())
 }
 
+/// The finite number in `word`, which is a slice of `file`.
+pub(crate) fn finite_number(file: &str, word: &str) -> Result<f64> {
+    number(word).filter(|value| value.is_finite()).ok_or_else(|| bad_number(word).at(file, word))
+}
+
 /// Why `word` cannot stand where a number must, finite or not.
 pub(crate) fn bad_number(word: &str) -> Error {
     let shown = quote(word);

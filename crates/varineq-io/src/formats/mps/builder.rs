@@ -10,7 +10,7 @@ use super::coefficients::{self, Coefficient};
 use super::program::Program;
 use super::record::{Record, Section, not_continuous};
 use crate::error::{quote, suggestion};
-use crate::text::scan::{bad_number, number};
+use crate::text::scan::{bad_number, finite_number, number};
 use crate::warnings::Warnings;
 use crate::{Error, Result, limits};
 
@@ -135,18 +135,18 @@ impl<'a> Builder<'a> {
     fn add_pair(&mut self, section: Section, name: &'a str, (other, word): (&str, &'a str)) -> Result<()> {
         if matches!(section, Section::Triangle | Section::FullMatrix) {
             let place = (self.column(name)?, self.column(other)?);
-            self.quadratic.push(Coefficient { place, value: self.finite(word)?, word });
+            self.quadratic.push(Coefficient { place, value: finite_number(self.file, word)?, word });
             return Ok(());
         }
         let row = self.find("row", &self.row_numbers, other)?;
         if section == Section::Columns {
             let place = (row, self.declare_column(name)?);
-            self.linear.push(Coefficient { place, value: self.finite(word)?, word });
+            self.linear.push(Coefficient { place, value: finite_number(self.file, word)?, word });
             return Ok(());
         }
         let is_rhs = section == Section::Rhs;
         let is_constant = is_rhs && self.rows[row].relation == Relation::Free;
-        let value = if is_constant { self.finite(word)? } else { self.bound(word)? };
+        let value = if is_constant { finite_number(self.file, word)? } else { self.bound(word)? };
         let row = &mut self.rows[row];
         let slot = if is_rhs { &mut row.rhs } else { &mut row.range };
         if *slot.get_or_insert(value) != value {
@@ -211,10 +211,6 @@ impl<'a> Builder<'a> {
             *slot = new.or(*slot);
         }
         Ok(())
-    }
-
-    fn finite(&self, word: &str) -> Result<f64> {
-        number(word).filter(|value| value.is_finite()).ok_or_else(|| bad_number(word).at(self.file, word))
     }
 
     fn bound(&self, word: &str) -> Result<f64> {

@@ -4,7 +4,7 @@ use varineq_problems::Vehicles;
 
 use super::{Demand, Factors, Link, Roads};
 use crate::error::quote;
-use crate::text::scan::{Scanner, bad_number, number};
+use crate::text::scan::{Scanner, finite_number, number};
 use crate::warnings::Warnings;
 use crate::{Error, Result, limits};
 
@@ -56,11 +56,7 @@ impl<'a> Tagged<'a> {
     /// The number in a tag, and its text.
     fn tag(&self, name: &str) -> Result<Option<(f64, &'a str)>> {
         let found = self.tags.iter().find(|(tag, value)| tag.eq_ignore_ascii_case(name) && !value.is_empty());
-        found.map(|&(_, value)| Ok((self.finite(value)?, value))).transpose()
-    }
-
-    fn finite(&self, word: &str) -> Result<f64> {
-        number(word).filter(|value| value.is_finite()).ok_or_else(|| bad_number(word).at(self.text, word))
+        found.map(|&(_, value)| Ok((finite_number(self.text, value)?, value))).transpose()
     }
 
     fn factors(&self) -> Result<Factors> {
@@ -144,9 +140,9 @@ fn link(file: &Tagged<'_>, fields: &[&str], has_tolls: bool, warnings: &mut Warn
                 warnings.add(file.text, field, &format!("an empty {name} is taken as {value}"))
             }
             ("capacity" | "free time", Some(field)) => {
-                *value = number(field).map_or_else(|| file.finite(field), Ok)?
+                *value = number(field).map_or_else(|| finite_number(file.text, field), Ok)?
             }
-            (_, field) => *value = file.finite(field.unwrap_or(&""))?,
+            (_, field) => *value = finite_number(file.text, field.unwrap_or(&""))?,
         }
     }
     if link.free_time == f64::INFINITY {
@@ -204,7 +200,9 @@ pub(crate) fn trips(text: &str, warnings: &mut Warnings) -> Result<Demand> {
 pub(crate) fn positions(text: &str) -> Result<Vec<(String, [f64; 2])>> {
     let file = Tagged::parse(text)?;
     let position = |row: &str| match row.split_whitespace().collect::<Vec<_>>()[..] {
-        [node, x, y, ..] => Ok((file.node(node)?.to_string(), [file.finite(x)?, file.finite(y)?])),
+        [node, x, y, ..] => {
+            Ok((file.node(node)?.to_string(), [finite_number(text, x)?, finite_number(text, y)?]))
+        }
         _ => Err(Error::invalid("expected a node, its x and its y").at(text, row)),
     };
     file.rows_of_numbers().map(position).collect()
