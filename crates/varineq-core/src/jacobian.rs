@@ -56,6 +56,7 @@ impl Jacobian {
     }
 
     /// The diagonal of a Jacobian that [has a size](Self::has_size).
+    #[doc(hidden)]
     pub fn diagonal(&self) -> Vec<f64> {
         match self {
             Self::Matrix(matrix) => {

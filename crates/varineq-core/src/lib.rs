@@ -8,6 +8,7 @@ mod error;
 mod jacobian;
 mod operator;
 mod problem;
+mod text;
 
 pub use affine::Affine;
 pub use columns::Columns;
@@ -20,6 +21,8 @@ pub use error::{DomainError, OperatorError, ProblemError};
 pub use jacobian::{Jacobian, JacobianForm, JacobianPlan, jacobian_error};
 pub use operator::{Operator, from_fn_mut, try_from_fn};
 pub use problem::{Problem, natural_residual};
+#[doc(hidden)]
+pub use text::steers_display;
 pub use varineq_prox as prox;
 pub use varineq_prox::{
     Backend, Block, CustomBackend, Deadline, DenseMatrix, LinalgError, Matrix, Monotonicity, Penalty,

@@ -25,8 +25,6 @@ pub use formats::nl::SolForm;
 pub use formats::samples::LabelledData;
 pub use serde_json::Value;
 pub use text::atomic::AtomicFile;
-#[doc(hidden)]
-pub use text::steers_display;
 pub use varineq_core::{DenseMatrix, Matrix, Penalty, ProblemError, SparseMatrix, Term};
 pub use varineq_problems::Instance;
 pub use varineq_solvers::Report;

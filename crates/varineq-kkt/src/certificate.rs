@@ -46,10 +46,14 @@ pub(crate) fn confirmed(model: &Model, rows: &[f64]) -> Option<Vec<f64>> {
 
 /// The same from the rows' part of a proof that had its margin in other units.
 pub(crate) fn completed(model: &Model, rows: &[f64]) -> Option<Vec<f64>> {
-    let mut proof = verified(&model.rows, rows, [&model.lower, &model.upper], 0.0, 0.0)?;
+    verified(&model.rows, rows, [&model.lower, &model.upper], 0.0, 0.0).map(normalised)
+}
+
+/// The same proof with 1 as its largest magnitude.
+pub(crate) fn normalised(mut proof: Vec<f64>) -> Vec<f64> {
     let size = vector::max_abs(&proof);
     vector::scale(&mut proof, 1.0 / size);
-    Some(proof)
+    proof
 }
 
 /// A direction d along which the set is unbounded, with `<F(x), d> < 0` all over it.

@@ -25,6 +25,7 @@ mod tuning;
 mod warm_start;
 mod watch;
 
+#[doc(hidden)]
 pub use backward_error::BackwardError;
 pub use certificate::Proof;
 pub use derivative::Derivative;

@@ -86,6 +86,7 @@ impl Matrix {
     }
 
     /// The entry in row and column `i`.
+    #[doc(hidden)]
     pub fn diagonal_entry(&self, i: usize) -> f64 {
         match self {
             Self::Dense(dense) => dense[(i, i)],
@@ -237,6 +238,7 @@ impl<'a> Row<'a> {
 
     /// The inner product of the magnitudes of the entries with those of `x`.
     #[inline]
+    #[doc(hidden)]
     pub fn absolute_dot(self, x: &[f64]) -> f64 {
         match self.indices {
             None => fuse([self.values, x], [], |[a, x], []| ([], [(a * x).abs()]))[0],

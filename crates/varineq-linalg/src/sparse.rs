@@ -115,6 +115,14 @@ impl SparseMatrix {
         (&indices[offsets[i]..offsets[i + 1]], &values[offsets[i]..offsets[i + 1]])
     }
 
+    /// The `(column, value)` of each entry of a row that is not zero.
+    #[inline]
+    #[doc(hidden)]
+    pub fn row_entries(&self, i: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
+        let (indices, values) = self.row(i);
+        indices.iter().copied().zip(values.iter().copied()).filter(|entry| entry.1 != 0.0)
+    }
+
     /// The `(row, column, value)` of each entry that is stored, zero or not, row by row.
     pub fn stored(&self) -> impl Iterator<Item = (usize, usize, f64)> + '_ {
         self.0.triplet_iter().map(|(i, j, &value)| (i, j, value))

@@ -1,6 +1,6 @@
 //! Putting names and numbers into each kind of output.
 
-use varineq_io::steers_display;
+use varineq_core::steers_display;
 
 /// The text without control and direction characters, which could steer a terminal, reorder a line or break XML.
 pub fn printable(text: &str) -> String {

@@ -54,6 +54,11 @@ pub(crate) struct Circumstances {
 }
 
 impl Stop {
+    /// Whether only the method under way has failed, so that another may still succeed.
+    pub(crate) fn leaves_other_attempts(&self) -> bool {
+        matches!(self, Self::Stalled(_) | Self::Domain | Self::Diverged)
+    }
+
     pub(crate) fn status(&self) -> Status {
         match self {
             Self::Solved => Status::Solved,

@@ -199,6 +199,7 @@ impl Engine {
     ///
     /// For a nonlinear F, `error` is as in [`measure`](Self::measure), and `terms` has the size of each entry's terms.
     /// Both are empty for the model itself.
+    #[doc(hidden)]
     pub fn backward_error(
         &self,
         point: &Candidate,

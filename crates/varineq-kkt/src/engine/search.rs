@@ -2,12 +2,12 @@
 
 use std::collections::VecDeque;
 
-use varineq_linalg::{Monotonicity, Pool, vector};
+use varineq_linalg::{Monotonicity, Pool};
 
 use super::events::{Event, Finality};
 use super::guessed::Ending;
 use super::stages::{Stage, write_stages};
-use crate::certificate::{self, Proof};
+use crate::certificate::{self, Proof, normalised};
 use crate::homotopy;
 use crate::interior::{Advance, Path};
 use crate::kinks::{round_to_bounds, round_to_kinks};
@@ -298,11 +298,6 @@ impl Search {
         }
         let Ok(scaled) = setup.scaled(&self.model, Style::Natural) else { return Ok(None) };
         let (model, scaling) = (scaled.scaling.apply(&self.model), &scaled.scaling);
-        let normalised = |mut proof: Vec<f64>| {
-            let size = vector::max_abs(&proof);
-            vector::scale(&mut proof, 1.0 / size);
-            proof
-        };
         if let Some(y) = certificate::empty_set(&model, watch)? {
             return Ok(Some(Proof::EmptySet(normalised(scaling.unscale(&Pair { x: Vec::new(), y }).y))));
         }

@@ -75,17 +75,11 @@ pub(crate) fn presolve(model: &Model) -> Presolved {
 fn submatrix(matrix: &SparseMatrix, rows: &[usize], place_of: &[Option<usize>]) -> Option<Arc<Matrix>> {
     let (mut offsets, mut entries) = (vec![0], (Vec::new(), Vec::new()));
     for &i in rows {
-        entries.extend(line(matrix, i).filter_map(|(j, value)| Some((place_of[j]?, value))));
+        entries.extend(matrix.row_entries(i).filter_map(|(j, value)| Some((place_of[j]?, value))));
         offsets.push(entries.0.len());
     }
     let matrix = SparseMatrix::new(place_of.iter().flatten().count(), offsets, entries.0, entries.1).ok()?;
     Some(Arc::new(matrix.into()))
-}
-
-/// The entries of a row that are not zero.
-fn line(matrix: &SparseMatrix, i: usize) -> impl Iterator<Item = (usize, f64)> {
-    let (indices, values) = matrix.row(i);
-    indices.iter().copied().zip(values.iter().copied()).filter(|entry| entry.1 != 0.0)
 }
 
 impl Reduction {

@@ -2,7 +2,6 @@
 
 use std::collections::VecDeque;
 
-use super::line;
 use super::restore::{ImpliedBound, Undo};
 use super::rules::{CLEAR, Contradiction, Extreme, Rules};
 use crate::model::Side;
@@ -57,7 +56,7 @@ pub(super) fn contradiction(rules: &Rules<'_>) -> Option<(Contradiction, Undo)> 
         }
         for (&ImpliedBound { column, side, .. }, new) in implied[first_new..].iter().zip(new_bounds) {
             *(if side == Side::Upper { &mut upper[column] } else { &mut lower[column] }) = new;
-            let others = line(rules.columns, column).map(|entry| entry.0).filter(|&i| rules.has_row[i]);
+            let others = rules.columns.row_entries(column).map(|entry| entry.0).filter(|&i| rules.has_row[i]);
             queue.extend(others.filter(|&i| !std::mem::replace(&mut is_queued[i], true)));
         }
         is_queued[row] = false;

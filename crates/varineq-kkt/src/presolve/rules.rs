@@ -2,7 +2,6 @@
 
 use varineq_linalg::SparseMatrix;
 
-use super::line;
 use super::restore::{ImpliedBound, Slack, Undo};
 use crate::model::{Model, Side};
 
@@ -110,7 +109,7 @@ impl<'a> Rules<'a> {
     }
 
     pub(super) fn entries(&self, i: usize) -> impl Iterator<Item = (usize, f64)> {
-        line(self.rows, i).filter(|entry| self.has_column[entry.0])
+        self.rows.row_entries(i).filter(|entry| self.has_column[entry.0])
     }
 
     fn bound(&mut self, c: usize, side: Side) -> &mut f64 {
@@ -173,7 +172,7 @@ impl<'a> Rules<'a> {
             if side.sign() * (implied - *self.bound(c, side)) < 0.0 {
                 *self.bound(c, side) = implied;
                 self.undo.bounds.push(ImpliedBound { row, column, coefficient, side });
-                line(self.columns, column).for_each(|(i, _)| self.is_stale[i] = true);
+                self.columns.row_entries(column).for_each(|(i, _)| self.is_stale[i] = true);
             }
         }
         self.has_row[row] = false;
@@ -181,7 +180,7 @@ impl<'a> Rules<'a> {
 
     fn fix(&mut self, column: usize, value: f64) {
         (self.has_column[column], self.x[column]) = (false, value);
-        for (i, coefficient) in line(self.columns, column) {
+        for (i, coefficient) in self.columns.row_entries(column) {
             let term = coefficient * value;
             (self.lower[i], self.upper[i]) = (self.lower[i] - term, self.upper[i] - term);
             (self.moved[i], self.is_stale[i]) = (self.moved[i] + term.abs(), true);
@@ -198,7 +197,7 @@ impl<'a> Rules<'a> {
             return;
         }
         let (mut count, mut last, mut may_fall, mut may_rise) = (0, (0, 0.0), true, true);
-        for (i, value) in line(self.columns, j).filter(|entry| self.has_row[entry.0]) {
+        for (i, value) in self.columns.row_entries(j).filter(|entry| self.has_row[entry.0]) {
             let (stops_fall, stops_rise) = (self.lower[i].is_finite(), self.upper[i].is_finite());
             may_fall &= !if value > 0.0 { stops_fall } else { stops_rise };
             may_rise &= !if value > 0.0 { stops_rise } else { stops_fall };
@@ -230,7 +229,7 @@ impl<'a> Rules<'a> {
         }
         (self.lower[row], self.upper[row]) = (first.min(second), first.max(second));
         (self.has_column[column], self.is_stale[row]) = (false, true);
-        for (j, value) in line(self.rows, row) {
+        for (j, value) in self.rows.row_entries(row) {
             let sum = self.costs[j] + multiplier * value;
             self.costs[j] = if sum.abs() <= ROUNDING * self.costs[j].abs() { 0.0 } else { sum };
         }

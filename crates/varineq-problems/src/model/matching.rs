@@ -70,11 +70,6 @@ pub(super) fn complete(jacobian: &SparseMatrix, partners: &[Option<usize>]) -> V
     search.matches
 }
 
-fn entries(matrix: &SparseMatrix, line: usize) -> impl Iterator<Item = (usize, f64)> {
-    let (places, values) = matrix.row(line);
-    places.iter().copied().zip(values.iter().copied()).filter(|entry| entry.1 != 0.0)
-}
-
 impl Search<'_> {
     fn entry(&self, row: usize, column: usize) -> f64 {
         let (columns, values) = self.rows.row(row);
@@ -99,7 +94,7 @@ impl Search<'_> {
                 continue;
             }
             let largest_in_row = vector::max_abs(self.rows.row(row).1);
-            for (column, value) in entries(self.rows, row) {
+            for (column, value) in self.rows.row_entries(row) {
                 if self.is_taken[column] {
                     continue;
                 }
@@ -122,8 +117,8 @@ impl Search<'_> {
     /// Compares a pair's column with its row, in the rows and columns that are still open.
     fn spread(&mut self, row: usize, Match { column, sign }: Match) {
         let down: Vec<_> =
-            entries(&self.columns, column).filter(|entry| self.matches[entry.0].is_none()).collect();
-        let across: Vec<_> = entries(self.rows, row).filter(|entry| !self.is_taken[entry.0]).collect();
+            self.columns.row_entries(column).filter(|entry| self.matches[entry.0].is_none()).collect();
+        let across: Vec<_> = self.rows.row_entries(row).filter(|entry| !self.is_taken[entry.0]).collect();
         if down.len() * across.len() > (COMPARISONS / self.rows.rows()).max(100) {
             return;
         }

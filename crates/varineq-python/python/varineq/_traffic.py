@@ -156,7 +156,8 @@ class Traffic(Problem):
         if not (times is None or callable(times)):
             raise TypeError(f"times: expected a function, but found {type(times).__name__}")
         given = {name: value for name, value in fields.items() if value is not None}
-        Problem.__init__(self, "from_traffic", {"problem": "traffic"} | given, times and _SharedTimes(times))
+        shared = None if times is None else _SharedTimes(times)
+        Problem.__init__(self, "from_traffic", {"problem": "traffic"} | given, shared)
 
 
 def _per_link(values: Any, name: str) -> Any:

@@ -30,7 +30,7 @@ impl ForEquations {
 
     /// Passes on a stop that ends the whole run, and notes any other.
     fn fail(&mut self, oracle: &mut Oracle<'_>, stop: Stop) -> Result<(), Stop> {
-        if !matches!(stop, Stop::Stalled(_) | Stop::Domain | Stop::Diverged) {
+        if !stop.leaves_other_attempts() {
             return Err(stop);
         }
         tracing::debug!(?stop, "failed");

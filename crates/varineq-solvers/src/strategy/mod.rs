@@ -136,7 +136,7 @@ impl Strategy {
 
     /// Passes on a stop that ends the whole run, and notes any other.
     fn fail(&mut self, oracle: &mut Oracle<'_>, attempt: Attempt, stop: Stop) -> Result<(), Stop> {
-        if !matches!(stop, Stop::Stalled(_) | Stop::Domain | Stop::Diverged) {
+        if !stop.leaves_other_attempts() {
             return Err(stop);
         }
         tracing::debug!(?attempt, ?stop, "failed");

@@ -144,7 +144,7 @@ impl Oracle<'_> {
         };
         self.record.retire_kkt();
         let kkt = KktView { is_residual: false, ..view };
-        self.judge(Examined { residual, margin: self.margin(), error, kkt: Some(kkt), ..by_kkt })?;
+        self.judge(Examined { residual, margin: self.margin(), kkt: Some(kkt), ..by_kkt })?;
         if !is_affine && self.record.passes(residual, 1.0) && self.error_by_new_scales(at)?.is_finite() {
             self.examine_rounded(at, residual, false, Some(kkt))?;
         }

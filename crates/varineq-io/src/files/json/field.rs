@@ -174,6 +174,7 @@ impl<'a> Field<'a> {
 
     /// The path of the file that `{"file": PATH}` names, for one that is not a matrix.
     pub(crate) fn file_path(&self) -> Result<PathBuf> {
+        self.object(&["file"])?;
         self.file(|file| Ok(file.path().into()))
     }
 

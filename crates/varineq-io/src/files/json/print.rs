@@ -1,8 +1,7 @@
 use std::fmt::Write;
 
 use serde_json::{Map, Value};
-
-use crate::text::steers_display;
+use varineq_core::steers_display;
 
 /// The fields of several objects in one, without those that are null.
 pub(crate) fn merged(objects: impl IntoIterator<Item = Value>) -> Value {
