@@ -5,8 +5,8 @@ use std::sync::Arc;
 use varineq_linalg::{Matrix, SparseMatrix, vector};
 
 use crate::interior::{Advance, Path};
-use crate::linear::System;
-use crate::model::{Model, Pair};
+use crate::linear::{REGULARISATION, System};
+use crate::model::{Model, Pair, add_transpose_product};
 use crate::watch::{Stopped, Watch};
 
 /// A proof must show a violation of this size.
@@ -19,6 +19,10 @@ const EXACTNESS: f64 = 1e-11;
 const NEGLIGIBLE: [f64; 3] = [1e-13, 1e-9, 1e-5];
 /// The margin grows by this share of the terms that cancel in the proof.
 const CANCELLATION: f64 = 1e-3;
+/// A guess is worth repairing if its leftover is below this share of the violation that it shows.
+const NEARLY: f64 = 1e-3;
+const MOST_REPAIRS: usize = 6;
+const REPAIR_ACCURACY: f64 = 1e-10;
 
 /// Why a model has no solution.
 #[derive(Clone, Debug, PartialEq)]
@@ -42,6 +46,52 @@ pub(crate) fn confirmed(model: &Model, rows: &[f64]) -> Option<Vec<f64>> {
     NEGLIGIBLE.into_iter().find_map(|negligible| {
         verified(&model.rows, rows, [&model.lower, &model.upper], negligible, WIDE_MARGIN)
     })
+}
+
+/// The same from a guess that is nearly a proof, in far fewer factorisations than a solve of its own would take.
+///
+/// What spoils such a guess is a leftover on variables without the bound for it. Each round makes the least change of the
+/// rows' multipliers that cancels on those variables.
+pub(crate) fn repaired(model: &Model, system: &mut System, guess: &[f64]) -> Option<Vec<f64>> {
+    let (m, n) = model.shape();
+    let bound = |c: usize, y: f64| if y > 0.0 { model.upper[c] } else { model.lower[c] };
+    let (mut y, mut must_cancel) = (normalised(guess.to_vec()), vec![false; n]);
+    for round in 0..MOST_REPAIRS {
+        let negligible = if round == 0 { NEGLIGIBLE[1] } else { NEGLIGIBLE[0] };
+        for (i, y) in y.iter_mut().enumerate() {
+            if y.abs() <= negligible || bound(i, *y).is_infinite() {
+                *y = 0.0;
+            }
+        }
+        let mut sums = vec![0.0; n];
+        add_transpose_product(&model.rows, &y, &mut sums);
+        let (mut total, mut leftover) = (0.0, 0f64);
+        for (c, y) in y.iter().copied().chain(sums.iter().map(|sum| -sum)).enumerate() {
+            match y * bound(c, y) {
+                term if term.is_finite() => total += term,
+                _ => leftover = leftover.max(y.abs()),
+            }
+        }
+        tracing::debug!(round, total, leftover, "repairing a proof");
+        if !(leftover > 0.0 && leftover < -NEARLY * total) {
+            return None;
+        }
+        for (j, sum) in sums.iter_mut().enumerate() {
+            // A sum that is only just on the right side would be on the wrong one in the next round.
+            let is_at_risk = |sign: f64| bound(m + j, sign).is_infinite() && sign * *sum <= leftover;
+            must_cancel[j] |= is_at_risk(1.0) || is_at_risk(-1.0);
+            *sum = if must_cancel[j] { *sum / leftover } else { 0.0 };
+        }
+        let of_rows = y.iter().map(|&y| f64::from(y != 0.0));
+        let of_variables = must_cancel.iter().map(|&must_cancel| f64::from(!must_cancel) / REGULARISATION);
+        system.factorise(model, &of_rows.chain(of_variables).collect::<Vec<_>>()).then_some(())?;
+        let change = system.solve(model, &sums, &vec![0.0; m + n], REPAIR_ACCURACY);
+        vector::add_scaled(&mut y, leftover, &change.y[..m]);
+        if let Some(proof) = confirmed(model, &y) {
+            return Some(proof);
+        }
+    }
+    None
 }
 
 /// The same from the rows' part of a proof that had its margin in other units.

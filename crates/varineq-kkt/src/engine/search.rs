@@ -11,6 +11,7 @@ use crate::certificate::{self, Proof, normalised};
 use crate::homotopy;
 use crate::interior::{Advance, Path};
 use crate::kinks::{round_to_bounds, round_to_kinks};
+use crate::linear::System;
 use crate::measure::{Candidate, Measure, measure};
 use crate::model::{Model, Pair, Side};
 use crate::options::Options;
@@ -257,8 +258,9 @@ impl Search {
         };
         if let Running::Interior(path) = method
             && !self.options.is_step
-            && let Some(proof) =
-                self.prove_early(model, path, watch)?.and_then(|y| scaled.restore_proof(&self.model, y))
+            && let Some(proof) = self
+                .prove_early(model, &mut scaled.system, path, watch)?
+                .and_then(|y| scaled.restore_proof(&self.model, y))
         {
             return Ok(Some(Event::NoSolution(proof)));
         }
@@ -278,6 +280,7 @@ impl Search {
     fn prove_early(
         &mut self,
         model: &Model,
+        system: &mut System,
         path: &Path,
         watch: &Watch<'_>,
     ) -> Result<Option<Vec<f64>>, Stopped> {
@@ -286,7 +289,12 @@ impl Search {
         }
         self.suspicions += 1;
         tracing::debug!(suspicions = self.suspicions, "the set may be empty");
-        match path.guesses_of_proof(model).into_iter().find_map(|y| certificate::confirmed(model, y)) {
+        let [trend, multipliers] = path.guesses_of_proof(model);
+        let mut proof = [trend, multipliers].into_iter().find_map(|y| certificate::confirmed(model, y));
+        if proof.is_none() && model.cones.is_empty() && self.suspicions <= SUSPICIONS {
+            proof = certificate::repaired(model, system, multipliers);
+        }
+        match proof {
             None if self.suspicions == SUSPICIONS => certificate::empty_set(model, watch),
             proof => Ok(proof),
         }

@@ -8,7 +8,8 @@ use varineq_prox::{Set, Term};
 
 use super::stages::Stage;
 use super::*;
-use crate::{Measure, Proof};
+use crate::linear::System;
+use crate::{Measure, Proof, certificate};
 
 const INF: f64 = f64::INFINITY;
 const SIZE: usize = 12;
@@ -221,6 +222,23 @@ fn presolve_and_the_search_for_a_proof_each_show_that_a_set_is_empty() {
         assert!((y[0] + y[1]).abs() < 1e-12 && (2.0 * y[0] + y[2]).abs() < 1e-12);
         assert!(y[0] < 0.0 && dot(&y, &[4.0, 1.0, 1.0]) < 0.0);
     }
+}
+
+#[test]
+fn a_guess_that_is_nearly_a_proof_is_repaired() {
+    // x - y >= 1, y - z >= 1 and z - x >= `last`, for free variables, beside a row that has no part in it.
+    let repaired = |last: f64| {
+        let cycle = (0..3).flat_map(|i| [(i, i, 1.0), (i, (i + 1) % 3, -1.0)]);
+        let rows = Matrix::from_triplets(4, 4, &cycle.chain([(3, 0, 1.0), (3, 3, 2.0)]).collect::<Vec<_>>());
+        let set = Set::polyhedron(rows.unwrap(), vec![1.0, 1.0, last, 0.0], INF);
+        let model = model(Matrix::from_triplets(4, 4, &[]).unwrap(), &[0.0; 4], set);
+        let guess = [-1.0, -1.0 - 1e-5, -1.0 + 2e-5, -1e-6];
+        assert!(certificate::confirmed(&model, &guess).is_none());
+        let mut system = System::new(&model, false, false, None, &Deadline::default()).unwrap();
+        certificate::repaired(&model, &mut system, &guess)
+    };
+    assert!(distance(&repaired(-1.0).unwrap()[..4], &[-1.0, -1.0, -1.0, 0.0]) < 1e-11);
+    assert!(repaired(-2.0).is_none());
 }
 
 #[test]

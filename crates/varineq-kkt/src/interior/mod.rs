@@ -95,7 +95,7 @@ impl Path {
         }
     }
 
-    /// Multipliers of the rows that may prove the set empty.
+    /// What may prove the set empty: the last change of the rows' multipliers, and those themselves.
     pub(crate) fn guesses_of_proof(&self, model: &Model) -> [&[f64]; 2] {
         [&self.interior.trend, &self.interior.pair.y].map(|y| &y[..model.shape().0])
     }
