@@ -8,6 +8,9 @@ use crate::error::try_filled;
 use crate::fuse::fold_lanes;
 use crate::{LinalgError, parallel, with_simd};
 
+/// Up to this many multiplications a plain loop serves, and spares a process faer's first look at the caches.
+const SMALL_PRODUCT: usize = 4096;
+
 /// A matrix stored row by row. Indexing and [`row`](Self::row) panic out of range, as slices do.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct DenseMatrix {
@@ -209,20 +212,18 @@ impl DenseMatrix {
         if (a.rows, a.columns) != (b.rows, b.columns) {
             return self.values.fill(f64::NAN);
         }
-        let par = parallel::for_flops((size * size) as f64 * a.rows as f64);
-        let (full, half) = (BlockStructure::Rectangular, BlockStructure::TriangularLower);
-        let target = self.view_mut().transpose_mut();
-        triangular::matmul(
-            target,
-            half,
-            Accum::Replace,
-            b.view().transpose(),
-            full,
-            a.view(),
-            full,
-            1.0,
-            par,
-        );
+        if size * size * a.rows <= SMALL_PRODUCT {
+            for k in 0..a.rows {
+                for (i, scale) in a.row(k).iter().enumerate() {
+                    self.row_mut(i)[..=i].iter_mut().zip(b.row(k)).for_each(|(sum, b)| *sum += scale * b);
+                }
+            }
+        } else {
+            let par = parallel::for_flops((size * size) as f64 * a.rows as f64);
+            let (full, half) = (BlockStructure::Rectangular, BlockStructure::TriangularLower);
+            let (target, left) = (self.view_mut().transpose_mut(), b.view().transpose());
+            triangular::matmul(target, half, Accum::Replace, left, full, a.view(), full, 1.0, par);
+        }
         for first in (0..size).step_by(16) {
             for i in first..size {
                 for j in first..i.min(first + 16) {
