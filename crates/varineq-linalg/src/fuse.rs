@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use crate::parallel::{HEAVY_GRAIN, LIGHT_GRAIN, join};
+use crate::parallel::{HEAVY_GRAIN, LIGHT_GRAIN, join, shares_light_pass};
 
 /// Sums are kept in this many lanes whatever the hardware, which fixes the order of additions.
 const LANES: usize = 16;
@@ -46,7 +46,6 @@ pub fn fuse_heavy<const I: usize, const O: usize, const S: usize>(
 fn run<const GRAIN: usize, const I: usize, const O: usize, const S: usize>(
     inputs: [&[f64]; I],
     mut outputs: [&mut [f64]; O],
-
     entry: impl Fn([f64; I], [f64; O]) -> ([f64; O], [f64; S]) + Copy + Send + Sync,
 ) -> [f64; S] {
     let len = inputs.first().map(|v| v.len()).or(outputs.first().map(|v| v.len())).unwrap_or(0);
@@ -72,10 +71,11 @@ fn run<const GRAIN: usize, const I: usize, const O: usize, const S: usize>(
         *v = tail;
         head
     });
-    let (left, right) = join(
-        || run::<GRAIN, I, O, S>(inputs.map(|v| &v[..middle]), heads, entry),
-        || run::<GRAIN, I, O, S>(inputs.map(|v| &v[middle..]), outputs, entry),
-    );
+    let left = || run::<GRAIN, I, O, S>(inputs.map(|v| &v[..middle]), heads, entry);
+    let right = || run::<GRAIN, I, O, S>(inputs.map(|v| &v[middle..]), outputs, entry);
+    // The halves are the same either way, and so is the order of the additions.
+    let (left, right) =
+        if GRAIN == HEAVY_GRAIN || shares_light_pass(len) { join(left, right) } else { (left(), right()) };
     from_fn(|s| left[s] + right[s])
 }
 

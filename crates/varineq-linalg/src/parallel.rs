@@ -3,7 +3,9 @@
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 /// Entries a thread must get before a memory-bound pass gains from it.
-pub(crate) const LIGHT_GRAIN: usize = 1 << 16;
+pub(crate) const LIGHT_GRAIN: usize = 1 << 14;
+/// The same where the work must first be handed to the pool, from a thread outside it.
+const HANDED_GRAIN: usize = 1 << 16;
 /// The same for a pass with an `exp` or a `pow` in each entry.
 pub(crate) const HEAVY_GRAIN: usize = 1 << 13;
 /// Flops from which a dense factorisation or product gains from threads.
@@ -29,6 +31,11 @@ pub fn join<A: Send, B: Send>(a: impl FnOnce() -> A + Send, b: impl FnOnce() -> 
     if threads() > 1 { rayon::join(a, b) } else { (a(), b()) }
 }
 
+/// Whether the halves of a memory-bound pass over so many entries, of at least [`LIGHT_GRAIN`] each, gain from [`join`].
+pub(crate) fn shares_light_pass(len: usize) -> bool {
+    len >= 2 * HANDED_GRAIN || rayon::current_thread_index().is_some()
+}
+
 /// Calls `work(offset, part)` on parts of `output`, where one entry of it costs about `cost` multiplications.
 ///
 /// Small jobs stay whole and on this thread. The parts do not depend on the number of threads.
@@ -41,7 +48,7 @@ pub fn split(output: &mut [f64], cost: usize, work: impl Fn(usize, &mut [f64]) +
         let (left, right) = output.split_at_mut(middle);
         join(|| halve(left, offset, least, work), || halve(right, offset + middle, least, work));
     }
-    halve(output, 0, (2 * LIGHT_GRAIN / cost.max(1)).max(8), &work);
+    halve(output, 0, (2 * HANDED_GRAIN / cost.max(1)).max(8), &work);
 }
 
 /// The most seconds that a dense factorisation or product of these flops is expected to take.
