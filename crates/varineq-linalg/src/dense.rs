@@ -215,7 +215,10 @@ impl DenseMatrix {
         if size * size * a.rows <= SMALL_PRODUCT {
             for k in 0..a.rows {
                 for (i, scale) in a.row(k).iter().enumerate() {
-                    self.row_mut(i)[..=i].iter_mut().zip(b.row(k)).for_each(|(sum, b)| *sum += scale * b);
+                    self.row_mut(i)[i..]
+                        .iter_mut()
+                        .zip(&b.row(k)[i..])
+                        .for_each(|(sum, b)| *sum += scale * b);
                 }
             }
         } else {
