@@ -7,8 +7,9 @@ use crate::{Method, Oracle, SolveError, State, Stop};
 /// A list of attempts, each with a budget: [`Anderson`] while it is cheaper, then [`Newton`](super::Newton) with its
 /// retries, and then Anderson's method again.
 ///
-/// Newton's method goes first where the declared structure makes it cheap. A problem with a chosen backend stays with
-/// Anderson's, which uses it. Plain equations go to Newton's method alone.
+/// Newton's method goes first where the declared structure makes it cheap, and [`Sweep`](super::Sweep) where a nonlinear F
+/// gives one block at a time. A problem with a chosen backend stays with first-order methods, which use it.
+/// Plain equations go to Newton's method alone.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Auto {
     anderson: Anderson,

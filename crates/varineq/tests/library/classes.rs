@@ -207,7 +207,7 @@ fn a_seed_gives_the_same_instance_on_every_platform() {
     };
     assert_eq!(hash(&Family::ALL[..13]), 13_600_299_711_046_673_017);
     assert_eq!(hash(&Family::ALL[13..14]), 4_357_891_298_427_935_735);
-    assert_eq!(hash(&Family::ALL[14..]), 0);
+    assert_eq!(hash(&Family::ALL[14..]), 6_877_457_930_477_136_444);
 }
 
 #[test]

@@ -10,8 +10,8 @@ use crate::methods::anderson::{Anderson, History};
 use crate::scales::block_steps;
 use crate::{Iterate, Oracle, SolveError, State, Stop};
 
-/// A block's step is this many times the inverse of its slope. Sweeps converge on a convex function up to 2.
-const RELAXATION: f64 = 1.5;
+/// Until extrapolation fails, a block's step is this many times the inverse of its slope.
+const OVER_RELAXATION: f64 = 1.5;
 /// The sweeps between two extrapolations, and the past moves that one combines.
 const SWEEPS: usize = 2;
 const MEMORY: usize = 10;
@@ -24,6 +24,7 @@ const FIRST_PAUSE: usize = 5;
 pub(super) struct Accelerated {
     blocks: Blocks,
     steps: Vec<f64>,
+    relaxation: f64,
     /// For each entry, what makes its move comparable with those of other blocks.
     weights: Vec<f64>,
     history: History,
@@ -53,7 +54,7 @@ impl Accelerated {
             return Ok(None);
         }
         let steps_of = |matrix: &Matrix| block_steps(matrix, ranges());
-        let mut steps = match operator.affine() {
+        let steps = match operator.affine() {
             Some(affine) => steps_of(affine.matrix()),
             None => match operator.jacobian(&point.x) {
                 Some(Jacobian::Matrix(matrix)) if [matrix.rows(), matrix.columns()] == [n; 2] => {
@@ -62,13 +63,13 @@ impl Accelerated {
                 _ => return Ok(None),
             },
         };
-        vector::scale(&mut steps, RELAXATION);
         let weights =
             ranges().zip(&steps).flat_map(|(range, step)| range.map(|_| step.sqrt().recip())).collect();
         let memory = Anderson::default().memory_for(n)?.min(MEMORY).min(n);
         Ok(Some(Self {
             blocks,
             steps,
+            relaxation: OVER_RELAXATION,
             weights,
             history: History::new(memory, n).map_err(SolveError::TooLarge)?,
             from: point.x.clone(),
@@ -86,8 +87,8 @@ impl Accelerated {
         oracle.charge_evaluation()?;
         oracle.count_prox();
         let operator = oracle.problem().operator();
-        for (block, &step) in self.steps.iter().enumerate() {
-            let range = self.blocks.range(block);
+        for (block, step) in self.steps.iter().enumerate() {
+            let (range, step) = (self.blocks.range(block), self.relaxation * step);
             let shifted = &mut self.moved[range.clone()];
             operator.evaluate_block(&self.x, range.clone(), shifted);
             let x = &mut self.x[range];
@@ -104,7 +105,7 @@ impl Accelerated {
     fn retreat(&mut self) {
         self.history.clear(MEMORY);
         self.from.copy_from_slice(&self.best);
-        (self.least_move, self.idle) = (f64::INFINITY, 0);
+        (self.least_move, self.idle, self.relaxation) = (f64::INFINITY, 0, 1.0);
         (self.plain_steps, self.next_pause) = (self.next_pause, self.next_pause.saturating_mul(2));
     }
 }
@@ -131,10 +132,13 @@ impl State for Accelerated {
             self.retreat();
             return Ok(());
         }
-        self.history.push(&self.x, &self.moved);
+        // The history weighs the points against the moves, so both must be in the same units.
+        fuse([&self.weights], [&mut self.from], |[weight], [x]| ([weight * x], []));
+        self.history.push(&self.from, &self.moved);
         if self.history.fit(&self.moved).is_some() {
             self.history.correct(&mut self.from);
         }
+        fuse([&self.weights], [&mut self.from], |[weight], [x]| ([x / weight], []));
         Ok(())
     }
 
