@@ -47,7 +47,14 @@ impl Feasibility {
         let reach = |i| self.radii[i] + vector::distance(self.centers.row(i), self.centers.row(0));
         let size = (0..self.radii.len()).map(reach).fold(0.0, f64::max);
         let pull = move |_: &[f64], value: &[f64]| if size > 0.0 { vector::norm(value) / size } else { 0.0 };
-        Ok(Problem::borrowing(self.centers.columns(), self, Set::Free)?.with_relative_error(pull))
+        let problem = Problem::borrowing(self.centers.columns(), self, Set::Free)?.with_relative_error(pull);
+        // The terms of F are distances from the centres, however near the origin the common point happens to be.
+        let terms = self.radii.iter().copied().fold(f64::INFINITY, f64::min) / self.radii.len() as f64;
+        if terms.is_normal() {
+            problem.with_f_scale(vec![terms; self.centers.columns()])
+        } else {
+            Ok(problem)
+        }
     }
 
     /// The distance from `x` to the farthest ball, which is 0 at a common point.
