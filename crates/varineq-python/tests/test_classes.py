@@ -113,5 +113,5 @@ def test_contacts_are_open_sticking_or_sliding():
     assert np.allclose(result.x, [0, 0, 1, -0.2, 1, -0.5])
     assert np.allclose(result.fields["velocities"], [1, 2, 0, 0, 0, 1.5])
     assert result.fields["states"] == ["open", "sticking", "sliding"] and result.fields["sliding"] == 1
-    with pytest.raises(ValueError, match="one for each contact"):
+    with pytest.raises(ValueError, match="one entry for each contact"):
         vq.Contact(np.eye(6), np.zeros(6), [0.5])

@@ -56,6 +56,9 @@ impl<'a> Solution<'a> {
         let message = report.message.as_ref().map(|advice| match &file.instance {
             Instance::Model(model) => diagnosis::of(model, report)
                 .map_or_else(|| advice.clone(), |cause| format!("{cause}; {advice}")),
+            Instance::Contact(_) if report.status != Status::Interrupted => {
+                format!("{advice}; if bodies are wedged or overlap, there may be no solution")
+            }
             _ => advice.clone(),
         });
         Self { report, file: Some(file), message, reading, assignment, warnings }

@@ -1,5 +1,6 @@
 //! Contact between rigid bodies, with Coulomb's friction.
 
+mod laws;
 mod stack;
 
 use std::ops::Range;
@@ -8,11 +9,14 @@ use varineq_core::{
     Affine, Block, DomainError, Jacobian, JacobianForm, JacobianPlan, Matrix, Operator, Problem,
     ProblemError, Set, SparseMatrix,
 };
+use varineq_linalg::vector;
 
+pub use self::laws::ContactState;
+use self::laws::{OneContact, length};
 use crate::check;
 
-/// A force or a slip below this share of the terms of its contact's velocity counts as none.
-const NEGLIGIBLE: f64 = 1e-5;
+/// A slower approach than this share of the largest velocity may be no more than rounding in the data.
+const LEAST_APPROACH: f64 = 1e-7;
 
 /// Frictional contact: forces r in Coulomb's cones `|r_T| <= mu r_N`, and velocities `u = matrix r + offset`.
 ///
@@ -34,29 +38,8 @@ pub struct Contact {
     friction: Vec<f64>,
     /// The entries of one contact.
     size: usize,
-}
-
-/// What the bodies do at a contact.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ContactState {
-    /// It carries no force.
-    Open,
-    /// It carries a force, and does not slip.
-    Sticking,
-    /// It slips, against all the friction that it has.
-    Sliding,
-}
-
-impl ContactState {
-    /// The name in result files.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Open => "open",
-            Self::Sticking => "sticking",
-            Self::Sliding => "sliding",
-        }
-    }
+    /// For each contact, the largest of its entries on the matrix's diagonal.
+    mobilities: Vec<f64>,
 }
 
 /// What the forces at the contacts bring about.
@@ -80,12 +63,15 @@ impl Contact {
         let (entries, count) = (velocity.offset().len(), friction.len());
         if entries != 2 * count && entries != 3 * count {
             let cause = format!(
-                "has {count} entries, but needs one for each contact, and a contact has 2 or 3 of the {entries} rows"
+                "needs one entry for each contact, even if all are equal: a half or a third of the {entries} rows, and not {count}"
             );
             return Err(ProblemError::invalid("friction", cause));
         }
-        check::each("friction", &friction, count, |mu| mu >= 0.0, "at least 0")?;
-        Ok(Self { velocity, friction, size: entries / count })
+        check::each("friction", &friction, count, |mu| (0.0..=1e100).contains(&mu), "from 0 to 1e100")?;
+        let (size, matrix) = (entries / count, velocity.matrix());
+        let mobility =
+            |contact: usize| (0..size).map(|k| matrix.diagonal_entry(contact * size + k)).fold(0.0, f64::max);
+        Ok(Self { mobilities: (0..count).map(mobility).collect(), velocity, friction, size })
     }
 
     /// The Delassus matrix.
@@ -107,65 +93,63 @@ impl Contact {
     pub fn problem(&self) -> Result<Problem<'_>, ProblemError> {
         let blocks = self.friction.iter().map(|&mu| Block::new(self.size, Set::cone(mu))).collect();
         let problem = Problem::borrowing(self.offset().len(), self, Set::Product { blocks })?;
+        let speed = self.speed();
+        if !speed.is_normal() {
+            return Ok(problem);
+        }
+        // Beside their own terms, the velocities are small once the forces are huge, even if no forces can part the bodies.
+        let problem = problem.with_relative_error(move |forces, value| self.breach(forces, value) / speed);
         // All velocities have one unit, so a contact that hardly acts need not be resolved beside its own tiny terms.
-        let speed = self.mean_approach();
-        let forces_at = |contact| std::iter::repeat_n(speed / self.mobility(contact), self.size);
-        let forces: Vec<f64> = (0..self.friction.len()).flat_map(forces_at).collect();
+        let forces_at = |mobility: &f64| std::iter::repeat_n(speed / mobility, self.size);
+        let forces: Vec<f64> = self.mobilities.iter().flat_map(forces_at).collect();
         if !forces.iter().all(|force| force.is_normal()) {
             return Ok(problem);
         }
         problem.with_f_scale(vec![speed; forces.len()])?.with_x_scale(forces)
     }
 
-    /// The mean speed of the contacts that would close without any force, or NaN if there are none.
-    fn mean_approach(&self) -> f64 {
+    /// What errors are held against: the mean speed of the contacts that would close without any force.
+    fn speed(&self) -> f64 {
         let closing = || self.offset().iter().step_by(self.size).filter(|&&normal| normal < 0.0);
-        -closing().sum::<f64>() / closing().count() as f64
-    }
-
-    /// The most velocity that a unit of a contact's force along one axis brings about there.
-    fn mobility(&self, contact: usize) -> f64 {
-        let rows = contact * self.size..(contact + 1) * self.size;
-        rows.map(|i| self.matrix().diagonal_entry(i)).fold(0.0, f64::max)
+        let mean = -closing().sum::<f64>() / closing().count().max(1) as f64;
+        mean.max(LEAST_APPROACH * vector::max_abs(self.offset()))
     }
 
     /// The velocities and the state of each contact under these forces.
     pub fn motion(&self, forces: &[f64]) -> Result<Motion, ProblemError> {
         ProblemError::check_vector("x", forces, self.offset().len())?;
-        let mut velocities = vec![0.0; forces.len()];
+        let (mut velocities, speed) = (vec![0.0; forces.len()], self.speed());
         self.velocity.evaluate(forces, &mut velocities)?;
-        let states =
-            (0..self.friction.len()).map(|contact| self.state(contact, forces, &velocities)).collect();
+        let states = self.each(forces, &velocities).map(|contact| contact.state(speed)).collect();
         Ok(Motion { velocities, states })
     }
 
-    /// Of a force and the velocity that it rules out, the smaller is the error of the solve.
-    fn state(&self, contact: usize, forces: &[f64], velocities: &[f64]) -> ContactState {
-        let rows = contact * self.size..(contact + 1) * self.size;
-        let (force, velocity) = (&forces[rows.clone()], &velocities[rows.clone()]);
-        let mobility = self.mobility(contact);
-        let terms: f64 =
-            rows.map(|i| self.matrix().row(i).absolute_dot(forces) + self.offset()[i].abs()).sum();
-        let spare_friction = self.friction[contact] * force[0] - tangential_length(force);
-        if mobility * force[0] <= velocity[0].max(NEGLIGIBLE * terms) {
-            ContactState::Open
-        } else if tangential_length(velocity) <= (mobility * spare_friction).max(NEGLIGIBLE * terms) {
-            ContactState::Sticking
-        } else {
-            ContactState::Sliding
-        }
+    /// The worst breach of the laws at any contact, given F.
+    fn breach(&self, forces: &[f64], value: &[f64]) -> f64 {
+        let of_contact = |mut contact: OneContact<'_>| {
+            contact.normal_velocity -= contact.friction * length(contact.slip);
+            contact.breach()
+        };
+        self.each(forces, value).map(of_contact).fold(0.0, f64::max)
+    }
+
+    fn each<'a>(&'a self, forces: &'a [f64], velocities: &'a [f64]) -> impl Iterator<Item = OneContact<'a>> {
+        let entries = forces.chunks_exact(self.size).zip(velocities.chunks_exact(self.size));
+        entries.enumerate().map(|(contact, (force, velocity))| OneContact {
+            force,
+            normal_velocity: velocity[0],
+            slip: &velocity[1..],
+            friction: self.friction[contact],
+            mobility: self.mobilities[contact],
+        })
     }
 
     /// Turns the velocities of the contacts from `first` on into F.
     fn add_de_saxce_terms(&self, first: usize, velocities: &mut [f64]) {
         for (velocity, mu) in velocities.chunks_exact_mut(self.size).zip(self.friction.iter().skip(first)) {
-            velocity[0] += mu * tangential_length(velocity);
+            velocity[0] += mu * length(&velocity[1..]);
         }
     }
-}
-
-fn tangential_length(entries: &[f64]) -> f64 {
-    varineq_linalg::vector::length(|scale| entries[1..].iter().map(|v| (scale * v).powi(2)).sum())
 }
 
 impl Operator for Contact {
@@ -202,7 +186,7 @@ impl Operator for Contact {
         let (mut offsets, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
         let (mut places, mut sums) = (Vec::new(), vec![0.0; velocities.len()]);
         for (contact, velocity) in velocities.chunks_exact(self.size).enumerate() {
-            let (normal, slip) = (contact * self.size, tangential_length(velocity));
+            let (normal, slip) = (contact * self.size, length(&velocity[1..]));
             for (k, velocity) in velocity.iter().enumerate() {
                 let share = match k {
                     0 => 1.0,

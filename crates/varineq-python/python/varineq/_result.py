@@ -143,6 +143,8 @@ class Result:
 
 
 def _brief(value: Any) -> str:
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        return _brief(np.array(value))
     if isinstance(value, list):
         return f"a list of {len(value)}"
     if isinstance(value, np.ndarray) and value.ndim > 1:

@@ -64,6 +64,8 @@ pub(super) const DEFAULT: &[(Attempt, Budget)] = &[
     (Sweep, WhileQuick),
     (CentralPath(100.0), UntilItStalls),
     (Sweep, WhileQuick),
+    (CentralPath(f64::INFINITY), UntilItStalls),
+    (Sweep, WhileQuick),
     (Newton, UntilItStalls),
     (AsEquations, UntilItStalls),
     (NewStart(Centre::Ones, 0.01), UntilItStalls),

@@ -107,10 +107,32 @@ fn any_operator_with_a_jacobian_follows_the_central_path_on_cones() {
 fn a_wedged_body_is_not_called_solved() {
     // Two walls close in on one point mass, so no force can keep both from entering it.
     let rows = [[1.0, 0.0, -1.0, 0.0], [0.0, 1.0, 0.0, 1.0], [-1.0, 0.0, 1.0, 0.0], [0.0, 1.0, 0.0, 1.0]];
-    let class =
-        Contact::new(Matrix::from_rows(&rows).unwrap(), vec![-1.0, 0.0, -1.0, 0.0], vec![0.3; 2]).unwrap();
-    let report = Solver::default().solve(&class.problem().unwrap(), &[0.0; 4]).unwrap();
-    assert!(!report.is_solved() && report.message.is_some(), "{report:?}");
+    for room in [-1.0, 0.99, 0.999, 0.9999] {
+        let class = Contact::new(Matrix::from_rows(&rows).unwrap(), vec![-1.0, 0.0, room, 0.0], vec![0.5; 2])
+            .unwrap();
+        let report =
+            Solver::default().max_evaluations(20_000).solve(&class.problem().unwrap(), &[0.0; 4]).unwrap();
+        assert!(!report.is_solved() && report.message.is_some(), "{room}: {report:?}");
+    }
+}
+
+#[test]
+fn neither_a_fast_slip_nor_a_heavy_load_hides_a_state() {
+    let fast = Contact::new(varineq::SparseMatrix::identity(2), vec![-1e-4, 10.0], vec![0.5]).unwrap();
+    assert_eq!(fast.motion(&solve(&fast.problem().unwrap()).x).unwrap().states, [ContactState::Sliding]);
+    // A unit mass slips without friction between the floor and a mass of a million.
+    let (heavy, light) = (1e-6, 1.0);
+    let rows = [
+        [light, 0.0, -light, 0.0],
+        [0.0, light, 0.0, -light],
+        [-light, 0.0, light + heavy, 0.0],
+        [0.0, -light, 0.0, light + heavy],
+    ];
+    let pressed =
+        Contact::new(Matrix::from_rows(&rows).unwrap(), vec![-1.0, 0.1, 0.0, -0.1], vec![0.0; 2]).unwrap();
+    let report = Solver::default().solve(&pressed.problem().unwrap(), &[0.0; 4]).unwrap();
+    assert!(report.is_solved() && (report.x[0] - 1e6).abs() < 10.0, "{report:?}");
+    assert_eq!(pressed.motion(&report.x).unwrap().states, [ContactState::Sliding; 2]);
 }
 
 #[test]
