@@ -62,3 +62,22 @@ fn wide_data_takes_few_steps_without_a_hessian() {
     let small = Logistic::random(10, 150, 0).unwrap();
     assert!(varineq::jacobian_error(&small, &[0.01; 150]).unwrap() < 1e-5);
 }
+
+#[test]
+fn columns_far_from_centred_reach_the_objective_of_centred_ones() {
+    for seed in 0..40 {
+        let base = Logistic::random(200, 20, seed).unwrap();
+        let objective = |shift: f64| {
+            let unit = |j: usize| 10f64.powi(j as i32 % 4);
+            let entry =
+                |i: usize, j: usize| unit(j) * (base.features().row(i).values()[j] + shift * (j + 1) as f64);
+            let model =
+                Logistic::new(DenseMatrix::from_fn(200, 20, entry), base.labels().to_vec(), Some(20.0));
+            let model = model.unwrap().with_intercept().unwrap();
+            let report = Solver::default().solve(&model.problem().unwrap(), &[0.0; 21]).unwrap();
+            assert!(report.is_solved(), "{seed}: {report:?}");
+            model.fit(&report.x).unwrap().objective
+        };
+        assert!((objective(500.0) - objective(0.0)).abs() < 1e-3, "{seed}");
+    }
+}

@@ -24,6 +24,9 @@ const SWEEPS: usize = 10;
 const ROUNDING: f64 = 1e-14;
 /// By then a step of the line search is below a billionth.
 const MAX_HALVINGS: i32 = 30;
+/// A step that is halved so often is stuck at kinks, which are then taken one at a time, up to so many.
+const STUCK_HALVINGS: i32 = 8;
+const MAX_KINKS: usize = 20;
 
 pub(super) struct Rounds<'a> {
     separable: &'a Separable,
@@ -73,7 +76,7 @@ impl<'a> Rounds<'a> {
             {
                 break;
             }
-            u = self.search(u, &direction);
+            u = self.search(&mut solver, u, &direction);
         }
         oracle.checkpoint()?;
         self.separable.clamp(&mut best);
@@ -101,10 +104,16 @@ impl<'a> Rounds<'a> {
         to
     }
 
-    fn search(&self, mut u: Point, direction: &[f64]) -> Point {
+    /// How the model's value changes along a direction.
+    fn change(&self, direction: &[f64]) -> Vec<f64> {
         let mut change = vec![0.0; direction.len()];
         self.jacobian.apply(direction, &mut change);
         fuse([self.damping, direction], [&mut change], |[damping, d], [sum]| ([sum + damping * d], []));
+        change
+    }
+
+    fn search(&self, solver: &mut LinearSolver, mut u: Point, direction: &[f64]) -> Point {
+        let change = self.change(direction);
         if self.hessian.is_none() {
             fuse([direction, &change], [&mut u.x, &mut u.value], |[d, change], [x, f]| {
                 ([x + d, f + change], [])
@@ -115,10 +124,45 @@ impl<'a> Rounds<'a> {
             let mut candidate = self.moved(&u, 0.5f64.powi(halvings), direction, &change);
             self.sweep(&mut candidate);
             if self.increase(&u, &candidate) <= 0.0 {
-                return candidate;
+                return if halvings < STUCK_HALVINGS {
+                    candidate
+                } else {
+                    self.follow_kinks(solver, candidate)
+                };
             }
         }
-        u
+        self.follow_kinks(solver, u)
+    }
+
+    /// Goes along Newton's direction to the first kink, holds that entry there, and solves again for the others.
+    ///
+    /// Where columns are nearly parallel, a sweep frees entries that the direction at once takes back through 0.
+    fn follow_kinks(&self, solver: &mut LinearSolver, from: Point) -> Point {
+        let mut u = from.clone();
+        let [mut rhs, mut added] = [(); 2].map(|()| vec![0.0; u.x.len()]);
+        self.linearise(&u, &mut rhs, &mut added);
+        for _ in 0..MAX_KINKS {
+            let mut direction = rhs.clone();
+            if !solver.solve(self.jacobian, &self.steps, &added, &mut direction) {
+                break;
+            }
+            let (mut length, mut first) = (1.0, None);
+            for i in (0..added.len()).filter(|&i| added[i].is_finite()) {
+                let (lower, upper) = self.separable.bounds(i);
+                for kink in [lower, upper].into_iter().chain((!self.separable.is_box()).then_some(0.0)) {
+                    let share = (kink - u.x[i]) / direction[i];
+                    if share > 0.0 && share < length {
+                        (length, first) = (share, Some((i, kink)));
+                    }
+                }
+            }
+            u = self.moved(&u, length, &direction, &self.change(&direction));
+            let Some((i, kink)) = first else { break };
+            vector::scale(&mut rhs, 1.0 - length);
+            (u.x[i], rhs[i], added[i]) = (kink, 0.0, f64::INFINITY);
+        }
+        self.sweep(&mut u);
+        if self.increase(&from, &u) <= 0.0 { u } else { from }
     }
 
     /// How much the model's objective grows between two feasible points, less what rounding can explain.
