@@ -9,14 +9,12 @@ use varineq_core::{
     Affine, Block, DomainError, Jacobian, JacobianForm, JacobianPlan, Matrix, Operator, Problem,
     ProblemError, Set, SparseMatrix,
 };
-use varineq_linalg::vector;
 
 pub use self::laws::ContactState;
 use self::laws::{OneContact, length};
 use crate::check;
 
-/// A slower approach than this share of the largest velocity may be no more than rounding in the data.
-const LEAST_APPROACH: f64 = 1e-7;
+const ROUNDING: f64 = 8.0 * f64::EPSILON;
 
 /// Frictional contact: forces r in Coulomb's cones `|r_T| <= mu r_N`, and velocities `u = matrix r + offset`.
 ///
@@ -111,8 +109,7 @@ impl Contact {
     /// What errors are held against: the mean speed of the contacts that would close without any force.
     fn speed(&self) -> f64 {
         let closing = || self.offset().iter().step_by(self.size).filter(|&&normal| normal < 0.0);
-        let mean = -closing().sum::<f64>() / closing().count().max(1) as f64;
-        mean.max(LEAST_APPROACH * vector::max_abs(self.offset()))
+        -closing().sum::<f64>() / closing().count().max(1) as f64
     }
 
     /// The velocities and the state of each contact under these forces.
@@ -127,8 +124,10 @@ impl Contact {
     /// The worst breach of the laws at any contact, given F.
     fn breach(&self, forces: &[f64], value: &[f64]) -> f64 {
         let of_contact = |mut contact: OneContact<'_>| {
-            contact.normal_velocity -= contact.friction * length(contact.slip);
-            contact.breach()
+            let de_saxce_term = contact.friction * length(contact.slip);
+            contact.normal_velocity -= de_saxce_term;
+            // F has lost any approach that is within the rounding of that term.
+            contact.breach() - ROUNDING * de_saxce_term
         };
         self.each(forces, value).map(of_contact).fold(0.0, f64::max)
     }

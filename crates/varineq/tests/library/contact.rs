@@ -136,6 +136,18 @@ fn neither_a_fast_slip_nor_a_heavy_load_hides_a_state() {
 }
 
 #[test]
+fn a_far_contact_hides_no_other_and_a_grazing_one_is_solved() {
+    for (offset, force) in [([1e30, 0.0, -1.0, 0.0], 1.0), ([1.0, 0.0, -1e-17, 3.0], 0.0)] {
+        let class = Contact::new(varineq::SparseMatrix::identity(4), offset.into(), vec![0.5; 2]).unwrap();
+        let report = Solver::default().solve(&class.problem().unwrap(), &[0.0; 4]).unwrap();
+        assert!(
+            report.is_solved() && vector::distance(&report.x, &[0.0, 0.0, force, 0.0]) < 1e-5,
+            "{report:?}"
+        );
+    }
+}
+
+#[test]
 fn bad_friction_is_named() {
     for friction in [vec![], vec![0.3], vec![0.3, -0.1], vec![0.3, f64::NAN], vec![0.3; 6]] {
         let error = Contact::new(varineq::SparseMatrix::identity(6), vec![0.0; 6], friction).unwrap_err();
