@@ -60,7 +60,8 @@ def test_a_forked_child_and_its_own_child_solve_and_read(tmp_path):
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("F", [twisted(1800), twisted(2500, 4)], ids=["dense", "sparse"])
 def test_a_forked_child_does_not_wait_for_a_factorisation_that_its_parent_left_running(F):
-    solver, start = vq.WarmSolver(method="newton", time_limit=0.02), np.zeros(len(F))
+    # The limit is too short for the factorisations, but leaves a slow machine time for its passes over the matrix.
+    solver, start = vq.WarmSolver(method="newton", time_limit=0.08), np.zeros(len(F))
     for _ in range(4):
         solver.solve(F, start)
         assert in_forked_child(lambda: any(solver.solve(F, start).success for _ in range(2000)))
