@@ -1,4 +1,5 @@
 import os
+from contextlib import contextmanager
 
 import dask.array as da
 import numpy as np
@@ -14,8 +15,8 @@ LABELS = np.sign(FEATURES[:, :3].sum(axis=1) + RANDOM.normal(size=1800))
 WEIGHT = 40
 
 
-@pytest.fixture(scope="module")
-def client():
+@contextmanager
+def new_client():
     loopback = {
         "host": "127.0.0.1",
         "dashboard_address": None,
@@ -25,6 +26,12 @@ def client():
     # The workers import this file's functions.
     path = os.pathsep.join([os.path.dirname(__file__), os.environ.get("PYTHONPATH", "")])
     with LocalCluster(env={"PYTHONPATH": path}, **workers, **loopback) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def client():
+    with new_client() as client:
         yield client
 
 
@@ -152,10 +159,10 @@ def test_the_client_need_not_be_the_default_one(client):
         assert sharded_sum(other, lambda x, shard: x * shard[0].sum(), shards)([2]) == 12
 
 
-def test_a_term_that_kills_its_workers_is_given_up(client):
-    with pytest.raises(KilledWorker):
+def test_a_term_that_kills_its_workers_is_given_up():
+    # Dask does not always replace a worker that has died, so no other test may depend on these.
+    with new_client() as client, pytest.raises(KilledWorker):
         sharded_sum(client, lambda x, k: os._exit(1), client.map(int, [1]))([0])
-    client.wait_for_workers(2)
 
 
 def test_a_worker_may_be_lost_just_before_its_sum_is_collected(client, monkeypatch):
