@@ -10,7 +10,7 @@ use crate::{Oracle, Stop};
 
 pub(super) enum Blocks {
     /// Each entry is a block.
-    Entries(Separable, usize),
+    Entries(Box<Separable>, usize),
     Factors(Vec<(Range<usize>, Box<dyn Prox>)>),
 }
 
@@ -18,7 +18,7 @@ impl Blocks {
     pub(super) fn new(oracle: &mut Oracle<'_>) -> Result<Self, Stop> {
         let problem = oracle.problem();
         if let Some(separable) = oracle.separable()? {
-            return Ok(Self::Entries(separable, problem.dimension()));
+            return Ok(Self::Entries(Box::new(separable), problem.dimension()));
         }
         let (mut factors, mut first) = (Vec::new(), 0);
         for (size, term, backend) in problem.term().factors(problem.dimension()) {
