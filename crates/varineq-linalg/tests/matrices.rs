@@ -129,10 +129,12 @@ fn saddle_points_of_any_sparsity_are_factorised() {
         let matrix = Matrix::from(DenseMatrix::from_fn(size, size, entry)).to_sparse().unwrap().into_owned();
         let (x, mut b) = (random(rng, 1, size, 1.0), vec![0.0; size]);
         matrix.apply(x.values(), &mut b);
-        let mut factor = SparseFactor::analyse(&matrix, true).unwrap();
-        factor.factorise(&matrix).unwrap();
-        factor.solve(&mut b);
-        assert!(vector::distance(&b, x.values()) < 1e-10, "seed {seed}");
+        for symmetric in [true, false] {
+            let (mut factor, mut found) = (SparseFactor::analyse(&matrix, symmetric).unwrap(), b.clone());
+            factor.factorise(&matrix).unwrap();
+            factor.solve(&mut found);
+            assert!(vector::distance(&found, x.values()) < 1e-10, "seed {seed}, {symmetric}");
+        }
     }
 }
 
@@ -157,7 +159,7 @@ fn assert_solves(factor: &mut SparseFactor, matrix: &SparseMatrix) {
 #[test]
 fn factors_follow_a_few_new_entries() {
     let rng = &mut ChaCha8Rng::seed_from_u64(5);
-    for (width, symmetric) in [1, 2, 7].into_iter().flat_map(|width| [(width, true), (width, false)]) {
+    for (width, symmetric) in [1, 2, 7, 20].into_iter().flat_map(|width| [(width, true), (width, false)]) {
         let mut matrix = band(rng, 400, width, symmetric);
         let mut factor = SparseFactor::analyse(&matrix, symmetric).unwrap();
         for round in 0..30 {

@@ -6,12 +6,14 @@
 //! stopped goes on where it was.
 
 mod pattern;
+mod products;
 mod solve;
 
 use std::ops::Range;
 
 pub(crate) use self::pattern::Pattern;
-use self::pattern::{Load, Update};
+use self::pattern::{Load, Supernode, Update};
+use self::products::{Finished, WIDTH, room_for, subtract};
 use crate::frontal::{LOST_PIVOT, SPARE_PIVOT};
 use crate::{Deadline, Stopped, with_simd};
 
@@ -44,6 +46,8 @@ impl ThinFactors {
     /// `is_symmetric` must be as it was for the pattern.
     pub(crate) fn new(pattern: Pattern, is_symmetric: bool) -> Self {
         let size = pattern.node_of_column.len();
+        let longest =
+            pattern.nodes.iter().map(|node| node.columns.len() + node.below.len()).max().unwrap_or(0);
         Self {
             is_symmetric,
             entries: vec![0.0; pattern.node_of_entry.len()],
@@ -52,7 +56,7 @@ impl ThinFactors {
             inverse_pivots: vec![0.0; size],
             has_lost_pivot: false,
             work: vec![0.0; size],
-            block: vec![0.0; size],
+            block: vec![0.0; room_for(longest)],
             old_values: Vec::new(),
             pattern,
         }
@@ -133,14 +137,45 @@ impl ThinFactors {
         let mut targets = 0;
         for s in 0..self.pattern.nodes.len() {
             clock.check()?;
-            self.eliminate::<SYMMETRIC>(s);
+            let Supernode { columns, below } = &self.pattern.nodes[s];
+            let (j, longest) = (columns.start, below.len() as u32);
+            let scattered = match if SYMMETRIC && columns.len() == 1 { longest } else { 0 } {
+                1 => self.eliminate_short::<1>(j, targets),
+                2 => self.eliminate_short::<2>(j, targets),
+                3 => self.eliminate_short::<3>(j, targets),
+                4 => self.eliminate_short::<4>(j, targets),
+                5 => self.eliminate_short::<5>(j, targets),
+                6 => self.eliminate_short::<6>(j, targets),
+                7 => self.eliminate_short::<7>(j, targets),
+                8 => self.eliminate_short::<8>(j, targets),
+                _ => {
+                    self.eliminate::<SYMMETRIC>(s);
+                    self.apply::<SYMMETRIC>(Update { source: s as u32, longest, shortest: 1, targets })
+                }
+            };
             self.is_stale[s] = false;
-            let longest = self.pattern.nodes[s].below.len() as u32;
-            let scattered =
-                self.apply::<SYMMETRIC>(Update { source: s as u32, longest, shortest: 1, targets });
             (targets, clock.work) = (targets + scattered, clock.work + scattered + 1);
         }
         Ok(())
+    }
+
+    /// [`eliminate`](Self::eliminate) and [`apply`](Self::apply) for a lone column of a symmetric matrix, with `N` entries
+    /// below its pivot. Most columns of an LP are such, and loops of unknown length would take most of their time.
+    #[inline(always)]
+    fn eliminate_short<const N: usize>(&mut self, j: usize, targets: u32) -> u32 {
+        let ((pivot, inverse), values) = (self.settle_pivot::<true>(j), &mut self.values[..]);
+        let column = &mut values[self.pattern.starts[j]..][..N + 1];
+        column[0] = pivot;
+        let tail: [f64; N] = std::array::from_fn(|i| column[1 + i] * inverse);
+        column[1..].copy_from_slice(&tail);
+        let (places, mut scattered) = (&self.pattern.targets[targets as usize..][..N * (N + 1) / 2], 0);
+        for head in 0..N {
+            for entry in &tail[head..] {
+                values[places[scattered] as usize] -= pivot * tail[head] * entry;
+                scattered += 1;
+            }
+        }
+        scattered as u32
     }
 
     /// Each stale supernode fetches its updates. If it comes out changed, those that it updates become stale in turn.
@@ -221,61 +256,111 @@ impl ThinFactors {
     #[inline(always)]
     fn apply<const SYMMETRIC: bool>(&mut self, Update { source, longest, shortest, targets }: Update) -> u32 {
         let columns = &self.pattern.nodes[source as usize].columns;
-        let (starts, room) = (&self.pattern.starts[columns.start..columns.end + 1], &mut self.block[..]);
-        let ((lower, upper), later) =
-            (self.values.split_at_mut(self.pattern.entries()), starts[columns.len()]);
-        let (lower_done, lower) = lower.split_at_mut(later);
-        let (upper_done, upper) = upper.split_at_mut(if SYMMETRIC { 0 } else { later });
-        let (lower_done, upper_done) = (&*lower_done, if SYMMETRIC { &*lower_done } else { &*upper_done });
-        let (targets, mut scattered) = (&self.pattern.targets[targets as usize..], 0);
-        for length in (shortest as usize..longest as usize + 1).rev() {
-            let places = &targets[scattered..][..length];
-            scattered += length;
-            let (scale, update) = product([lower_done, upper_done], starts, &mut room[..length]);
-            places.iter().zip(update).for_each(|(&at, entry)| lower[at as usize - later] += scale * entry);
-            if !SYMMETRIC {
-                let (scale, update) = product([upper_done, lower_done], starts, &mut room[..length]);
-                places
-                    .iter()
-                    .zip(update)
-                    .for_each(|(&at, entry)| upper[at as usize - later] += scale * entry);
-            }
-        }
+        let starts = &self.pattern.starts[columns.start..columns.end + 1];
+        let (later, mut scattered) = (starts[columns.len()], 0);
+        let targets = &self.pattern.targets[targets as usize..];
+        for_each_factor::<SYMMETRIC>(
+            &mut self.values,
+            starts,
+            #[inline(always)]
+            |finished, rest| {
+                scattered = 0;
+                finished.for_each_loss(
+                    (shortest as usize, longest as usize),
+                    &mut self.block,
+                    #[inline(always)]
+                    |scale, loss| {
+                        let places = &targets[scattered..][..loss.len()];
+                        places
+                            .iter()
+                            .zip(loss)
+                            .for_each(|(&at, entry)| rest[at as usize - later] -= scale * entry);
+                        scattered += loss.len();
+                    },
+                );
+            },
+        );
         scattered as u32
     }
 
-    /// Factorises a supernode that has had all its updates.
+    /// Factorises a supernode that has had all its updates, a few columns at a time.
     #[inline(always)]
     fn eliminate<const SYMMETRIC: bool>(&mut self, s: usize) {
-        let (columns, starts) = (&self.pattern.nodes[s].columns, &self.pattern.starts[..]);
-        let (lower, upper) = self.values.split_at_mut(self.pattern.entries());
-        for j in columns.clone() {
-            let earlier = &starts[columns.start..j + 1];
-            let (lower_done, column) = lower[..starts[j + 1]].split_at_mut(starts[j]);
-            let (upper_done, row) = match SYMMETRIC {
-                true => (&*lower_done, &mut [][..]),
-                false => {
-                    let (done, row) = upper[..starts[j + 1]].split_at_mut(starts[j]);
-                    (&*done, row)
-                }
-            };
-            if j > columns.start {
-                subtract_products([lower_done, upper_done], earlier, column);
+        let columns = self.pattern.nodes[s].columns.clone();
+        for first in columns.clone().step_by(WIDTH) {
+            let (starts, end) = (&self.pattern.starts[..], columns.end.min(first + WIDTH));
+            if first > columns.start {
+                let lengths = (starts[end] - starts[end - 1], starts[first + 1] - starts[first]);
+                for_each_factor::<SYMMETRIC>(
+                    &mut self.values,
+                    &starts[columns.start..first + 1],
+                    #[inline(always)]
+                    |finished, rest| {
+                        let mut next = 0;
+                        finished.for_each_loss(
+                            lengths,
+                            &mut self.block,
+                            #[inline(always)]
+                            |scale, loss| {
+                                subtract(&mut rest[next..], scale, loss);
+                                next += loss.len();
+                            },
+                        );
+                    },
+                );
             }
-            let sign = if SYMMETRIC { self.work[j] } else { 1f64.copysign(column[0]) };
-            if column[0] * sign <= LOST_PIVOT {
-                (column[0], self.has_lost_pivot) = (SPARE_PIVOT * sign, true);
-            }
-            let inverse = 1.0 / column[0];
-            column[1..].iter_mut().for_each(|entry| *entry *= inverse);
-            self.inverse_pivots[j] = inverse;
-            if !SYMMETRIC {
-                subtract_products([upper_done, lower_done], earlier, row);
-                row[0] = column[0];
-                row[1..].iter_mut().for_each(|entry| *entry *= inverse);
+            for j in first..end {
+                let (start, length) =
+                    (self.pattern.starts[j], self.pattern.starts[j + 1] - self.pattern.starts[j]);
+                for_each_factor::<SYMMETRIC>(
+                    &mut self.values,
+                    &self.pattern.starts[first..j + 1],
+                    #[inline(always)]
+                    |finished, rest| finished.subtract_from(&mut rest[..length]),
+                );
+                let (pivot, inverse) = self.settle_pivot::<SYMMETRIC>(j);
+                for_each_factor::<SYMMETRIC>(
+                    &mut self.values,
+                    &[start],
+                    #[inline(always)]
+                    |_, column| {
+                        column[0] = pivot;
+                        column[1..length].iter_mut().for_each(|entry| *entry *= inverse);
+                    },
+                );
             }
         }
     }
+
+    /// The pivot of a column that has had all its updates, or its replacement, and the inverse of that.
+    #[inline(always)]
+    fn settle_pivot<const SYMMETRIC: bool>(&mut self, j: usize) -> (f64, f64) {
+        let mut pivot = self.values[self.pattern.starts[j]];
+        let sign = if SYMMETRIC { self.work[j] } else { 1f64.copysign(pivot) };
+        if pivot * sign <= LOST_PIVOT {
+            (pivot, self.has_lost_pivot) = (SPARE_PIVOT * sign, true);
+        }
+        self.inverse_pivots[j] = 1.0 / pivot;
+        (pivot, 1.0 / pivot)
+    }
+}
+
+/// Shows the columns between `starts` with the values after them, for L and then for any U.
+#[inline(always)]
+fn for_each_factor<const SYMMETRIC: bool>(
+    values: &mut [f64],
+    starts: &[usize],
+    mut visit: impl FnMut(Finished<'_>, &mut [f64]),
+) {
+    let end = starts[starts.len() - 1];
+    if SYMMETRIC {
+        let (own, rest) = values.split_at_mut(end);
+        return visit(Finished { own, other: own, starts }, rest);
+    }
+    let (lower, upper) = values.split_at_mut(values.len() / 2);
+    let ((lower, rest_of_lower), (upper, rest_of_upper)) = (lower.split_at_mut(end), upper.split_at_mut(end));
+    visit(Finished { own: lower, other: upper, starts }, rest_of_lower);
+    visit(Finished { own: upper, other: lower, starts }, rest_of_upper);
 }
 
 /// Looks at the deadline only after some work, so each call gets somewhere.
@@ -292,37 +377,5 @@ impl Clock<'_> {
             self.deadline.check()?;
         }
         Ok(())
-    }
-}
-
-/// What [`subtract_products`] adds to a target as long as `room`, as a factor and a vector.
-#[inline(always)]
-fn product<'a>([own, other]: [&'a [f64]; 2], starts: &[usize], room: &'a mut [f64]) -> (f64, &'a [f64]) {
-    if let [first, end] = *starts {
-        return (-own[first] * other[end - room.len()], &own[end - room.len()..end]);
-    }
-    room.fill(0.0);
-    subtract_products([own, other], starts, room);
-    (1.0, room)
-}
-
-/// Takes from `target` the tail of each column of one factor between `starts`, times the column's pivot and the tail's
-/// first entry in the other factor.
-#[inline(always)]
-fn subtract_products([own, other]: [&[f64]; 2], mut starts: &[usize], target: &mut [f64]) {
-    let length = target.len();
-    let term = |starts: &[usize], k: usize| {
-        let head = starts[k + 1] - length;
-        (own[starts[k]] * other[head], &own[head..][..length])
-    };
-    while starts.len() > 4 {
-        let ((p, a), (q, b), (r, c), (s, d)) =
-            (term(starts, 0), term(starts, 1), term(starts, 2), term(starts, 3));
-        (0..length).for_each(|i| target[i] -= (p * a[i] + q * b[i]) + (r * c[i] + s * d[i]));
-        starts = &starts[4..];
-    }
-    for k in 1..starts.len() {
-        let (scale, tail) = term(starts, k - 1);
-        target.iter_mut().zip(tail).for_each(|(target, entry)| *target -= scale * entry);
     }
 }

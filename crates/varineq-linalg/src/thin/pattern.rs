@@ -2,11 +2,14 @@
 
 use std::ops::Range;
 
+use super::products::PADDING;
 use crate::SparseMatrix;
 
 const NONE: u32 = u32::MAX;
 /// A shorter chain is not worth a loop of its own.
 const SHORTEST_CHAIN: usize = 16;
+/// Nor is a column of up to this many entries.
+const LONGEST_SHORT: usize = 12;
 
 /// Neighbouring columns with the same rows below them.
 pub(super) struct Supernode {
@@ -15,10 +18,21 @@ pub(super) struct Supernode {
     pub(super) below: Range<usize>,
 }
 
-/// Neighbouring supernodes. In a chain each is one column whose only row is the next column, as in a tridiagonal matrix.
-pub(super) struct Stretch {
-    pub(super) nodes: Range<usize>,
-    pub(super) is_chain: bool,
+/// Neighbouring supernodes that a solve treats alike.
+pub(super) enum Stretch {
+    /// Each is one column whose only row is the next column, as in a tridiagonal matrix.
+    Chain(Range<usize>),
+    /// Their columns are too short for a loop each. These are their places among [`Pattern::links`].
+    Short(Range<usize>),
+    Long(Range<usize>),
+}
+
+/// An entry below the diagonal, with its place among the values.
+#[derive(Clone, Copy)]
+pub(super) struct Link {
+    pub(super) row: u32,
+    pub(super) column: u32,
+    pub(super) place: u32,
 }
 
 /// Where a supernode's loads and updates begin. Those of the next one are where they end.
@@ -52,6 +66,7 @@ pub(crate) struct Pattern {
     pub(super) order: Vec<u32>,
     pub(super) nodes: Vec<Supernode>,
     pub(super) stretches: Vec<Stretch>,
+    pub(super) links: Vec<Link>,
     pub(super) rows: Vec<u32>,
     /// Where each column starts among the values, with its pivot.
     pub(super) starts: Vec<usize>,
@@ -79,7 +94,7 @@ impl Pattern {
         let lower = Columns::new(matrix, is_symmetric, rank_of);
         let (nodes, rows) = supernodes(&lower);
         let targets: usize = nodes.iter().map(|node| node.below.len() * (node.below.len() + 1) / 2).sum();
-        let (mut starts, mut node_of_column) = (vec![0], Vec::with_capacity(size));
+        let (mut starts, mut node_of_column) = (vec![PADDING], Vec::with_capacity(size));
         for (node, s) in nodes.iter().zip(0_u32..) {
             for column in node.columns.clone() {
                 starts.push(starts[column] + node.columns.end - column + node.below.len());
@@ -96,13 +111,15 @@ impl Pattern {
             loads: Vec::with_capacity(lower.entries.len()),
             updates: Vec::new(),
             targets: vec![0; targets],
-            stretches: stretches(&nodes, &rows),
+            stretches: Vec::new(),
+            links: Vec::new(),
             nodes,
             rows,
             starts,
             node_of_column,
         };
         pattern.find_places(&lower);
+        pattern.find_stretches();
         Some(pattern)
     }
 
@@ -174,21 +191,42 @@ impl Pattern {
     fn inputs_so_far(&self) -> Inputs {
         Inputs { loads: self.loads.len() as u32, updates: self.updates.len() as u32 }
     }
-}
 
-fn stretches(nodes: &[Supernode], rows: &[u32]) -> Vec<Stretch> {
-    let is_link =
-        |node: &Supernode| node.columns.len() == 1 && rows[node.below.clone()] == [node.columns.end as u32];
-    let (mut stretches, mut first) = (Vec::<Stretch>::new(), 0);
-    for run in nodes.chunk_by(|a, b| is_link(a) == is_link(b)) {
-        let (is_chain, end) = (is_link(&run[0]) && run.len() >= SHORTEST_CHAIN, first + run.len());
-        match stretches.last_mut().filter(|last| !last.is_chain && !is_chain) {
-            Some(last) => last.nodes.end = end,
-            None => stretches.push(Stretch { nodes: first..end, is_chain }),
+    fn find_stretches(&mut self) {
+        let Self { nodes, rows, starts, stretches, links, .. } = self;
+        let leads_to_next = |node: &Supernode| {
+            node.columns.len() == 1 && rows[node.below.clone()] == [node.columns.end as u32]
+        };
+        let mut end = 0;
+        for run in nodes.chunk_by(|a, b| leads_to_next(a) == leads_to_next(b)) {
+            let first = end;
+            end += run.len();
+            if leads_to_next(&run[0]) && run.len() >= SHORTEST_CHAIN {
+                stretches.push(Stretch::Chain(first..end));
+                continue;
+            }
+            for (s, Supernode { columns, below }) in (first..).zip(run) {
+                let first_link = links.len();
+                let is_short = columns.len() + below.len() <= LONGEST_SHORT;
+                for column in columns.clone().filter(|_| is_short) {
+                    let own =
+                        (column as u32 + 1..columns.end as u32).chain(rows[below.clone()].iter().copied());
+                    let places = starts[column] as u32 + 1..;
+                    links.extend(own.zip(places).map(|(row, place)| Link {
+                        row,
+                        column: column as u32,
+                        place,
+                    }));
+                }
+                match (stretches.last_mut(), is_short) {
+                    (Some(Stretch::Short(last)), true) => last.end = links.len(),
+                    (Some(Stretch::Long(last)), false) => last.end = s + 1,
+                    (_, true) => stretches.push(Stretch::Short(first_link..links.len())),
+                    (_, false) => stretches.push(Stretch::Long(s..s + 1)),
+                }
+            }
         }
-        first = end;
     }
-    stretches
 }
 
 #[derive(Clone, Copy, Default)]

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::ThinFactors;
-use super::pattern::Supernode;
+use super::pattern::{Link, Stretch, Supernode};
 use crate::with_simd;
 
 impl ThinFactors {
@@ -23,33 +23,49 @@ impl ThinFactors {
         let (lower, upper) = (of(&self.values), of(&self.values[self.values.len() - pattern.entries()..]));
         let (nodes, room) = (&pattern.nodes[..], &mut self.block[..]);
         for stretch in &pattern.stretches {
-            if stretch.is_chain {
-                // Each entry waits for the one before, which would take three times as long by way of memory.
-                let (x, links) = lower.chain(&nodes[stretch.nodes.clone()], x);
-                let mut last = x[0];
-                for (x, [_, entry]) in x[1..].iter_mut().zip(links) {
-                    last = entry.mul_add(-last, *x);
-                    *x = last;
+            match stretch {
+                Stretch::Chain(chain) => {
+                    // Each entry waits for the one before, which would take three times as long by way of memory.
+                    let (x, columns) = lower.chain(&nodes[chain.clone()], x);
+                    let mut last = x[0];
+                    for (x, [_, entry]) in x[1..].iter_mut().zip(columns) {
+                        last = entry.mul_add(-last, *x);
+                        *x = last;
+                    }
                 }
-                continue;
-            }
-            for node in &nodes[stretch.nodes.clone()] {
-                lower.forward(node, x, room);
+                Stretch::Short(links) => {
+                    for &Link { row, column, place } in &pattern.links[links.clone()] {
+                        x[row as usize] -= lower.values[place as usize] * x[column as usize];
+                    }
+                }
+                Stretch::Long(long) => {
+                    for node in &nodes[long.clone()] {
+                        lower.forward(node, x, room);
+                    }
+                }
             }
         }
         x.iter_mut().zip(&self.inverse_pivots).for_each(|(x, inverse)| *x *= inverse);
         for stretch in pattern.stretches.iter().rev() {
-            if stretch.is_chain {
-                let (x, links) = upper.chain(&nodes[stretch.nodes.clone()], x);
-                let mut last = x[links.len()];
-                for (x, [_, entry]) in x[..links.len()].iter_mut().zip(links).rev() {
-                    last = entry.mul_add(-last, *x);
-                    *x = last;
+            match stretch {
+                Stretch::Chain(chain) => {
+                    let (x, columns) = upper.chain(&nodes[chain.clone()], x);
+                    let mut last = x[columns.len()];
+                    for (x, [_, entry]) in x[..columns.len()].iter_mut().zip(columns).rev() {
+                        last = entry.mul_add(-last, *x);
+                        *x = last;
+                    }
                 }
-                continue;
-            }
-            for node in nodes[stretch.nodes.clone()].iter().rev() {
-                upper.backward(node, x, room);
+                Stretch::Short(links) => {
+                    for &Link { row, column, place } in pattern.links[links.clone()].iter().rev() {
+                        x[column as usize] -= upper.values[place as usize] * x[row as usize];
+                    }
+                }
+                Stretch::Long(long) => {
+                    for node in nodes[long.clone()].iter().rev() {
+                        upper.backward(node, x, room);
+                    }
+                }
             }
         }
     }
