@@ -84,17 +84,13 @@ impl SparseFactor {
             let lower: Vec<_> = matrix.stored().map(|(i, j, _)| (i.max(j), i.min(j), 1.0)).collect();
             folded = Some(SparseMatrix::from_triplets(size, size, &lower)?);
         }
-        let pattern = folded.as_ref().unwrap_or(matrix).transposed_view().symbolic();
+        let lower = folded.as_ref().unwrap_or(matrix);
+        let pattern = lower.transposed_view().symbolic();
         let (mut order, mut rank_of) = (vec![0; size], vec![0; size]);
         let mut buffer = allocate(amd::order_scratch::<usize>(size, pattern.row_idx().len()))?;
-        let count = amd::order(
-            &mut order,
-            &mut rank_of,
-            pattern,
-            ordering_control(folded.as_ref().unwrap_or(matrix)),
-            MemStack::new(&mut buffer),
-        )
-        .map_err(|_| LinalgError::TooLarge)?;
+        let (control, stack) = (ordering_control(lower), MemStack::new(&mut buffer));
+        let count = amd::order(&mut order, &mut rank_of, pattern, control, stack)
+            .map_err(|_| LinalgError::TooLarge)?;
         let flops = count.n_div + 2.0 * count.n_mult_subs_ldl;
         let is_banded = flops <= BANDED_FLOPS_AN_ENTRY * count.n_div
             && memory::reserve(THIN_BYTES_AN_ENTRY * count.n_div).is_ok();
@@ -280,16 +276,19 @@ impl Factors {
     }
 }
 
-/// Long lines make the ordering slow, and come last in it anyway. If they are few, more of them are set aside than usual.
+/// Long lines make the ordering slow, and come last in it anyway. So a few more of them are set aside than usual.
 fn ordering_control(lower: &SparseMatrix) -> amd::Control {
+    // Both are multiples of the root of the size, as `dense` is.
     const LONG: f64 = 2.0;
-    let (root, mut degrees) = ((lower.rows() as f64).sqrt(), vec![0_u32; lower.rows()]);
+    const FEW: f64 = 4.0;
+    let mut degrees: Vec<usize> = (0..lower.rows()).map(|i| lower.row(i).0.len()).collect();
     lower.parts().1.iter().for_each(|&j| degrees[j] += 1);
-    let long = (0..lower.rows())
-        .filter(|&i| f64::from(degrees[i]) + lower.row(i).0.len() as f64 > LONG * root)
-        .count();
-    let usual = amd::Control::default();
-    if long as f64 <= 4.0 * root { amd::Control { dense: LONG, ..usual } } else { usual }
+    let (root, usual) = ((lower.rows() as f64).sqrt(), amd::Control::default());
+    let longest_kept = match lower.rows().checked_sub(1 + (FEW * root) as usize) {
+        Some(place) => *degrees.select_nth_unstable(place).1 as f64 / root,
+        None => 0.0,
+    };
+    amd::Control { dense: longest_kept.clamp(LONG, usual.dense), ..usual }
 }
 
 fn diagonal(matrix: &SparseMatrix) -> impl Iterator<Item = f64> {
