@@ -142,7 +142,7 @@ pub(crate) fn backward_error(model: &Model, point: &Candidate, context: &Context
     for cone in &model.cones {
         let (size, step) = size_and_step(cone.rows.clone());
         let mut residual: Vec<f64> = cone.rows.clone().map(|i| activities[i] + step * y[i]).collect();
-        write_excess(cone, &mut residual, 0.0);
+        write_excess(cone, &mut residual);
         vector::add_scaled(&mut residual, -step, &y[cone.rows.clone()]);
         let size = Size { size: size.size + vector::norm(&cone.vertex), ..size };
         error = error.max(size.share(vector::norm(&residual)));
@@ -213,7 +213,7 @@ fn sizes_of_data<'a>(model: &Model, point: &Candidate, terms: &[f64], context: &
             && model.rows.row(i).entries().any(|(j, value)| (value * y[i]).abs() > f64::EPSILON * terms[j])
     };
     for i in (0..m).filter(acts) {
-        let bound = if y[i] > 0.0 { model.upper[i] } else { model.lower[i] };
+        let bound = model.bound_towards(i, y[i]);
         add_row(i, if bound.is_finite() { bound } else { 0.0 });
     }
     for cone in &model.cones {

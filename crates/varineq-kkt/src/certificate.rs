@@ -54,12 +54,11 @@ pub(crate) fn confirmed(model: &Model, rows: &[f64]) -> Option<Vec<f64>> {
 /// rows' multipliers that cancels on those variables.
 pub(crate) fn repaired(model: &Model, system: &mut System, guess: &[f64]) -> Option<Vec<f64>> {
     let (m, n) = model.shape();
-    let bound = |c: usize, y: f64| if y > 0.0 { model.upper[c] } else { model.lower[c] };
     let (mut y, mut must_cancel) = (normalised(guess.to_vec()), vec![false; n]);
     for round in 0..MOST_REPAIRS {
         let negligible = if round == 0 { NEGLIGIBLE[1] } else { NEGLIGIBLE[0] };
         for (i, y) in y.iter_mut().enumerate() {
-            if y.abs() <= negligible || bound(i, *y).is_infinite() {
+            if y.abs() <= negligible || model.bound_towards(i, *y).is_infinite() {
                 *y = 0.0;
             }
         }
@@ -67,7 +66,7 @@ pub(crate) fn repaired(model: &Model, system: &mut System, guess: &[f64]) -> Opt
         add_transpose_product(&model.rows, &y, &mut sums);
         let (mut total, mut leftover) = (0.0, 0f64);
         for (c, y) in y.iter().copied().chain(sums.iter().map(|sum| -sum)).enumerate() {
-            match y * bound(c, y) {
+            match y * model.bound_towards(c, y) {
                 term if term.is_finite() => total += term,
                 _ => leftover = leftover.max(y.abs()),
             }
@@ -78,7 +77,8 @@ pub(crate) fn repaired(model: &Model, system: &mut System, guess: &[f64]) -> Opt
         }
         for (j, sum) in sums.iter_mut().enumerate() {
             // A sum that is only just on the right side would be on the wrong one in the next round.
-            let is_at_risk = |sign: f64| bound(m + j, sign).is_infinite() && sign * *sum <= leftover;
+            let is_at_risk =
+                |sign: f64| model.bound_towards(m + j, sign).is_infinite() && sign * *sum <= leftover;
             must_cancel[j] |= is_at_risk(1.0) || is_at_risk(-1.0);
             *sum = if must_cancel[j] { *sum / leftover } else { 0.0 };
         }
@@ -138,6 +138,9 @@ fn farkas(
     upper: &[f64],
     watch: &Watch<'_>,
 ) -> Result<Option<Vec<f64>>, Stopped> {
+    if m == 0 {
+        return Ok(None);
+    }
     let n = lower.len() - m;
     let Ok(own) = Matrix::from_triplets(m, n, &entries) else { return Ok(None) };
     entries.extend((0..m).flat_map(|i| [(i, n + i, 1.0), (i, n + m + i, -1.0)]));
@@ -153,15 +156,8 @@ fn farkas(
         is_relaxed: false,
         kinks: Default::default(),
     };
-    let Some(mut system) =
-        (m > 0).then(|| System::new(&elastic, false, false, None, watch.deadline).ok()).flatten()
-    else {
-        return Ok(None);
-    };
-    let Some(mut path) = Path::start(&elastic, &mut system, 1.0).map(|path| path.with_long_steps(true))
-    else {
-        return Ok(None);
-    };
+    let Ok(mut system) = System::new(&elastic, false, false, None, watch.deadline) else { return Ok(None) };
+    let Some(mut path) = Path::start(&elastic, &mut system, 1.0, true) else { return Ok(None) };
     loop {
         let (Pair { y, .. }, is_final) = match path.advance(&elastic, &mut system, watch)? {
             Advance::Interior(pair) => (pair, false),

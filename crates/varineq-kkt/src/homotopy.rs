@@ -187,7 +187,7 @@ impl<'a> Homotopy<'a> {
         let end = match self.sides.get(unknown) {
             None if rate < 0.0 => 0.0,
             Some(_) if self.model.is_equality(unknown) => return f64::INFINITY,
-            Some(None) => self.model.bound(unknown, if rate > 0.0 { Side::Upper } else { Side::Lower }),
+            Some(None) => self.model.bound_towards(unknown, rate),
             Some(&Some(side)) if side.sign() * rate < 0.0 => self.model.bound(unknown, side),
             _ => return f64::INFINITY,
         };

@@ -103,7 +103,7 @@ pub(crate) fn measure(model: &Model, sizes: &Sizes, how: Measure, mut pair: Pair
     for (i, y) in pair.y[..m].iter_mut().enumerate() {
         cones.next_if(|cone| cone.rows.end <= i);
         let is_in_cone = cones.peek().is_some_and(|cone| cone.rows.contains(&i));
-        if !is_in_cone && (if *y > 0.0 { model.upper[i] } else { model.lower[i] }).is_infinite() {
+        if !is_in_cone && model.bound_towards(i, *y).is_infinite() {
             *y = 0.0;
         }
     }
@@ -166,7 +166,7 @@ fn absolute(
             (outside[i], mismatch[i]) = (activities[i], activities[i] + norm * norm * pair.y[i])
         });
         for position in [&mut outside[rows.clone()], &mut mismatch[rows.clone()]] {
-            write_excess(cone, position, 0.0);
+            write_excess(cone, position);
         }
         rows.for_each(|i| {
             (outside[i], mismatch[i]) = (outside[i] / norm, mismatch[i] / norm - norm * pair.y[i])
@@ -211,7 +211,7 @@ fn relative(
         });
         primal = primal.max(violation(activity, model.lower[i], model.upper[i]) / size);
         if y != 0.0 {
-            gap += (y * (activity - if y > 0.0 { model.upper[i] } else { model.lower[i] })).abs();
+            gap += (y * (activity - model.bound_towards(i, y))).abs();
         }
     }
     for (j, (&x, &g)) in pair.x.iter().zip(gradient).enumerate() {

@@ -81,8 +81,10 @@ impl Model {
     ) -> Result<Self, KktError> {
         check(matrix, offset, set)?;
         let Conic { polyhedron: set, cones, costs, kinks, .. } = set;
-        let kinks =
-            kinks.iter().filter(|kink| kink.rows.end <= set.row_lower.len() && kink.bound < set.lower.len());
+        let kinks = kinks.iter().filter(|kink| {
+            kink.rows.end <= set.row_lower.len()
+                && kink.variables.iter().chain([&kink.bound]).all(|&j| j < set.lower.len())
+        });
         let kinks = if kinks.clone().next().is_some() { kinks.cloned().collect() } else { Arc::default() };
         let [mut all_offsets, mut lower, mut upper] =
             old.map(|old| [old.offset, old.lower, old.upper]).unwrap_or_default();
@@ -168,6 +170,16 @@ impl Model {
 
     pub(crate) fn bound(&self, c: usize, side: Side) -> f64 {
         if side == Side::Upper { self.upper[c] } else { self.lower[c] }
+    }
+
+    /// The bound that a multiplier, or a move, of this sign presses against.
+    pub(crate) fn bound_towards(&self, c: usize, sign: f64) -> f64 {
+        if sign > 0.0 { self.upper[c] } else { self.lower[c] }
+    }
+
+    /// The side on which an activity outside the bounds lies.
+    pub(crate) fn side_passed(&self, c: usize, activity: f64) -> Side {
+        if activity > self.upper[c] { Side::Upper } else { Side::Lower }
     }
 
     pub(crate) fn is_equality(&self, c: usize) -> bool {

@@ -67,9 +67,9 @@ impl Units {
 pub(crate) enum Style {
     /// Dense normal equations if the model is dense, and otherwise `Geometric`.
     Natural,
-    /// The same for what presolve leaves of the model.
+    /// `Geometric` for what presolve leaves of the model.
     Reduced,
-    /// Sparse factors, with geometric scaling.
+    /// Sparse factors, with geometric scaling if there are rows and no cones, or if the diagonal shows mixed units.
     Geometric,
     /// Sparse factors, with equilibration only, and with every bound taken as one that may bind.
     Plain,

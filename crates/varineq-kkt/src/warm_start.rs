@@ -8,13 +8,13 @@ pub(crate) struct WarmStart {
     /// The last solution.
     last: Option<Pair>,
     /// Where the active set stood when a later search was cut short.
-    unfinished: Option<Pair>,
+    pub(crate) unfinished: Option<Pair>,
     /// Whether the factors for that were under way.
-    awaits_factors: bool,
+    pub(crate) awaits_factors: bool,
     /// Whether the caller has moved `last`, which then counts for more than any guess of x alone.
     is_moved: bool,
     /// Whether pivoting's working set is that of `last`.
-    is_working_set: bool,
+    pub(crate) is_working_set: bool,
 }
 
 impl WarmStart {
@@ -27,26 +27,10 @@ impl WarmStart {
         self.last().is_some_and(|last| self.is_moved || start.is_none_or(|start| last.x == start))
     }
 
-    pub(crate) fn is_working_set(&self) -> bool {
-        self.is_working_set
-    }
-
     pub(crate) fn set_solution(&mut self, point: &Candidate) {
         point.write_pair(self.last.get_or_insert_default());
         (self.unfinished, self.is_moved, self.is_working_set) = (None, false, false);
         self.awaits_factors = false;
-    }
-
-    pub(crate) fn set_is_working_set(&mut self, is_working_set: bool) {
-        self.is_working_set = is_working_set;
-    }
-
-    pub(crate) fn set_unfinished(&mut self, pair: Pair) {
-        self.unfinished = Some(pair);
-    }
-
-    pub(crate) fn set_awaits_factors(&mut self, awaits_factors: bool) {
-        self.awaits_factors = awaits_factors;
     }
 
     /// Lets the caller move the latest point, solved or not: x, and the multipliers of the rows and of x.

@@ -145,6 +145,13 @@ impl SparseFactor {
         self.bytes
     }
 
+    /// Whether the matrix has the pattern that was analysed.
+    #[doc(hidden)]
+    pub fn fits(&self, matrix: &SparseMatrix) -> bool {
+        let (offsets, indices, _) = matrix.parts();
+        offsets == self.pattern.0 && indices == self.pattern.1
+    }
+
     /// Factorises a matrix with the pattern that was analysed. Where the factors are thin, only the part of them that
     /// new entries reach is computed again.
     pub fn factorise(&mut self, matrix: &SparseMatrix) -> Result<(), LinalgError> {
@@ -153,7 +160,7 @@ impl SparseFactor {
 
     /// [`factorise`](Self::factorise), which gives up at the deadline. The next call builds on the work that was begun.
     pub fn factorise_until(&mut self, matrix: &SparseMatrix, deadline: &Deadline) -> Result<(), LinalgError> {
-        if (matrix.parts().0, matrix.parts().1) != (&self.pattern.0[..], &self.pattern.1[..]) {
+        if !self.fits(matrix) {
             return Err(LinalgError::Shape("the pattern differs from the one that was analysed".into()));
         }
         let outcome = self.renew(matrix, deadline);

@@ -44,7 +44,8 @@ impl<'a> Path<'a> {
         let (mut share, mut first) = (1.0, piece.wrong[0]);
         for &c in &piece.wrong {
             let value = value(piece, &piece.trial, c);
-            let end = if piece.is_held(c) { 0.0 } else { piece.model.bound(c, piece.side_passed(c, value)) };
+            let end =
+                if piece.is_held(c) { 0.0 } else { piece.model.bound(c, piece.model.side_passed(c, value)) };
             let own = ((end - self.values[c]) / (value - self.values[c])).max(0.0);
             if own < share {
                 (share, first) = (own, c);

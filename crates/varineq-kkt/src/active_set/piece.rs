@@ -150,17 +150,12 @@ impl<'a> Piece<'a> {
         self.weights[c] > 0.0
     }
 
-    /// The bound that a free constraint passes at this activity.
-    pub(super) fn side_passed(&self, c: usize, activity: f64) -> Side {
-        if activity > self.model.upper[c] { Side::Upper } else { Side::Lower }
-    }
-
     /// Frees a constraint that is held. Holds a free one at the bound that it passes at this activity.
     pub(super) fn change(&mut self, c: usize, activity: f64) {
         if self.is_held(c) {
             self.release(c);
         } else {
-            let side = self.side_passed(c, activity);
+            let side = self.model.side_passed(c, activity);
             (self.signs[c], self.weights[c], self.targets[c]) =
                 (side.sign(), HOLDING, self.model.bound(c, side));
         }
@@ -177,7 +172,7 @@ impl<'a> Piece<'a> {
     /// Returns whether that worked.
     pub(super) fn factorise(&mut self, system: &mut System) -> bool {
         let has_worked = match &self.changed {
-            Some(changed) => system.refactorise(self.model, &self.weights, changed),
+            Some(changed) => system.factorise_changed(self.model, &self.weights, changed),
             None => system.factorise(self.model, &self.weights),
         };
         self.changed.get_or_insert_default().clear();
@@ -192,7 +187,7 @@ impl<'a> Piece<'a> {
     ) -> Result<Solve, Stopped> {
         loop {
             let before = self.write_trial(system);
-            let error = self.error_of_trial();
+            let error = write_errors(&self.weights, &self.targets, &self.trial, &mut self.work);
             tracing::trace!(before, error, size = self.trial.size, "rough solve");
             // The regularisation leaves its own share of a step in the equations. Anything more is rounding.
             let explained = ERROR_MARGIN * system.regularisation() * self.trial.size;
@@ -257,10 +252,6 @@ impl<'a> Piece<'a> {
         );
         trial.evaluate(self.model);
         before
-    }
-
-    fn error_of_trial(&mut self) -> f64 {
-        write_errors(&self.weights, &self.targets, &self.trial, &mut self.work)
     }
 
     fn find_wrong(&mut self, slack: f64) {

@@ -26,7 +26,7 @@ impl Search {
         };
         let (model, start) = (&self.model, self.start.as_deref());
         match (warm.last().filter(|_| self.trusts_last), start) {
-            (Some(_), _) if warm.is_working_set() => {}
+            (Some(_), _) if warm.is_working_set => {}
             (Some(last), _) => {
                 model.write_pressed_sides(&last.y, &mut self.sides);
                 pivoting.hold(model, &mut self.sides, watch)?;
@@ -82,11 +82,11 @@ impl Search {
         Ok(match steps.solve(system, watch) {
             Ok(Some(pair)) => Ending::Solved(scaling.unscale(&pair)),
             Ok(None) => {
-                warm.set_unfinished(scaling.unscale(&steps.unfinished()));
+                warm.unfinished = Some(scaling.unscale(&steps.unfinished()));
                 Ending::Failed
             }
             Err(Stopped) => {
-                warm.set_awaits_factors(steps.is_factorising());
+                warm.awaits_factors = steps.is_factorising();
                 Ending::Stopped(scaling.unscale(&steps.unfinished()))
             }
         })

@@ -147,7 +147,7 @@ impl Engine {
     #[doc(hidden)]
     pub fn move_warm_start(&mut self, change: impl FnOnce(&mut [f64], &mut [f64], &mut [f64])) {
         if let Some(guess) = self.search.as_mut().and_then(|search| search.take_interior_guess(&self.setup)) {
-            self.setup.warm.set_unfinished(guess);
+            self.setup.warm.unfinished = Some(guess);
         }
         self.setup.warm.move_latest(change);
     }

@@ -128,11 +128,11 @@ impl Search {
         Ok(match ending {
             Ending::Solved(pair) => {
                 let event = self.offer(setup, pair, |_| true);
-                setup.warm.set_is_working_set(matches!(stage, Stage::Pivot));
+                setup.warm.is_working_set = matches!(stage, Stage::Pivot);
                 Some(event)
             }
             Ending::Stopped(pair) => {
-                setup.warm.set_unfinished(pair.clone());
+                setup.warm.unfinished = Some(pair.clone());
                 self.is_stopped = true;
                 Some(self.offer(setup, pair, |_| false))
             }
@@ -201,11 +201,10 @@ impl Search {
         let scaled = setup.scaled(&self.model, style).ok()?;
         let (model, guess) = (scaled.apply(&self.model), scaled.scaling.scale(&guess));
         let running = match stage {
-            Stage::Interior(margin, _) => Running::Interior(
-                Path::start(&model, &mut scaled.system, margin)?
-                    .with_long_steps(style == Style::Reduced)
-                    .into(),
-            ),
+            Stage::Interior(margin, _) => {
+                let takes_long_steps = style == Style::Reduced;
+                Running::Interior(Path::start(&model, &mut scaled.system, margin, takes_long_steps)?.into())
+            }
             Stage::InteriorFromGuess => {
                 Running::Interior(Path::near(&model, &mut scaled.system, guess.x).into())
             }

@@ -8,6 +8,7 @@ use std::ops::Range;
 use varineq_linalg::{Deadline, LinalgError, SparseFactor, SparseMatrix, fuse, memory, vector};
 
 use super::cones::{ConeBarriers, ConeMove};
+use super::mehrotra::second_order_share;
 
 /// The range of the centering parameter. The path bends, so bolder steps leave it.
 const LEAST_CENTERING: f64 = 0.1;
@@ -30,8 +31,8 @@ pub struct ConePath {
     /// The size of x in those units, which is divided out.
     size: f64,
     barriers: ConeBarriers,
-    /// The last system, whose pattern the factors have.
-    factors: Option<(SparseMatrix, SparseFactor)>,
+    /// That of the last step, whose ordering may serve again.
+    factor: Option<SparseFactor>,
     damping: f64,
 }
 
@@ -71,7 +72,7 @@ impl ConePath {
         };
         let residual = vector::distance(&slack, &centered(0.0).slack) / root_of_count;
         let barriers = centered((margin * residual.sqrt()).min(1.0));
-        Self { scales, size, barriers, factors: None, damping: LEAST_DAMPING }
+        Self { scales, size, barriers, factor: None, damping: LEAST_DAMPING }
     }
 
     /// Writes the present x.
@@ -95,8 +96,8 @@ impl ConePath {
     ) -> Result<f64, LinalgError> {
         self.barriers.rescale().then_some(()).ok_or(LinalgError::Singular)?;
         let system = self.assemble(jacobian)?;
-        let mut factor = match self.factors.take() {
-            Some((old, factor)) if old.has_pattern_of(&system) => factor,
+        let mut factor = match self.factor.take() {
+            Some(factor) if factor.fits(&system) => factor,
             _ => {
                 let factor = SparseFactor::analyse_until(&system, false, deadline)?;
                 memory::reserve(factor.bytes())?;
@@ -112,8 +113,8 @@ impl ConePath {
         let predictor = towards(&self.barriers.no_goals());
         let predicted = predictor.max_step.min(1.0);
         let target = self.gap() * (1.0 - predicted).powi(3).clamp(LEAST_CENTERING, MOST_CENTERING);
-        let trust = if predicted < SHORT_STEP { predicted } else { 1.0 };
-        let mut step = towards(&self.barriers.goals(target, trust, &predictor.changes));
+        let mut step =
+            towards(&self.barriers.goals(target, second_order_share(predicted), &predictor.changes));
         if step.max_step < AMPLE_STEP {
             let plain = towards(&self.barriers.goals(target, 0.0, &predictor.changes));
             if plain.max_step > step.max_step {
@@ -131,7 +132,7 @@ impl ConePath {
         } else {
             (self.damping / RELAXATION).max(LEAST_DAMPING)
         };
-        self.factors = Some((system, factor));
+        self.factor = Some(factor);
         Ok(length)
     }
 

@@ -1,7 +1,7 @@
 //! The barriers of the cones, in the scaling of Nesterov and Todd.
 //!
 //! Each cone has a slack s and a multiplier z inside it, and a symmetric W with `W z = W⁻¹ s = λ`. Vectors here have an entry
-//! for each row of the model, of which only those of the cones are used.
+//! for each row of the model up to the last cone's, of which only those of the cones are used.
 
 use std::ops::Range;
 
@@ -25,7 +25,6 @@ pub(super) struct ConeBarriers {
 }
 
 /// The changes of the slacks and multipliers.
-#[derive(Default)]
 pub(super) struct ConeMove {
     pub(super) slack: Vec<f64>,
     pub(super) multiplier: Vec<f64>,
@@ -173,7 +172,9 @@ impl ConeBarriers {
 
     /// Multiplies a vector by W⁻².
     pub(super) fn weigh(&self, entries: &mut [f64]) {
-        self.each().for_each(|(rows, axes, w)| axes.stretch(&mut entries[rows], w.map(|w| 1.0 / (w * w))));
+        for (rows, ConeWeights { axes, weights }) in self.rows.iter().zip(self.weights()) {
+            axes.stretch(&mut entries[rows.clone()], weights);
+        }
     }
 
     /// Goals of 0 for all products.

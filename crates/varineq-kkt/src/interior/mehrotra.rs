@@ -72,6 +72,11 @@ struct Targets {
     cones: Vec<f64>,
 }
 
+/// How much of the predictor's second-order term to trust, given the predictor's length.
+pub(super) fn second_order_share(length: f64) -> f64 {
+    if length < SHORT_PREDICTOR { length } else { 1.0 }
+}
+
 impl Interior {
     pub(super) fn new(model: &Model, pair: Pair, sides: [Option<Barriers>; 2], cones: ConeBarriers) -> Self {
         let (count, sides): (_, Vec<_>) = (pair.y.len(), sides.into_iter().flatten().collect());
@@ -193,12 +198,12 @@ impl Interior {
             * (self.mean_product_after(Some((&predictor, max_step))) / mean)
                 .powi(3)
                 .clamp(LEAST_CENTERING, 1.0);
-        let second_order_share = if max_step.least() < SHORT_PREDICTOR { max_step.least() } else { 1.0 };
+        let trust = second_order_share(max_step.least());
         let goals = Targets {
             of_sides: (self.sides.iter().zip(&predictor.of_sides))
-                .map(|(side, changes)| side.goals(target, second_order_share, changes))
+                .map(|(side, changes)| side.goals(target, trust, changes))
                 .collect(),
-            cones: self.cones.goals(target, second_order_share, &predictor.of_cones),
+            cones: self.cones.goals(target, trust, &predictor.of_cones),
         };
         let step = self.corrected(model, system, goals, target);
 

@@ -56,15 +56,17 @@ pub(crate) enum Advance {
 }
 
 impl Path {
-    pub(crate) fn start(model: &Model, system: &mut System, margin: f64) -> Option<Self> {
-        start::cold(model, system, margin).map(|interior| Self::new(interior, system, PATIENCE))
-    }
-
-    /// Takes longer steps, with one length for x and one for the multipliers, on a model without cones. That saves steps,
-    /// but lets the multipliers of redundant constraints grow huge.
-    pub(crate) fn with_long_steps(mut self, takes_long_steps: bool) -> Self {
-        self.interior.takes_long_steps = takes_long_steps;
-        self
+    /// Long steps have one length for x and one for the multipliers, and are for a model without cones. They save steps,
+    /// but let the multipliers of redundant constraints grow huge.
+    pub(crate) fn start(
+        model: &Model,
+        system: &mut System,
+        margin: f64,
+        takes_long_steps: bool,
+    ) -> Option<Self> {
+        let mut interior = start::cold(model, system, margin)?;
+        interior.takes_long_steps = takes_long_steps;
+        Some(Self::new(interior, system, PATIENCE))
     }
 
     /// Starts near a guess, on a model with no constraints but bounds.
@@ -82,17 +84,18 @@ impl Path {
     /// Whether the multipliers, rather than the point, take up what the rows are off by. They do so if the set is empty.
     pub(crate) fn suggests_empty_set(&self, model: &Model) -> bool {
         let Interior { pair, residuals, .. } = &self.interior;
-        let worth = |c: usize| pair.y[c] * if pair.y[c] > 0.0 { model.upper[c] } else { model.lower[c] };
-        residuals.primal > FEASIBLE && self.steps > 0 && {
-            let total: f64 = (0..pair.y.len()).map(worth).filter(|term| term.is_finite()).sum();
-            let mut gradient = vec![0.0; pair.x.len()];
-            model.matrix.apply(&pair.x, &mut gradient);
-            // At a solution, this is minus the total.
-            let work = fuse([&pair.x, &gradient, &model.offset], [], |[x, f, q], []| {
-                ([], [(x * f).abs() + (x * q).abs()])
-            })[0];
-            -total > RUNAWAY * (1.0 + work)
+        if !(residuals.primal > FEASIBLE && self.steps > 0) {
+            return false;
         }
+        let terms = pair.y.iter().enumerate().map(|(c, &y)| y * model.bound_towards(c, y));
+        let total: f64 = terms.filter(|term| term.is_finite()).sum();
+        let mut gradient = vec![0.0; pair.x.len()];
+        model.matrix.apply(&pair.x, &mut gradient);
+        // At a solution, this is at least minus the total.
+        let [work] = fuse([&pair.x, &gradient, &model.offset], [], |[x, f, q], []| {
+            ([], [(x * f).abs() + (x * q).abs()])
+        });
+        -total > RUNAWAY * (1.0 + work)
     }
 
     /// What may prove the set empty: the last change of the rows' multipliers, and those themselves.

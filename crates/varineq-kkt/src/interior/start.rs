@@ -86,6 +86,5 @@ pub(super) fn near(model: &Model, x: Vec<f64>) -> Interior {
             if room > 0.0 { (larger, smaller) } else { (smaller, larger) }
         })
     });
-    let cones = ConeBarriers::new(model, &x, &y);
-    Interior::new(model, Pair { x, y }, barriers, cones)
+    Interior::new(model, Pair { x, y }, barriers, ConeBarriers::default())
 }

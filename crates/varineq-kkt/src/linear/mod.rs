@@ -13,8 +13,7 @@ use self::cones::Expansion;
 use self::dense::DenseKkt;
 pub(crate) use self::factors::Effort;
 use self::factors::Factors;
-use self::refined::Refined;
-pub(crate) use self::refined::{Direction, REGULARISATION};
+pub(crate) use self::refined::{Direction, REGULARISATION, System};
 use self::sparse::SparseKkt;
 use crate::cone::Along;
 use crate::model::Model;
@@ -24,12 +23,6 @@ const DENSE_SHARE: f64 = 0.2;
 /// A solve waits for memory, so it counts for more flops than it has: these for the factors, and for each unknown.
 const SOLVE_FLOPS_A_BYTE: f64 = 0.5;
 const SOLVE_FLOPS_AN_UNKNOWN: f64 = 60.0;
-
-/// `M dx + Cᵀ dy = -residual` and `dy = weight (C dx - target)`, with a weight and a target for each constraint.
-pub(crate) struct System {
-    refined: Refined,
-    expansion: Option<Expansion>,
-}
 
 /// Whether the model's KKT matrix is better stored in full.
 pub(crate) fn is_dense(model: &Model) -> bool {
@@ -51,7 +44,7 @@ impl System {
     ) -> Result<Self, LinalgError> {
         let expansion = (!model.cones.is_empty()).then(|| Expansion::new(model)).transpose()?;
         let model = expansion.as_ref().map_or(model, |expansion| &expansion.model);
-        let mut kept = old.filter(|_| !dense).map(|old| old.refined.into_factors());
+        let mut kept = old.filter(|_| !dense).map(|old| old.factors);
         kept.take_if(|factors| !factors.reload(model));
         let factors: Box<dyn Factors> = match kept {
             Some(factors) => factors,
@@ -59,85 +52,45 @@ impl System {
             None => Box::new(SparseKkt::new(model, deadline)?),
         };
         varineq_linalg::memory::reserve(factors.bytes())?;
-        Ok(Self { refined: Refined::new(factors, may_pivot, deadline), expansion })
+        Ok(Self::with_factors(factors, expansion, may_pivot, deadline))
     }
 
     /// A factorisation that the deadline stops counts as one that failed.
     pub(crate) fn set_deadline(&mut self, deadline: &Deadline) {
-        self.refined.deadline.clone_from(deadline);
+        self.deadline.clone_from(deadline);
     }
 
     pub(crate) fn has_time(&self) -> bool {
-        self.refined.deadline.check().is_ok()
+        self.deadline.check().is_ok()
     }
 
     pub(crate) fn flops(&self) -> f64 {
-        self.refined.factors().flops()
+        self.factors.flops()
     }
 
     /// The flops of a factorisation that take as long as one solve, with the passes over its vectors.
     pub(crate) fn flops_of_solve(&self, unknowns: usize) -> f64 {
-        SOLVE_FLOPS_A_BYTE * self.refined.factors().bytes() + SOLVE_FLOPS_AN_UNKNOWN * unknowns as f64
+        SOLVE_FLOPS_A_BYTE * self.factors.bytes() + SOLVE_FLOPS_AN_UNKNOWN * unknowns as f64
     }
 
     pub(crate) fn effort(&self) -> Effort {
-        self.refined.factors().effort()
-    }
-
-    pub(crate) fn reset_regularisation(&mut self) {
-        self.refined.reset_regularisation();
+        self.factors.effort()
     }
 
     /// Does work after which the factors go back to their fixed order, if it made them pivot. That is several times
     /// faster, and one wrong guess of the active set says nothing against it.
     pub(crate) fn with_passing_pivoting<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        let was_pivoting = self.refined.factors().is_pivoting();
+        let was_pivoting = self.factors.is_pivoting();
         let outcome = work(self);
-        if !was_pivoting && self.refined.factors_mut().stop_pivoting() {
+        if !was_pivoting && self.factors.stop_pivoting() {
             self.reset_regularisation();
         }
         outcome
     }
 
-    /// What the factors have on their diagonal beyond the system's own.
-    pub(crate) fn regularisation(&self) -> f64 {
-        self.refined.regularisation()
-    }
-
-    /// Factorises a model without cones again with more of that, if a single solve would still gain many digits.
-    pub(crate) fn raise_regularisation(&mut self, model: &Model) -> bool {
-        self.refined.raise_regularisation(model)
-    }
-
-    /// Gives the next factors as little of it as possible, unless that has proved unstable.
-    pub(crate) fn lower_regularisation(&mut self) {
-        self.refined.lower_regularisation();
-    }
-
-    /// Factorises a model without cones, for weights between 0 and `1 / REGULARISATION`. Returns whether that worked.
-    pub(crate) fn factorise(&mut self, model: &Model, weights: &[f64]) -> bool {
-        self.refined.factorise(model, weights)
-    }
-
-    /// The same, where only the `changed` weights differ from those of the last factorisation.
-    pub(crate) fn refactorise(&mut self, model: &Model, weights: &[f64], changed: &[usize]) -> bool {
-        self.refined.factorise_changed(model, weights, changed)
-    }
-
-    /// Solves to the relative `accuracy`, or as near as refinement gets.
-    pub(crate) fn solve(
-        &mut self,
-        model: &Model,
-        residual: &[f64],
-        targets: &[f64],
-        accuracy: f64,
-    ) -> Direction {
-        self.refined.solve(model, residual, targets, accuracy)
-    }
-
     /// One solve with the regularised factors of a model without cones. The unknowns are the rows' dy, then dx.
     pub(crate) fn solve_roughly(&mut self, rhs: &mut [f64]) {
-        self.refined.factors_mut().solve(rhs);
+        self.factors.solve(rhs);
     }
 
     pub(crate) fn factorise_with_cones<'a>(
@@ -146,10 +99,12 @@ impl System {
         weights: Vec<f64>,
         cones: impl Iterator<Item = ConeWeights<'a>>,
     ) -> bool {
-        let Some(expansion) = &mut self.expansion else { return self.factorise(model, &weights) };
+        let Some(mut expansion) = self.expansion.take() else { return self.factorise(model, &weights) };
         let weights = expansion.align(model, weights, cones);
-        self.refined.factors_mut().reload_rows(&expansion.model);
-        self.refined.factorise(&expansion.model, &weights)
+        self.factors.reload_rows(&expansion.model);
+        let has_worked = self.factorise(&expansion.model, &weights);
+        self.expansion = Some(expansion);
+        has_worked
     }
 
     /// `along_axes` has each cone's targets along its normal and its ray, and `targets` those across them.
@@ -161,9 +116,12 @@ impl System {
         along_axes: &[Along],
         accuracy: f64,
     ) -> Direction {
-        let Some(expansion) = &self.expansion else { return self.solve(model, residual, &targets, accuracy) };
+        let Some(expansion) = self.expansion.take() else {
+            return self.solve(model, residual, &targets, accuracy);
+        };
         let (targets, mut residual) = (expansion.targets(model, targets, along_axes), residual.to_vec());
         residual.resize(expansion.model.shape().1, 0.0);
-        expansion.contract(model, self.refined.solve(&expansion.model, &residual, &targets, accuracy))
+        let direction = self.solve(&expansion.model, &residual, &targets, accuracy);
+        self.expansion.insert(expansion).contract(model, direction)
     }
 }

@@ -2,6 +2,7 @@
 
 use varineq_linalg::{Deadline, LinalgError, fuse, vector};
 
+use super::cones::Expansion;
 use super::factors::Factors;
 use crate::model::{Model, add_transpose_product};
 
@@ -30,9 +31,13 @@ const STUCK: f64 = 0.1;
 /// The ratio of the two sides' residuals that calls for a rebalancing, and the size of one.
 const REBALANCING: f64 = 3.0;
 
-/// The system with the variables' multipliers eliminated. The unknowns are the rows' dy, then dx.
-pub(super) struct Refined {
-    factors: Box<dyn Factors>,
+/// `M dx + Cᵀ dy = -residual` and `dy = weight (C dx - target)`, with a weight and a target for each constraint.
+///
+/// The variables' multipliers are eliminated, so the unknowns of the factors are the rows' dy, then dx.
+pub(crate) struct System {
+    pub(super) factors: Box<dyn Factors>,
+    /// For a model with cones, the one without them that is factorised.
+    pub(super) expansion: Option<Expansion>,
     pub(super) deadline: Deadline,
     /// Whether rounding errors call for pivoting, since F may not be monotone, and not just for a larger regularisation.
     may_pivot: bool,
@@ -72,11 +77,17 @@ fn inverse_size(diagonal: f64) -> f64 {
     1.0 / diagonal.abs().max(1.0)
 }
 
-impl Refined {
-    pub(super) fn new(factors: Box<dyn Factors>, may_pivot: bool, deadline: &Deadline) -> Self {
+impl System {
+    pub(super) fn with_factors(
+        factors: Box<dyn Factors>,
+        expansion: Option<Expansion>,
+        may_pivot: bool,
+        deadline: &Deadline,
+    ) -> Self {
         let [weights, diagonal, inverse_sizes, regularisations] = Default::default();
         Self {
             factors,
+            expansion,
             deadline: deadline.clone(),
             may_pivot,
             weights,
@@ -91,27 +102,17 @@ impl Refined {
         }
     }
 
-    pub(super) fn factors(&self) -> &dyn Factors {
-        &*self.factors
-    }
-
-    pub(super) fn factors_mut(&mut self) -> &mut dyn Factors {
-        &mut *self.factors
-    }
-
-    pub(super) fn into_factors(self) -> Box<dyn Factors> {
-        self.factors
-    }
-
     pub(crate) fn reset_regularisation(&mut self) {
         (self.next_regularisation, self.row_factor) = (FIRST_REGULARISATION, 1.0);
     }
 
-    pub(super) fn regularisation(&self) -> f64 {
+    /// What the factors have on their diagonal beyond the system's own.
+    pub(crate) fn regularisation(&self) -> f64 {
         self.regularisation
     }
 
-    pub(super) fn raise_regularisation(&mut self, model: &Model) -> bool {
+    /// Factorises a model without cones again with more of that, if a single solve would still gain many digits.
+    pub(crate) fn raise_regularisation(&mut self, model: &Model) -> bool {
         if self.regularisation >= PIVOTING_REGULARISATION {
             return false;
         }
@@ -119,13 +120,14 @@ impl Refined {
         self.refactorise(model)
     }
 
-    pub(super) fn lower_regularisation(&mut self) {
+    /// Gives the next factors as little of it as possible, unless that has proved unstable.
+    pub(crate) fn lower_regularisation(&mut self) {
         if !self.has_been_raised {
             self.next_regularisation = FACTOR_REGULARISATIONS[0];
         }
     }
 
-    /// Factorises for weights between 0 and `1 / REGULARISATION`. Returns whether that worked.
+    /// Factorises a model without cones, for weights between 0 and `1 / REGULARISATION`. Returns whether that worked.
     pub(crate) fn factorise(&mut self, model: &Model, weights: &[f64]) -> bool {
         let m = model.rows.rows();
         weights.clone_into(&mut self.weights);
@@ -139,7 +141,7 @@ impl Refined {
     }
 
     /// The same with the last regularisation, where only the `changed` weights are new.
-    pub(super) fn factorise_changed(&mut self, model: &Model, weights: &[f64], changed: &[usize]) -> bool {
+    pub(crate) fn factorise_changed(&mut self, model: &Model, weights: &[f64], changed: &[usize]) -> bool {
         for &c in changed {
             let diagonal = if c < model.rows.rows() {
                 diagonal_of_row(weights[c])

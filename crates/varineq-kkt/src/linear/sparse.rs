@@ -126,11 +126,11 @@ impl Factors for SparseKkt {
     }
 
     fn reload(&mut self, model: &Model) -> bool {
-        match Assembly::new(model, self.assembly.is_half && model.matrix.is_symmetric()) {
-            Ok(new)
-                if new.is_half == self.assembly.is_half
-                    && new.matrix.has_pattern_of(&self.assembly.matrix) =>
-            {
+        if self.assembly.is_half && !model.matrix.is_symmetric() {
+            return false;
+        }
+        match Assembly::new(model, self.assembly.is_half) {
+            Ok(new) if new.matrix.has_pattern_of(&self.assembly.matrix) => {
                 self.assembly = new;
                 true
             }

@@ -52,7 +52,7 @@ impl Pivoting {
         *lu.matrix_mut() = model.matrix.to_dense().ok()?.transpose();
         lu.factorise().ok()?;
         let [x, normal, response, direction] = [(); 4].map(|()| vec![0.0; n]);
-        let (set, activities, settled) = (WorkingSet::new(n, n), vec![0.0; m + n], vec![false; m + n]);
+        let (set, activities, settled) = (WorkingSet::new(n), vec![0.0; m + n], vec![false; m + n]);
         let (shortlist, column) = (Vec::with_capacity(m + n), Vec::with_capacity(n));
         Some(Self {
             inverse: lu.inverse().ok()?,
@@ -210,7 +210,7 @@ impl Pivoting {
         }
         let now = |c: usize| violation(c, self.activities[c]);
         let c = self.shortlist.iter().map(|entry| entry.1).max_by(|&a, &b| now(a).total_cmp(&now(b)))?;
-        Some((c, if self.activities[c] > model.upper[c] { Side::Upper } else { Side::Lower }))
+        Some((c, model.side_passed(c, self.activities[c])))
     }
 
     /// Loads constraint `c` as the entering one, and returns its curvature with nothing held.

@@ -15,14 +15,15 @@ pub(super) struct WorkingSet {
 }
 
 impl WorkingSet {
-    pub(super) fn new(capacity: usize, dimension: usize) -> Self {
+    /// Independent constraints are at most as many as the `n` variables.
+    pub(super) fn new(n: usize) -> Self {
         Self {
-            members: Vec::with_capacity(capacity),
-            multipliers: Vec::with_capacity(capacity),
-            normals: DenseMatrix::zeros(capacity, dimension),
-            responses: DenseMatrix::zeros(capacity, dimension),
-            inverse: DenseMatrix::zeros(capacity, capacity),
-            scratch: [vec![0.0; capacity], vec![0.0; capacity]],
+            members: Vec::with_capacity(n),
+            multipliers: Vec::with_capacity(n),
+            normals: DenseMatrix::zeros(n, n),
+            responses: DenseMatrix::zeros(n, n),
+            inverse: DenseMatrix::zeros(n, n),
+            scratch: [vec![0.0; n], vec![0.0; n]],
         }
     }
 

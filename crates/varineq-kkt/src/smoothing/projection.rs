@@ -4,7 +4,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 
 use varineq_prox::Cone;
 
-use crate::cone::{Along, ByAxis, normalise_tail};
+use crate::cone::{ByAxis, normalise_tail};
 use crate::linear::REGULARISATION;
 
 /// A projection along one axis, at some position.
@@ -79,10 +79,9 @@ pub(crate) fn cone_axes(cone: &Cone, position: &mut [f64], smoothing: f64) -> By
 }
 
 /// Replaces a position by what it has beyond its projection onto the cone.
-pub(crate) fn write_excess(cone: &Cone, position: &mut [f64], smoothing: f64) {
-    let axes = cone_axes(cone, position, smoothing);
-    let Along { ray, normal } =
-        Along { ray: axes.ray.excess * FRAC_1_SQRT_2, normal: axes.normal.excess * FRAC_1_SQRT_2 };
+pub(crate) fn write_excess(cone: &Cone, position: &mut [f64]) {
+    let axes = cone_axes(cone, position, 0.0);
+    let (ray, normal) = (axes.ray.excess * FRAC_1_SQRT_2, axes.normal.excess * FRAC_1_SQRT_2);
     position.iter_mut().for_each(|entry| *entry *= ray + normal);
     position[0] = ray - normal;
 }
