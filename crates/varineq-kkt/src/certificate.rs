@@ -15,6 +15,8 @@ const MARGIN: f64 = 1e-9;
 const WIDE_MARGIN: f64 = 1e-6;
 /// It must be exact for a matrix whose entries differ from the true ones by at most this share.
 const EXACTNESS: f64 = 1e-11;
+/// In any units, a violation below this share of the products that make it up is their rounding error.
+const ROUNDING: f64 = 1e-13;
 /// Shares of the largest below which multipliers may be what an interior point leaves of 0.
 const NEGLIGIBLE: [f64; 3] = [1e-13, 1e-9, 1e-5];
 /// The margin grows by this share of the terms that cancel in the proof.
@@ -192,17 +194,44 @@ fn verified(
         .for_each(|i| y[i] = rows[i] / size);
     let (of_rows, of_variables) = y.split_at_mut(m);
     for (i, multiplier) in of_rows.iter().enumerate().filter(|(_, y)| **y != 0.0) {
+        magnitudes[i] = multiplier.abs();
         for (j, value) in matrix.row(i).entries() {
             of_variables[j] -= value * multiplier;
             magnitudes[m + j] += (value * multiplier).abs();
         }
     }
-    let (mut total, mut terms) = (0.0, 1.0);
+    let (mut total, mut terms, mut rounding) = (0.0, 1.0, 0.0);
     for (c, y) in y.iter_mut().enumerate() {
-        match *y * bound(c, *y) {
-            term if term.is_finite() => (total, terms) = (total + term, terms + CANCELLATION * term.abs()),
-            _ => (std::mem::take(y).abs() <= EXACTNESS * magnitudes[c]).then_some(())?,
+        let term = *y * bound(c, *y);
+        if !term.is_finite() {
+            (std::mem::take(y).abs() <= EXACTNESS * magnitudes[c]).then_some(())?;
+            continue;
+        }
+        (total, terms) = (total + term, terms + CANCELLATION * term.abs());
+        // Only the terms that speak for the proof count, so that a far bound cannot spoil it.
+        if term < 0.0 {
+            rounding += ROUNDING * magnitudes[c] * bound(c, *y).abs();
         }
     }
-    (total < -margin * terms).then_some(y)
+    (total < -(margin * terms).max(rounding)).then_some(y)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// `x + y <= most`, with `x >= 0.1` and `y >= 0.2`, in these units.
+    fn is_proved_empty(most: f64, unit: f64) -> bool {
+        let row = Matrix::from_triplets(1, 2, &[(0, 0, 1.0), (0, 1, 1.0)]).unwrap();
+        let lower = [f64::NEG_INFINITY, 0.1 * unit, 0.2 * unit];
+        verified(&row, &[1.0], [&lower, &[most * unit, 1e19, 1e19]], 0.0, 0.0).is_some()
+    }
+
+    #[test]
+    fn a_violation_must_exceed_the_rounding_of_its_terms() {
+        for unit in [2f64.powi(-40), 1.0, 2f64.powi(40)] {
+            assert!(!is_proved_empty(0.3, unit));
+            assert!(is_proved_empty(0.3 - 1e-12, unit));
+        }
+    }
 }

@@ -63,6 +63,11 @@ impl Extreme {
     }
 }
 
+/// A sum of terms of this size, or 0 if they cancel. Their rounding error would pass for a size of the smaller model.
+fn unless_rounding(sum: f64, size: f64) -> f64 {
+    if sum.abs() < ROUNDING * size { 0.0 } else { sum }
+}
+
 impl<'a> Rules<'a> {
     pub(super) fn new(model: &'a Model, rows: &'a SparseMatrix, columns: &'a SparseMatrix) -> Self {
         let (m, n) = model.shape();
@@ -182,8 +187,9 @@ impl<'a> Rules<'a> {
         (self.has_column[column], self.x[column]) = (false, value);
         for (i, coefficient) in self.columns.row_entries(column) {
             let term = coefficient * value;
-            (self.lower[i], self.upper[i]) = (self.lower[i] - term, self.upper[i] - term);
             (self.moved[i], self.is_stale[i]) = (self.moved[i] + term.abs(), true);
+            self.lower[i] = unless_rounding(self.lower[i] - term, self.moved[i]);
+            self.upper[i] = unless_rounding(self.upper[i] - term, self.moved[i]);
         }
     }
 
@@ -223,15 +229,17 @@ impl<'a> Rules<'a> {
         }
         let (c, multiplier) = (self.has_row.len() + column, -self.costs[column] / coefficient);
         let bounds = [self.lower[c], self.upper[c]];
-        let [first, second] = bounds.map(|bound| self.lower[row] - coefficient * bound);
+        let [first, second] = bounds.map(|bound| {
+            let term = coefficient * bound;
+            unless_rounding(self.lower[row] - term, self.moved[row] + term.abs())
+        });
         if first == second {
             return;
         }
         (self.lower[row], self.upper[row]) = (first.min(second), first.max(second));
         (self.has_column[column], self.is_stale[row]) = (false, true);
         for (j, value) in self.rows.row_entries(row) {
-            let sum = self.costs[j] + multiplier * value;
-            self.costs[j] = if sum.abs() <= ROUNDING * self.costs[j].abs() { 0.0 } else { sum };
+            self.costs[j] = unless_rounding(self.costs[j] + multiplier * value, self.costs[j].abs());
         }
         self.undo.slacks.push(Slack { row, column, coefficient, multiplier, bounds });
     }

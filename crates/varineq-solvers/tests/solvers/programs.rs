@@ -58,6 +58,26 @@ impl Program {
         Self { rows, lower, upper, gradient, optimum }
     }
 
+    /// The same program in other units, which round its numbers, so that terms no longer cancel exactly.
+    fn rounded(mut self, rng: &mut ChaCha8Rng) -> Self {
+        let factors: Vec<f64> = (0..ROWS + COLUMNS).map(|_| rng.random_range(0.1..10.0)).collect();
+        let (of_rows, of_variables) = factors.split_at(ROWS);
+        let inverses: Vec<f64> = of_variables.iter().map(|factor| 1.0 / factor).collect();
+        self.rows.scale(of_rows, &inverses);
+        let times = |values: &[f64], factors: &[f64]| -> Vec<f64> {
+            values.iter().zip(factors).map(|(value, factor)| value * factor).collect()
+        };
+        let mut matrix = Matrix::clone(self.gradient.matrix());
+        matrix.scale(&inverses, &inverses);
+        Self {
+            gradient: Affine::gradient(matrix, times(self.gradient.offset(), &inverses), 0.0).unwrap(),
+            lower: times(&self.lower, &factors),
+            upper: times(&self.upper, &factors),
+            optimum: times(&self.optimum, of_variables),
+            rows: self.rows,
+        }
+    }
+
     fn solve(&self) -> Report {
         let (lower, upper) = (self.lower.split_at(ROWS), self.upper.split_at(ROWS));
         let rows = Set::polyhedron(self.rows.clone(), lower.0.to_vec(), upper.0.to_vec());
@@ -112,4 +132,27 @@ fn an_empty_set_is_proved_soon_in_the_whole_program() {
         }
     }
     assert!(proofs > 50 && steps < 2 * proofs, "{proofs} proofs in {steps} steps");
+}
+
+#[test]
+fn rounding_errors_in_the_data_prove_no_set_empty_and_set_no_scale() {
+    for seed in 0..200 {
+        let rng = &mut seeded(seed);
+        let mut program = Program::planted(rng, false);
+        // What these fixed variables leave of most equations is 0, but for rounding.
+        for (j, &value) in program.optimum.iter().enumerate().filter(|(_, value)| **value != 0.0) {
+            if rng.random_bool(0.7) {
+                (program.lower[ROWS + j], program.upper[ROWS + j]) = (value, value);
+            }
+        }
+        for i in 0..ROWS {
+            let level = program.rows.row(i).dot(&program.optimum);
+            (program.lower[i], program.upper[i]) = (level, level);
+        }
+        let program = program.rounded(rng);
+        let Report { status, x, .. } = program.solve();
+        assert_eq!(status, Status::Solved, "seed {seed}");
+        let [found, known] = [&x, &program.optimum].map(|x| program.gradient.potential(x).unwrap());
+        assert!((found - known).abs() <= 1e-6 * (1.0 + known.abs()), "seed {seed}");
+    }
 }
