@@ -17,7 +17,7 @@ pub(crate) struct Blocks {
 
 impl Blocks {
     /// The factors of the set: variables that share no row or cone.
-    pub(crate) fn of_set(model: &Model) -> Self {
+    fn of_set(model: &Model) -> Self {
         let n = model.shape().1;
         let mut blocks = Self { parents: (0..n).collect(), count: n };
         blocks.join_rows(&model.rows, |_| None);
@@ -68,6 +68,18 @@ impl Blocks {
 
 fn first_variable(matrix: &Matrix, i: usize) -> Option<usize> {
     matrix.row(i).entries().next().map(|(j, _)| j)
+}
+
+/// The rows of C in the independent problems that start at 0 and are at rest there.
+pub(crate) fn resting_constraints(model: &Model, start: &[f64]) -> Vec<usize> {
+    let ((m, n), labels) = (model.shape(), Blocks::of_problem(model).labels());
+    let label = |c: usize| c.checked_sub(m).or_else(|| first_variable(&model.rows, c)).map(|j| labels[j]);
+    let by_start = (0..start.len().min(n)).filter(|&j| start[j] != 0.0).map(|j| m + j);
+    let mut rests = vec![true; n];
+    for part in model.driven_constraints().chain(by_start).filter_map(label) {
+        rests[part] = false;
+    }
+    (0..m + n).filter(|&c| label(c).is_some_and(|part| rests[part])).collect()
 }
 
 /// A weight for each row and then each variable, if the blocks of F are in different units.

@@ -140,10 +140,16 @@ impl Model {
 
     /// Whether 0 is in the set, and F vanishes there.
     pub(crate) fn is_at_rest(&self) -> bool {
-        let holds_origin = |cone: &Cone| vector::norm(&cone.vertex[1..]) <= -cone.vertex[0];
-        self.offset.iter().all(|&q| q == 0.0)
-            && self.lower.iter().zip(&self.upper).all(|(&lower, &upper)| lower <= 0.0 && upper >= 0.0)
-            && self.cones.iter().all(holds_origin)
+        self.driven_constraints().next().is_none()
+    }
+
+    /// The rows of C that drive x from 0, by their bounds, their cone or their variable's offset. Some may come twice.
+    pub(crate) fn driven_constraints(&self) -> impl Iterator<Item = usize> {
+        let (m, n) = self.shape();
+        let by_offset = (m..m + n).filter(move |&c| self.offset[c - m] != 0.0);
+        let by_bounds = (0..m + n).filter(|&c| self.lower[c] > 0.0 || self.upper[c] < 0.0);
+        let cones = self.cones.iter().filter(|cone| vector::norm(&cone.vertex[1..]) > -cone.vertex[0]);
+        by_offset.chain(by_bounds).chain(cones.flat_map(|cone| cone.rows.clone()))
     }
 
     /// The variables that only pay for breaking one row, in a model that is not linear. Their cost is a cap on that row's

@@ -7,6 +7,7 @@ use varineq_linalg::{Monotonicity, Pool};
 use super::events::{Event, Finality};
 use super::guessed::Ending;
 use super::stages::{Stage, write_stages};
+use crate::blocks::resting_constraints;
 use crate::certificate::{self, Proof, normalised};
 use crate::homotopy;
 use crate::interior::{Advance, Path};
@@ -52,6 +53,8 @@ pub(super) struct Search {
     best: Option<Candidate>,
     /// The steps at which the set has looked empty.
     suspicions: usize,
+    /// The constraints of the parts that are at rest, found on first need.
+    resting: Option<Vec<usize>>,
 }
 
 /// What a search leaves for the next to fill.
@@ -85,6 +88,7 @@ impl Search {
             running: None,
             best: None,
             suspicions: 0,
+            resting: None,
         }
     }
 
@@ -263,9 +267,23 @@ impl Search {
         {
             return Ok(Some(Event::NoSolution(proof)));
         }
-        let pair = scaled.restore(&self.model, &pair);
+        let mut pair = scaled.restore(&self.model, &pair);
+        if self.options.measure == Measure::Absolute {
+            self.keep_at_rest(&mut pair);
+        }
         self.running = Some(running);
         Ok(Some(self.offer(setup, pair, |residual| residual <= enough)))
+    }
+
+    /// A path only nears the 0 of a part that is at rest. Nothing there has a size, so its backward error would stay 1.
+    fn keep_at_rest(&mut self, Pair { x, y }: &mut Pair) {
+        let (m, start) = (self.model.shape().0, self.start.as_deref().unwrap_or_default());
+        for &c in self.resting.get_or_insert_with(|| resting_constraints(&self.model, start)).iter() {
+            y[c] = 0.0;
+            if c >= m {
+                x[c - m] = 0.0;
+            }
+        }
     }
 
     fn prove_next_if_suspect(&mut self) {

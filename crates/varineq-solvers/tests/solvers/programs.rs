@@ -156,3 +156,26 @@ fn rounding_errors_in_the_data_prove_no_set_empty_and_set_no_scale() {
         assert!((found - known).abs() <= 1e-6 * (1.0 + known.abs()), "seed {seed}");
     }
 }
+
+/// Some variables are in no row, and nothing drives them from 0.
+#[test]
+fn parts_at_rest_do_not_keep_a_variational_inequality_from_being_solved() {
+    for seed in 0..60 {
+        let rng = &mut seeded(seed);
+        let Program { rows, mut lower, mut upper, optimum, .. } = Program::planted(rng, false);
+        let n = 3 * COLUMNS;
+        lower.resize(ROWS + n, -1.0);
+        upper.resize(ROWS + n, 3.0);
+        let rows = Matrix::from_triplets(ROWS, n, &rows.entries().collect::<Vec<_>>()).unwrap();
+        let rows = Set::polyhedron(rows, lower[..ROWS].to_vec(), upper[..ROWS].to_vec());
+        let set = Set::intersection([rows, Set::bounds(lower[ROWS..].to_vec(), upper[ROWS..].to_vec())]);
+        let mut solution = optimum;
+        solution.resize(n, 0.0);
+        let identity = Matrix::from_triplets(n, n, &(0..n).map(|j| (j, j, 1.0)).collect::<Vec<_>>()).unwrap();
+        let distance = Affine::new(identity, solution.iter().map(|x| -x).collect()).unwrap();
+        let problem = Problem::new(n, distance, set).unwrap();
+        let report = Solver::default().max_evaluations(1000).solve(&problem, &vec![0.0; n]).unwrap();
+        assert_eq!((report.status, &*report.method), (Status::Solved, "newton"), "seed {seed}");
+        assert!(report.x.iter().zip(&solution).all(|(x, known)| (x - known).abs() < 1e-6), "seed {seed}");
+    }
+}
