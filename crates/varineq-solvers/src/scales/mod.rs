@@ -144,11 +144,14 @@ impl<'a> Scales<'a> {
     }
 
     /// What a relative error in F means for the solution.
-    ///
-    /// Far enough along a null direction of the Jacobian, any F is small beside its terms, even if there is no solution.
-    /// So there F must also have fallen well below its first value.
     pub(crate) fn magnified(&self, error: f64) -> f64 {
-        (self.condition * error).max(FIRST_VALUE_WEIGHT * self.growth_of_terms * (error + f64::EPSILON))
+        (self.condition * error).max(self.error_if_run_off(error))
+    }
+
+    /// Far enough along a null direction of the Jacobian, any F is small beside its terms, even if there is no solution.
+    /// So there F, which is this share of its terms, must also have fallen well below its first value.
+    pub(crate) fn error_if_run_off(&self, share: f64) -> f64 {
+        FIRST_VALUE_WEIGHT * self.growth_of_terms * (share + f64::EPSILON)
     }
 
     pub(crate) fn measured_at(&self) -> Option<u64> {

@@ -50,12 +50,15 @@ impl Oracle<'_> {
         excess: &[f64],
         within: Within<'_>,
     ) -> Result<(), Stop> {
+        let (residual, measured_at) = (point.kkt.candidate.residual(), self.scales.measured_at());
         let measure = |oracle: &Self| {
             let (engine, scales) = (&oracle.workspace.engine, &oracle.scales);
             let backward = engine.backward_error(point.kkt.candidate, point.finality, excess, &scales.f);
-            backward.map_or((f64::INFINITY, 0.0), |it| (scales.magnified(it.error), it.terms))
+            // The backward error forgives the noise of the linear solves, which can be all of F where x has run off.
+            backward.map_or((f64::INFINITY, 0.0), |it| {
+                (scales.magnified(it.error).max(scales.error_if_run_off(residual / it.terms)), it.terms)
+            })
         };
-        let (residual, measured_at) = (point.kkt.candidate.residual(), self.scales.measured_at());
         let (estimate, terms) = if measured_at.is_some() { measure(self) } else { (0.0, 0.0) };
         let is_due = self.is_measurement_due(&at.x, &at.value, residual, measured_at.map(|at| (at, terms)));
         self.note_kkt(point, &at.value);

@@ -1,6 +1,6 @@
 //! What `solved` means where sizes are hard to tell: tails, zeros, noise and rounding.
 
-use varineq_core::{Affine, Matrix, Operator};
+use varineq_core::{Affine, Block, Declared, DenseMatrix, Jacobian, JacobianForm, Matrix, Operator};
 use varineq_linalg::vector::distance;
 use varineq_solvers::{
     Iterate, Method, Oracle, Point, Problem, Report, Sensitivity, Set, Solver, State, Status, Stop,
@@ -59,7 +59,7 @@ fn a_long_way_along_a_null_direction_solves_nothing() {
     for (unit, method) in [1e-9, 1.0, 1e9].into_iter().flat_map(|unit| METHODS.map(|method| (unit, method))) {
         // A network without a ground cannot take a net inflow, but one whose nodes leak a little can.
         let rows = [[2.0, -1.0, -1.0], [-1.0, 2.0, -1.0], [-1.0, -1.0, 2.0]];
-        let matrix = varineq_core::DenseMatrix::from_fn(3, 3, |i, j| 100.0 * unit * rows[i][j]);
+        let matrix = DenseMatrix::from_fn(3, 3, |i, j| 100.0 * unit * rows[i][j]);
         let network = Affine::new(matrix, vec![-0.5 * unit; 3]).unwrap();
         let plain = |x: &[f64], f: &mut [f64]| network.evaluate(x, f).unwrap();
         let leaking = |x: &[f64], f: &mut [f64]| {
@@ -79,6 +79,30 @@ fn a_long_way_along_a_null_direction_solves_nothing() {
             !report.is_solved() || (report.x[0].tanh() - 0.5).abs() < 1e-3,
             "{method}, {unit}: {report:?}"
         );
+    }
+}
+
+#[test]
+fn newton_steps_along_a_null_direction_solve_nothing() {
+    // A body that is wedged between two walls, which close in on it a little. No forces can keep it out of both.
+    let delassus =
+        [[1.0, 0.0, -1.0, 0.0], [0.0, 1.0, 0.0, -1.0], [-1.0, 0.0, 1.0, 0.0], [0.0, -1.0, 0.0, 1.0]];
+    for unit in [1e-4, 1.0, 1e8] {
+        let wedge = |r: &[f64], f: &mut [f64]| {
+            let (push, slip) = (r[0] - r[2], r[1] - r[3]);
+            f.copy_from_slice(&[push - unit, slip, 0.999 * unit - push, -slip]);
+            [0, 2].into_iter().for_each(|normal| f[normal] += 0.5 * slip.abs());
+        };
+        let slopes = |r: &[f64]| {
+            let share = |i: usize| if i.is_multiple_of(2) { 0.5 * (r[1] - r[3]).signum() } else { 0.0 };
+            let matrix = DenseMatrix::from_fn(4, 4, |i, j| delassus[i][j] + share(i) * delassus[1][j]);
+            Some(Jacobian::Matrix(matrix.into()))
+        };
+        let operator = Declared::new(wedge).with_jacobian(JacobianForm::Dense, slopes);
+        let cones = Set::Product { blocks: vec![Block::new(2, Set::cone(0.5)); 2] };
+        let problem = Problem::borrowing(4, &operator, cones).unwrap();
+        let report = Solver::default().max_evaluations(3000).solve(&problem, &[0.0; 4]).unwrap();
+        assert!(!report.is_solved(), "{unit}: {report:?}");
     }
 }
 
