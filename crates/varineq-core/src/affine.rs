@@ -99,8 +99,7 @@ impl Affine {
     }
 
     /// [`Operator::monotonicity`], which may take a factorisation the first time, unless the deadline passes first.
-    #[doc(hidden)]
-    pub fn monotonicity_until(&self, deadline: &Deadline) -> Result<Monotonicity, Stopped> {
+    pub(crate) fn learn_monotonicity(&self, deadline: &Deadline) -> Result<Monotonicity, Stopped> {
         if let Some(&known) = self.spectrum.monotonicity.get() {
             return Ok(known);
         }

@@ -1,7 +1,7 @@
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
-use varineq_linalg::{Monotonicity, SparseMatrix};
+use varineq_linalg::{Deadline, Monotonicity, SparseMatrix, Stopped};
 
 use crate::{Affine, DomainError, Jacobian, JacobianPlan, OperatorError, UserError};
 
@@ -49,6 +49,13 @@ pub trait Operator: Send + Sync {
     /// What is known of F's monotonicity.
     fn monotonicity(&self) -> Monotonicity {
         Monotonicity::Unknown
+    }
+
+    /// The same, unless the deadline passes while an affine F is factorised to find out.
+    #[doc(hidden)]
+    fn monotonicity_until(&self, deadline: &Deadline) -> Result<Monotonicity, Stopped> {
+        self.affine().map(|affine| affine.learn_monotonicity(deadline)).transpose()?;
+        Ok(self.monotonicity())
     }
 
     /// F as `matrix x + offset`.

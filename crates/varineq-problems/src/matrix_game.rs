@@ -1,7 +1,8 @@
 use std::sync::OnceLock;
 
 use varineq_core::{
-    Affine, DenseMatrix, DomainError, Matrix, Monotonicity, Operator, Problem, ProblemError, Set,
+    Affine, Deadline, DenseMatrix, DomainError, Matrix, Monotonicity, Operator, Problem, ProblemError, Set,
+    Stopped,
 };
 use varineq_linalg::vector;
 
@@ -144,6 +145,11 @@ impl Operator for MatrixGame {
 
     fn monotonicity(&self) -> Monotonicity {
         Monotonicity::Monotone
+    }
+
+    /// The affine form is four times the size of the payoffs, and a first-order method has no use for it.
+    fn monotonicity_until(&self, _: &Deadline) -> Result<Monotonicity, Stopped> {
+        Ok(self.monotonicity())
     }
 
     fn affine(&self) -> Option<&Affine> {

@@ -122,9 +122,7 @@ impl<'a> Oracle<'a> {
 
     /// Finds out what is known of F's monotonicity, which may take a factorisation.
     pub(crate) fn learn_monotonicity(&mut self) -> Result<(), Stop> {
-        let operator = self.problem.operator();
-        operator.affine().map(|affine| affine.monotonicity_until(self.deadline())).transpose()?;
-        self.monotonicity = operator.monotonicity();
+        self.monotonicity = self.problem.operator().monotonicity_until(self.deadline())?;
         self.has_shown_no_monotonicity = self.monotonicity == Monotonicity::NotMonotone;
         Ok(())
     }

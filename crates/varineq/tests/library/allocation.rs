@@ -57,3 +57,13 @@ fn a_warm_plan_of_a_condensed_game_allocates_only_its_result() {
         }
     }
 }
+
+#[test]
+fn a_first_order_method_makes_no_copy_of_the_payoffs() {
+    const SIZE: usize = 300;
+    let instance = Family::named("matrix_game").unwrap().generate(SIZE, 0).unwrap();
+    let problem = instance.problem().unwrap();
+    let solver = Solver::new(by_name("agraal", &[]).unwrap()).max_evaluations(10);
+    let made = allocation_counter::measure(|| drop(solver.solve(&problem, &problem.default_start())));
+    assert!(made.bytes_max < (SIZE * SIZE * size_of::<f64>()) as u64, "{made:?}");
+}
