@@ -12,7 +12,9 @@ const LEAST_MOVE: f64 = 1e-6;
 impl Oracle<'_> {
     pub(crate) fn best_value(&self) -> Option<Vec<f64>> {
         let best = &self.record.best;
-        best.residual.is_finite().then_some(())?;
+        if !best.residual.is_finite() {
+            return None;
+        }
         let (problem, mut value) = (self.problem(), best.value.clone());
         let rows = problem.equations().map_or(best.x.len(), |equations| equations.partners().len());
         // Newton's method has no values to keep of an affine problem, nor of a model with plain equations.

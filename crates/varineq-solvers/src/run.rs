@@ -309,7 +309,7 @@ pub struct Progress<'a> {
     pub prox_evaluations: u64,
     /// The residual, if this step checked one.
     pub residual: Option<f64>,
-    /// The least residual so far.
+    /// The residual of the best point so far.
     pub best_residual: f64,
     /// The time so far.
     pub elapsed: Duration,

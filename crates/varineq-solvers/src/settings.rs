@@ -3,7 +3,7 @@ use std::time::Duration;
 use varineq_linalg::Deadline;
 
 const DEFAULT_TOLERANCE: f64 = 1e-6;
-pub(crate) const DEFAULT_EVALUATIONS: u64 = 1_000_000;
+const DEFAULT_EVALUATIONS: u64 = 1_000_000;
 
 /// The stopping rules.
 #[derive(Clone, Debug)]
@@ -19,6 +19,22 @@ pub(crate) struct Settings {
     pub(crate) deadline: Deadline,
     pub(crate) average: bool,
     pub(crate) value_and_multipliers: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            tolerance: None,
+            relative_tolerance: 0.0,
+            max_evaluations: DEFAULT_EVALUATIONS,
+            max_iterations: u64::MAX,
+            time_limit: None,
+            patience: 100_000,
+            deadline: Deadline::default(),
+            average: false,
+            value_and_multipliers: false,
+        }
+    }
 }
 
 impl Settings {

@@ -8,7 +8,7 @@ use varineq_linalg::{Deadline, memory};
 
 use crate::error::require;
 use crate::methods::Auto;
-use crate::settings::{DEFAULT_EVALUATIONS, Settings};
+use crate::settings::Settings;
 use crate::workspace::Workspace;
 use crate::{Method, Progress, Report, Run, SolveError};
 
@@ -19,7 +19,7 @@ const VECTORS: f64 = 32.0;
 #[derive(Clone, Debug)]
 pub struct Solver {
     method: Arc<dyn Method>,
-    pub(crate) settings: Settings,
+    settings: Settings,
 }
 
 impl Default for Solver {
@@ -31,18 +31,7 @@ impl Default for Solver {
 impl Solver {
     /// A solver with the default stopping rules.
     pub fn new(method: impl Method + 'static) -> Self {
-        let settings = Settings {
-            tolerance: None,
-            relative_tolerance: 0.0,
-            max_evaluations: DEFAULT_EVALUATIONS,
-            max_iterations: u64::MAX,
-            time_limit: None,
-            patience: 100_000,
-            deadline: Deadline::default(),
-            average: false,
-            value_and_multipliers: false,
-        };
-        Self { method: Arc::new(method), settings }
+        Self { method: Arc::new(method), settings: Settings::default() }
     }
 
     /// The same stopping rules with another method.

@@ -7,7 +7,7 @@ pub enum Status {
     /// The residual at the returned point is at most the tolerance, and each of its entries is small beside the terms
     /// that it adds up. Only the second is asked where rounding puts the default tolerance out of reach.
     Solved,
-    /// The limit on evaluations was reached.
+    /// The limit on evaluations or on iterations was reached.
     EvaluationLimit,
     /// The time limit was reached.
     TimeLimit,

@@ -164,14 +164,11 @@ fn take_turn(
 fn inner_oracle<'a>(outer: &Oracle<'_>, problem: &'a Problem<'a>, start: &[f64]) -> Oracle<'a> {
     let settings = Settings {
         tolerance: Some(0.0),
-        relative_tolerance: 0.0,
         max_evaluations: outer.settings().max_evaluations - outer.evaluations(),
-        max_iterations: u64::MAX,
-        time_limit: None,
         patience: u64::MAX,
         deadline: outer.deadline().clone(),
-        average: false,
         value_and_multipliers: true,
+        ..Settings::default()
     };
     Oracle::new(problem, settings, Workspace::default(), start)
 }

@@ -16,7 +16,7 @@ pub struct Auto {
 }
 
 impl Auto {
-    /// Sets [`Anderson::with_memory`].
+    /// Sets [`Anderson::with_memory`], except for a problem with [columns](varineq_core::Columns).
     pub fn with_memory(self, memory: usize) -> Result<Self, SolveError> {
         Ok(Self { anderson: self.anderson.with_memory(memory)? })
     }

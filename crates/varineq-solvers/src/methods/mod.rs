@@ -8,7 +8,7 @@ mod fixed;
 mod golden;
 pub(crate) mod newton;
 mod safeguard;
-mod sweep;
+pub(crate) mod sweep;
 
 pub use anderson::Anderson;
 pub use auto::Auto;

@@ -147,7 +147,7 @@ impl<'a> Oracle<'a> {
     ) -> Result<(), Stop> {
         self.charge_evaluation()?;
         let outcome = match &mut self.frame {
-            Some(frame) => frame.evaluate(x, value, |x, value| operator.try_evaluate(x, value)),
+            Some(frame) => frame.evaluate(operator, x, value),
             None => operator.try_evaluate(x, value),
         };
         outcome.map_err(|error| self.note_abort(error))?;

@@ -52,14 +52,18 @@ impl Oracle<'_> {
         if self.problem.is_root() {
             return (!best.value.is_empty()).then(|| vector::norm(&best.value));
         }
-        self.problem.equations().filter(|_| !matches!(stop, Stop::Solved))?;
+        if self.problem.equations().is_none() || matches!(stop, Stop::Solved) {
+            return None;
+        }
         self.problem.residual(&best.x).ok()
     }
 
     /// The entries of a root's F that are furthest from 0 at the best point. A model has names of its own for them.
     fn worst_equations(&self) -> Option<String> {
+        if !self.problem.is_root() {
+            return None;
+        }
         let value = &self.record.best.value;
-        self.problem.is_root().then_some(())?;
         let mut rows: Vec<usize> = (0..value.len()).filter(|&i| value[i] != 0.0).collect();
         rows.sort_by(|&a, &b| value[b].abs().total_cmp(&value[a].abs()));
         let named: Vec<_> =

@@ -1,5 +1,6 @@
 //! A first-order method in units of the problem's own. A separable prox is as cheap in any of them.
 
+use varineq_core::{Operator, OperatorError};
 use varineq_linalg::fuse;
 use varineq_prox::Separable;
 
@@ -84,14 +85,14 @@ impl Frame {
     }
 
     /// F in these units, at an x in these units.
-    pub(crate) fn evaluate<E>(
+    pub(crate) fn evaluate(
         &mut self,
+        operator: &dyn Operator,
         x: &[f64],
         value: &mut [f64],
-        operator: impl FnOnce(&[f64], &mut [f64]) -> Result<(), E>,
-    ) -> Result<(), E> {
+    ) -> Result<(), OperatorError> {
         multiply(x, &self.x_units, &mut self.x);
-        operator(&self.x, value)?;
+        operator.try_evaluate(&self.x, value)?;
         fuse([&self.f_units], [value], |[unit], [f]| ([f / unit], []));
         Ok(())
     }

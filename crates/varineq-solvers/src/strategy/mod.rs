@@ -10,9 +10,10 @@ use varineq_linalg::vector;
 use self::attempts::{Attempt, Budget, Centre, DEFAULT, FIRST_PATIENCE};
 use self::choice::Choice;
 pub(crate) use self::equations::ForEquations;
+use crate::methods::Anderson;
 use crate::methods::newton::Plan;
 use crate::methods::newton::equations::{Rule, Steps, System};
-use crate::methods::{Anderson, Sweep};
+use crate::methods::sweep::Accelerated;
 use crate::random::Random;
 use crate::scales::Units;
 use crate::{Iterate, Method, Oracle, SolveError, State, Stop};
@@ -222,14 +223,13 @@ impl Strategy {
 
 /// A run of sweeps, if they are cheap. An affine F is better left to the other methods, which have guarantees.
 fn sweeps(oracle: &mut Oracle<'_>) -> Result<Option<Box<dyn State>>, Stop> {
-    if oracle.problem().operator().affine().is_some() {
+    let operator = oracle.problem().operator();
+    if operator.affine().is_some() || !operator.evaluate_block(&oracle.record.best.x, 0..0, &mut []) {
         return Ok(None);
     }
-    let run = oracle.with_best(Sweep::start_if_cheap)?;
-    if run.is_some() {
-        oracle.set_method("sweep");
-    }
-    Ok(run)
+    let Some(run) = oracle.with_best(Accelerated::start)? else { return Ok(None) };
+    oracle.set_method("sweep");
+    Ok(Some(Box::new(run)))
 }
 
 /// A run of the steps for equations, if their Jacobian fits in memory.

@@ -42,7 +42,7 @@ pub(super) struct Measurement<'a> {
 /// The best point so far.
 pub(crate) struct Best {
     pub(crate) x: Vec<f64>,
-    /// F there, if it is at hand and the report wants it.
+    /// F there, if it is at hand and the report wants it or the problem is a root.
     pub(crate) value: Vec<f64>,
     pub(crate) residual: f64,
     pub(crate) error: Option<f64>,
@@ -66,7 +66,7 @@ pub(crate) struct Record {
     pub(crate) is_solved: bool,
     /// Whether the last point that was examined had an error within the allowance.
     pub(super) was_close: bool,
-    /// The evaluations when there was last progress, and the best point's error or residual then.
+    /// The evaluations (with columns, the rounds) when there was last progress, and the best point's error or residual then.
     pub(crate) last_progress: u64,
     mark: f64,
     /// The same for progress that a method has made away from the best point.

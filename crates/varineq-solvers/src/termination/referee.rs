@@ -38,9 +38,10 @@ impl Oracle<'_> {
         {
             return Ok(());
         }
-        self.record.best.x.copy_from_slice(x);
-        value.clone_into(&mut self.record.best.value);
-        self.record.best.residual = true_residual;
+        let best = &mut self.record.best;
+        best.x.copy_from_slice(x);
+        value.clone_into(&mut best.value);
+        (best.residual, best.kkt) = (true_residual, None);
         Err(Stop::Backend(ProxError::Failed(format!(
             "the custom backend is not the prox of the term: it gives a residual of {residual:.0e} where a built-in one gives \
              {true_residual:.0e}"

@@ -18,7 +18,8 @@ pub(crate) struct History {
     window: usize,
     oldest: usize,
     len: usize,
-    previous: [Vec<f64>; 2],
+    previous_image: Vec<f64>,
+    previous_residual: Vec<f64>,
     has_previous: bool,
     /// The lower triangular factor, from the oldest column to the newest.
     factor: DenseMatrix,
@@ -35,7 +36,8 @@ impl History {
             window: memory,
             oldest: 0,
             len: 0,
-            previous: [vec![0.0; dimension], vec![0.0; dimension]],
+            previous_image: vec![0.0; dimension],
+            previous_residual: vec![0.0; dimension],
             has_previous: false,
             factor: DenseMatrix::zeros(memory, memory),
             by_slot: vec![0.0; memory],
@@ -51,23 +53,23 @@ impl History {
 
     /// Takes in the map's latest image and residual.
     pub(crate) fn push(&mut self, image: &[f64], residual: &[f64]) {
-        let length = vector::distance(residual, &self.previous[1])
-            .hypot(CAUTION * vector::distance(image, &self.previous[0]));
+        let length = vector::distance(residual, &self.previous_residual)
+            .hypot(CAUTION * vector::distance(image, &self.previous_image));
         if self.has_previous && length.is_normal() {
             if self.len == self.window {
                 self.drop_oldest();
             }
             let slot = (self.oldest + self.len) % self.window;
-            vector::combine(self.images.row_mut(slot), 1.0, image, -1.0, &self.previous[0]);
+            vector::combine(self.images.row_mut(slot), 1.0, image, -1.0, &self.previous_image);
             vector::scale(self.images.row_mut(slot), 1.0 / length);
             let row = self.residuals.row_mut(slot);
-            fuse([residual, &self.previous[1]], [row], move |[new, old], _| {
+            fuse([residual, &self.previous_residual], [row], move |[new, old], _| {
                 ([(new - old) * (1.0 / length)], [])
             });
             self.append_to_factor(slot);
         }
-        self.previous[0].copy_from_slice(image);
-        self.previous[1].copy_from_slice(residual);
+        self.previous_image.copy_from_slice(image);
+        self.previous_residual.copy_from_slice(residual);
         self.has_previous = true;
     }
 

@@ -5,7 +5,7 @@ use crate::random::Random;
 use crate::scales;
 use crate::{Oracle, Point, Stop};
 
-/// Fast steps before the first probe, which easy problems never moves.
+/// Fast steps before the first probe, which easy problems never reach.
 const FIRST_REVIEW: u64 = 20;
 /// Fast steps between probes. The gap doubles whenever a probe changes nothing.
 const GAP: u64 = 15;

@@ -54,7 +54,8 @@ fn lipschitz(oracle: &Oracle<'_>) -> Option<f64> {
 macro_rules! step_setter {
     ($method:ident) => {
         impl $method {
-            /// Sets the step. By default it follows from the constants that the operator declares.
+            /// Sets the step. By default it follows from the constants that the operator declares, or from the
+            /// method's line search if it has one.
             pub fn with_step(mut self, step: f64) -> Result<Self, crate::SolveError> {
                 self.step = Some(crate::error::positive("step", step)?);
                 Ok(self)

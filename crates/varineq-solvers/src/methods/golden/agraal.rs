@@ -36,6 +36,6 @@ impl State for Golden {
     }
 
     fn iterate(&self) -> Iterate<'_> {
-        Golden::iterate(self)
+        self.point.iterate(self.step)
     }
 }

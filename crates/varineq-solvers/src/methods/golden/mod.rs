@@ -12,7 +12,7 @@ pub use hybrid2::Hybrid2;
 use varineq_linalg::{fuse, vector};
 
 use crate::error::require;
-use crate::{Iterate, Oracle, Point, SolveError, Stop};
+use crate::{Oracle, Point, SolveError, Stop};
 
 pub(crate) const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
 /// After this many halvings, a step that still leaves the domain of F is given up.
@@ -231,10 +231,6 @@ impl Golden {
             true => squares.map(f64::sqrt),
             false => [vector::distance(&old.x, &new.x), vector::distance(&old.value, &new.value)],
         }
-    }
-
-    pub(crate) fn iterate(&self) -> Iterate<'_> {
-        self.point.iterate(self.step)
     }
 }
 

@@ -4,7 +4,8 @@ use varineq_core::{Problem, Set};
 use varineq_linalg::vector::{distance, dot};
 
 use super::{Golden, Hybrid2, StepRule};
-use crate::{Oracle, Solver, State};
+use crate::settings::Settings;
+use crate::{Oracle, State};
 
 const SOLUTION: [f64; 3] = [1.0, 0.0, 2.0];
 const VALUE_AT_SOLUTION: [f64; 3] = [0.0, 0.5, 0.0];
@@ -55,7 +56,7 @@ fn assert_inequality_four(history: &[Snapshot]) {
 
 fn with_golden(test: impl FnOnce(Golden, &mut Oracle<'_>)) {
     let (problem, start) = (Problem::new(3, operator, Set::Nonnegative).unwrap(), [4.0, 3.0, 0.5]);
-    let settings = Solver::default().tolerance(0.0).settings;
+    let settings = Settings { tolerance: Some(0.0), ..Settings::default() };
     let mut oracle = Oracle::new(&problem, settings, Default::default(), &start);
     let point = oracle.first_point(&start).unwrap();
     test(Golden::start(StepRule::default(), &mut oracle, point).unwrap(), &mut oracle);

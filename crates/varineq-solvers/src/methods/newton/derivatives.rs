@@ -1,7 +1,7 @@
 //! Where Jacobians come from.
 
 use varineq_core::{Jacobian, Operator, ProblemError};
-use varineq_linalg::vector;
+use varineq_linalg::{Deadline, DenseMatrix, LinalgError, vector};
 
 use super::differences::Differences;
 use crate::{Oracle, Point, Stop};
@@ -71,4 +71,20 @@ impl Derivatives {
         oracle.warn(format!("the Jacobian {fault}, so it was ignored"));
         Err(Stop::Stalled(format!("the Jacobian {fault}").into()))
     }
+}
+
+/// Forms an n x n Jacobian from its products, one column at a time.
+pub(super) fn to_dense(
+    jacobian: &Jacobian,
+    n: usize,
+    deadline: &Deadline,
+) -> Result<DenseMatrix, LinalgError> {
+    let (mut columns, mut unit) = (DenseMatrix::try_zeros(n, n)?, vec![0.0; n]);
+    for j in 0..n {
+        deadline.check()?;
+        unit[j] = 1.0;
+        jacobian.apply(&unit, columns.row_mut(j));
+        unit[j] = 0.0;
+    }
+    Ok(columns.transpose())
 }

@@ -56,17 +56,17 @@ impl Differences {
         operator: &dyn Operator,
         at: &Point,
     ) -> Result<Jacobian, Stop> {
-        let n = at.x.len();
+        let (n, largest) = (at.x.len(), oracle.scales.largest(&at.x));
         // Near 0, even single precision resolves tiny moves.
-        if self.grown.is_empty() || oracle.scales.largest(&at.x) > FAR * self.length_at_noise {
+        if self.grown.is_empty() || largest > FAR * self.length_at_noise {
             let confine = |x: &mut [f64]| (0..n).for_each(|j| x[j] = self.confined(j, x[j]));
             self.noise = oracle.measure_noise(&at.leading(), Within::Bounds(&confine))?;
-            self.length_at_noise = oracle.scales.largest(&at.x);
+            self.length_at_noise = largest;
             self.grown.resize(n, 0.0);
         }
         let (noise, range) = (self.noise, oracle.scales.range(&at.x));
-        let largest = Some(oracle.scales.largest(&at.x)).filter(|&largest| largest > f64::EPSILON * range);
-        let (typical, most) = largest.map_or((range, f64::MAX), |largest| (largest, LONGEST_STEP * range));
+        let (typical, most) =
+            if largest > f64::EPSILON * range { (largest, LONGEST_STEP * range) } else { (range, f64::MAX) };
         let share = (LEAST_SHARE * (noise / f64::EPSILON).powf(SHARE_GROWTH)).min(1.0);
         let first_size =
             |j: usize| at.x[j].abs().max(share * oracle.scales.typical(j, typical)).max(self.grown[j]);
@@ -93,16 +93,20 @@ impl Differences {
                     return Err(Stop::Domain);
                 }
             }
-            if !is_pending.contains(&true) {
-                // A short step suits the row that is most sensitive to it, and is lost in the rounding of others.
-                for (j, i, k) in (0..n).flat_map(|j| self.places(j).map(move |(i, k)| (j, i, k))) {
-                    let Some(long) = by_long_steps.as_ref().map(|long| long[k]) else { break };
-                    if (long - slopes[k]).abs() * steps[j] <= WITHIN_NOISE * noise * terms[i] {
-                        slopes[k] = long;
+            if is_pending.contains(&true) {
+                continue;
+            }
+            // A short step suits the row that is most sensitive to it, and is lost in the rounding of others.
+            if let Some(long) = &by_long_steps {
+                for (j, step) in steps.iter().enumerate() {
+                    for (i, k) in self.places(j) {
+                        if (long[k] - slopes[k]).abs() * step <= WITHIN_NOISE * noise * terms[i] {
+                            slopes[k] = long[k];
+                        }
                     }
                 }
-                break;
             }
+            break;
         }
         Ok(Jacobian::Matrix(match &mut self.pattern {
             Some(pattern) => {

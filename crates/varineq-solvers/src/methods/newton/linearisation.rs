@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use varineq_core::{Jacobian, Matrix};
 use varineq_kkt::{KktError, Model};
-use varineq_linalg::{Deadline, DenseMatrix, LinalgError, fuse, memory, vector};
+use varineq_linalg::{Deadline, fuse, memory, vector};
 use varineq_prox::Conic;
 
+use super::derivatives::to_dense;
 use crate::Point;
 
 /// F replaced by `u -> F(x) + (J + diag(damping)) (u - x)`.
@@ -57,14 +58,9 @@ impl Linearisation<'_> {
             }
             unformed => {
                 memory::reserve(24.0 * (n as f64).powi(2))?;
-                let (mut dense, mut unit) = (DenseMatrix::try_zeros(n, n)?, vec![0.0; n]);
-                for (i, _, shift) in shifts {
-                    deadline.check().map_err(LinalgError::from)?;
-                    unit[i] = 1.0;
-                    unformed.apply(&unit, dense.row_mut(i));
-                    (unit[i], dense[(i, i)]) = (0.0, dense[(i, i)] + shift);
-                }
-                model(dense.transpose().into())
+                let mut dense = to_dense(unformed, n, deadline)?;
+                shifts.for_each(|(i, _, shift)| dense[(i, i)] += shift);
+                model(dense.into())
             }
         }
     }

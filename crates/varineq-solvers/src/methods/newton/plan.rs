@@ -112,7 +112,7 @@ impl Structure {
 
     fn try_plan(self, oracle: &mut Oracle<'_>, x: &[f64]) -> Result<Plan, SolveError> {
         let (problem, has_cheap_prox) = (oracle.problem(), self.has_cheap_prox);
-        let (work, cost) = match self.shape {
+        let (work, cost, evaluations) = match self.shape {
             Shape::Affine(kept) => {
                 let (form, conic) = (problem.extended_form().unwrap_or(problem), kept.conic());
                 let affine = form
@@ -139,21 +139,16 @@ impl Structure {
                 let is_sparse = matches!(**affine.matrix(), Matrix::Sparse(_));
                 let systems = if oracle.engine().is_in_series() { 1.0 } else { FACTORISATIONS };
                 let overhead = if is_sparse { systems * SPARSE_OVERHEAD * entries } else { 0.0 };
-                (
-                    Work::Affine { model: Some(model), own_rows, has_cones },
-                    in_steps(flops / FACTOR_SPEED + overhead, 2.0 * entries, x.len()),
-                )
+                let cost = in_steps(flops / FACTOR_SPEED + overhead, 2.0 * entries, x.len());
+                (Work::Affine { model: Some(model), own_rows, has_cones }, cost, 0.0)
             }
             Shape::Nonlinear(geometry) => {
                 let derivatives = Derivatives::new(problem.operator(), x.len(), geometry.bounds(x.len()))?;
                 let cost = cost_of_steps(problem, &geometry, x, oracle.deadline())
                     .map_err(|error| refusal(error.into()))?;
-                (Work::Steps((geometry, derivatives).into()), cost)
+                let evaluations = JACOBIANS * derivatives.evaluations() as f64;
+                (Work::Steps((geometry, derivatives).into()), cost, evaluations)
             }
-        };
-        let evaluations = match &work {
-            Work::Steps(steps) => JACOBIANS * steps.1.evaluations() as f64,
-            Work::Affine { .. } => 0.0,
         };
         Ok(Plan {
             cost: if has_cheap_prox { cost + evaluations } else { 0.0 },
@@ -193,9 +188,9 @@ impl Plan {
     /// Whether F is nonlinear, with a Jacobian that is a plain matrix, and the set is a box.
     pub(crate) fn has_matrix_on_box(&self, problem: &Problem<'_>) -> bool {
         let Work::Steps(steps) = &self.work else { return false };
+        let (geometry, _) = &**steps;
         let form = problem.operator().jacobian_plan().map(|plan| plan.form);
-        matches!(&steps.0, Geometry::Separable(separable) if separable.is_box())
-            && !matches!(form, Some(JacobianForm::Gram | JacobianForm::LowRank))
+        geometry.is_box() && !matches!(form, Some(JacobianForm::Gram | JacobianForm::LowRank))
     }
 
     /// Whether the KKT engine has the last word, since it can also prove that there is no solution.

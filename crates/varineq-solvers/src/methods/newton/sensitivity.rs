@@ -6,7 +6,8 @@ use varineq_linalg::{Deadline, memory};
 
 use super::derivatives::Derivatives;
 use super::linearisation::Linearisation;
-use crate::{Oracle, Point, SolveError, Solver, Stop};
+use crate::settings::Settings;
+use crate::{Oracle, Point, SolveError, Stop};
 
 /// Products with dx/dq and its transpose, where x solves the problem with the operator `F + q`, at q = 0.
 ///
@@ -95,7 +96,7 @@ fn linearise(
     if derivatives.evaluations() == x.len() {
         memory::reserve(24.0 * (x.len() as f64).powi(2)).map_err(|error| explain(error.into()))?;
     }
-    let settings = Solver::default().max_evaluations(u64::MAX).settings;
+    let settings = Settings { max_evaluations: u64::MAX, ..Settings::default() };
     let (mut oracle, mut point) =
         (Oracle::new(problem, settings, Default::default(), x), Point::zeros(x.len()));
     oracle.make_room();

@@ -59,24 +59,17 @@ impl Steps {
         derivatives: Derivatives,
         base: Point,
     ) -> Self {
-        let (earlier, damping, marks) = (VecDeque::new(), FIRST_DAMPING, [f64::INFINITY; 3]);
-        let steps = Self {
+        Self {
+            objective: subproblem.objective(oracle, &base.x),
             subproblem,
             derivatives,
             base,
-            objective: None,
-            earlier,
-            damping,
+            earlier: VecDeque::new(),
+            damping: FIRST_DAMPING,
             length: 1.0,
             idle: 0,
-            marks,
-        };
-        Self { objective: steps.objective_at(oracle, &steps.base.x), ..steps }
-    }
-
-    fn objective_at(&self, oracle: &Oracle<'_>, x: &[f64]) -> Option<f64> {
-        let penalty = self.subproblem.penalty(x)?;
-        Some(oracle.problem().operator().potential(x)? + penalty)
+            marks: [f64::INFINITY; 3],
+        }
     }
 
     /// Looks along the way to `target` for a point to keep, and returns it with its objective and its share of the way.
@@ -99,7 +92,7 @@ impl Steps {
                 Err(Stop::Domain) => continue,
                 outcome => outcome?,
             }
-            let objective = self.objective_at(oracle, &trial.x);
+            let objective = self.subproblem.objective(oracle, &trial.x);
             let is_better = match objective.zip(self.objective) {
                 // Near the solution, the objective no longer resolves progress.
                 Some((new, old)) if (new - old).abs() > OBJECTIVE_RESOLUTION * old.abs() => new < old,

@@ -41,6 +41,10 @@ impl Geometry {
             Self::Conic(conic) => (conic.polyhedron.lower[i], conic.polyhedron.upper[i]),
         })
     }
+
+    pub(super) fn is_box(&self) -> bool {
+        matches!(self, Self::Separable(separable) if separable.is_box())
+    }
 }
 
 pub(super) struct Subproblem {
@@ -81,7 +85,7 @@ impl Subproblem {
                 problem.term().conic(problem.dimension())
             }
         };
-        let (residual, accuracy) = match self.is_box() {
+        let (residual, accuracy) = match self.geometry.is_box() {
             true => (self.merit(linear.base, &vec![1.0; linear.weights.len()]), ROUGH_ACCURACY),
             false => (self.residual, ACCURACY),
         };
@@ -115,7 +119,7 @@ impl Subproblem {
     /// Gives each weight of a plain equation the sign of its slope. Such an equation is the same if it is negated, and
     /// damping of the other sign would turn its step around.
     pub(super) fn orient(&self, jacobian: &Jacobian, weights: &mut [f64]) {
-        let (Geometry::Separable(separable), true) = (&self.geometry, self.is_box()) else { return };
+        let (Geometry::Separable(separable), true) = (&self.geometry, self.geometry.is_box()) else { return };
         for (j, slope) in jacobian.diagonal().into_iter().enumerate() {
             if slope < 0.0 && separable.bounds(j) == (f64::NEG_INFINITY, f64::INFINITY) {
                 weights[j] = -weights[j];
@@ -123,13 +127,15 @@ impl Subproblem {
         }
     }
 
-    /// The value of g at a feasible point, if that is known.
-    pub(super) fn penalty(&self, x: &[f64]) -> Option<f64> {
-        match &self.geometry {
-            Geometry::Separable(separable) => Some(separable.penalty(x)),
+    /// F's potential plus g at a feasible point, if both are known.
+    pub(super) fn objective(&self, oracle: &Oracle<'_>, x: &[f64]) -> Option<f64> {
+        let penalty = match &self.geometry {
+            Geometry::Separable(separable) => separable.penalty(x),
+            Geometry::Conic(conic) if conic.costs.is_empty() && conic.cones.is_empty() => 0.0,
             // Points on a cone are feasible only to the accuracy of their step, which would show in the objective.
-            Geometry::Conic(conic) => (conic.costs.is_empty() && conic.cones.is_empty()).then_some(0.0),
-        }
+            Geometry::Conic(_) => return None,
+        };
+        Some(oracle.problem().operator().potential(x)? + penalty)
     }
 
     /// Undoes the rounding by which a mixture of feasible points can pass a bound.
@@ -139,10 +145,6 @@ impl Subproblem {
         }
         let bounds = self.geometry.bounds(x.len());
         x.iter_mut().zip(bounds).for_each(|(x, (lower, upper))| *x = x.max(lower).min(upper));
-    }
-
-    fn is_box(&self) -> bool {
-        matches!(&self.geometry, Geometry::Separable(separable) if separable.is_box())
     }
 
     /// Shows a point to the test of `solved`, given the linearisation that led there, and returns its residual.

@@ -1,9 +1,26 @@
+use std::fmt::Debug;
+
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::*;
 use crate::methods::Agraal;
 use crate::{Method, Problem, Set, Solver};
+
+/// An accelerator under the safeguard, as a method.
+#[derive(Debug)]
+struct Guarded<A>(A);
+
+impl<A: Accelerator + Clone + Debug + Sync + 'static> Method for Guarded<A> {
+    fn name(&self) -> &str {
+        "guarded"
+    }
+
+    fn start(&self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
+        let point = oracle.first_point(start)?;
+        Ok(Box::new(Safeguarded::start(self.0.clone(), oracle, point)?))
+    }
+}
 
 /// Proposes random feasible points of every size, some outside the domain of F.
 #[derive(Clone, Debug)]
@@ -26,17 +43,6 @@ impl Accelerator for Rubbish {
     }
 }
 
-impl Method for Rubbish {
-    fn name(&self) -> &str {
-        "rubbish"
-    }
-
-    fn start(&self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
-        let point = oracle.first_point(start)?;
-        Ok(Box::new(Safeguarded::start(self.clone(), oracle, point)?))
-    }
-}
-
 #[test]
 fn rubbish_proposals_cost_little_and_never_prevent_convergence() {
     let rotation = |x: &[f64], f: &mut [f64]| match x[0] < 1e6 {
@@ -50,7 +56,8 @@ fn rubbish_proposals_cost_little_and_never_prevent_convergence() {
     let (problem, start) = (Problem::new(3, rotation, Set::Nonnegative).unwrap(), [5.0, 4.0, 9.0]);
     let plain = Solver::new(Agraal::default()).solve(&problem, &start).unwrap();
     for seed in 0..5 {
-        let report = Solver::new(Rubbish(ChaCha8Rng::seed_from_u64(seed))).solve(&problem, &start).unwrap();
+        let rubbish = Rubbish(ChaCha8Rng::seed_from_u64(seed));
+        let report = Solver::new(Guarded(rubbish)).solve(&problem, &start).unwrap();
         assert!(report.is_solved() && vector::distance(&report.x, &[2.0, 1.0, 3.0]) < 1e-3);
         assert!(report.operator_evaluations < plain.operator_evaluations + 1000);
     }
@@ -77,17 +84,6 @@ impl Accelerator for Creep {
     }
 }
 
-impl Method for Creep {
-    fn name(&self) -> &str {
-        "creep"
-    }
-
-    fn start(&self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
-        let point = oracle.first_point(start)?;
-        Ok(Box::new(Safeguarded::start(Self, oracle, point)?))
-    }
-}
-
 #[test]
 fn creeping_proposals_at_most_double_the_cost() {
     for damping in [0.0, 0.1, 1.0, 10.0] {
@@ -95,7 +91,7 @@ fn creeping_proposals_at_most_double_the_cost() {
             |x: &[f64], f: &mut [f64]| f.copy_from_slice(&[damping * x[0] + x[1], damping * x[1] - x[0]]);
         let (problem, start) = (Problem::new(2, spiral, Set::Free).unwrap(), [1.0, 2.0]);
         let plain = Solver::new(Agraal::default()).solve(&problem, &start).unwrap();
-        let report = Solver::new(Creep).solve(&problem, &start).unwrap();
+        let report = Solver::new(Guarded(Creep)).solve(&problem, &start).unwrap();
         let bound = 2 * plain.operator_evaluations + budget::LARGEST_LOAN as u64;
         assert!(report.is_solved() && report.operator_evaluations <= bound, "{damping}: {report:?}");
     }
@@ -122,22 +118,11 @@ impl Accelerator for Mirror {
     }
 }
 
-impl Method for Mirror {
-    fn name(&self) -> &str {
-        "mirror"
-    }
-
-    fn start(&self, oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Box<dyn State>, Stop> {
-        let point = oracle.first_point(start)?;
-        Ok(Box::new(Safeguarded::start(Self, oracle, point)?))
-    }
-}
-
 #[test]
 fn small_gains_are_kept_a_limited_number_of_times() {
     let rotation = |x: &[f64], f: &mut [f64]| f.copy_from_slice(&[x[1], -x[0]]);
     let problem = Problem::new(2, rotation, Set::Free).unwrap();
-    let mut run = Solver::new(Mirror).tolerance(0.0).start(&problem, &[1.0, 0.0]).unwrap();
+    let mut run = Solver::new(Guarded(Mirror)).tolerance(0.0).start(&problem, &[1.0, 0.0]).unwrap();
     let (mut proposal, mut kept) = (None::<Vec<f64>>, Vec::new());
     while kept.len() <= SMALL_GAINS as usize {
         assert_eq!(run.step(), None);

@@ -21,7 +21,7 @@ const BLOW_UP: f64 = 100.0;
 /// The plain steps after its first failure.
 const FIRST_PAUSE: usize = 5;
 
-pub(super) struct Accelerated {
+pub(crate) struct Accelerated {
     blocks: Blocks,
     steps: Vec<f64>,
     relaxation: f64,
@@ -43,7 +43,7 @@ pub(super) struct Accelerated {
 
 impl Accelerated {
     /// There is none unless F gives its blocks singly, and has a Jacobian that is a plain matrix.
-    pub(super) fn start(oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Option<Self>, Stop> {
+    pub(crate) fn start(oracle: &mut Oracle<'_>, start: &[f64]) -> Result<Option<Self>, Stop> {
         let (operator, n) = (oracle.problem().operator(), start.len());
         if !operator.evaluate_block(start, 0..0, &mut []) {
             return Ok(None);
@@ -90,7 +90,9 @@ impl Accelerated {
         for (block, step) in self.steps.iter().enumerate() {
             let (range, step) = (self.blocks.range(block), self.relaxation * step);
             let shifted = &mut self.moved[range.clone()];
-            operator.evaluate_block(&self.x, range.clone(), shifted);
+            if !operator.evaluate_block(&self.x, range.clone(), shifted) {
+                return Err(Stop::Domain);
+            }
             let x = &mut self.x[range];
             shifted.iter_mut().zip(&*x).for_each(|(value, x)| *value = x - step * *value);
             if !shifted.iter().all(|entry| entry.is_finite()) {

@@ -6,7 +6,7 @@ mod exchange;
 mod model;
 mod projected;
 
-use self::accelerated::Accelerated;
+pub(crate) use self::accelerated::Accelerated;
 use self::exchange::Exchange;
 use self::projected::Projected;
 use crate::{Method, Oracle, State, Stop};
@@ -39,15 +39,5 @@ impl Method for Sweep {
             Some(accelerated) => Box::new(accelerated),
             None => Box::new(Projected::start(oracle, start)?),
         })
-    }
-}
-
-impl Sweep {
-    /// A run in which a sweep costs one evaluation, if the problem allows that.
-    pub(crate) fn start_if_cheap(
-        oracle: &mut Oracle<'_>,
-        start: &[f64],
-    ) -> Result<Option<Box<dyn State>>, Stop> {
-        Ok(Accelerated::start(oracle, start)?.map(|run| Box::new(run) as Box<dyn State>))
     }
 }

@@ -1,9 +1,9 @@
 //! A system's values and slopes, and the domain in which they may be taken.
 
-use varineq_core::{DenseMatrix, Jacobian, Matrix, Partner, SparseMatrix};
-use varineq_linalg::{LinalgError, memory, vector};
+use varineq_core::{Jacobian, Matrix, Partner, SparseMatrix};
+use varineq_linalg::{Deadline, LinalgError, memory, vector};
 
-use super::super::derivatives::Derivatives;
+use super::super::derivatives::{Derivatives, to_dense};
 use super::super::differences::Differences;
 use crate::random::Random;
 use crate::scales::PROBE;
@@ -101,7 +101,9 @@ impl System {
         }
         match self.derivatives.at(oracle, oracle.operator_of_rows(), at) {
             Err(Stop::Stalled(_)) if self.turn_to_differences(oracle) => self.slopes(oracle, at),
-            jacobian => Ok(Slopes { x: at.x.clone(), matrix: entries(jacobian?, at.x.len())? }),
+            jacobian => {
+                Ok(Slopes { x: at.x.clone(), matrix: entries(jacobian?, at.x.len(), oracle.deadline())? })
+            }
         }
     }
 
@@ -179,19 +181,13 @@ impl System {
     }
 }
 
-fn entries(jacobian: Jacobian, n: usize) -> Result<SparseMatrix, LinalgError> {
+fn entries(jacobian: Jacobian, n: usize, deadline: &Deadline) -> Result<SparseMatrix, LinalgError> {
     let dense = match jacobian {
         Jacobian::Matrix(Matrix::Sparse(sparse)) => return Ok(sparse),
         Jacobian::Matrix(dense) => dense,
         unformed => {
             memory::reserve(BYTES_PER_ENTRY * (n as f64).powi(2))?;
-            let (mut columns, mut unit) = (DenseMatrix::try_zeros(n, n)?, vec![0.0; n]);
-            for j in 0..n {
-                unit[j] = 1.0;
-                unformed.apply(&unit, columns.row_mut(j));
-                unit[j] = 0.0;
-            }
-            columns.transpose().into()
+            to_dense(&unformed, n, deadline)?.into()
         }
     };
     Ok(dense.to_sparse()?.into_owned())
