@@ -7,7 +7,7 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
 use crate::job::{self, Job};
-use crate::parallel;
+use crate::parallel::{self, Task};
 
 /// How often a waiting thread asks the interrupt.
 const POLL: Duration = Duration::from_millis(2);
@@ -134,21 +134,21 @@ impl Deadline {
         a: impl FnOnce() -> A + Send,
         b: impl FnOnce() -> B + Send,
     ) -> (A, B) {
+        parallel::as_tasks(a, b, |a, b| self.join_tasks(a, b))
+    }
+
+    fn join_tasks(&self, a: Task<'_>, b: Task<'_>) {
         // A thread of the pool does some of the work itself.
         if self.interrupt.is_none() || parallel::threads() == 1 || rayon::current_thread_index().is_some() {
-            return parallel::join(a, b);
+            return parallel::join_tasks(a, b);
         }
         let (sender, receiver) = channel();
-        let outcome = rayon::in_place_scope(|scope| {
+        rayon::in_place_scope(|scope| {
             scope.spawn(move |_| _ = sender.send(rayon::join(a, b)));
-            loop {
-                match receiver.recv_timeout(POLL) {
-                    Err(RecvTimeoutError::Timeout) => _ = self.check(),
-                    ended => break ended,
-                }
+            while receiver.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
+                _ = self.check();
             }
         });
-        outcome.expect("the scope passes on a panic of the work")
     }
 
     /// Waits until a [`Job`] may be started.

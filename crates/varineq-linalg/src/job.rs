@@ -1,5 +1,7 @@
 //! Work that cannot be stopped, on threads of its own, so that its caller can stop waiting.
 
+use std::any::Any;
+use std::marker::PhantomData;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
@@ -21,16 +23,43 @@ pub(crate) fn abandoned() -> &'static AtomicUsize {
 
 /// Work under way. It may be waited for again after a deadline has passed, and is abandoned when this is dropped.
 pub struct Job<T> {
-    /// The lock is there only to be `Sync`.
-    outcome: Mutex<Receiver<std::thread::Result<T>>>,
-    /// Whichever side is done first sets this, so the second knows what became of the work.
-    is_over: Arc<AtomicBool>,
-    process: u32,
+    untyped: UntypedJob,
+    outcome: PhantomData<fn() -> T>,
 }
 
 impl<T: Send + 'static> Job<T> {
     /// The work is handed a deadline that passes once it is abandoned.
     pub fn start(work: impl FnOnce(&Deadline) -> T + Send + 'static) -> Self {
+        let untyped = UntypedJob::start(Box::new(move |deadline| Box::new(work(deadline))));
+        Self { untyped, outcome: PhantomData }
+    }
+
+    /// The outcome, which can be had only once.
+    pub fn wait(&mut self, deadline: &Deadline) -> Result<T, Stopped> {
+        Ok(*self.untyped.wait(deadline)?.downcast().expect("the work returns this type"))
+    }
+}
+
+impl<T> Job<T> {
+    /// Whether this process is a fork of the one that does the work, so that no outcome will come.
+    pub fn is_lost(&self) -> bool {
+        self.untyped.is_lost()
+    }
+}
+
+type Outcome = Box<dyn Any + Send>;
+
+/// A job without its types, so that the channel and the pool are compiled once.
+struct UntypedJob {
+    /// The lock is there only to be `Sync`.
+    outcome: Mutex<Receiver<std::thread::Result<Outcome>>>,
+    /// Whichever side is done first sets this, so the second knows what became of the work.
+    is_over: Arc<AtomicBool>,
+    process: u32,
+}
+
+impl UntypedJob {
+    fn start(work: Box<dyn FnOnce(&Deadline) -> Outcome + Send>) -> Self {
         let (is_over, (sender, receiver)) = (Arc::new(AtomicBool::new(false)), channel());
         let flag = is_over.clone();
         let run = move || {
@@ -49,8 +78,7 @@ impl<T: Send + 'static> Job<T> {
         Self { outcome: Mutex::new(receiver), is_over, process: std::process::id() }
     }
 
-    /// The outcome, which can be had only once.
-    pub fn wait(&mut self, deadline: &Deadline) -> Result<T, Stopped> {
+    fn wait(&mut self, deadline: &Deadline) -> Result<Outcome, Stopped> {
         let receiver = self.outcome.get_mut().unwrap_or_else(PoisonError::into_inner);
         loop {
             match receiver.recv_timeout(deadline.until_next_look()) {
@@ -60,16 +88,13 @@ impl<T: Send + 'static> Job<T> {
             }
         }
     }
-}
 
-impl<T> Job<T> {
-    /// Whether this process is a fork of the one that does the work, so that no outcome will come.
-    pub fn is_lost(&self) -> bool {
+    fn is_lost(&self) -> bool {
         self.process != std::process::id()
     }
 }
 
-impl<T> Drop for Job<T> {
+impl Drop for UntypedJob {
     fn drop(&mut self) {
         if self.is_lost() {
             return;

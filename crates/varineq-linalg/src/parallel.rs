@@ -28,7 +28,31 @@ pub fn threads() -> usize {
 
 /// Runs both closures, side by side if the pool has more than one thread.
 pub fn join<A: Send, B: Send>(a: impl FnOnce() -> A + Send, b: impl FnOnce() -> B + Send) -> (A, B) {
-    if threads() > 1 { rayon::join(a, b) } else { (a(), b()) }
+    as_tasks(a, b, join_tasks)
+}
+
+/// Work without its type, so that rayon's code is compiled once and not for each pass.
+pub(crate) type Task<'a> = &'a mut (dyn FnMut() + Send);
+
+/// The outcomes of two closures, each of which `run` must call.
+pub(crate) fn as_tasks<A: Send, B: Send>(
+    a: impl FnOnce() -> A + Send,
+    b: impl FnOnce() -> B + Send,
+    run: impl FnOnce(Task<'_>, Task<'_>),
+) -> (A, B) {
+    let (mut a, mut b) = (Some(a), Some(b));
+    let (mut of_a, mut of_b) = (None, None);
+    run(&mut || of_a = a.take().map(|a| a()), &mut || of_b = b.take().map(|b| b()));
+    of_a.zip(of_b).expect("both tasks have run")
+}
+
+pub(crate) fn join_tasks(a: Task<'_>, b: Task<'_>) {
+    if threads() > 1 {
+        rayon::join(a, b);
+    } else {
+        a();
+        b();
+    }
 }
 
 /// Whether the halves of a memory-bound pass over so many entries, of at least [`LIGHT_GRAIN`] each, gain from [`join`].

@@ -1,5 +1,6 @@
 //! Work that a deadline ends, or that nobody waits for any more.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::channel;
@@ -81,4 +82,13 @@ fn only_a_long_set_up_is_given_up() {
     let passed = Deadline::after(Duration::ZERO);
     assert_eq!(passed.wait_for_set_up(0.1, || 7), Ok(7));
     assert_eq!(passed.wait_for_set_up(10.0, || 7), Err(Stopped::TimeLimit));
+}
+
+#[test]
+fn joined_work_returns_both_outcomes_and_passes_on_a_panic() {
+    for deadline in [Deadline::default(), Deadline::default().or_when(|| false)] {
+        assert_eq!(deadline.join(|| "left", || vec![2]), ("left", vec![2]));
+        let joined = catch_unwind(AssertUnwindSafe(|| deadline.join(|| 1, || resume_unwind(Box::new(7)))));
+        assert_eq!(joined.map(|(left, ())| left).unwrap_err().downcast_ref(), Some(&7));
+    }
 }
