@@ -7,11 +7,11 @@ equilibrium. Each runs in a new process, whose imports are not timed.
 
 import math
 import multiprocessing
-import resource
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from statistics import geometric_mean
 from time import perf_counter
 from typing import Any, NamedTuple, TypeAlias, TypeVar
@@ -179,9 +179,15 @@ def race(row: Callable[..., None]) -> None:
     print(f"from the costs, and {repeated:.1f} times on a further solve (geometric means).\n")
 
 
+def peak_megabytes() -> float:
+    """It is known on Linux only. The figure of `getrusage` would include the peak of the parent process."""
+    status = Path("/proc/self/status")
+    return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024 if status.exists() else math.nan
+
+
 def crowd(kind: str, players: int) -> tuple[float, float]:
     """The seconds and the megabytes that it takes to build and solve."""
-    began, before = perf_counter(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    began, before = perf_counter(), peak_megabytes()
     model, cost = vq.Model(), np.linspace(1, 9, players)
     x = model.variable("x", players, lower=0, start=1)
     if kind == "neighbours":
@@ -192,7 +198,7 @@ def crowd(kind: str, players: int) -> tuple[float, float]:
     if kind == "one market with a quota":
         model.shared(x.sum() <= players / 2)
     seconds = perf_counter() - began if model.solve().success else math.nan
-    return seconds, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
+    return seconds, peak_megabytes() - before
 
 
 def growth(row: Callable[..., None]) -> None:

@@ -75,19 +75,12 @@ def run_highs(job: Job) -> Claim:
 PEERS = {"PIQP": run_piqp, "HiGHS": run_highs}
 
 
-def fastest(peer: str, job: Job) -> Claim:
-    claims = [PEERS[peer](job)]
-    while len(claims) < job["repeats"] and sum(claim[0] for claim in claims) <= job["patience"]:
-        claims.append(PEERS[peer](job))
-    return min(claims, key=lambda claim: claim[0])
-
-
 def within_limit(peer: str, job: Job) -> Claim:
     """PIQP has no time limit, so the peer runs in a process that can be ended."""
     too_slow = job["limit"], False, None
     with multiprocessing.Pool(1) as pool:
         try:
-            claim = pool.apply_async(fastest, (peer, job)).get(job["limit"] + GRACE)
+            claim = pool.apply_async(PEERS[peer], (job,)).get(job["limit"] + GRACE)
         except multiprocessing.TimeoutError:
             return too_slow
     return claim if claim[0] <= job["limit"] else too_slow

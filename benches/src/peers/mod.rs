@@ -47,6 +47,9 @@ pub(crate) struct Options {
     /// Run only these sections, separated by commas
     #[arg(long, value_name = "SECTIONS", value_delimiter = ',')]
     only: Vec<Section>,
+    /// Takes one measurement: the name of its program
+    #[arg(long, hide = true)]
+    one: Option<String>,
 }
 
 /// One side's seconds, and the largest natural residual of its answers if there are any.
@@ -89,6 +92,9 @@ fn on_one_thread(work: impl FnOnce() -> Outcome + Send) -> Outcome {
 }
 
 pub(crate) fn run(options: &Options) -> Outcome {
+    if let Some(name) = &options.one {
+        return on_one_thread(|| programs::solve_here(options.programs.as_deref(), name));
+    }
     let mut races =
         Races(Table::new(["work", "peer", "ours", "theirs", "times faster", "our residual", "theirs"]));
     let mut overhead = None;
@@ -104,7 +110,11 @@ pub(crate) fn run(options: &Options) -> Outcome {
             Section::Package => overhead = Some(duration(package(&mut races)?)),
         }
     }
-    measure::publish("peers", "The least of several runs, set-up included:", &races.0)?;
+    measure::publish(
+        "peers",
+        "The least of several runs, or the first for programs, set-up included:",
+        &races.0,
+    )?;
     if let Some(overhead) = overhead {
         println!("A step with a Python F of ten unknowns costs {overhead} beyond F itself.");
     }

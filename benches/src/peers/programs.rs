@@ -1,6 +1,7 @@
-//! Quadratic programs against PIQP, and linear and infeasible ones against HiGHS.
+//! Quadratic programs against PIQP, and linear and infeasible ones against HiGHS. Each is solved once, in a new process.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::process::Command;
 use std::time::Duration;
 
 use serde_json::json;
@@ -10,13 +11,11 @@ use varineq::problems::{Instance, QuadraticProgram};
 use varineq::{Solver, Status};
 use varineq_report::{Table, duration};
 
-use super::{REPEATS, Races, generate};
+use super::{Races, generate};
 use crate::Outcome;
 use crate::measure::{self, geometric_mean, timed};
 
 const LIMIT: Duration = Duration::from_secs(30);
-/// Seconds after which a program is not solved again.
-const PATIENCE: f64 = 1.0;
 /// Seconds added to each time in a mean, so that the tiniest programs do not decide it.
 const SHIFT: f64 = 0.01;
 /// The relative error that an answer may have, in its constraints and in its objective.
@@ -67,23 +66,40 @@ struct Race {
     sides: [Side; 2],
 }
 
-fn ours(program: &QuadraticProgram) -> Outcome<Claim> {
-    let solver = Solver::default().time_limit(LIMIT);
-    let (mut best, mut spent) = ((f64::INFINITY, false, None), 0.0);
-    for _ in 0..REPEATS {
-        let (report, seconds) = timed(|| -> Outcome<_> {
-            let problem = program.problem()?;
-            Ok(solver.solve(&problem, &problem.default_start())?)
-        });
-        let report = report?;
-        let (is_infeasible, is_solved) = (report.status == Status::Infeasible, report.is_solved());
-        best = (seconds.min(best.0), is_infeasible, is_solved.then_some(report.x));
-        spent += seconds;
-        if spent > PATIENCE {
-            break;
-        }
+/// A program of the folder by its file's name or, without a folder, a generated one.
+fn load(folder: Option<&Path>, name: &str) -> Outcome<QuadraticProgram> {
+    let Some(folder) = folder else {
+        let named = generate::programs()?.into_iter().find(|program| program.0 == name);
+        return Ok(named.ok_or("no such program")?.1);
+    };
+    match read_problem(folder.join(name))?.instance {
+        Instance::Program(program) => Ok(program),
+        _ => Err("not a program".into()),
     }
-    Ok(best)
+}
+
+/// Prints our claim for one program.
+pub(super) fn solve_here(folder: Option<&Path>, name: &str) -> Outcome {
+    let program = load(folder, name)?;
+    let (report, seconds) = timed(|| -> Outcome<_> {
+        let problem = program.problem()?;
+        Ok(Solver::default().time_limit(LIMIT).solve(&problem, &problem.default_start())?)
+    });
+    let report = report?;
+    let claim: Claim = (seconds, report.status == Status::Infeasible, report.is_solved().then_some(report.x));
+    println!("{}", json!(claim));
+    Ok(())
+}
+
+/// A first solve also pays for touching its code and memory, which a repeat would hide.
+fn solve_in_process(folder: Option<&Path>, name: &str) -> Outcome<Claim> {
+    let mut command = Command::new(std::env::current_exe()?);
+    command.arg("peers").arg(format!("--one={name}"));
+    if let Some(folder) = folder {
+        command.arg("--programs").arg(folder);
+    }
+    let output = command.output()?;
+    serde_json::from_slice(&output.stdout).map_err(|_| String::from_utf8_lossy(&output.stderr).trim().into())
 }
 
 /// By how much `value` leaves its bounds, beside the size of the terms that make it up.
@@ -91,8 +107,9 @@ fn excess(value: f64, size: f64, lower: f64, upper: f64) -> f64 {
     (lower - value).max(value - upper).max(0.0) / size.max(1.0)
 }
 
-fn race(program: &QuadraticProgram) -> Outcome<Race> {
-    let ours = ours(program)?;
+fn race(folder: Option<&Path>, name: &str) -> Outcome<Race> {
+    let program = load(folder, name)?;
+    let ours = solve_in_process(folder, name)?;
     let problem = program.problem()?;
     let (gradient, n) = (problem.operator().affine().ok_or("not affine")?, problem.dimension());
     let set = problem.term().polyhedral(n).ok_or("not polyhedral")?;
@@ -101,7 +118,7 @@ fn race(program: &QuadraticProgram) -> Outcome<Race> {
     let job = json!({
         "quadratic": entries(gradient.matrix()), "cost": gradient.offset(), "rows": entries(&set.matrix),
         "row_lower": set.row_lower, "row_upper": set.row_upper, "lower": set.lower, "upper": set.upper,
-        "limit": LIMIT.as_secs_f64(), "repeats": REPEATS, "patience": PATIENCE,
+        "limit": LIMIT.as_secs_f64(),
     });
     let job = measure::write("peers/job.json", job.to_string())?;
     let theirs: Claim =
@@ -133,28 +150,25 @@ fn race(program: &QuadraticProgram) -> Outcome<Race> {
     Ok(Race { kind: if is_infeasible { INFEASIBLE } else { shape }, peer: shape.peer, sides })
 }
 
-fn files(folder: &Path) -> Outcome<Vec<PathBuf>> {
-    let listing = std::fs::read_dir(folder).map_err(|error| format!("{}: {error}", folder.display()))?;
-    let mut paths = listing.map(|entry| Ok(entry?.path())).collect::<Outcome<Vec<_>>>()?;
-    paths.retain(|path| {
-        let name = path.to_string_lossy().to_lowercase();
-        [".mps", ".qps"]
-            .iter()
-            .any(|end| name.trim_end_matches(".gz").trim_end_matches(".bz2").ends_with(end))
-    });
-    paths.sort();
-    if paths.is_empty() {
-        Err(format!("{} has no MPS or QPS files", folder.display()).into())
-    } else {
-        Ok(paths)
+/// The names that `load` takes.
+fn names(folder: Option<&Path>) -> Outcome<Vec<String>> {
+    let Some(folder) = folder else {
+        return Ok(generate::programs()?.into_iter().map(|program| program.0).collect());
+    };
+    let mut names = Vec::new();
+    for entry in std::fs::read_dir(folder).map_err(|error| format!("{}: {error}", folder.display()))? {
+        let name = entry?.file_name().to_string_lossy().into_owned();
+        let lowercase = name.to_lowercase();
+        let unpacked = lowercase.trim_end_matches(".gz").trim_end_matches(".bz2");
+        if unpacked.ends_with(".mps") || unpacked.ends_with(".qps") {
+            names.push(name);
+        }
     }
-}
-
-fn race_file(path: &Path) -> Outcome<Race> {
-    match read_problem(path)?.instance {
-        Instance::Program(program) => race(&program),
-        _ => Err("not a program".into()),
+    if names.is_empty() {
+        return Err(format!("{} has no MPS or QPS files", folder.display()).into());
     }
+    names.sort();
+    Ok(names)
 }
 
 fn save(results: &[(String, Race)]) -> Outcome {
@@ -201,22 +215,14 @@ fn summarise(races: &mut Races, results: &[(String, Race)]) {
 
 pub(super) fn run(races: &mut Races, folder: Option<&Path>) -> Outcome {
     let mut results = Vec::new();
-    let mut record = |name: String, race: Race| {
-        let [ours, theirs] = race.sides.each_ref().map(|side| duration(side.seconds));
-        eprintln!("{name}: {ours} against {theirs}");
-        results.push((name, race));
-    };
-    if let Some(folder) = folder {
-        for path in files(folder)? {
-            let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-            match race_file(&path) {
-                Ok(race) => record(name, race),
-                Err(error) => eprintln!("{name} is left out: {error}"),
+    for name in names(folder)? {
+        match race(folder, &name) {
+            Ok(race) => {
+                let [ours, theirs] = race.sides.each_ref().map(|side| duration(side.seconds));
+                eprintln!("{name}: {ours} against {theirs}");
+                results.push((name, race));
             }
-        }
-    } else {
-        for (name, program) in generate::programs()? {
-            record(name, race(&program)?);
+            Err(error) => eprintln!("{name} is left out: {error}"),
         }
     }
     if results.is_empty() {
