@@ -148,8 +148,12 @@ impl Oracle<'_> {
         self.record.retire_kkt();
         let kkt = KktView { is_residual: false, ..view };
         self.judge(Examined { residual, margin: self.margin(), kkt: Some(kkt), ..by_kkt })?;
-        if !is_affine && self.record.passes(residual, 1.0) && self.error_by_new_scales(at)?.is_finite() {
-            self.examine_rounded(at, residual, false, Some(kkt))?;
+        if !is_affine
+            && self.record.passes(residual, 1.0)
+            && let error = self.error_by_new_scales(at)?
+            && error.is_finite()
+        {
+            self.examine_rounded(at, residual, error, false, Some(kkt))?;
         }
         Ok(())
     }

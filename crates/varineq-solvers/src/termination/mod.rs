@@ -140,7 +140,7 @@ impl Oracle<'_> {
             self.judge_natural(&point, residual, accuracy, is_last, None)?;
             measured?;
             if accuracy.error.is_finite() && accuracy.error > self.record.aim(residual) {
-                self.examine_rounded(&point, residual, is_last, None)?;
+                self.examine_rounded(&point, residual, accuracy.error, is_last, None)?;
                 self.examine_above_floors(&point, residual, is_last, None)?;
             }
             Ok(())

@@ -66,6 +66,8 @@ pub(crate) struct Record {
     pub(crate) is_solved: bool,
     /// Whether the last point that was examined had an error within the allowance.
     pub(super) was_close: bool,
+    /// The relative error of the last point whose small entries were tried at 0.
+    pub(super) unrounded_error: f64,
     /// The evaluations (with columns, the rounds) when there was last progress, and the best point's error or residual then.
     pub(crate) last_progress: u64,
     mark: f64,
@@ -100,6 +102,7 @@ impl Record {
             is_provisional: false,
             is_solved: false,
             was_close: false,
+            unrounded_error: f64::INFINITY,
             last_progress: 0,
             mark: f64::INFINITY,
             last_hidden_progress: 0,

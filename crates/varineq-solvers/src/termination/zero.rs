@@ -1,6 +1,6 @@
 //! Entries whose answer is 0. They have no size and no terms, so no point near them has a small relative error.
 
-use std::mem::take;
+use std::mem::{replace, take};
 
 use varineq_linalg::{fuse, vector};
 
@@ -11,6 +11,8 @@ use crate::{Oracle, Point, Stop};
 
 /// Methods are slow to near a flat root. So once the residual passes, entries below this share of the largest may be 0.
 const SMALL: f64 = 0.05;
+/// A relative error is falling if it is below this share of the one before.
+const FALLING: f64 = 0.5;
 /// The floor under the sizes at 0 that shows noise in double precision, as a share of the range of x. It is repeated,
 /// since noise may cancel in one probe.
 const SIZES_AT_REST: [f64; 3] = [1e-6; 3];
@@ -25,13 +27,17 @@ impl Oracle<'_> {
         &mut self,
         at: &Point,
         residual: f64,
+        error: f64,
         is_last: bool,
         kkt: Option<KktView<'_>>,
     ) -> Result<(), Stop> {
         let largest = if is_last { self.scales.range(&at.x) } else { self.scales.largest(&at.x) };
         let (last_residual, mut tried) = (self.record.last_residual, 0.0);
         let negligible = self.record.allowance().min(SMALL);
-        let shares = [negligible, if self.record.passes(residual, 1.0) { SMALL } else { negligible }];
+        // Near a flat root the error stays as it is. While it falls, the method is nearing a root that 0 must not replace.
+        let is_falling = error < FALLING * replace(&mut self.record.unrounded_error, error);
+        let may_be_flat = self.record.passes(residual, 1.0) && (is_last || !is_falling);
+        let shares = [negligible, if may_be_flat { SMALL } else { negligible }];
         for small in shares.map(|share| share * largest) {
             if at.x.iter().any(|x| x.abs() > tried && x.abs() <= small) {
                 let mut rounded = take(&mut self.rounded);

@@ -41,6 +41,31 @@ fn a_fading_entry_is_found_beside_one_with_a_region_of_roots() {
 }
 
 #[test]
+fn a_small_root_is_not_replaced_by_the_one_at_zero() {
+    // Agents on a ring move towards their neighbours. Any common value is a root, and every step keeps the mean.
+    const AGENTS: usize = 12;
+    const MEAN: f64 = 0.02;
+    let ring = |x: &[f64], f: &mut [f64]| {
+        (0..AGENTS).for_each(|i| f[i] = 2.0 * x[i] - x[(i + 1) % AGENTS] - x[(i + AGENTS - 1) % AGENTS]);
+    };
+    let problem = Problem::new(AGENTS, ring, Set::Free).unwrap();
+    let start: Vec<f64> = (0..AGENTS).map(|i| MEAN + (2.0 * i as f64 + 1.0) / AGENTS as f64 - 1.0).collect();
+    for method in METHODS {
+        let report = solver(method, &[]).solve(&problem, &start).unwrap();
+        assert!(report.is_solved() && distance(&report.x, &[MEAN; AGENTS]) < 1e-3, "{method}: {report:?}");
+    }
+}
+
+#[test]
+fn a_flat_root_at_zero_is_reached_soon() {
+    for (method, power) in METHODS.into_iter().flat_map(|method| [(method, 3), (method, 5)]) {
+        let report = run(solver(method, &[]), |x| x.powi(power), 0.8);
+        assert!(report.is_solved() && report.x == [0.0], "{method}, {power}: {report:?}");
+        assert!(report.operator_evaluations < 1000, "{method}, {power}: {report:?}");
+    }
+}
+
+#[test]
 fn a_root_is_not_taken_for_a_fading_tail_after_a_steep_start() {
     let operator = |x: &[f64], f: &mut [f64]| {
         let shifted = [x[0] + 1.0, x[1] - 1.0 + 1.0, x[2] - 1.0];
