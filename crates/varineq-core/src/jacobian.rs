@@ -82,11 +82,13 @@ impl Jacobian {
     pub fn apply(&self, direction: &[f64], product: &mut [f64]) {
         match self {
             Self::Matrix(matrix) => matrix.apply(direction, product),
+            Self::LowRank { left, right, .. } if left.rows() != right.rows() => product.fill(f64::NAN),
             Self::LowRank { diagonal, left, right } => {
-                let mut aggregates = vec![0.0; right.rows()];
-                right.apply(direction, &mut aggregates);
-                left.apply_transpose(&aggregates, product);
-                fuse([diagonal, direction], [product], |[d, v], [sum]| ([sum + d * v], []));
+                fuse([diagonal, direction], [product], |[d, v], _| ([d * v], []));
+                // A matrix product would share its rows between threads, and there are too few of them.
+                for r in 0..left.rows() {
+                    vector::add_scaled(product, vector::dot(right.row(r), direction), left.row(r));
+                }
             }
             Self::Gram { columns, weights } => {
                 let mut image = vec![0.0; weights.len()];

@@ -20,11 +20,16 @@ impl Scales<'_> {
     pub(crate) fn weights(&self, jacobian: &Jacobian, at: &Point, is_hessian: bool) -> Vec<f64> {
         let mut weights = jacobian.diagonal();
         let range = self.range(&at.x);
-        for (j, weight) in weights.iter_mut().enumerate() {
-            let size = self.given_x.map_or(range, |given| given[j].max(at.x[j].abs()));
-            let least = at.value[j].abs() / (FLAT_RANGE * size);
-            *weight = Some(weight.abs().max(least)).filter(|&weight| weight > LEAST_WEIGHT).unwrap_or(1.0);
-        }
+        let weight = |slope: f64, value: f64, size: f64| {
+            let weight = slope.abs().max(value.abs() / (FLAT_RANGE * size));
+            if weight > LEAST_WEIGHT { weight } else { 1.0 }
+        };
+        match self.given_x {
+            Some(given) => fuse([&at.x, &at.value, given], [&mut weights], |[x, f, given], [slope]| {
+                ([weight(slope, f, given.max(x.abs()))], [])
+            }),
+            None => fuse([&at.value], [&mut weights], move |[f], [slope]| ([weight(slope, f, range)], [])),
+        };
         if let (Jacobian::Matrix(matrix), false) = (jacobian, is_hessian) {
             equilibrate(matrix, &mut weights);
         }

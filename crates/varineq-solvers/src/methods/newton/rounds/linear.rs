@@ -6,11 +6,19 @@ use varineq_linalg::{Deadline, DenseLu, DenseMatrix, Matrix, fuse, vector};
 pub(super) struct LinearSolver {
     dense: DenseLu,
     deadline: Deadline,
+    /// The entries of d that are given, and J times them.
+    known: Vec<f64>,
+    coupling: Vec<f64>,
 }
 
 impl LinearSolver {
     pub(super) fn new(deadline: &Deadline) -> Self {
-        Self { dense: DenseLu::default(), deadline: deadline.clone() }
+        Self {
+            dense: DenseLu::default(),
+            deadline: deadline.clone(),
+            known: Vec::new(),
+            coupling: Vec::new(),
+        }
     }
 
     /// Solves `(J + diag(added)) d = rhs` in place. Where `added` is infinite, `rhs` already holds d. The rows and
@@ -22,11 +30,11 @@ impl LinearSolver {
         added: &[f64],
         rhs: &mut [f64],
     ) -> bool {
-        let known: Vec<f64> =
-            rhs.iter().zip(added).map(|(d, added)| if added.is_finite() { 0.0 } else { *d }).collect();
-        let mut free = vec![0.0; rhs.len()];
-        jacobian.apply(&known, &mut free);
-        fuse([rhs, added], [&mut free], |[rhs, added], [coupling]| {
+        let Self { known, coupling, .. } = self;
+        [&mut *known, &mut *coupling].into_iter().for_each(|part| part.resize(rhs.len(), 0.0));
+        fuse([rhs, added], [known], |[d, added], _| ([if added.is_finite() { 0.0 } else { d }], []));
+        jacobian.apply(known, coupling);
+        fuse([coupling, added], [rhs], |[coupling, added], [rhs]| {
             ([if added.is_finite() { rhs - coupling } else { 0.0 }], [])
         });
         let solved = match jacobian {
@@ -34,14 +42,14 @@ impl LinearSolver {
                 matrix,
                 &steps.iter().map(|step| step.sqrt()).collect::<Vec<_>>(),
                 added,
-                &mut free,
+                rhs,
             ),
             Jacobian::LowRank { diagonal, left, right } => {
-                self.solve_low_rank(diagonal, [left, right], added, &mut free)
+                self.solve_low_rank(diagonal, [left, right], added, rhs)
             }
             _ => None,
         };
-        vector::combine(rhs, 1.0, &known, 1.0, &free);
+        vector::add_scaled(rhs, 1.0, &self.known);
         solved.is_some() && vector::all_finite(rhs)
     }
 
@@ -88,11 +96,11 @@ impl LinearSolver {
         }
         *self.dense.matrix_mut() = capacitance;
         self.dense.factorise_until(&self.deadline).ok()?;
-        let mut aggregates = vec![0.0; left.rows()];
-        right.apply(rhs, &mut aggregates);
+        let mut aggregates: Vec<f64> = (0..right.rows()).map(|r| vector::dot(right.row(r), rhs)).collect();
         self.dense.solve(&mut aggregates);
-        vector::scale(&mut aggregates, -1.0);
-        scaled.add_block_transpose(&aggregates, rhs);
+        for (r, aggregate) in aggregates.into_iter().enumerate() {
+            vector::add_scaled(rhs, -aggregate, scaled.row(r));
+        }
         Some(())
     }
 }

@@ -49,8 +49,8 @@ impl<'a> Rounds<'a> {
         let diagonal = hessian.map_or_else(Vec::new, |_| jacobian.diagonal());
         let hessian = hessian.filter(|_| !separable.is_free() && diagonal.iter().all(|&entry| entry >= 0.0));
         let slopes = if hessian.is_some() { &diagonal } else { weights };
-        let steps =
-            slopes.iter().zip(damping).map(|(slope, damping)| 1.0 / (slope + damping.abs())).collect();
+        let mut steps = vec![0.0; slopes.len()];
+        fuse([slopes, damping], [&mut steps], |[slope, damping], _| ([1.0 / (slope + damping.abs())], []));
         Self { separable, base, jacobian, damping, steps, hessian }
     }
 
