@@ -18,6 +18,8 @@ use crate::random::Random;
 
 /// Their best responses take a few hundredths of a second.
 const FIRMS_BETWEEN_LOOKS: usize = 1 << 16;
+/// The multiplications of one, for a firm that stays out.
+const COST_OF_RESPONSE: usize = 100;
 
 /// Firms that choose quantities x >= 0 and sell at the price `(demand / Q)^(1/gamma)`, where Q is their total.
 ///
@@ -177,14 +179,20 @@ impl Cournot {
             Some(vector::sum(&x)).filter(|&total| self.demand.is_defined_at(total)).ok_or(DomainError)?;
         let profits: Vec<f64> = x.iter().enumerate().map(|(i, &x)| self.profit(i, x, total - x)).collect();
         let (least, most) = self.ranges(&x)?;
-        let mut deviation_gain = 0f64;
-        for (i, &x) in x.iter().enumerate() {
-            if (i + 1) % FIRMS_BETWEEN_LOOKS == 0 {
+        let gain = |i: usize| {
+            let reply = self.best_response(i, x[i], total - x[i]).min(most[i]).max(least[i]);
+            self.profit(i, reply, total - x[i]) - profits[i]
+        };
+        let mut gains = vec![0.0; x.len()];
+        for (gains, first) in gains.chunks_mut(FIRMS_BETWEEN_LOOKS).zip((0..).step_by(FIRMS_BETWEEN_LOOKS)) {
+            if first > 0 {
                 deadline.check().map_err(ProxError::from)?;
             }
-            let reply = self.best_response(i, x, total - x).min(most[i]).max(least[i]);
-            deviation_gain = deviation_gain.max(self.profit(i, reply, total - x) - profits[i]);
+            parallel::split(gains, COST_OF_RESPONSE, |offset, gains| {
+                gains.iter_mut().zip(first + offset..).for_each(|(slot, i)| *slot = gain(i));
+            });
         }
+        let deviation_gain = gains.into_iter().fold(0.0, f64::max);
         Ok(Market { price: self.demand.at(total).price, total, profits, deviation_gain })
     }
 
@@ -237,8 +245,11 @@ impl Cournot {
     }
 
     fn profit(&self, i: usize, own: f64, others: f64) -> f64 {
+        if own == 0.0 {
+            return 0.0;
+        }
         let rising = pow(self.scale[i] * own, self.inverse_beta[i]) / (1.0 + self.inverse_beta[i]);
-        if own == 0.0 { 0.0 } else { own * (self.demand.at(own + others).price - self.cost[i] - rising) }
+        own * (self.demand.at(own + others).price - self.cost[i] - rising)
     }
 
     /// By bisection on the marginal profit, which falls with the quantity.
