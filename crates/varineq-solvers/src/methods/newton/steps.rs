@@ -77,12 +77,12 @@ impl Steps {
         &self,
         oracle: &mut Oracle<'_>,
         linear: &Linearisation<'_>,
-        base_merit: f64,
         target: &[f64],
     ) -> Result<Option<(Point, Option<f64>, f64)>, Stop> {
         let merit = |point: &Point| self.subproblem.merit(point, linear.weights);
+        // The base's merit is taken anew, since on a conic set each subproblem changes what it measures.
         let beats_a_recent_point =
-            |needed: f64| needed < base_merit || self.earlier.iter().any(|point| needed < merit(point));
+            |needed: f64| [&self.base].into_iter().chain(&self.earlier).any(|point| needed < merit(point));
         let mut trial = Point { x: target.to_vec(), value: vec![0.0; target.len()] };
         for length in LENGTHS {
             if length < 1.0 {
@@ -188,7 +188,7 @@ impl State for Steps {
             let damping = &signed_weights.iter().map(|weight| share * weight).collect::<Vec<_>>();
             let linear = Linearisation { base: &self.base, jacobian: &jacobian, weights: &weights, damping };
             if let Some(target) = self.subproblem.solve(oracle, &linear)?
-                && let Some((point, objective, length)) = self.search(oracle, &linear, merit, &target)?
+                && let Some((point, objective, length)) = self.search(oracle, &linear, &target)?
             {
                 tracing::debug!(merit, damping = share, length, "Newton step");
                 self.damping = if length == 1.0 {
