@@ -18,7 +18,7 @@ use crate::random::Random;
 
 /// Their best responses take a few hundredths of a second.
 const FIRMS_BETWEEN_LOOKS: usize = 1 << 16;
-/// The multiplications of one, for a firm that stays out.
+/// The cheapest best response, that of a firm which stays out, takes about so many multiplications.
 const COST_OF_RESPONSE: usize = 100;
 
 /// Firms that choose quantities x >= 0 and sell at the price `(demand / Q)^(1/gamma)`, where Q is their total.

@@ -72,8 +72,8 @@ fn a_custom_backend_keeps_newtons_method() {
 fn the_one_firm_that_gains_is_found_anywhere_in_a_large_market() {
     const FIRMS: usize = 70_000;
     for cheap in [0, 40_000, FIRMS - 1] {
-        let cost = (0..FIRMS).map(|firm| if firm == cheap { 4.0 } else { 11.0 }).collect();
-        let market = Cournot::linear(10.0, 1.0, cost, vec![0.0; FIRMS], vec![1.0; FIRMS]).unwrap();
+        let cost: Vec<f64> = (0..FIRMS).map(|firm| if firm == cheap { 4.0 } else { 11.0 }).collect();
+        let market = linear(&cost, 1.0, 1.0);
         // A monopolist sells 3 units at a price of 7.
         assert!((market.market(&vec![0.0; FIRMS]).unwrap().deviation_gain - 9.0).abs() < 1e-9, "{cheap}");
     }
